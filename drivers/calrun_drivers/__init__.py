@@ -1,0 +1,1 @@
+"""Instrument drivers, one module a family."""

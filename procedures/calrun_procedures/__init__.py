@@ -1,0 +1,1 @@
+"""Procedures and job templates."""

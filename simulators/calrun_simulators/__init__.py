@@ -1,0 +1,1 @@
+"""Simulated instruments, and the physical benches that they look at."""

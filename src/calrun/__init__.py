@@ -1,0 +1,3 @@
+"""calrun runs a calibration laboratory's bench, from the instruments to the uncertainty budget."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,3 @@
+from calrun.cli import main
+
+main()

@@ -1,0 +1,49 @@
+"""The `calrun` command. Each command imports what it needs when it runs, so help is instant."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from calrun import __version__
+from calrun.cli import budgets, instruments, jobs, runs
+from calrun.cli.output import warn
+from calrun.errors import CalrunError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _group in (jobs, runs, instruments, budgets):
+    app.add_typer(_group.app)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"calrun {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _calrun(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Run a calibration bench, store every reading and work out the uncertainty."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack ± or Ω
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="calrun")
+    except CalrunError as error:
+        warn(f"calrun: {error}")
+        sys.exit(error.exit_status)

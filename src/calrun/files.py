@@ -1,0 +1,80 @@
+"""Reading the text files that users save, however their editor saved them."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from calrun.errors import InputError
+
+MAX_FILE_BYTES = 2_000_000
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    head = data[:400]
+    if head.count(0) > len(head) // 8:
+        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
+    return ("utf-8", "cp1252")
+
+
+def decode(data: bytes, name: str) -> str:
+    """UTF-8, UTF-16 or Windows-1252 bytes as text with plain line feeds."""
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return re.sub(r"\r\r?\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    raise InputError(f"{name} is not a text file. Save it as UTF-8.")
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
+    return decode(data, str(path))
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name} is not valid TOML: {error}.{_hint(text, str(error))}") from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{name} is nested too deeply, or holds an enormous number.") from error
+
+
+def _hint(text: str, message: str) -> str:
+    """The offending line, and the cure for the slips that people usually make."""
+    place = re.search(r"at line (\d+)", message)
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    cures = (
+        (r"[“”„‘’]", 'Use straight quotes ("), not curly ones.'),
+        (r"\u00a0", "The line holds a no-break space; type an ordinary one."),
+        (r"=\s*[+-]?\d+,\d", "Write a number with a decimal point, not a comma."),
+        (r"=\s*[+-]?[\d.]+\s*[^\d\s.,#\]}:-]", 'Put an amount in quotes, like "0.02 hPa".'),
+        (r'".*\\', "Put text that has a backslash in single quotes."),
+        (r"=\s*[^\W\d]", "Put text in quotes, and write true and false in small letters."),
+    )
+    cure = next((cure for pattern, cure in cures if re.search(pattern, line)), "")
+    return f"\n  {line[:120]}\n{cure}".rstrip()
