@@ -19,9 +19,8 @@ _NUMBER = r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _AMOUNT = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 # pint evaluates arithmetic in a unit, so it is given only names, small powers and brackets.
-_UNIT = re.compile(
-    r"(?:1(?=\s*/))?(?:[^\W\d]\w*+|[%‰°·*/()\s⁻]|(?:\^|\*\*)[+-]?[0-9](?:\.5)?(?![0-9.]|\s*[*^]\*|\s*\^))*+"
-)
+_POWER = r"(?:\^|\*\*)[+-]?[0-9](?:\.5)?(?![0-9.]|[\s)]*(?:\*\*|\^))"
+_UNIT = re.compile(rf"(?:1(?=\s*/))?(?:{_POWER}|[^\W\d]\w*+|[%‰°·/()\s⁻]|\*(?!\*))*+")
 _SPELLINGS = (
     (re.compile(r"%\s*r\.?h\.?", re.IGNORECASE), "percent_rh"),
     (re.compile(r"[°º˚]\s*C|℃"), "degC"),
