@@ -1,0 +1,79 @@
+"""What an assessor would query in a budget."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from calrun.uncertainty.budget import Budget
+from calrun.uncertainty.correlation import Group
+from calrun.uncertainty.coverage import DOMINANCE, coverage_factor, truncated
+from calrun.uncertainty.expression import Input, walk
+from calrun.uncertainty.readings import doubts
+
+ENOUGH_READINGS = 10  # EA-4/02 5.3
+
+
+def warnings(budget: Budget, linked: Sequence[Group], order: int) -> Iterator[str]:
+    if order == 1:
+        yield from _vanishing(budget)
+    for row in budget.rows:
+        yield from _scatter(row.input)
+    yield from _coverage(budget)
+    yield from _correlated(linked)
+    if budget.monte_carlo:
+        yield from budget.monte_carlo.warnings
+
+
+def _vanishing(budget: Budget) -> Iterator[str]:
+    flat = [row.input for row in budget.rows if row.input.u and row.sensitivity == 0]
+    used = set(walk(budget.expression)) if flat else set()
+    if names := ", ".join(source.name for source in flat if source in used):
+        yield (
+            f"The sensitivity to {names} is zero at the estimates, so its uncertainty is not "
+            "counted. Unless it truly cancels, use order = 2 or Monte Carlo."
+        )
+
+
+def _scatter(source: Input) -> Iterator[str]:
+    n = len(source.readings)
+    if source.type == "A" and source.u and source.dof < ENOUGH_READINGS - 1:
+        basis = f"{n} readings" if n == source.dof + 1 else f"{source.dof:g} degrees of freedom"
+        yield (
+            f"{source.name} rests on only {basis}. With fewer than {ENOUGH_READINGS} readings, "
+            "take more, use a pooled s, or take k from Student's t."
+        )
+    if n > 1 and not source.u:
+        yield f"{source.name}: the readings show no scatter. Be sure to count the resolution."
+    yield from doubts(source.name, source.readings)
+
+
+def _coverage(budget: Budget) -> Iterator[str]:
+    if not budget.u or budget.shape not in ("normal", "student"):
+        return
+    largest = max(budget.rows, key=lambda row: abs(row.contribution))
+    shape = largest.input.distribution
+    if shape != "normal" and budget.u <= abs(largest.contribution) * math.hypot(1, DOMINANCE):
+        method = "'dominant' or 'monte-carlo'" if shape == "rectangular" else "'monte-carlo'"
+        yield (
+            f"{largest.input.name} is {shape} and dominates, so the result is not normal and "
+            f"k = {budget.k:.3g} does not give the stated coverage. Use the method {method}."
+        )
+    # At 30 dof Student's t for k = 2 is within the 5 % that EA-4/02 allows for rounding.
+    if budget.coverage.k is not None and budget.dof < 30 and budget.k <= 6:
+        needed = coverage_factor(budget.coverage.level, truncated(budget.dof))
+        if needed > 1.05 * budget.k:
+            yield (
+                f"With {budget.dof:.1f} effective degrees of freedom, k = {budget.k:g} covers "
+                f"less than it claims. Student's t gives k = {needed:.2f}."
+            )
+
+
+def _correlated(linked: Sequence[Group]) -> Iterator[str]:
+    for group in linked:
+        names = ", ".join(member.name for member in group.members)
+        if group.bounded:
+            yield f"The correlation of {names} is unknown, so u is an upper bound."
+        if not group.shares_dof and any(math.isfinite(member.dof) for member in group.members):
+            yield (
+                f"{names} are correlated and not all have infinite degrees of freedom, so the "
+                "Welch-Satterthwaite formula does not hold and the effective dof is approximate."
+            )
