@@ -1,0 +1,31 @@
+"""Links, the clock, and the roles that a driver fills. A driver needs only the names below."""
+
+from calrun.bench.driver import UNITS, Driver, Identity, Options, Reading, Source
+from calrun.bench.errors import (
+    BadReply,
+    InstrumentError,
+    InvalidReading,
+    LinkDown,
+    NoReply,
+    WrongInstrument,
+)
+from calrun.bench.link import Framing, Link
+from calrun.bench.transport import SerialLine
+
+__all__ = [
+    "UNITS",
+    "BadReply",
+    "Driver",
+    "Framing",
+    "Identity",
+    "InstrumentError",
+    "InvalidReading",
+    "Link",
+    "LinkDown",
+    "NoReply",
+    "Options",
+    "Reading",
+    "SerialLine",
+    "Source",
+    "WrongInstrument",
+]

@@ -1,0 +1,116 @@
+"""Mensor (WIKA) CPC6000 and CPC6050 pressure controllers, in the Mensor command set."""
+
+from collections.abc import Mapping, Sequence
+from math import isclose
+from typing import Literal
+
+from calrun.bench import Framing, Identity, InstrumentError, Options, Reading, SerialLine, Source
+
+_NUMBER = r"[+-]?\d+(?:\.\d*)?E[+-]\d\d"
+_NAME = r"[\w ./@%-]+"
+_QUEUE_LENGTH = 10
+
+
+class MensorOptions(Options):
+    channel: Literal["A", "B"] = "A"
+    safe_state: Literal["vent", "measure"] = "vent"
+    """`vent` opens to the room; `measure` stops control and leaves the pressure trapped."""
+
+
+class Cpc6000(Source[MensorOptions]):
+    description = "Mensor CPC6000 or CPC6050 pressure controller"
+    evidence = (
+        "Manual excerpts and three other drivers. What Vent does, and the baud rate, are recalled."
+    )
+    quantities = ("pressure",)
+    options_table = MensorOptions
+    line = SerialLine(57600)
+    # The operator can choose the terminator. A cut number lacks its exponent, so this is safe.
+    framing = Framing(command_end="\r\n", reply_end=r"\r\n|\r|\n")
+
+    def identify(self) -> Identity:
+        match = self.link.synchronise(
+            "*IDN?", r"(?:MENSOR|WIKA)[^,]*, *(600|(?:CPC ?)?60[05]0) *,(.*),(.*)$"
+        )
+        model = "CPC6050" if "6050" in match[1] else "CPC6000"
+        return Identity(f"Mensor {model}", match[2].strip(), match[3].strip())
+
+    def save(self) -> dict[str, str]:
+        self._drain()
+        channel = self._ask("Chan?", "[AB]")
+        self._command(f"Chan {self.options.channel}")
+        return {"Ptype": self._ask("Ptype?", _NAME), "Units": self._unit(), "Chan": channel}
+
+    def configure(self) -> None:
+        self._drain()
+        self._command(f"Chan {self.options.channel}")
+        self._command("Units 15")  # mbar: the code for hPa is not confirmed
+        self._check_unit()
+
+    def read(self) -> Sequence[Reading]:
+        value = self._ask(f"{self.options.channel}?", _NUMBER)
+        self._check_unit()
+        return [Reading.of("pressure" if self._is_absolute() else "gauge-pressure", value)]
+
+    def set(self, value: float) -> None:
+        self._drain()
+        self._check_unit()
+        self._command("Keylock Yes")
+        if not self._is_absolute():
+            self._command("Mode Measure")  # the old set point would mean something else
+            self._command("Ptype Absolute")
+        self._command(f"Setpt {value:.4f}")
+        accepted = float(self._ask("Setpt?", _NUMBER))
+        if not isclose(accepted, value, rel_tol=1e-5, abs_tol=1e-4):  # it answers in six digits
+            raise InstrumentError(f"has the set point {accepted:g} hPa instead of {value:g} hPa.")
+        self._command("Mode Control")
+
+    def make_safe(self) -> None:
+        commands = (
+            f"Chan {self.options.channel}",
+            f"Mode {self.options.safe_state.title()}",
+            "Keylock No",
+        )
+        for command in commands:
+            self.link.send(command)
+        if self._drain():  # perhaps an old error: find out, one command at a time
+            for command in commands:
+                self._command(command)
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        self._drain()
+        self._command(f"Chan {self.options.channel}")
+        if self._ask("Ptype?", _NAME) != found["Ptype"]:
+            self._command(f"Ptype {found['Ptype'].split()[0].title()}")
+        self._command(f"Units {found['Units']}")
+        self._command(f"Chan {found['Chan']}")
+
+    def _ask(self, query: str, pattern: str) -> str:
+        # Exactly one flag byte comes first: a space, or E while any error is queued.
+        return self.link.ask(query, f"[ E]({pattern}) *")[1]
+
+    def _unit(self) -> str:
+        return self._ask("Units?", _NAME).strip()
+
+    def _is_absolute(self) -> bool:
+        return self._ask("Ptype?", "ABSOLUTE|GAUGE|GAUGE EMULATION").upper() == "ABSOLUTE"
+
+    def _check_unit(self) -> None:
+        channel, unit = self._ask("Chan?", "[AB]"), self._unit()
+        if channel.upper() != self.options.channel or unit.lower() not in ("mbar", "hpa"):
+            raise InstrumentError(f"is set to {unit} on channel {channel}. It may have restarted.")
+
+    def _command(self, command: str) -> None:
+        self.link.send(command)
+        if errors := self._drain():
+            raise InstrumentError(f"refused {command}: {'; '.join(errors)}.")
+
+    def _drain(self) -> list[str]:
+        errors: list[str] = []
+        for _ in range(_QUEUE_LENGTH + 1):
+            # Whether this reply carries the flag is unknown.
+            reply = self.link.ask("Error?", r".*\S.*")[0]
+            if reply.upper().rstrip() in (" NO ERRORS", "ENO ERRORS", "NO ERRORS"):
+                return errors
+            errors.append(reply.strip())
+        raise InstrumentError(f"keeps reporting errors: {errors[-1]}.")

@@ -1,0 +1,48 @@
+"""The meeting point of a simulated instrument and the physical bench."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+class Channel:
+    """What is connected to one input or output of a simulated instrument.
+
+    Quantities and units are those of `calrun.bench.UNITS`; `now` is in seconds from the start.
+    This plain channel sits in a quiet room and follows a set point at once. A bench replaces it.
+    """
+
+    def __init__(self, options: Mapping[str, Any] | None = None, **values: float) -> None:
+        self.options = dict(options or {})
+        """The driver's options in the job, which say which channel or bus address this is."""
+        self.values = {
+            "pressure": 1013.25,
+            "temperature": 21.0,
+            "humidity": 45.0,
+            "dew-point": 8.6,
+            "frost-point": 8.6,
+            "dc-voltage": 1.0,
+            "ac-voltage": 1.0,
+            "dc-current": 0.012,
+            "ac-current": 0.012,
+            "resistance": 108.182,
+        } | {name.replace("_", "-"): value for name, value in values.items()}
+        self.target: tuple[str, float] | None = None
+
+    def sense(self, quantity: str, now: float, *, excitation: float | None = None) -> float:
+        """What the sensor makes of `quantity`, errors included. Infinite if it is overloaded.
+
+        `excitation` is the current, in amperes, with which a resistance is measured.
+        """
+        if self.target and self.target[0] == quantity:
+            return self.target[1]
+        return self.values[quantity]
+
+    def drive(self, quantity: str, target: float, now: float) -> None:
+        """Start to control `quantity` towards `target`."""
+        self.target = (quantity, target)
+
+    def release(self, now: float, *, hold: bool = False) -> None:
+        """Stop controlling. With `hold` the quantity stays where it is, as trapped gas does."""
+        if hold and self.target:
+            self.values[self.target[0]] = self.target[1]
+        self.target = None

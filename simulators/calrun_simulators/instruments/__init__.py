@@ -1,0 +1,1 @@
+"""One module an instrument family. None shares code with its driver."""

@@ -1,0 +1,137 @@
+"""What a driver is: a translator between one instrument's wire protocol and these few calls."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any, ClassVar, Generic, TypeVar
+
+from calrun.bench.errors import InvalidReading
+from calrun.bench.link import Framing, Link
+from calrun.bench.transport import SerialLine
+from calrun.schema import Line, Table
+
+UNITS: Mapping[str, str] = {
+    "pressure": "hPa",
+    "gauge-pressure": "hPa",
+    "temperature": "°C",
+    "humidity": "%rh",
+    "dew-point": "°C",
+    "frost-point": "°C",
+    "dc-voltage": "V",
+    "ac-voltage": "V",
+    "dc-current": "A",
+    "ac-current": "A",
+    "resistance": "Ω",
+}
+"""The quantities, and the unit in which drivers give and take each."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    model: str
+    serial: str = ""
+    firmware: str = ""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An indication, before any correction."""
+
+    quantity: str
+    value: float
+    unit: str
+
+    def __post_init__(self) -> None:
+        if not isfinite(self.value):
+            raise InvalidReading(f"gave {self.value}, which is not a reading.")
+
+    @classmethod
+    def of(cls, quantity: str, value: float | str) -> "Reading":
+        return cls(quantity, float(value), UNITS[quantity])
+
+
+class Options(Table):
+    """A driver's own keys in an instrument's table of the job. Subclass it to add some."""
+
+    quantity: Line | None = None
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+class Driver(ABC, Generic[OptionsT]):
+    """One instrument, or one channel of it. Several drivers may share a link.
+
+    The order of calls is `identify`, `save`, `configure`, any number of `read`, `restore`. After a
+    fault, `identify` and `configure` are called again. Every failure is an `InstrumentError`.
+    """
+
+    description: ClassVar[str]
+    evidence: ClassVar[str]
+    """What the commands rest on: a manual, others' drivers, captured output or recollection."""
+    quantities: ClassVar[tuple[str, ...]]
+    """What it can read. The first is the main one, unless the `quantity` option picks another."""
+    options_table: ClassVar[type[Options]] = Options
+    line: ClassVar[SerialLine] = SerialLine()
+    framing: ClassVar[Framing] = Framing()
+    default_address: ClassVar[str | None] = None
+    needs_operator: ClassVar[bool] = False
+
+    def __init__(self, link: Link, options: OptionsT) -> None:
+        self.link = link
+        self.options = options
+        link.framing = self.framing
+
+    @classmethod
+    def main_quantity(cls, options: OptionsT) -> str:
+        return options.quantity or cls.quantities[0]
+
+    @classmethod
+    def main_unit(cls, options: OptionsT) -> str | None:
+        """The unit of the main reading, and of set points; None if it is always the job's."""
+        return UNITS[cls.main_quantity(options)]
+
+    @property
+    def quantity(self) -> str:
+        return self.main_quantity(self.options)
+
+    @abstractmethod
+    def identify(self) -> Identity:
+        """Bring the link into step with `Link.synchronise`, and check the model."""
+
+    def save(self) -> dict[str, str]:
+        """The settings that this driver will change, as they are now."""
+        return {}
+
+    def configure(self) -> None:
+        """Prepare to read, from any state. Changes no output, and leaves no error queued."""
+
+    @abstractmethod
+    def read(self) -> Sequence[Reading]:
+        """A fresh reading of the main quantity, then any others that came with it.
+
+        It must prove its own unit and function: the instrument may have restarted since the last.
+        """
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        """Put back what `save` returned, perhaps in an earlier process."""
+
+
+class Source(Driver[OptionsT]):
+    """An instrument that also generates its quantity."""
+
+    @classmethod
+    def check_set_point(cls, options: OptionsT, value: float) -> None:
+        """Raise `InputError` if `value` may not be set. Called before anything moves."""
+
+    @abstractmethod
+    def set(self, value: float) -> None:
+        """Take control, start towards `value`, and confirm that the instrument accepted it."""
+
+    @abstractmethod
+    def make_safe(self) -> None:
+        """Go to the safe state. Send first and confirm afterwards: the link may be spoiled."""
+
+
+AnyDriver = Driver[Any]

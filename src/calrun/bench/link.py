@@ -1,0 +1,231 @@
+"""Commands and replies over a transport, with deadlines and a record of every byte.
+
+A reply that comes late would answer the next question, and one that is cut may still look like a
+number. So a link is *spoiled* by any timeout or surprise, and yields no more replies until an
+identity query has returned its own answer.
+"""
+
+import re
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, NoReturn, TypeVar
+
+from calrun.bench.clock import Clock
+from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
+from calrun.bench.transport import Transport
+
+T = TypeVar("T")
+WireKind = Literal["open", "write", "read", "silence", "down"]
+MAX_REPLY_BYTES = 65536
+
+
+class WireEvent(NamedTuple):
+    """One thing that a transport did. `data` is the bytes, or the message of a `down`."""
+
+    time: float
+    link: str
+    kind: WireKind
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How an instrument's messages begin and end."""
+
+    command_end: str = "\n"
+    reply_end: str = r"\r\n"
+    """A regular expression. The stricter it is, the less a garbled byte can shorten a number."""
+    timeout: float = 3.0
+    prompt: str = ""
+    """Characters that may stand before a reply and mean nothing."""
+    noise: str = ""
+    """Characters that may stand anywhere and mean nothing, such as XON and XOFF."""
+    encoding: str = "latin-1"
+
+
+class Link:
+    def __init__(
+        self,
+        name: str,
+        transport: Transport,
+        clock: Clock,
+        record: Callable[[WireEvent], None] = lambda event: None,
+    ) -> None:
+        self.name = name
+        self.framing = Framing()
+        self.is_open = False
+        self.spoiled = True
+        self.time = clock.now()
+        """When the transport last did something. Decisions rest on this, so that they replay."""
+        self._transport = transport
+        self._clock = clock
+        self._record = record
+        self._buffer = b""
+        self._command = ""
+        self._echoes: deque[str] = deque(maxlen=8)
+
+    def open(self) -> None:
+        self.close()
+        self._attempt(self._transport.open)
+        self.is_open = True
+        self._log("open")
+
+    def close(self) -> None:
+        self._transport.close()
+        self.is_open = False
+        self.spoiled = True
+        self._buffer = b""
+
+    def send(self, command: str) -> None:
+        """Send one command. Works on a spoiled link too, so that a source can be made safe."""
+        if re.search(r"[\r\n]", command):
+            raise ValueError(f"a command is one line, not {command!r}")
+        self.send_raw((command + self.framing.command_end).encode(self.framing.encoding))
+        self._command = command
+        self._echoes.append(command.strip())
+
+    def send_raw(self, data: bytes) -> None:
+        """Send bytes with no terminator, such as Ctrl-C or Escape."""
+        self._attempt(lambda: self._transport.write(data))
+        self._log("write", data)
+
+    def ask(
+        self, command: str, pattern: str, *, timeout: float | None = None, skip: str | None = None
+    ) -> re.Match[str]:
+        """Send `command` and return its one-line reply, all of which must match `pattern`."""
+        self._refuse_if_spoiled()
+        self._receive(0.0)
+        for line in self._pending().splitlines():
+            unasked = line.strip(" \t" + self.framing.prompt)
+            if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
+                self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
+        self.send(command)
+        return self.reply(pattern, timeout=timeout, skip=skip)
+
+    def reply(
+        self, pattern: str, *, timeout: float | None = None, skip: str | None = None
+    ) -> re.Match[str]:
+        """The next line, which must match `pattern`.
+
+        Passed over are echoes of commands, lines that match `skip`, and empty lines unless
+        `pattern` allows one. Patterns ignore case.
+        """
+        self._refuse_if_spoiled()
+        timeout = timeout or self.framing.timeout
+        deadline = self.time + timeout
+        while (line := self._next_line(deadline)) is not None:
+            if self._is_echo(line):
+                continue
+            if match := _match(pattern, line):
+                self._echoes.clear()
+                return match
+            if line.strip() and not (skip and _match(skip, line)):
+                self.reject(f"answered {self._command} with {_shown(line)}, which is not valid.")
+        raise self._timed_out(timeout)
+
+    def synchronise(
+        self, command: str, pattern: str, *, timeout: float | None = None
+    ) -> re.Match[str]:
+        """Ask who is there, and drop everything up to the answer. This mends a spoiled link.
+
+        `pattern` is searched for in each line, and must match no other reply of the instrument.
+        """
+        self.spoiled = True
+        self.discard()
+        self.send(command)
+        timeout = timeout or self.framing.timeout
+        deadline = self.time + timeout
+        heard = ""
+        while (line := self._next_line(deadline)) is not None:
+            if self._is_echo(line):
+                continue
+            if match := re.search(pattern, line, re.IGNORECASE | re.ASCII):
+                self.discard()
+                self.spoiled = False
+                return match
+            heard = line if line.strip() else heard
+        if heard:
+            raise WrongInstrument(
+                f"answered {command} with {_shown(heard)}, so it is not the instrument that the "
+                "driver is for. Check the address and the driver."
+            )
+        raise self._timed_out(timeout)
+
+    def discard(self, quiet: float = 0.1, limit: float = 2.0) -> str:
+        """Drop and return what comes until `quiet` seconds of silence, or `limit` in all."""
+        heard = self._buffer
+        self._buffer = b""
+        deadline = None
+        while chunk := self._receive(quiet):
+            heard = (heard + chunk)[-MAX_REPLY_BYTES:]
+            self._buffer = b""
+            deadline = deadline or self.time + limit
+            if self.time >= deadline:
+                break
+        return heard.decode(self.framing.encoding, "replace")
+
+    def pause(self, seconds: float) -> None:
+        """Wait, for an instrument that needs a gap between commands."""
+        self._clock.sleep(seconds)
+
+    def reject(self, why: str) -> NoReturn:
+        """Spoil the link over a reply that makes no sense."""
+        self.spoiled = True
+        raise BadReply(why)
+
+    def _refuse_if_spoiled(self) -> None:
+        if self.spoiled:
+            raise BadReply("is out of step with its replies, and must be identified again.")
+
+    def _is_echo(self, line: str) -> bool:
+        return bool(line.strip()) and line.strip() in self._echoes
+
+    def _timed_out(self, timeout: float) -> NoReply:
+        self.spoiled = True
+        part = self._pending()
+        what = f"only {_shown(part)} in reply" if part else "no reply"
+        return NoReply(f"gave {what} to {self._command} in {timeout:g} s. {self._transport.advice}")
+
+    def _pending(self) -> str:
+        text = self._buffer.decode(self.framing.encoding, "replace")
+        return text.strip(" \t\r\n" + self.framing.prompt)
+
+    def _next_line(self, deadline: float) -> str | None:
+        """The next whole line, or None if the deadline passes first, however bytes trickle."""
+        framing = self.framing
+        while not (end := re.search(framing.reply_end.encode(), self._buffer)):
+            if len(self._buffer) > MAX_REPLY_BYTES:
+                self._buffer = b""
+                self.reject(f"answered {self._command} with an endless line.")
+            if self.time >= deadline or not self._receive(max(deadline - self._clock.now(), 1e-3)):
+                return None
+        line, self._buffer = self._buffer[: end.start()], self._buffer[end.end() :]
+        return line.decode(framing.encoding, "replace").lstrip("\r\n" + framing.prompt)
+
+    def _receive(self, wait: float) -> bytes:
+        data = self._attempt(lambda: self._transport.read(wait))
+        if data or wait:
+            self._log("read" if data else "silence", data)
+        self._buffer += data.translate(None, self.framing.noise.encode())
+        return data
+
+    def _attempt(self, action: Callable[[], T]) -> T:
+        try:
+            return action()
+        except LinkDown as error:
+            self._log("down", str(error).encode())
+            self.close()
+            raise
+
+    def _log(self, kind: WireKind, data: bytes = b"") -> None:
+        self.time = self._clock.now()
+        self._record(WireEvent(self.time, self.name, kind, data))
+
+
+def _match(pattern: str, line: str) -> re.Match[str] | None:
+    return re.fullmatch(pattern, line, re.IGNORECASE | re.ASCII)
+
+
+def _shown(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
