@@ -1,83 +1,68 @@
-"""The Vaisala PTB220 barometer, alone on its line."""
+"""The Vaisala PTB220 barometer."""
 
 import re
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
-from calrun.bench import (
-    Driver,
-    Framing,
-    Identity,
-    InstrumentError,
-    InvalidReading,
-    Link,
-    Options,
-    Reading,
-    SerialLine,
-)
+from calrun.bench import Reading, SerialLine
+from calrun_drivers.vaisala import FORMAT, MODE, Vaisala, VaisalaOptions
+from calrun_drivers.vaisala_pressure import UNIT, pressure
 
-# The leading text shows that the head of the line was not lost; ERR flags a faulty transducer.
-_FORM = '"P=" 4.2 P " " UUUU " " ERR #r #n'
 _READING = r"P= *(\d{1,4}\.\d\d|[*.]+) +(\S+) +([01][01 ]{0,2}|[*]+) *"
-_LABELS = ("Echo", "Output format", "Pressure unit")
+_LABELS = ("Echo", FORMAT, UNIT)
 
 
-class Ptb220(Driver[Options]):
+class Ptb220(Vaisala[VaisalaOptions]):
     description = "Vaisala PTB220 barometer"
     evidence = (
         "Manual excerpts, two other drivers and captured output. The factory 7E1 is recalled."
     )
     quantities = ("pressure",)
+    options_table = VaisalaOptions
     line = SerialLine(9600, "7E1")
-    framing = Framing(command_end="\r", prompt=">")
 
-    def __init__(self, link: Link, options: Options) -> None:
-        super().__init__(link, options)
-        self._was_streaming = False
+    model = "PTB220"
+    checksummed = False  # with an address as well, the format would be too long for the unit
+    needed_settings = MappingProxyType({UNIT: "hPa", "Echo": "OFF"})
 
-    def identify(self) -> Identity:
-        self._was_streaming |= bool(re.search(r"\d\.\d", self.link.discard(quiet=1.2, limit=0.2)))
-        self.link.send("S")
-        self.link.discard(quiet=2.0)
-        version = self.link.synchronise("VERS", r"PTB ?220\w* */ *(\S+)")[1]
-        serial = self.link.ask("SNUM CPU", r"CPU serial no *: *(\S+) *")[1]
-        return Identity("Vaisala PTB220", serial, version)
+    @property
+    def fields(self) -> str:
+        # The leading text shows that the line's head was not lost; ERR flags a faulty transducer.
+        return '"P=" 4.2 P " " UUUU " " ERR'
 
-    def save(self) -> dict[str, str]:
+    def read(self) -> Sequence[Reading]:
+        return [pressure(*self._measure(_READING))]
+
+    def _serial(self) -> str:
+        return self.link.ask("SNUM CPU", r"CPU serial no *: *(\S+) *")[1]
+
+    def _settings(self) -> dict[str, str]:
+        if not self.polled:
+            return self._listing()
+        return {
+            "Echo": self.link.ask("ECHO", r"Echo *: *(ON|OFF) *")[1],
+            UNIT: self._show('P " " UUUUU', r" *\S+ +(\w+) *"),
+            FORMAT: self._format(),
+        }
+
+    def _format(self) -> str:
+        return super()._format() if self.polled else self._listing()[FORMAT]
+
+    def _listing(self) -> dict[str, str]:
         self.link.ask("?", "Software version.*")
         found = {}
         for _ in range(40):
             line = self.link.reply(r".*\S.*")[0]
-            if setting := re.match(f"({'|'.join(_LABELS)}|Sending mode)[ :]+(.*\\S)", line):
+            if setting := re.match(f"({'|'.join(_LABELS)}|{MODE})[ :]+(.*\\S)", line):
                 found[setting[1]] = setting[2]
             if line.startswith("Averaging time"):
                 break
         if missing := [label for label in _LABELS if label not in found]:
             self.link.reject(f"does not list its setting '{missing[0]}'.")
-        if self._was_streaming:
-            found["Sending mode"] = "RUN"
         return found
 
-    def configure(self) -> None:
-        self._apply("OFF", _FORM, "hPa")
-
-    def read(self) -> Sequence[Reading]:
-        value, unit, flags = self.link.ask("SEND", _READING).groups()
-        if "*" in value or flags.strip("0 "):
-            raise InvalidReading(
-                f"has no valid pressure: it sent {value} with error flags {flags}."
-            )
-        if unit != "hPa":
-            raise InstrumentError(f"has changed to {unit}. It may have restarted.")
-        return [Reading.of("pressure", value)]
-
-    def restore(self, found: Mapping[str, str]) -> None:
-        self._apply(*(found[label] for label in _LABELS))
-        if found.get("Sending mode", "").startswith("RUN"):
-            self.link.send("R")
-
-    def _apply(self, echo: str, form: str, unit: str) -> None:
-        # The replies to FORM and UNIT are not confirmed; each reading shows their effect.
-        for command in (f"FORM {form}", f"UNIT {unit}"):
-            self.link.send(command)
-            self.link.discard(quiet=0.3)
+    def _apply(self, settings: Mapping[str, str]) -> None:
+        super()._apply(settings)
+        self._tell(f"UNIT {settings[UNIT]}")
+        echo = settings["Echo"]
         self.link.ask(f"ECHO {echo}", rf"Echo *: *{re.escape(echo)} *")

@@ -10,6 +10,7 @@ NAME = "vaisala-ptb220"
 
 def test_identity_with_echo_and_prompt():
     script = [
+        ("\r", None),
         ("S\r", "S\r\n>"),
         ("VERS\r", "VERS\r\nPTB220 / 2.02\r\n>"),
         ("SNUM CPU\r", "SNUM CPU\r\nCPU serial no : P1234567\r\n>"),
@@ -36,6 +37,7 @@ def test_the_settings_found_are_put_back():
         ('FORM 4.2 P " " UUUU #r #n\r', None),
         ("UNIT mmHg\r", "Pressure unit : mmHg\r\n"),
         ("ECHO ON\r", "Echo : ON\r\n>"),
+        ("?\r", listing),
         ("R\r", None),
     ]
     with exchange(NAME, script) as driver:
