@@ -1,0 +1,157 @@
+"""The MBW (RH Systems) 473 dew-point mirror."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictBool
+
+from calrun.bench import (
+    Driver,
+    Framing,
+    Identity,
+    InstrumentError,
+    InvalidReading,
+    Link,
+    NoReply,
+    Options,
+    Reading,
+    WrongInstrument,
+)
+from calrun.schema import in_unit
+
+_MODEL = r"(?:^ *|[A-Z]{2}.*)(?<![\d.])473(?![\d.])"
+_NUMBER = r" *([+-]?\d+(?:\.\d+)?(?:E[+-]?\d+)?)? *"
+_AGREEMENT = 0.1  # K, between two looks at one temperature
+_TIME_TO_FORM = 300.0  # s, allowed for a new layer where the instrument cannot say
+_POLL_SECONDS = 5.0
+_MAX_POLLS = 120
+
+
+class MirrorOptions(Options):
+    external_thermometer: StrictBool = False
+    pump: StrictBool = True
+    """Whether its own pump brings the gas. Not so if the head sits in the chamber."""
+    layer: Literal["dew", "frost"] | None = None
+    """What the operator has seen on the mirror below 0 °C, where force frost does not settle it."""
+    force_frost_below: Annotated[float, Field(le=0), in_unit("°C")] = -5.0
+    """The instrument's own setting of that name, for which no query is known."""
+
+
+class Mbw473(Driver[MirrorOptions]):
+    description = "MBW 473 dew-point mirror"
+    evidence = (
+        "The manual's syntax pages, and two drivers of sister models. ID?, SN?, Tm?, Tx? and "
+        "Stable? are recalled, and that a 473 takes settings is not confirmed."
+    )
+    quantities = ("dew-point", "frost-point")
+    options_table = MirrorOptions
+    framing = Framing(command_end="\r")
+
+    def __init__(self, link: Link, options: MirrorOptions) -> None:
+        super().__init__(link, options)
+        self._identity_query = "IDN?"
+        self._switches = ("Pump.on", "Control") if options.pump else ("Control",)
+        self._disturbed_at: float | None = None
+
+    def identify(self) -> Identity:
+        try:
+            self.link.synchronise(self._identity_query, _MODEL)
+        except (NoReply, WrongInstrument):
+            self.link.synchronise("ID?", _MODEL)
+            self._identity_query = "ID?"
+        return Identity("MBW 473", self._optional("SN?") or "")
+
+    def save(self) -> dict[str, str]:
+        if self.options.pump and self._optional("Pump.on?") is None:
+            raise InstrumentError("does not answer Pump.on? If it has no pump, set pump = false.")
+        return {name: f"{self._flag(name):d}" for name in self._switches}
+
+    def configure(self) -> None:
+        changed = [self._switch(name, True) for name in self._switches]
+        if any(changed):
+            self._disturbed_at = self.link.time
+            for _ in range(_MAX_POLLS):
+                self.link.pause(_POLL_SECONDS)
+                if self._layer_has_formed():
+                    break
+
+    def read(self) -> Sequence[Reading]:
+        self._check_measuring()
+        dew = self._temperature("DP?")
+        point = Reading.of("dew-point", dew) if dew >= 0 else self._below_zero(dew)
+        self._check_measuring()
+        if self.options.external_thermometer:
+            return [point, Reading.of("temperature", self._temperature("Tx?"))]
+        return [point]
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        for name in reversed(self._switches):
+            self._switch(name, found[name] == "1")
+
+    def _below_zero(self, dew: float) -> Reading:
+        """The point that belongs to the layer: over ice it is 1.1 K higher at -10 °C."""
+        mirror, layer = self._temperature("Tm?"), self.options.layer
+        if mirror < self.options.force_frost_below and self._flag("ForceFrost.on"):
+            layer = "frost"
+        if layer is None:
+            raise InvalidReading(
+                f"has its mirror at {mirror:g} °C, where the layer may be water or ice. Have it "
+                'force frost, or look at the mirror and set layer = "dew" or "frost".'
+            )
+        frost = self._temperature("FP?")
+        value, other = (frost, dew) if layer == "frost" else (dew, frost)
+        # Only the point of the layer that it believes in is measured; the other is calculated.
+        if abs(value - mirror) > min(_AGREEMENT, abs(other - mirror)):
+            raise InvalidReading(
+                f"gives a {layer} point of {value:g} °C with its mirror at {mirror:g} °C, "
+                f"so it does not take the layer for {layer}."
+            )
+        return Reading.of(f"{layer}-point", value)
+
+    def _check_measuring(self) -> None:
+        """DP? gives a number whatever the mirror is doing, and whether or not gas flows."""
+        if not all(map(self._flag, self._switches)) or self._flag("MirrorCheck"):
+            self._disturbed_at = self.link.time
+            raise InvalidReading("is not measuring: it has been stopped, or it checks its mirror.")
+        if not self._layer_has_formed():
+            raise InvalidReading("is still forming a layer on its mirror.")
+
+    def _layer_has_formed(self) -> bool:
+        if self._disturbed_at is not None:
+            stable = self._optional("Stable?")
+            waited = self.link.time - self._disturbed_at >= _TIME_TO_FORM
+            if stable == "1" or (stable is None and waited):
+                self._disturbed_at = None
+        return self._disturbed_at is None
+
+    def _temperature(self, query: str) -> float:
+        # A bare number that has lost its head is still a number, so each is asked for twice.
+        first, second = (self.link.ask(query, _NUMBER)[1] for _ in range(2))
+        if not first or not second or not -120 < float(second) < 200:
+            raise InvalidReading(f"has no value for {query} It may lack that sensor.")
+        headless = first != second and first.endswith(second)
+        if headless or abs(float(first) - float(second)) > _AGREEMENT:
+            raise InvalidReading(f"answered {query} with {first} and at once with {second}.")
+        return float(second)
+
+    def _flag(self, name: str) -> bool:
+        return self.link.ask(f"{name}?", " *([01]) *")[1] == "1"
+
+    def _switch(self, name: str, on: bool) -> bool:
+        """Set a switch, and say whether that changed it."""
+        if self._flag(name) == on:
+            return False
+        with suppress(NoReply):  # a name that is read-only may go unanswered
+            self.link.ask(f"{name}={on:d}", " *")
+        self.link.synchronise(self._identity_query, _MODEL)
+        if self._flag(name) != on:
+            raise InstrumentError(f"ignores {name}={on:d}. Switch it on the front panel.")
+        return True
+
+    def _optional(self, query: str) -> str | None:
+        """The answer to a query that this firmware may not know, and then passes over."""
+        with suppress(NoReply):
+            return self.link.ask(query, r" *(\S.*?) *")[1]
+        self.link.synchronise(self._identity_query, _MODEL)
+        return None
