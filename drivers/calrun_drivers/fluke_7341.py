@@ -1,0 +1,71 @@
+"""The Fluke (Hart) 7341 calibration bath, and its relatives of the 6000 and 7000 series."""
+
+import re
+from collections.abc import Sequence
+
+from calrun.bench import Identity, InstrumentError, Options, Reading, Source
+from calrun_drivers.baths import ROOM_TEMPERATURE, Celsius, confirm_set_point
+from calrun_drivers.hart import HartDriver
+
+_CUTOUT = r"cu?: *-?\d+(?:\.\d*)? ?[CF], *(in|out) *"
+
+
+class BathOptions(Options):
+    safe_temperature: Celsius = ROOM_TEMPERATURE
+    """The bath cannot be switched off remotely, so its safe state is this set point."""
+
+
+class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
+    description = "Fluke 7341 or another Hart calibration bath"
+    evidence = (
+        "Manuals of related baths, not the 7341's own, and four other drivers. The reply of a "
+        "tripped cutout and the query of the sample period are recalled."
+    )
+    quantities = ("temperature",)
+    options_table = BathOptions
+    _cutout_query: str | None = "cu"
+
+    def identify(self) -> Identity:
+        # Some baths give the number of their controller, such as 2100.
+        match = self.link.synchronise("*ver", r"ver\.([267]\d{3}\w*), *(\d\S*)")
+        return Identity(f"Fluke {match[1]}", firmware=match[2])
+
+    def configure(self) -> None:
+        super().configure()
+        known = (q for q in ("cu", "c") if re.search(_CUTOUT, self.listen(q, 1.0), re.IGNORECASE))
+        self._cutout_query = next(known, None)
+
+    def read(self) -> Sequence[Reading]:
+        value = self.measurement()
+        self._check_cutout()
+        return [Reading.of("temperature", value)]
+
+    def set(self, value: float) -> None:
+        self._set_point()  # proves the unit before a number is sent
+        self._check_cutout()
+        # The bath adds its vernier. To zero it, and later put it back, would move the bath.
+        vernier = float(self.ask("v", r"v: *(-?\d+\.\d+) *")[1])
+        dialled = round(value - vernier, 2)
+        self.listen(f"s={dialled:z.2f}")
+        self._confirm(dialled)
+
+    def make_safe(self) -> None:
+        safe = round(self.options.safe_temperature, 2)
+        self.listen("u=c")
+        self.listen(f"s={safe:z.2f}")
+        self._confirm(safe)
+
+    def _set_point(self) -> str:
+        value, unit = self.ask("s", r"set: *(-?\d+\.\d+) ([CF]) *").groups()
+        self.check_unit(unit)
+        return value
+
+    def _confirm(self, wanted: float) -> None:
+        if float(shown := self._set_point()) != wanted:
+            self.link.pause(2.0)  # nothing acknowledges a set point, and it may be slow to show
+            shown = self._set_point()
+        confirm_set_point(shown, wanted)
+
+    def _check_cutout(self) -> None:
+        if self._cutout_query and self.ask(self._cutout_query, _CUTOUT)[1].lower() == "out":
+            raise InstrumentError("has tripped its cutout. Find out why, and reset it by hand.")
