@@ -27,7 +27,55 @@ _SPELLINGS = (
     (re.compile(r"[°º˚]\s*F|℉"), "degF"),
     (re.compile(r"[\u2126\u03a9]|Ohms?"), "ohm"),
     (re.compile(r"\bTorr\b"), "torr"),
+    (re.compile(r"\bdB\b"), "level_dB"),
+    (re.compile(r"\A\s*1\s*\Z"), ""),
+    (re.compile(r"\A\s*/"), "1/"),
 )
+
+Dimension = tuple[tuple[str, float], ...]
+"""Powers of the base quantities in alphabetical order, like (("length", 1), ("time", -1))."""
+TEMPERATURE: Dimension = (("temperature", 1),)
+
+# Everyday units are looked up here, because starting pint takes longer than most commands do.
+# The tests hold every entry against pint.
+_PRESSURE = (("length", -1), ("mass", 1), ("time", -2))
+_PREFIXED: dict[str, tuple[float, Dimension]] = {
+    "m": (1, (("length", 1),)),
+    "g": (1e-3, (("mass", 1),)),
+    "s": (1, (("time", 1),)),
+    "K": (1, TEMPERATURE),
+    "A": (1, (("current", 1),)),
+    "V": (1, (("current", -1), ("length", 2), ("mass", 1), ("time", -3))),
+    "ohm": (1, (("current", -2), ("length", 2), ("mass", 1), ("time", -3))),
+    "Hz": (1, (("time", -1),)),
+    "Pa": (1, _PRESSURE),
+    "bar": (1e5, _PRESSURE),
+}
+_PREFIXES = {"n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6}
+_EVERYDAY: dict[str, tuple[float, Dimension]] = {
+    **{
+        prefix + name: (float(f"{size:f}e{power}"), dimension)
+        for name, (size, dimension) in _PREFIXED.items()
+        for prefix, power in _PREFIXES.items()
+    },
+    "": (1, ()),
+    "%": (1e-2, ()),
+    "ppm": (1e-6, ()),
+    "hPa": (100, _PRESSURE),
+    "min": (60, (("time", 1),)),
+    "h": (3600, (("time", 1),)),
+    "degC": (1, TEMPERATURE),
+    "percent_rh": (1, (("relative_humidity", 1),)),
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A value in a unit is `factor` × value + `zero` in coherent SI units."""
+
+    factor: float
+    zero: float
+    dimension: Dimension
 
 
 @dataclass(frozen=True)
@@ -66,7 +114,7 @@ def parse_amount(text: str) -> Amount:
         raise InputError(f'{text!r} is not an amount. Write a number and a unit, like "0.02 hPa"')
     amount = Amount(parse_number(match[1]), match[2])
     if amount.unit:
-        parse_unit(amount.unit)
+        _check_known(amount.unit)
     return amount
 
 
@@ -78,40 +126,88 @@ def registry() -> pint.UnitRegistry[float]:
     units: pint.UnitRegistry[float] = pint.UnitRegistry()
     # Its own dimension keeps "1 %rh" (an amount of humidity) apart from "1 %" (a share).
     units.define("percent_rh = [relative_humidity]")
+    # Levels add and subtract, but no factor turns one into a ratio.
+    units.define("level_dB = [level]")
+    units.define("ppb = 1e-9")
     return units
+
+
+@lru_cache(maxsize=1024)
+def _spelled(text: str) -> str:
+    for pattern, name in _SPELLINGS:
+        text = pattern.sub(name, text)
+    return text
+
+
+def _everyday(text: str) -> Scale | None:
+    spelled = _spelled(text)
+    if spelled in _EVERYDAY:
+        factor, dimension = _EVERYDAY[spelled]
+        return Scale(factor, 273.15 if spelled == "degC" else 0.0, dimension)
+    top, _, bottom = spelled.partition("/")
+    above, below = _EVERYDAY.get("" if top == "1" else top), _EVERYDAY.get(bottom)
+    if not (bottom and above and below):
+        return None
+    return Scale(above[0] / below[0], 0.0, combine((above[1], 1), (below[1], -1)))
+
+
+def _check_known(text: str) -> None:
+    if not _everyday(text):
+        parse_unit(text)
+
+
+def combine(*factors: tuple[Dimension, float]) -> Dimension:
+    """The dimension of a product, from each factor's dimension and power."""
+    powers: dict[str, float] = {}
+    for dimension, exponent in factors:
+        for base, power in dimension:
+            powers[base] = powers.get(base, 0) + power * exponent
+    tidy = ((b, round(p) if abs(p - round(p)) < 1e-9 else p) for b, p in sorted(powers.items()))
+    return tuple((base, power) for base, power in tidy if power)
 
 
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> pint.Unit:
     """The unit that `text` names. In a compound unit such as `%/°C`, °C is a difference."""
-    spelled = text
-    for pattern, name in _SPELLINGS:
-        spelled = pattern.sub(name, spelled)
-    if len(text) > MAX_AMOUNT_LENGTH or not _UNIT.fullmatch(spelled):
+    if len(text) > MAX_AMOUNT_LENGTH or not _UNIT.fullmatch(_spelled(text)):
         raise InputError(f"{text[:40]!r} is not a unit")
     try:
-        return registry().parse_units(spelled)
+        unit = registry().parse_units(_spelled(text))
+        _ = unit.dimensionality  # some names parse, and fail only here
     except Exception as error:  # pint's parser raises many kinds, its own and Python's
         raise InputError(f"{text!r} is not a known unit. Case matters: hPa, mbar, °C") from error
+    return unit
+
+
+@lru_cache(maxsize=1024)
+def scale_of(unit: str) -> Scale:
+    """How `unit` relates to the coherent SI unit of its kind."""
+    if everyday := _everyday(unit):
+        return everyday
+    parsed, quantity = parse_unit(unit), registry().Quantity
+    try:
+        zero, one, two = (quantity(x, parsed).to_base_units().magnitude for x in (0.0, 1.0, 2.0))
+        step = (quantity(1.0, parsed) - quantity(0.0, parsed)).to_base_units()
+    except Exception as error:  # as above
+        raise InputError(f"{unit} cannot be converted by a factor") from error
+    if not (0 < one - zero < math.inf and math.isclose(two - one, one - zero, rel_tol=1e-9)):
+        raise InputError(f"{unit} cannot be converted by a factor")  # logarithmic, like dBm
+    powers = tuple((base.strip("[]"), float(str(p))) for base, p in parsed.dimensionality.items())
+    return Scale(float(step.magnitude), zero, combine((powers, 1)))
 
 
 @lru_cache(maxsize=1024)
 def _linear_map(source: str, target: str) -> tuple[float, float]:
     """(factor, offset) such that a value in `target` is factor × the value in `source` + offset."""
-    import pint
-
-    quantity = registry().Quantity
-    old, new = parse_unit(source), parse_unit(target)
-    try:
-        step = (quantity(1.0, old) - quantity(0.0, old)).to_base_units()
-        new_step = (quantity(1.0, new) - quantity(0.0, new)).to_base_units()
-        factor = float(step.to(new_step.units).magnitude / new_step.magnitude)
-        return factor, float(quantity(0.0, old).to(new).magnitude)
-    except (pint.PintError, ArithmeticError) as error:
+    old, new = scale_of(source), scale_of(target)
+    if old.dimension != new.dimension:
         raise InputError(
             f"{source or 'a bare number'} cannot be converted to {target or 'a bare number'}: "
             "they measure different things"
-        ) from error
+        )
+    # Fifteen digits keep 1 mV at exactly 1000 µV.
+    factor, offset = old.factor / new.factor, (old.zero - new.zero) / new.factor
+    return float(f"{factor:.15g}"), float(f"{offset:.15g}")
 
 
 def convert(value: float, source: str, target: str, *, difference: bool = False) -> float:
@@ -124,4 +220,9 @@ def convert(value: float, source: str, target: str, *, difference: bool = False)
 
 def compatible(first: str, second: str) -> bool:
     """Whether two units measure the same kind of thing."""
-    return first == second or parse_unit(first).dimensionality == parse_unit(second).dimensionality
+    if first == second:
+        return True
+    one, other = _everyday(first), _everyday(second)
+    if one and other:
+        return one.dimension == other.dimension
+    return parse_unit(first).dimensionality == parse_unit(second).dimensionality

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,7 +101,7 @@ class _BudgetTable:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         table, gap = columns(self.rows), 2
-        if _width(table, gap) + 10 > options.max_width:
+        if _width(table, gap) + 6 > options.max_width:
             table = _narrow(table)
         if _width(table, gap) + 8 > options.max_width:
             gap = 1
@@ -130,3 +130,13 @@ def budget_table(rows: Rows) -> RenderableType:
     """Rows with name, u, sensitivity and contribution, and optionally value, unit, type,
     distribution and dof, as a table with a bar for each term's share."""
     return _BudgetTable(rows)
+
+
+def plain_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> RenderableType:
+    """A table of figures in the same style."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        table.add_column(Text(printable(heading)), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table

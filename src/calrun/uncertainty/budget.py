@@ -81,11 +81,12 @@ class Budget:
         if self.coverage.probability is None:
             level = 100 * self.coverage.level
             percent = "about 95" if 94.5 <= level < 95.5 else f"about {min(level, 99.99):.4g}"
+        shape = "normal" if self.shape == "student" and self.dof > 1000 else self.shape
         basis = {
-            "student": f"for a t-distribution with {truncated(self.dof):.0f} effective degrees "
+            "student": f"for a t-distribution with {truncated(self.dof):.4g} effective degrees "
             "of freedom",
             "monte-carlo": "for the distribution found by Monte Carlo",
-        }.get(self.shape, f"for a {self.shape} distribution")
+        }.get(shape, f"for a {shape} distribution")
         k = f"{self.k:.2f}" if self.coverage.k is None and self.k != 2 else f"{self.k:g}"
         return (
             f"The expanded uncertainty is the standard uncertainty times the coverage factor "

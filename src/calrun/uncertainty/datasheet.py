@@ -66,6 +66,11 @@ class DataSheet:
         bases = {term.base for choice in self._choices for term in choice} - {"amount"}
         return frozenset("reading" if base == "share" else base for base in bases)
 
+    @property
+    def is_share(self) -> bool:
+        """Whether it is just a percentage or the like, such as "50 ppm"."""
+        return all(term.base == "share" for choice in self._choices for term in choice)
+
     def at(
         self,
         unit: str,
@@ -94,6 +99,8 @@ class DataSheet:
                 return term.number / _SHARES[unit]
             if "%" in unit and term.unit == "%" and compatible(unit, "%rh"):
                 raise InputError(f"in {self.text!r}, write either %rh or % of reading")
+            if unit in ("", "1") and known["reading"] is None:  # a share of nothing is a number
+                return term.number
             base = "reading"
         size = known[base]
         if size is None:

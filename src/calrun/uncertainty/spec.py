@@ -30,6 +30,7 @@ _BELONGS = {
     "probability": ("expanded", "lower"),
     "pooled_s": ("readings", "abba", "pooled"),
     "pooled_series": ("readings", "abba", "pooled"),
+    "input": ("budget",),
     "n": ("s", "pooled"),
     "single": _SCATTER,
     "small_sample": ("readings", "abba", "s"),
@@ -108,6 +109,7 @@ class InputSpec(Table):
     uncorrected: _Quantity | None = None
     omitted: Annotated[Line, Field(min_length=1)] | None = None
     budget: Line | None = None
+    input: Line | None = None
     dof: Annotated[float, Field(strict=True, gt=0, allow_inf_nan=True)] | None = None
     doubt: _Quantity | None = None
     type: Literal["A", "B"] | None = None
@@ -134,8 +136,13 @@ class InputSpec(Table):
         form = self.form
         for key, forms in _BELONGS.items():
             if key in given and form not in forms:
-                raise InputError(f"{key} goes with {' or '.join(forms).replace('led', 'led_s')}")
-        if form == "budget" and (extra := sorted(given - {"budget", "description", "difference"})):
+                names = (
+                    (name.replace("pooled", "n") for name in forms)
+                    if key != "n"
+                    else ("s", "pooled_s")
+                )
+                raise InputError(f"{key} goes with {' or '.join(names)}")
+        if form == "budget" and (extra := sorted(given - {"budget", "input", "description"})):
             raise InputError(f"{extra[0]} does not go with budget, which gives the whole input")
         if not form and not given & {"uncorrected", "omitted"}:
             for key in sorted(given & {"distribution", "dof", "doubt"}):
@@ -251,7 +258,8 @@ class _Scale:
         sheet = DataSheet.parse(written)
         if not sheet.units and not sheet.needs:
             return self.number(written)
-        reading = self.value if self.reading is None else self.reading
+        own = (self.value or None) if sheet.is_share else self.value  # EA-4/02 2.6: not of zero
+        reading = own if self.reading is None else self.reading
         return sheet.at(
             self.unit, reading=reading, range=self.range, digit=self.digit, value=self.value
         )
