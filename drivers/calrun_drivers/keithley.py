@@ -1,0 +1,115 @@
+"""Keithley 2000 and 2700 multimeters, on their own terminals or through a scanner card."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from calrun.bench import Framing, InstrumentError, SerialLine
+from calrun.schema import Number
+from calrun_drivers.multimeter import READING, MeterOptions, Multimeter
+from calrun_drivers.scpi import ANY_LINE_END
+
+_SUFFIXES = {
+    "VOLT:DC": "VDC",
+    "VOLT:AC": "VAC",
+    "CURR:DC": "ADC",
+    "CURR:AC": "AAC",
+    "RES": "OHM",
+    "FRES": "OHM(?:4W)?",
+}
+
+
+class Options2000(MeterOptions):
+    nplc: Annotated[Number, Field(ge=0.01, le=10)] = 10
+    channel: Annotated[int, Field(ge=0, le=10)] = 0
+    """A channel of the scanner card, or 0 for the meter's own terminals."""
+
+
+class Options2700(Options2000):
+    channel: int = 101
+    """The slot's digit, then two for the channel; or 0 for the front terminals."""
+
+    @field_validator("channel")
+    @classmethod
+    def _in_a_slot(cls, channel: int) -> int:
+        if not re.fullmatch(r"0|[12](?!00)\d\d", str(channel)):
+            raise ValueError("should be like 101 or 203, or 0 for the front terminals")
+        return channel
+
+
+class Keithley2000(Multimeter[Options2000]):
+    description = "Keithley 2000 multimeter, with or without a scanner card"
+    evidence = (
+        "Manual excerpts, two other drivers and the record of one meter without a card. "
+        "What a meter with a card replies is from the manual or recalled."
+    )
+    maker = "Keithley"
+    identity = r"KEITHLEY INSTRUMENTS INC\.,MODEL (2000)"
+    options_table = Options2000
+    line = SerialLine(9600)
+    framing = Framing(command_end="\r", reply_end=ANY_LINE_END)
+    # Free running comes last: a count above 1 is refused while it is on.
+    shared_settings = (*Multimeter.shared_settings, "FORM:ELEM", "INIT:CONT")
+
+    def save(self) -> dict[str, str]:
+        found = super().save()
+        # An element that is off may be listed as an empty field, which cannot be sent back.
+        return found | {"FORM:ELEM": ",".join(re.findall(r"\w+", found["FORM:ELEM"]))}
+
+    def set_up(self) -> Mapping[str, str]:
+        self.command("INIT:CONT OFF")
+        self.open_channels()  # or the new function's test current would reach the old channel
+        self.choose_function()
+        self.command("FORM:ELEM READ,CHAN,UNIT")
+        switch = self.ask("SYST:FRSW?", "[01]")
+        self.check_switch(front=switch == "1")
+        return {"SYST:FRSW?": self.keep_terminals(switch), "INIT:CONT?": "0"}
+
+    def measure(self) -> str:
+        channel = self.options.channel
+        if channel:
+            self.command(f"ROUT:CLOS (@{channel})")
+        # An overflow is written short, and may lack its unit.
+        value = rf"(?:({READING}){_SUFFIXES[self.function]}|([+-]9\.90*E\+?37)[A-Z4]*)"
+        match = self.link.ask(
+            "READ?", rf"{value}, ?0*{channel}(?:INTCHAN)?", timeout=self.reading_timeout
+        )
+        return match[1] or match[2]
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        self.drain()
+        self.command("INIT:CONT OFF")
+        self.open_channels()
+        self.put_back(found)
+
+    def open_channels(self) -> None:
+        if re.search(r"SCAN|77\d\d", self.ask("*OPT?"), re.IGNORECASE):
+            self.command("ROUT:OPEN:ALL")
+        elif self.options.channel:
+            raise InstrumentError("has no scanner card. Set channel = 0 to use its terminals.")
+
+    def check_switch(self, *, front: bool) -> None:
+        """With the switch wrong, the meter reads whatever is on the other input."""
+        if front and self.options.channel:
+            raise InstrumentError("has its INPUTS switch at front. A scanner card needs rear.")
+
+
+class Keithley2700(Keithley2000):
+    description = "Keithley 2700 multimeter and scanner"
+    evidence = (
+        "Manual excerpts, two other drivers and logged replies. "
+        "The list of cards and the way to end a scan are recalled."
+    )
+    identity = r"KEITHLEY INSTRUMENTS INC\.,MODEL (2700)"
+    options_table = Options2700
+
+    def open_channels(self) -> None:
+        self.attempt("ROUT:SCAN:LSEL NONE")  # if it fails, a reading names the wrong channel
+        super().open_channels()
+
+    def check_switch(self, *, front: bool) -> None:
+        super().check_switch(front=front)
+        if not front and not self.options.channel:
+            raise InstrumentError("has its INPUTS switch at rear. Channel 0 needs front.")

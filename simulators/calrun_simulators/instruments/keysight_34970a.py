@@ -1,0 +1,185 @@
+"""A 34970A with 34901A cards, found set for a timed scan of thermocouples in °F."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from math import isfinite
+
+from calrun_simulators.instruments.multimeter import OHMS, OVERLOAD, VOLTS, Multimeter, Setup
+from calrun_simulators.instruments.scpi import Call, Handler, Refused, setting
+
+_UNITS = {"VOLT": "VDC", "VOLT:AC": "VAC", "CURR": "ADC", "CURR:AC": "AAC"}
+_FIELDS = {"unit": "UNIT", "time": "TIME", "channel": "CHANnel", "alarm": "ALARm"}
+_CHANNELS = [slot + n for slot in (100, 200, 300) for n in range(1, 23)]
+
+
+@dataclass
+class _Input(Setup):
+    function: str = "VOLT"
+    probe: str = ""
+    unit: str = "C"
+
+
+@dataclass
+class _Fields:
+    unit: bool = False
+    time: bool = False
+    channel: bool = False
+    alarm: bool = False
+
+
+class Keysight34970A(Multimeter):
+    variants = {
+        "model": ("34970A", "34972A"),
+        "terminator": ("crlf", "lf"),
+        "unit_field": ("long", "short"),
+    }
+    seconds_per_byte = 10 / 57600
+    no_error = '+0,"No error"'
+    error_form = '{0:+d},"{1}"'
+    ranges = {
+        **dict.fromkeys(("VOLT", "VOLT:AC"), (*VOLTS[:-1], 300.0)),
+        **dict.fromkeys(("CURR", "CURR:AC"), (0.01, 0.1, 1.0)),
+        **dict.fromkeys(("RES", "FRES"), OHMS),
+    }
+    cycles = (0.02, 0.2, 1, 2, 10, 20, 100, 200)
+    default_cycles = 1
+
+    def identity(self) -> str:
+        if self.variant["model"] == "34970A":
+            return f"HEWLETT-PACKARD,34970A,{self.serial or 0},13-2-2"
+        return f"Agilent Technologies,34972A,{self.serial or 'MY49018071'},1.16-1.12-02-02"
+
+    def power_on(self) -> None:
+        if not hasattr(self, "inputs"):  # the whole set-up is kept through a power cut
+            self.reset()
+        self.armed = False
+
+    def reset(self) -> None:
+        super().reset()
+        self.inputs = {
+            n: _Input(1.0, 1, function="CURR") if n % 100 > 20 else _Input(300.0, 1)
+            for n in _CHANNELS
+        }
+        self.scan: list[int] = []
+        self.fields = _Fields()
+
+    def leave_used(self) -> None:
+        self.scan = [101, 102, 111]
+        for number in self.scan:
+            self.inputs[number] = _Input(1.0, 2, function="TEMP", probe="TC,K", unit="F")
+        self.fields.time = True
+        self.trigger_source, self.trigger_count = "TIM", OVERLOAD
+
+    def settings(self) -> dict[str, object]:
+        # Under autoranging the range is only where the last reading fell.
+        inputs = {
+            str(n): vars(each) | ({"range": None} if each.autorange else {})
+            for n, each in self.inputs.items()
+        }
+        trigger = self.trigger_source, self.trigger_count
+        return {"scan": [*self.scan], "trigger": trigger, **vars(self.fields), **inputs}
+
+    def commands(self) -> Mapping[str, Handler]:
+        thermometer = partial(self.setup_of, "TEMP")
+        table: dict[str, Handler] = {
+            **super().commands(),
+            "CONFigure?": self._configuration,
+            "CONFigure:TEMPerature": partial(self.configure, "TEMP"),
+            "ROUTe:SCAN": lambda call: self._set_scan(self._listed(call)),
+            "ROUTe:SCAN?": self._scan_block,
+            "ROUTe:SCAN:SIZE?": lambda call: f"{len(self.scan):+d}",
+            "SYSTem:CTYPe?": lambda call: "HEWLETT-PACKARD,34901A,0,2.3",
+            **setting("[SENSe:]TEMPerature:NPLCycles", thermometer, "nplc", self.nplc, "{:+.8E}"),
+            **setting(
+                "UNIT:TEMPerature", thermometer, "unit", lambda call: call.choice(*"CFK"), "{}"
+            ),
+        }
+        del table["[SENSe:]FUNCtion"]
+        for name, form in _FIELDS.items():
+            table |= setting(f"FORMat:READing:{form}", lambda _: self.fields, name, Call.boolean)
+        return table
+
+    def execute(self, form: str, call: Call) -> str | None:
+        """A setting or its query is carried out once for each channel of its list."""
+        if not form.startswith(("[SENSe:]", "UNIT", "CONFigure?")):
+            return super().execute(form, call)
+        has_list = call.words and call.words[-1].startswith("(")
+        words = call.words[:-1] if has_list else call.words
+        replies = []
+        for number in self._listed(call) if has_list else self.scan:
+            replies.append(super().execute(form, Call(words, number)))
+        return ",".join(filter(None, replies)) or None
+
+    def setup_of(self, name: str, call: Call) -> _Input:
+        if self._input_of(call).function != name:
+            raise Refused(-221)
+        return self._input_of(call)
+
+    def function_name(self, call: Call) -> str:
+        return self._input_of(call).function
+
+    def configure(self, name: str, call: Call) -> None:
+        numbers = self._listed(call)
+        for number in numbers:
+            if name.startswith("CURR") != (number % 100 > 20):
+                raise Refused(308, "Channel not able to perform requested operation")
+            if name == "FRES" and number % 100 > 10:
+                raise Refused(306, "Part of a 4-wire pair")
+        for number in numbers:
+            if name == "TEMP":
+                probe = f"{call.word(0)},{call.word(1)}"
+                self.inputs[number] = _Input(1.0, 1, function=name, probe=probe)
+            else:
+                self.inputs[number] = _Input(**vars(self.configured(name, call)), function=name)
+        self.scan = numbers
+        self.fields = _Fields()
+        self.reset_trigger()
+
+    def acquire(self) -> str:
+        if not self.scan:
+            raise Refused(113, "Channel list: empty scan list")
+        return ",".join(map(self._reading, self.scan))
+
+    def _reading(self, number: int) -> str:
+        each, port = self.inputs[number], self.channel("channel", number, 101)
+        if each.function == "TEMP":
+            self.take(each.nplc / 25)
+            celsius = port.sense("temperature", self.now) if port else float("inf")
+            value = {"C": celsius, "F": celsius * 1.8 + 32, "K": celsius + 273.15}[each.unit]
+            value, unit = value if isfinite(value) else OVERLOAD, each.unit
+        else:
+            value, unit = self.convert(port, each.function, each), _UNITS.get(each.function, "OHM")
+        if self.variant["unit_field"] == "short" and unit != "OHM":
+            unit = unit[0]
+        fields = self.fields
+        return (
+            f"{value:+.8E}"
+            + f" {unit}" * fields.unit
+            + f",{self.busy_until - self.now:013.3f}" * fields.time
+            + f",{number}" * fields.channel
+            + ",0" * fields.alarm
+        )
+
+    def _input_of(self, call: Call) -> _Input:
+        return self.inputs[call.suffix or 101]
+
+    def _listed(self, call: Call) -> list[int]:
+        numbers = call.channels()
+        if numbers and not {numbers[0], numbers[-1]} <= self.inputs.keys():
+            raise Refused(112, "Channel list: channel number out of range")
+        return sorted(self.inputs.keys() & numbers)
+
+    def _set_scan(self, numbers: list[int]) -> None:
+        if any(n + 10 in numbers for n, each in self.inputs.items() if each.function == "FRES"):
+            raise Refused(306, "Part of a 4-wire pair")
+        self.scan = numbers
+
+    def _scan_block(self, call: Call) -> str:
+        text = f"(@{','.join(map(str, self.scan))})"
+        return f"#{len(str(len(text)))}{len(text)}{text}"
+
+    def _configuration(self, call: Call) -> str:
+        each = self._input_of(call)
+        probe = each.probe and f"{each.probe},"
+        return f'"{each.function} {probe}{each.range:+.6E},{each.range * 3e-6:+.6E}"'
