@@ -1,0 +1,178 @@
+"""Fluke 5500A, 5520A and 5522A calibrators. Their commands are IEEE 488.2, but not SCPI."""
+
+from collections.abc import Sequence
+from math import isclose
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field, StrictBool, field_validator
+
+from calrun.bench import (
+    Framing,
+    Identity,
+    InstrumentError,
+    InvalidReading,
+    Options,
+    Reading,
+    SerialLine,
+    Source,
+)
+from calrun.errors import InputError
+from calrun.schema import Number, amount_in
+from calrun_drivers.multimeter import FUNCTIONS, ElectricalQuantity
+from calrun_drivers.scpi import ANY_LINE_END, ScpiDriver
+
+HAZARDOUS_VOLTS = 33.0
+_COMPENSATED_BELOW_OHMS = 110e3
+_SETTLING_TIMEOUT = 30.0
+_UNITS = {"voltage": "V", "current": "A", "resistance": "OHM"}
+_COARSEST_STEP_NEAR_ZERO = {"V": 1e-6, "A": 1e-8, "OHM": 1e-3}
+_FIELD = r"[+-]?\d(?:\.\d+)?E[+-]\d\d"
+_OUTPUT = rf"([+-]?\d\.\d+E[+-]\d\d),(\w+),{_FIELD},(\w+),({_FIELD})"
+
+
+class CalibratorOptions(Options):
+    quantity: ElectricalQuantity | None = None
+    frequency: Annotated[Number, Field(ge=0)] | None = None
+    """Needed to set an AC quantity, and ignored by the others."""
+    wires: Literal[2, 4] = 4
+    lead_compensation: StrictBool = True
+    """Below 110 kΩ. Turn it off for two plain leads, with no sense leads beside them."""
+    current_terminal: Literal["aux", "20A"] = "aux"
+    allow_hazardous_voltage: StrictBool = False
+
+    @field_validator("frequency", mode="before")
+    @classmethod
+    def _in_hertz(cls, value: Any) -> Any:
+        return amount_in(value, "Hz") if isinstance(value, str) else value
+
+
+class _Output(NamedTuple):
+    amplitude: float
+    unit: str
+    second_unit: str
+    frequency: float
+
+    def __str__(self) -> str:
+        second = "" if self.second_unit == "0" else f" and a second output in {self.second_unit}"
+        return f"{self.amplitude:g} {self.unit} at {self.frequency:g} Hz{second}"
+
+
+class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
+    description = "Fluke 5500A, 5520A or 5522A multi-product calibrator"
+    evidence = (
+        "Manual excerpts, other programs and the log of one unit in standby. "
+        "How it behaves in operate is recalled."
+    )
+    maker = "Fluke"
+    identity = "FLUKE,(55(?:00|20|22)A)"
+    error_query = "ERR?"
+    quantities = tuple(FUNCTIONS)
+    options_table = CalibratorOptions
+    line = SerialLine(9600, "8N1", "xonxoff")
+    framing = Framing(command_end="\r\n", reply_end=ANY_LINE_END, noise="\x11\x13")
+
+    _in_control = False
+    """Whether the present output is one that `set` built up from a reset."""
+
+    @classmethod
+    def check_set_point(cls, options: CalibratorOptions, value: float) -> None:
+        quantity = cls.main_quantity(options)
+        hazardous = quantity.endswith("voltage") and not abs(value) <= HAZARDOUS_VOLTS
+        if hazardous and not options.allow_hazardous_voltage:
+            raise InputError(
+                f"{value:g} V is hazardous, being above {HAZARDOUS_VOLTS:g} V. If the bench is "
+                "safe for it, set allow_hazardous_voltage = true for the calibrator."
+            )
+        if value < 0 and not quantity.startswith("dc"):
+            raise InputError(f"{quantity} cannot be negative, as {value:g} is.")
+        if quantity.startswith("ac") and not options.frequency:
+            raise InputError(f'{quantity} needs a frequency, like frequency = "1 kHz".')
+
+    def identify(self) -> Identity:
+        identity = super().identify()
+        self.link.ask("OPER?", r"(?:\w*> *)?[01]", skip=r"\w*>.*")
+        if ">" in self.link.discard():
+            raise InstrumentError("sends a prompt. In its setup menu, set REMOTE I/F to comp.")
+        return identity
+
+    def configure(self) -> None:
+        self._in_control = False
+        self.drain()
+
+    def read(self) -> Sequence[Reading]:
+        self._settle()
+        output = self._output()
+        if not self._is_operating():
+            raise InvalidReading("is in standby, so nothing is on its terminals.")
+        self.distrust_errors()
+        if not self._is_own_function(output):
+            raise InvalidReading(f"puts out {output}, not the {self.quantity} that was asked for.")
+        return [Reading.of(self.quantity, output.amplitude)]
+
+    def set(self, value: float) -> None:
+        self.check_set_point(self.options, value)
+        try:
+            self._program(value)
+            self.command("OPER")  # also in operate: it drops to standby on rising past 33 V
+            self._settle()
+            if not self._is_operating():
+                why = "; ".join(self.drain()) or "Check the leads and the load"
+                raise InstrumentError(f"went back to standby. {why}.")
+        except InstrumentError:
+            self._in_control = False
+            if self.link.is_open:
+                self.link.send("STBY")  # what is on the terminals is unknown
+            raise
+        self._in_control = True
+
+    def make_safe(self) -> None:
+        self._in_control = False
+        for _ in range(2):  # the first may have been joined to the stump of a cut command
+            self.link.send("STBY")
+            if not self._is_operating():
+                return
+        raise InstrumentError("stays in operate. Press STBY before you touch the leads.")
+
+    @property
+    def _unit(self) -> str:
+        return _UNITS[self.quantity.split("-")[-1]]
+
+    def _program(self, value: float) -> None:
+        options, unit = self.options, self._unit
+        self.drain()
+        if unit == "OHM" or not (self._in_control and self._is_operating()):
+            # A waveform or an offset left on the panel would change what the amplitude means.
+            self.command("STBY")
+            self.link.send("*RST")
+            self._settle()
+            if unit == "A" and options.current_terminal == "20A":
+                self.command("CUR_POST A20")
+        hertz = options.frequency if self.quantity.startswith("ac") else 0
+        self.command(f"OUT {value:.9G} {unit}" + ("" if unit == "OHM" else f", {hertz:.9G} HZ"))
+        if unit == "OHM" and options.lead_compensation and value < _COMPENSATED_BELOW_OHMS:
+            self.command(f"ZCOMP WIRE{options.wires}")
+        output = self._output()
+        step = _COARSEST_STEP_NEAR_ZERO[unit]
+        if not (
+            self._is_own_function(output)
+            and isclose(output.amplitude, value, rel_tol=1e-4, abs_tol=step)
+        ):
+            raise InstrumentError(f"is set to {output} instead of {value:g} {unit}.")
+
+    def _output(self) -> _Output:
+        match = self.link.ask("OUT?", _OUTPUT)
+        return _Output(float(match[1]), match[2].upper(), match[3], float(match[4]))
+
+    def _is_own_function(self, output: _Output) -> bool:
+        if (output.unit, output.second_unit) != (self._unit, "0"):
+            return False
+        if not self.quantity.startswith("ac"):
+            return output.frequency == 0
+        wanted = self.options.frequency or output.frequency
+        return output.frequency > 0 and isclose(output.frequency, wanted, rel_tol=5e-3)
+
+    def _is_operating(self) -> bool:
+        return self.ask("OPER?", "[01]") == "1"
+
+    def _settle(self) -> None:
+        self.ask("*OPC?", "1", _SETTLING_TIMEOUT)
