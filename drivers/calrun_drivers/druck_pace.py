@@ -1,0 +1,228 @@
+"""Druck PACE5000 and PACE6000 pressure controllers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from math import isclose
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from calrun.bench import (
+    Framing,
+    Identity,
+    InstrumentError,
+    InvalidReading,
+    Options,
+    Reading,
+    Source,
+)
+from calrun_drivers.scpi import ANY_LINE_END, ScpiDriver
+
+_DECIMAL = r"-?(?:\d+\.\d{7,}|0\.0)"
+_RANGE = r'"[\w. -]+"'
+_SERVICE_REQUEST = r":SRQ \d+"
+# A reply begins with the instrument's full path, where what was sent may have been shorter.
+_IMPLIED_NODES = "(?::LEV:IMM:AMPL|:STAT)?"
+_VENT_SECONDS = 120
+_VENTED_WITHIN_HPA = 20.0
+_ANY_ROOM_HPA = (550.0, 1100.0)
+
+
+class PaceOptions(Options):
+    channel: Literal[1, 2] = 1
+    """The control module. Only a PACE6000 can have a second."""
+    range: Annotated[str, Field(pattern=r"^[\w. -]+a$")] | None = None
+    """The absolute range to control in, like "4.50bara". Needed only if there is a choice."""
+    safe_state: Literal["vent", "measure"] = "vent"
+    """`vent` opens to the room; `measure` stops control and leaves the pressure trapped."""
+
+
+class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
+    description = "Druck PACE5000 or PACE6000 pressure controller"
+    evidence = (
+        "The whole SCPI manual, four other drivers and the logs of one PACE5000. "
+        "Replies without a header are recalled, and the reply to an overload is unknown."
+    )
+    maker = "Druck"
+    identity = r"Druck[^,]*, *(PACE[56]000)[^,]*"
+    error_query = ":SYST:ERR?"
+    quantities = ("pressure",)
+    options_table = PaceOptions
+    framing = Framing(reply_end=ANY_LINE_END, noise="\x11\x13")
+
+    _sends_headers = True
+
+    def identify(self) -> Identity:
+        identity = super().identify()
+        # Once it is known to send headers, a reply without one has lost its beginning.
+        reply = self.link.ask(self.error_query, r"(:SYST:ERR )?-?\d+,.*", skip=_SERVICE_REQUEST)
+        self._sends_headers = bool(reply[1])
+        return identity
+
+    def ask(self, query: str, pattern: str = r"\w+", timeout: float | None = None) -> str:
+        header = query.removesuffix("?").replace("1:", "1?:") + _IMPLIED_NODES
+        full = f"(?:{header} ){'' if self._sends_headers else '?'}({pattern})"
+        return self.link.ask(query, full, timeout=timeout, skip=_SERVICE_REQUEST)[1]
+
+    def save(self) -> dict[str, str]:
+        self.drain()
+        return {
+            self._control_range: self.ask(f"{self._control_range}?", _RANGE),
+            self._reading_range: self.ask(f"{self._reading_range}?", _RANGE),
+            **self.settings([self._unit, self._overshoot]),
+        }
+
+    def configure(self) -> None:
+        self.drain()
+        self.command(f"{self._unit} HPA")
+        # The reading has a range of its own, which may be gauge or even the barometer.
+        self.command(f"{self._reading_range} {self.ask(f'{self._control_range}?', _RANGE)}")
+
+    def read(self) -> Sequence[Reading]:
+        value = self.ask(f"{self._node('SENS')}:PRES?", _DECIMAL)
+        self._check_unit()
+        name = self.ask(f"{self._reading_range}?", _RANGE)
+        if name != self.ask(f"{self._control_range}?", _RANGE):
+            raise InvalidReading(f"reads in {name}, not its control range. It may have restarted.")
+        self.distrust_errors()
+        return [Reading.of("pressure" if _is_absolute(name) else "gauge-pressure", value)]
+
+    def set(self, value: float) -> None:
+        self.drain()
+        self._check_unit()
+        present = self.ask(f"{self._control_range}?", _RANGE)
+        wanted = self._absolute_range(present)
+        if wanted != present:  # the old set point would mean something else
+            self.command(f"{self._output} 0", f"{self._control_range} {wanted}")
+            if (taken := self.ask(f"{self._control_range}?", _RANGE)) != wanted:
+                raise InstrumentError(f"controls in {taken} instead of {wanted}.")
+        self.command(f"{self._reading_range} {wanted}")
+        self.command(f"{self._overshoot} 0")  # an overshoot would spoil the hysteresis
+        if self._is_venting():  # aborting a vent that is over leaves a status that sticks
+            self.command(f"{self._vent} 0")
+        self.command(f"{self._source} {value:.4f}")
+        accepted = float(self.ask(f"{self._source}?", _DECIMAL))
+        if not isclose(accepted, value, rel_tol=1e-6, abs_tol=1e-3):  # it holds single precision
+            raise InstrumentError(f"has the set point {accepted:g} hPa instead of {value:g} hPa.")
+        self.command(f"{self._output} 1")
+        if not self._is_controlling():
+            raise InstrumentError("did not start to control. Check its supply pressure.")
+
+    def make_safe(self) -> None:
+        vent = self.options.safe_state == "vent"
+        commands = [f"{self._output} 0"] + ([f"{self._vent} 1"] if vent else [])
+        for command in commands:
+            self.link.send(command)
+        try:
+            if self.drain():  # perhaps an old error: find out, one command at a time
+                self.command(*commands)
+            if self._is_controlling():
+                raise InstrumentError("is still controlling. Stop it on the panel.")
+            if vent:
+                self._confirm_vented()
+        finally:
+            if self.link.is_open:
+                self.link.send(":LOC")  # last, since any command locks the screen again
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        self.drain()
+        settings = dict(found)
+        # Under control, another range would give the set point another meaning.
+        if self._is_controlling():
+            del settings[self._control_range]
+        self.put_back(settings)
+        self.link.send(":LOC")
+
+    def _node(self, name: str) -> str:
+        return f":{name}{self.options.channel}"
+
+    @property
+    def _source(self) -> str:
+        return f"{self._node('SOUR')}:PRES"
+
+    @property
+    def _unit(self) -> str:
+        return f"{self._node('UNIT')}:PRES"
+
+    @property
+    def _output(self) -> str:
+        return f"{self._node('OUTP')}:STAT"
+
+    @property
+    def _reading_range(self) -> str:
+        return f"{self._node('SENS')}:PRES:RANG"
+
+    @property
+    def _control_range(self) -> str:
+        return f"{self._source}:RANG"
+
+    @property
+    def _overshoot(self) -> str:
+        return f"{self._source}:SLEW:OVER"
+
+    @property
+    def _vent(self) -> str:
+        return f"{self._source}:LEV:IMM:AMPL:VENT"
+
+    def _is_controlling(self) -> bool:
+        return self.ask(f"{self._output}?", "[01]") == "1"
+
+    def _is_venting(self) -> bool:
+        return self.ask(f"{self._vent}?", "[0-4]") == "1"
+
+    def _check_unit(self) -> None:
+        if (unit := self.ask(f"{self._unit}?")).upper() not in ("HPA", "MBAR"):
+            raise InstrumentError(f"is set to {unit}. It may have restarted.")
+
+    def _catalogue(self) -> list[str]:
+        return re.findall(_RANGE, self.ask(":INST:CAT:ALL?", rf"{_RANGE}(?:, ?{_RANGE})*"))
+
+    def _absolute_range(self, present: str) -> str:
+        if self.options.range:
+            return f'"{self.options.range}"'
+        if _is_absolute(present):
+            return present
+        names = self._catalogue()
+        absolute = [name for name in names if name.lower().endswith('a"')]
+        if len(absolute) != 1 or self.options.channel != 1:  # the catalogue may be module 1's
+            raise InstrumentError(
+                f"controls in the gauge range {present}. Name an absolute one as `range`; "
+                f"it lists {', '.join(names)}."
+            )
+        return absolute[0]
+
+    def _confirm_vented(self) -> None:
+        """It also reports a vent as done when it has given up, so the pressure must show it."""
+        found = self.settings([self._unit])
+        self.command(f"{self._unit} HPA")
+        low, high = self._room()
+        for _ in range(_VENT_SECONDS):
+            venting = self._is_venting()
+            # Unlike the plain reading, this one is always in the control range.
+            reply = self.ask(f"{self._node('SENS')}:PRES:INL?", rf"{_DECIMAL}, ?[01]")
+            pressure = float(reply.split(",")[0])
+            if vented := not venting and low <= pressure <= high:
+                break
+            self.link.pause(1)
+        self.put_back(found)
+        if not vented:
+            raise InstrumentError(
+                f"has not finished venting after {_VENT_SECONDS} s, and reads {pressure:.0f} hPa. "
+                "Treat the system as under pressure."
+            )
+
+    def _room(self) -> tuple[float, float]:
+        """The limits between which a vented system reads."""
+        if not _is_absolute(self.ask(f"{self._control_range}?", _RANGE)):
+            room = 0.0
+        elif '"BAROMETER"' in self._catalogue():
+            room = float(self.ask(f"{self._node('SENS')}:PRES:BAR?", _DECIMAL))
+        else:
+            return _ANY_ROOM_HPA
+        return room - _VENTED_WITHIN_HPA, room + _VENTED_WITHIN_HPA
+
+
+def _is_absolute(name: str) -> bool:
+    if not name.lower().endswith(('a"', 'g"')):
+        raise InstrumentError(f"is in the range {name}, which is neither absolute nor gauge.")
+    return name.lower().endswith('a"')
