@@ -117,9 +117,12 @@ def interpolate(
     """Interpolate in a certificate's table."""
     from calrun.uncertainty import answers
 
-    certificate = answers.read_certificate(table, _mark(decimal), (x, y, expanded), k, r, shared)
     use = {"resolution": resolution, "repeatability": repeatability, "instability": instability}
-    _answer("interpolate", answers.of_certificate(certificate, at, use, not uncorrected), as_json)
+    columns, applied = (x, y, expanded), not uncorrected
+    result = answers.of_certificate(
+        table, _mark(decimal), columns, k, (r, shared), at, use, applied
+    )
+    _answer("interpolate", result, as_json)
 
 
 @app.command()

@@ -58,6 +58,8 @@ def plot_budget(budget: Budget, title: str, result: str, path: Path) -> None:
     right.set_ylabel("Contribution")
     axes.set(xlim=(0, 103), xlabel="Share of the sum of squared contributions, %")
     axes.invert_yaxis()
+    if budget.higher_order or budget.correlations:
+        axes.set_title("u also holds correlation or second-order terms, not shown", size="small")
     drawing.suptitle("\n".join(_label(line) for line in (title, result) if line))
     drawing.legend(loc="outside lower center", ncols=2, frameon=False)
     _save(drawing, path)

@@ -73,6 +73,7 @@ class Points:
     x: list[float]
     y: list[tuple[float, ...]]
     u: list[float] | None
+    warnings: list[str]
 
     @property
     def means(self) -> list[float]:
@@ -91,6 +92,7 @@ def read_points(
         sheet.numbers(across),
         list(zip(*map(sheet.numbers, (first, *more)), strict=True)),
         sheet.numbers(weighting[0]) if weighting else None,
+        sheet.warnings,
     )
 
 
@@ -150,37 +152,31 @@ def of_fit(
             ],
             "at": forward,
             "inverse": backward,
-            "warnings": list(curve.warnings),
+            "warnings": [*points.warnings, *curve.warnings],
         }
 
 
-def read_certificate(
+def of_certificate(
     path: Path,
     decimal: str | None,
     columns: Columns,
     k: float | None,
-    r: float | None,
-    shared: float | None,
-) -> tuple[list[str], CertificateTable]:
-    names, (x, y, U) = _pick(read_sheet(path, decimal), ("--x", "--y", "--expanded"), columns)
-    with _about(path):
-        return names, CertificateTable(x, y, _standard(U, k, names[2]), r, shared)
-
-
-def of_certificate(
-    certificate: tuple[list[str], CertificateTable],
+    correlation: tuple[float | None, float | None],
     at: Sequence[float],
     use: Mapping[str, float],
     applied: bool,
 ) -> Answer:
-    names, table = certificate
+    sheet = read_sheet(path, decimal)
+    names, (xs, ys, Us) = _pick(sheet, ("--x", "--y", "--expanded"), columns)
+    with _about(path):
+        table = CertificateTable(xs, ys, _standard(Us, k, names[2]), *correlation)
+        corrections = [table.at(x) for x in at]
     points = []
-    for x in at:
-        correction = table.at(x)
+    for x, correction in zip(at, corrections, strict=True):
         points.append({"x": x} | _result(correction))
         if any(use.values()) or not applied:
             points[-1]["in_use"] = _result(in_use(correction, applied=applied, **use))
-    return {"columns": names, "points": points}
+    return {"columns": names, "points": points, "warnings": sheet.warnings}
 
 
 def of_history(
@@ -204,6 +200,7 @@ def of_history(
             "per_day": _result(history.rate),
             "per_year": _result(history.after(DAYS_A_YEAR)),
             "largest_change": history.largest_change,
+            "warnings": sheet.warnings,
         }
         if on is not None:
             last, start = max(zip(days, left, strict=True))
@@ -270,7 +267,13 @@ def of_errors(
         given = {"point": point, "error": error, "U": U, "lower": lower, "upper": upper}
         rows.append(given | {"verdict": found.verdict, "probability": found.probability})
     band = "" if rule == "simple" else f" The guard band is {guard:g} × U."
-    return {"columns": names, "rule": rule, "sentence": RULES[rule] + band, "points": rows}
+    return {
+        "columns": names,
+        "rule": rule,
+        "sentence": RULES[rule] + band,
+        "points": rows,
+        "warnings": sheet.warnings,
+    }
 
 
 def of_comparison(path: Path, decimal: str | None, columns: Columns, r: float) -> Answer:
@@ -285,7 +288,7 @@ def of_comparison(path: Path, decimal: str | None, columns: Columns, r: float) -
             E_n = normalised_error(value, U, reference, U_reference, r)
         given = {"value": value, "U": U, "reference": reference, "U_reference": U_reference}
         rows.append(given | {"E_n": E_n, "agrees": abs(E_n) <= 1 + 1e-9})
-    return {"columns": names, "points": rows}
+    return {"columns": names, "points": rows, "warnings": sheet.warnings}
 
 
 def of_study(path: Path, decimal: str | None) -> Answer:

@@ -86,6 +86,7 @@ class _Read:
     file: BudgetFile
     result: _Source
     sources: Mapping[str, _Source]
+    has_units: bool
 
 
 @dataclass
@@ -96,6 +97,7 @@ class _Reader:
     # A file is read once, so an influence that two budgets owe to it stays one influence.
     done: dict[str, _Read]
     text: str = ""
+    includes_units: bool = False
     included: list[BudgetFile] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -112,8 +114,8 @@ class _Reader:
         self.text = read_text(self.path)
         tables = validate(BudgetTables, parse_toml(self.text, name), name=name, text=self.text)
         specs = self._with_values(tables.inputs, values)
-        checked = any(spec.written_units() for spec in specs.values())
         sources = self._sources(specs)
+        checked = self.includes_units or any(spec.written_units() for spec in specs.values())
         result = self._result(tables, sources, checked=checked)
         own = {key: s.number for key, s in sources.items() if isinstance(s.number, Input)}
         used = set(walk(result.number))
@@ -141,7 +143,7 @@ class _Reader:
             digits=report.digits,
             warnings=tuple(dict.fromkeys(self.warnings)),
         )
-        return _Read(file, result, sources)
+        return _Read(file, result, sources, checked)
 
     def _with_values(
         self, specs: Mapping[str, InputSpec], values: Mapping[str, float | str]
@@ -174,7 +176,8 @@ class _Reader:
                         free = [key for key in specs if not _follows(specs[key])]
                         raise InputError(f"reading cannot be {leader!r}. {suggest(leader, free)}")
                     unit = unit or sources[leader].unit
-                    reading = convert(value_of(sources[leader].number), sources[leader].unit, unit)
+                    shown = value_of(sources[leader].number)
+                    reading = convert(shown, sources[leader].unit, unit, difference=True)
                     spec = spec.model_copy(update={"reading": None})
                 number = spec.resolve(self.prefix + key, unit, reading=reading)
                 difference = True if spec.abba else spec.difference
@@ -197,6 +200,7 @@ class _Reader:
             self.done[identity] = _Reader(path, prefix, chain, self.done).read({})
         read = self.done[identity]
         self.included.append(read.file)
+        self.includes_units |= read.has_units
         self.warnings += read.file.warnings
         if part is None:
             return read.result

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from calrun.errors import InputError
 from calrun.uncertainty.expression import Input
+from calrun.uncertainty.readings import scores
 
 if TYPE_CHECKING:
     import numpy as np
@@ -38,15 +39,13 @@ class Correlation:
     @classmethod
     def paired(cls, first: Input, second: Input) -> Correlation:
         """EA-4/02 D2: from the readings of two inputs that were taken in pairs."""
-        from statistics import correlation
-
         if not 2 <= len(first.readings) == len(second.readings):
             raise InputError(
                 f"{first.name} has {len(first.readings)} readings and {second.name} has "
                 f"{len(second.readings)}. Paired readings need the same number, at least 2"
             )
-        steady = len(set(first.readings)) == 1 or len(set(second.readings)) == 1
-        r = 0.0 if steady else correlation(first.readings, second.readings)
+        pairs = zip(scores(first.readings), scores(second.readings), strict=True)
+        r = math.fsum(a * b for a, b in pairs) / (len(first.readings) - 1)
         return cls(first, second, max(-1.0, min(1.0, r)), from_readings=True)
 
 

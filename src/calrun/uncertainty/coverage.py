@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from statistics import NormalDist
 
 from calrun.errors import InputError, suggest
+from calrun.uncertainty.student import two_sided_quantile
 
 TWO_SIGMA = 0.9545
 DOMINANCE = 0.3  # EA-4/02 S9.14: the most that the other terms may be of a dominant one
@@ -48,14 +48,11 @@ def check_probability(probability: float) -> float:
 @lru_cache(maxsize=4096)
 def coverage_factor(probability: float, dof: float = math.inf) -> float:
     """The two-sided quantile of Student's t, or of the normal distribution at infinite dof."""
-    tail = (1 - check_probability(probability)) / 2
-    if not dof > 0:
-        raise InputError(f"dof must be above 0, not {dof}")
-    if dof > 1e12:
-        return -NormalDist().inv_cdf(tail)
-    from scipy.special import stdtrit
-
-    return -float(stdtrit(dof, tail))
+    check_probability(probability)
+    k = two_sided_quantile(probability, dof) if dof > 1e-3 else math.inf
+    if not 0 < k < math.inf:
+        raise InputError(f"there is no coverage factor for {probability:g} at {dof:g} dof")
+    return k
 
 
 def truncated(dof: float) -> float:

@@ -95,8 +95,10 @@ class DataSheet:
         if base == "amount":
             return convert(term.number, term.unit or unit, unit, difference=True)
         if base == "share":
-            if unit in _SHARES:  # the quantity is itself a share, and this is an amount of it
-                return term.number / _SHARES[unit]
+            if unit in _SHARES or ("/" in unit and compatible(unit, "")):  # %, ppm or mV/V
+                if known["reading"] and term.unit != unit and term.unit in _SHARES:
+                    raise InputError(f"in {self.text!r}, write {unit} or {term.unit} of reading")
+                return convert(term.number, "", unit)
             if "%" in unit and term.unit == "%" and compatible(unit, "%rh"):
                 raise InputError(f"in {self.text!r}, write either %rh or % of reading")
             if unit in ("", "1") and known["reading"] is None:  # a share of nothing is a number
@@ -126,7 +128,8 @@ def _term(text: str) -> _Term:
     ratio = _RATIO.fullmatch(text[number.end() :].strip()) if number else None
     if number and ratio and ratio[1][1:] == ratio[2] and compatible(ratio[1], ratio[2]):  # µV/V
         size = convert(parse_number(number[0]), ratio[1], ratio[2], difference=True)
-        return _Term(size, "range" if ratio[3] == "range" else "reading" if ratio[3] else "share")
+        base = {None: "share", "range": "range"}.get(ratio[3], "reading")
+        return _Term(size, base, f"{ratio[1]}/{ratio[2]}")
     if re.search(r"\bo[fr]\b", text):
         raise InputError(
             f'{text!r} is not understood. Write terms like "0.1 % of reading + 0.02 % of range '

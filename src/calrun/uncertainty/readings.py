@@ -22,6 +22,12 @@ def mean_and_s(readings: Sequence[float]) -> tuple[float, float]:
     return mean, math.hypot(*(x - mean for x in readings)) / math.sqrt(len(readings) - 1)
 
 
+def scores(readings: Sequence[float]) -> list[float]:
+    """Each reading's distance from the mean, in standard deviations."""
+    mean, s = mean_and_s(readings)
+    return [(x - mean) / s if s else 0.0 for x in readings]
+
+
 def pooled(series: Iterable[Sequence[float]]) -> tuple[float, int]:
     """The pooled standard deviation of several series, and its degrees of freedom."""
     parts = [(mean_and_s(one)[1], len(one) - 1) for one in series]
@@ -109,10 +115,7 @@ def repeatability(
 def doubts(name: str, readings: Sequence[float]) -> list[str]:
     """Reasons, each tested at the 1 % level, why s / √n may not hold for these readings."""
     n = len(readings)
-    if n < 4:
-        return []
-    mean, s = mean_and_s(readings)
-    if not s:
+    if n < 4 or min(readings) == max(readings):
         return []
     found = []
     if (index := grubbs(readings).outlier) is not None:
@@ -120,12 +123,12 @@ def doubts(name: str, readings: Sequence[float]) -> list[str]:
             f"{name}: reading {index + 1} ({readings[index]:.12g}) is an outlier by Grubbs's "
             "test. It has been kept; remove it only if you know the cause."
         )
-    scores = [(x - mean) / s for x in readings]
-    trend = math.fsum(z * (i - (n - 1) / 2) for i, z in enumerate(scores))
+    zs = scores(readings)
+    trend = math.fsum(z * (i - (n - 1) / 2) for i, z in enumerate(zs))
     r = trend / math.sqrt((n - 1) * n * (n * n - 1) / 12)
     t = coverage_factor(1 - SIGNIFICANCE, n - 2)
     # Von Neumann's ratio of successive differences, which is near normal from ten readings on.
-    serial = 1 - math.fsum((b - a) ** 2 for a, b in pairwise(scores)) / (2 * (n - 1))
+    serial = 1 - math.fsum((b - a) ** 2 for a, b in pairwise(zs)) / (2 * (n - 1))
     if abs(r) > t / math.sqrt(n - 2 + t * t):
         found.append(
             f"{name}: the readings drift ({'up' if r > 0 else 'down'}wards), so they are not "

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
+from calrun.errors import InputError
 from calrun.uncertainty.budget import Budget
 from calrun.uncertainty.correlation import Group
 from calrun.uncertainty.coverage import DOMINANCE, coverage_factor, truncated
-from calrun.uncertainty.expression import Input, walk
+from calrun.uncertainty.expression import Input, Operand, Step, value_of, walk
+from calrun.uncertainty.functions import BY_NAME
 from calrun.uncertainty.readings import doubts
 
 ENOUGH_READINGS = 10  # EA-4/02 5.3
@@ -14,13 +17,19 @@ ENOUGH_READINGS = 10  # EA-4/02 5.3
 
 def warnings(budget: Budget, linked: Sequence[Group], order: int) -> Iterator[str]:
     if order == 1:
-        yield from _vanishing(budget)
+        yield from list(_vanishing(budget)) or _curved(budget, linked)
     for row in budget.rows:
         yield from _scatter(row.input)
     yield from _coverage(budget)
     yield from _correlated(linked)
     if budget.monte_carlo:
         yield from budget.monte_carlo.warnings
+        low, high = budget.monte_carlo.interval
+        if budget.shape == "monte-carlo" and abs((low + high) / 2 - budget.value) > budget.U / 10:
+            yield (
+                f"The Monte Carlo interval, {low:.9g} to {high:.9g}, is not centred on the "
+                "estimate. State that interval, and not y ± U."
+            )
 
 
 def _vanishing(budget: Budget) -> Iterator[str]:
@@ -31,6 +40,40 @@ def _vanishing(budget: Budget) -> Iterator[str]:
             f"The sensitivity to {names} is zero at the estimates, so its uncertainty is not "
             "counted. Unless it truly cancels, use order = 2 or Monte Carlo."
         )
+
+
+def _bends(expression: Operand) -> bool:
+    """Whether the slope of some step changes by a tenth over the spread of its operands."""
+    spread: dict[Operand, float] = {}
+    for node in walk(expression):
+        if not isinstance(node, Step):
+            spread[node] = node.u if isinstance(node, Input) else 0.0
+            continue
+        reach = [spread.get(x, 0.0) for x in node.operands]
+        spread[node] = sum(abs(c) * b for c, b in zip(node.slopes, reach, strict=True) if b)
+        if node.operation in ("+", "-", "tangent"):
+            continue
+        wide = [10 * b > abs(value_of(x)) for x, b in zip(node.operands, reach, strict=True)]
+        if function := BY_NAME.get(node.operation):
+            change = function.slope(value_of(node.operands[0]), 2) * reach[0]
+            wide.append(10 * abs(change) > abs(node.slopes[0]))
+        if all(wide) if node.operation == "*" else any(wide[node.operation == "/" :]):
+            return True
+    return False
+
+
+def _curved(budget: Budget, linked: Sequence[Group]) -> Iterator[str]:
+    if budget.monte_carlo or not _bends(budget.expression):
+        return
+    from calrun.uncertainty.second_order import added_variance
+
+    with suppress(InputError):  # too large a model, or one with no higher derivatives
+        if abs(added_variance(budget.expression, linked)) <= 0.1 * budget.u * budget.u:
+            return
+    yield (
+        "The model is not linear over the uncertainties of its inputs, so the first-order u may "
+        "be off by more than 5 %. Use order = 2 or Monte Carlo."
+    )
 
 
 def _scatter(source: Input) -> Iterator[str]:

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -15,6 +15,12 @@ from calrun.units import parse_number
 
 _Line = tuple[int, list[str]]
 
+_HEADINGS = {
+    "--y": "y|correction",
+    "--date": "date|day",
+    "--expanded": "U|expanded|(expanded )?uncertainty",
+    "--reference-expanded": "U[ _]ref(erence)?",
+}
 _LIKE_DATA = re.compile(r"[+\-−]?\s*[.,]?[0-9]")
 _GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 _SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
@@ -28,6 +34,8 @@ class Sheet:
     lines: Sequence[_Line]
     decimal: str | None
     """The decimal mark, if the user or an unambiguous number has told it."""
+
+    warnings: list[str] = field(default_factory=list)
 
     def column(self, wanted: str) -> int:
         """By its heading, with or without the unit after it, or by its number from 1."""
@@ -48,12 +56,17 @@ class Sheet:
         raise InputError(f"{self.name} has no column {wanted!r}. {suggest(wanted, self.headings)}")
 
     def choose(self, wanted: dict[str, str | None], taken: Sequence[int] = ()) -> list[int]:
-        """A column for each option. Those not given are taken in order, if no others remain."""
+        """A column for each option: as given, else by heading, else in order if none is spare."""
         named = {option: self.column(name) for option, name in wanted.items() if name is not None}
         used = [*named.values(), *taken]
         if len(set(used)) < len(used):
             raise InputError(f"{self.name}: one column is chosen twice.")
         free = [i for i in range(len(self.headings)) if i not in used]
+        for option in wanted.keys() - named.keys():
+            pattern = re.compile(rf"(?i)(?:{_HEADINGS.get(option, option[2:])})\s*(?:[(\[/].*)?")
+            if len(matches := [i for i in free if pattern.fullmatch(self.headings[i])]) == 1:
+                named[option] = matches[0]
+                free.remove(matches[0])
         missing = [option for option in wanted if option not in named]
         if missing and len(free) != len(missing):
             raise InputError(
@@ -61,6 +74,9 @@ class Sheet:
                 f"Say which to use with {', '.join(missing)}."
             )
         named |= dict(zip(missing, free, strict=False))
+        if len(missing) > 1:
+            guess = " ".join(f'{option} "{self.headings[named[option]]}"' for option in missing)
+            self.warnings.append(f"The columns were taken in their order, as {guess}.")
         return [named[option] for option in wanted]
 
     def problem(self, line: int, column: int, cause: object) -> InputError:
@@ -77,6 +93,10 @@ class Sheet:
         for (line, _), text in zip(self.lines, self.texts(column), strict=True):
             try:
                 found.append(_number(text, self.decimal))
+                if abs(found[-1]) >= 9.9e37:
+                    raise InputError(f"{text} is too large; meters show an overload that way")
+                if 0 < abs(found[-1]) < 1e-38:
+                    raise InputError(f"{text} is below the limit of 1e-38")
             except InputError as error:
                 raise self.problem(line, column, error) from error
         return found
@@ -128,7 +148,7 @@ def _number(text: str, decimal: str | None) -> float:
     return parse_number(plain.replace(other, "").replace(decimal, "."))
 
 
-def _decimal_mark(lines: Sequence[_Line], delimiter: str) -> str | None:
+def _decimal_mark(lines: Sequence[_Line], semicolons: bool) -> str | None:
     """The mark of the first number that can be read one way only."""
     cells = [_GROUPING.sub("", cell) for _, row in lines for cell in row]
     for cell in cells:
@@ -138,7 +158,7 @@ def _decimal_mark(lines: Sequence[_Line], delimiter: str) -> str | None:
         if number[4] or len(number[3]) != 3 or not re.fullmatch("[1-9][0-9]{0,2}", number[1] or ""):
             return number[2]
     # Where the list separator is a semicolon, 1.013 may well be a thousand and thirteen.
-    return None if delimiter == ";" or any("," in cell for cell in cells) else "."
+    return None if semicolons or any("," in cell for cell in cells) else "."
 
 
 def _split(text: str, delimiter: str, name: str) -> list[_Line]:
@@ -193,18 +213,22 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
     start = next((i for i, (_, cells) in enumerate(lines) if _is_data(cells, width)), None)
     if start is None:
         raise InputError(f"{name} holds no rows of numbers.")
-    above = [cells for _, cells in lines[:start]]
-    if (
-        len(above) > 1
-        and sum(map(bool, above[-2])) >= width
-        and all(map(_UNIT_ROW.fullmatch, above[-1]))
-    ):
-        above.pop()
-    headings = above[-1] if above and sum(map(bool, above[-1])) >= width - 1 else []
-    if sum(map(bool, headings)) == 1 < width:  # a title over a table with no headings
-        headings = []
+    headings, start = _headings([cells for _, cells in lines[:start]], width)
     rows = [(number, cells) for number, cells in lines[start:] if cells != headings]
-    return _tidy(name, headings, rows, decimal or _decimal_mark(rows, delimiter))
+    return _tidy(
+        name, headings, rows, decimal or _decimal_mark(rows, delimiter == ";" and ";" in text)
+    )
+
+
+def _headings(above: list[list[str]], width: int) -> tuple[list[str], int]:
+    """The row of headings among those above the numbers, and where the data start."""
+    filled = [sum(map(bool, cells)) for cells in above]
+    full = [i for i, count in enumerate(filled) if count >= min(width, 2)]
+    if not full:
+        return [], len(above)
+    last = full[-1]
+    units = last - 1 in full and width > 1 and all(map(_UNIT_ROW.fullmatch, above[last]))
+    return above[last - units], last + 1
 
 
 def _tidy(name: str, headings: list[str], rows: list[_Line], decimal: str | None) -> Sheet:

@@ -105,7 +105,7 @@ class InputSpec(Table):
     pooled_series: tuple[_Series, ...] | None = None
     single: StrictBool = False
     small_sample: StrictBool = False
-    larger_of: Annotated[tuple[InputSpec, ...], Field(min_length=2)] | None = None
+    larger_of: tuple[InputSpec, ...] | None = None
     uncorrected: _Quantity | None = None
     omitted: Annotated[Line, Field(min_length=1)] | None = None
     budget: Line | None = None
@@ -164,6 +164,8 @@ class InputSpec(Table):
             raise InputError("a normal distribution has no limits. Use expanded with its k")
         if form == "resolution" and self.distribution not in (None, "rectangular"):
             raise InputError("a resolution is rectangular. For another shape use half_width")
+        if self.larger_of is not None and len(self.larger_of) < 2:
+            raise InputError("larger_of needs at least 2 entries")
         for choice in self.larger_of or ():
             if choice.form in ("", "budget", "larger_of") or choice.value is not None:
                 raise InputError("each entry of larger_of states one uncertainty, and no value")
@@ -270,8 +272,8 @@ def _resolve(spec: InputSpec, scale: _Scale) -> Input:
         raise InputError("only a budget file can take an input from another budget")
     if isinstance(spec.reading, str) and spec.reading.isidentifier():
         raise InputError("only in a budget file can reading name another input")
-    if spec.reading is not None:
-        scale = replace(scale, reading=scale.number(spec.reading, difference=False))
+    if spec.reading is not None:  # 0.2 % of a reading of 50 °C is 0.1 K, so no offset
+        scale = replace(scale, reading=scale.number(spec.reading))
     if spec.range is not None:
         scale = replace(scale, range=scale.number(spec.range))
     if spec.digit is not None:

@@ -12,6 +12,7 @@ from calrun.schema import Line, Number, Table, locate, validate
 from calrun.uncertainty.sheet import read_sheet
 from calrun.uncertainty.studies import Anova, Capability, anova, capability, chart_capability
 
+_Value = Annotated[Number, Field(gt=-1e100, lt=1e100)]
 _Size = Annotated[Number, Field(ge=0, lt=1e100)]
 
 
@@ -19,7 +20,7 @@ class _System(Table):
     u_cal: _Size = 0
     resolution: _Size = 0
     u_evr: _Size = 0
-    bias: Number = 0
+    bias: _Value = 0
     u_lin: _Size = 0
     u_rest_ms: _Size = 0
     mpe: tuple[_Size, ...] = ()
@@ -45,8 +46,8 @@ class _Process(Table):
 
 class _Chart(Table):
     u_cal: _Size
-    reference: Number
-    chart_mean: Number
+    reference: _Value
+    chart_mean: _Value
     chart_s: _Size
     s_type1: _Size = 0
     ev: _Size = 0
@@ -57,7 +58,7 @@ class _Chart(Table):
 class _Study(Table):
     title: Line = ""
     unit: Line = ""
-    tolerance: Annotated[Number, Field(gt=0)] | None = None
+    tolerance: Annotated[Number, Field(gt=1e-100, lt=1e100)] | None = None
     k: Annotated[Number, Field(gt=0, le=100)] = 2
     system: _System | None = None
     process: _Process | None = None
