@@ -247,6 +247,16 @@ def test_dates(calrun, write):
     answer = calrun("calc", "drift", path, "--on", "2023-04-10", "--json").json
     assert answer["rates_per_day"] == approx([0.05, 0.1])
     assert answer["prediction"]["value"] == approx(4.25)
+    for dates in (
+        "1/3/2023;11/3/2023;31/3/2023",
+        "3/1/2023;3/11/2023;3/31/2023",
+        "1 Mar 2023;11-Mar-2023;31 March 2023",
+    ):
+        rows = (
+            f"{day},{value},ok" for day, value in zip(dates.split(";"), (1, 1.5, 3.5), strict=True)
+        )
+        path = write("\n".join(("when,mass,remark", ",g,", *rows)), "t.csv")
+        assert calrun("calc", "drift", path, "--json").json["rates_per_day"] == approx([0.05, 0.1])
     doubtful = write("date,value\n01/02/2021,1\n01/02/2022,2\n01/02/2023,3\n", "t.csv")
     assert "one way only" in calrun("calc", "drift", doubtful).err
 

@@ -19,7 +19,7 @@ def warnings(budget: Budget, linked: Sequence[Group], order: int) -> Iterator[st
     if order == 1:
         yield from list(_vanishing(budget)) or _curved(budget, linked)
     for row in budget.rows:
-        yield from _scatter(row.input)
+        yield from _scatter(row.input, budget.coverage.k is not None)
     yield from _coverage(budget)
     yield from _correlated(linked)
     if budget.monte_carlo:
@@ -76,13 +76,14 @@ def _curved(budget: Budget, linked: Sequence[Group]) -> Iterator[str]:
     )
 
 
-def _scatter(source: Input) -> Iterator[str]:
+def _scatter(source: Input, fixed_k: bool) -> Iterator[str]:
     n = len(source.readings)
     if source.type == "A" and source.u and source.dof < ENOUGH_READINGS - 1:
         basis = f"{n} readings" if n == source.dof + 1 else f"{source.dof:g} degrees of freedom"
         yield (
             f"{source.name} rests on only {basis}. With fewer than {ENOUGH_READINGS} readings, "
-            "take more, use a pooled s, or take k from Student's t."
+            "its u is unreliable. Take more, or use a pooled s"
+            + (", or take k from Student's t." if fixed_k else ".")
         )
     if n > 1 and not source.u:
         yield f"{source.name}: the readings show no scatter. Be sure to count the resolution."

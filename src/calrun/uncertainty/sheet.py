@@ -21,6 +21,8 @@ _HEADINGS = {
     "--expanded": "U|expanded|(expanded )?uncertainty",
     "--reference-expanded": "U[ _]ref(erence)?",
 }
+_SLASHED = re.compile(r"^(\d\d?)/(\d\d?)/(\d{4})(?: \d.*)?$")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LIKE_DATA = re.compile(r"[+\-−]?\s*[.,]?[0-9]")
 _GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 _SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
@@ -61,14 +63,21 @@ class Sheet:
         used = [*named.values(), *taken]
         if len(set(used)) < len(used):
             raise InputError(f"{self.name}: one column is chosen twice.")
-        free = [i for i in range(len(self.headings)) if i not in used]
+        free = [
+            i
+            for i in range(len(self.headings))
+            if i not in used and any(_LIKE_DATA.match(cells[i]) for _, cells in self.lines)
+        ]
         for option in wanted.keys() - named.keys():
             pattern = re.compile(rf"(?i)(?:{_HEADINGS.get(option, option[2:])})\s*(?:[(\[/].*)?")
             if len(matches := [i for i in free if pattern.fullmatch(self.headings[i])]) == 1:
                 named[option] = matches[0]
                 free.remove(matches[0])
         missing = [option for option in wanted if option not in named]
-        if missing and len(free) != len(missing):
+        if len(free) < len(missing):
+            kinds = ", ".join(option[2:] for option in wanted)
+            raise InputError(f"{self.name} needs {len(wanted)} columns of numbers: {kinds}.")
+        if missing and len(free) > len(missing):
             raise InputError(
                 f"{self.name} has the columns {', '.join(self.headings[:20])}. "
                 f"Say which to use with {', '.join(missing)}."
@@ -104,8 +113,15 @@ class Sheet:
     def days(self, column: int) -> tuple[list[float], bool]:
         """Dates as day numbers, or plain numbers as they are; and whether they were dates."""
         texts = self.texts(column)
-        if not any(re.match(r"\d+[-./]\w+[-./]\d|[0-9]{8}$", text) for text in texts):
+        if not any(
+            re.match(r"\d+[-./ ][^\W\d]{3}|\d+[-./]\d+[-./]\d|[0-9]{8}$", text) for text in texts
+        ):
             return self.numbers(column), False
+        # One date such as 15/01/2024 settles the order of day and month for the whole column.
+        slashed = [match for text in texts if (match := _SLASHED.fullmatch(text))]
+        day_first, month_first = (any(int(match[i]) > 12 for match in slashed) for i in (1, 2))
+        if day_first != month_first:
+            texts = [_SLASHED.sub(r"\3-\2-\1" if day_first else r"\3-\1-\2", x) for x in texts]
         found = []
         for (line, _), text in zip(self.lines, texts, strict=True):
             try:
@@ -116,11 +132,14 @@ class Sheet:
 
 
 def day_number(text: str) -> float:
-    """From 2024-03-31, 2024/03/31 or 31.03.2024. A time of day after it is ignored."""
+    """From 2024-03-31, 31.03.2024 or 31 Mar 2024. A time of day after it is ignored."""
     time = r"(?:[ T]\d{1,2}:\d\d.*)?"
     iso = re.fullmatch(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){time}", text)
     dotted = re.fullmatch(rf"(\d\d?)\.(\d\d?)\.(\d{{4}}){time}", text)
+    named = re.fullmatch(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})", text.lower())
     parts = iso.groups() if iso else dotted.groups()[::-1] if dotted else ("0", "0", "0")
+    if named:
+        parts = (named[3], str(_MONTHS.index(named[2]) + 1), named[1])
     try:
         return float(date(*map(int, parts)).toordinal())
     except ValueError:
@@ -227,8 +246,10 @@ def _headings(above: list[list[str]], width: int) -> tuple[list[str], int]:
     if not full:
         return [], len(above)
     last = full[-1]
-    units = last - 1 in full and width > 1 and all(map(_UNIT_ROW.fullmatch, above[last]))
-    return above[last - units], last + 1
+    if width > 1 and last - 1 in full and all(map(_UNIT_ROW.fullmatch, above[last])):
+        last -= 1
+    units = last + 1 < len(above) and all(map(_UNIT_ROW.fullmatch, above[last + 1]))
+    return above[last], last + 1 + units
 
 
 def _tidy(name: str, headings: list[str], rows: list[_Line], decimal: str | None) -> Sheet:

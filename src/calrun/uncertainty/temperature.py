@@ -139,10 +139,20 @@ def offset_of_result(
         )
     chosen = _likeliest(possible) | {reading for reading in differences if reading.likely}
 
+    plain = [
+        (term, factor) for term, factor in terms.items() if term.absolute or term.likely_absolute
+    ]
+    if len(plain) > 1 and abs(sum(factor for _, factor in plain)) < 1e-9:
+        # The temperatures cancel, so a further term of 0 °C is a correction.
+        chosen = _likeliest(differences) or chosen
+
     def offsets(among: set[_Reading]) -> list[float]:
         return [reading.offset - round(reading.weight) * zero for reading in among]
 
-    if not _agree(offsets(chosen)):
+    # 1.001 × 20 °C only adds up as a difference, which is hardly meant if it is wanted in K.
+    shifted = any(term.likely_absolute and term.zero != zero for term in terms)
+    passed_over = shifted and not difference and not any(reading.likely for reading in chosen)
+    if passed_over or not _agree(offsets(chosen)):
         raise _unclear(terms, " or to the measurand")
     if not _agree(offsets(possible)):
         warnings += _guesses(terms)
