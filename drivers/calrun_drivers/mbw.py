@@ -14,6 +14,7 @@ from calrun.bench import (
     InvalidReading,
     Link,
     NoReply,
+    NotReady,
     Options,
     Reading,
     WrongInstrument,
@@ -95,7 +96,7 @@ class Mbw473(Driver[MirrorOptions]):
         if mirror < self.options.force_frost_below and self._flag("ForceFrost.on"):
             layer = "frost"
         if layer is None:
-            raise InvalidReading(
+            raise NotReady(
                 f"has its mirror at {mirror:g} °C, where the layer may be water or ice. Have it "
                 'force frost, or look at the mirror and set layer = "dew" or "frost".'
             )
@@ -103,7 +104,7 @@ class Mbw473(Driver[MirrorOptions]):
         value, other = (frost, dew) if layer == "frost" else (dew, frost)
         # Only the point of the layer that it believes in is measured; the other is calculated.
         if abs(value - mirror) > min(_AGREEMENT, abs(other - mirror)):
-            raise InvalidReading(
+            raise NotReady(
                 f"gives a {layer} point of {value:g} °C with its mirror at {mirror:g} °C, "
                 f"so it does not take the layer for {layer}."
             )
@@ -111,11 +112,13 @@ class Mbw473(Driver[MirrorOptions]):
 
     def _check_measuring(self) -> None:
         """DP? gives a number whatever the mirror is doing, and whether or not gas flows."""
-        if not all(map(self._flag, self._switches)) or self._flag("MirrorCheck"):
+        is_on = all(map(self._flag, self._switches))
+        if not is_on or self._flag("MirrorCheck"):
             self._disturbed_at = self.link.time
-            raise InvalidReading("is not measuring: it has been stopped, or it checks its mirror.")
+            problem = NotReady if is_on else InvalidReading
+            raise problem("is not measuring: it has been stopped, or it checks its mirror.")
         if not self._layer_has_formed():
-            raise InvalidReading("is still forming a layer on its mirror.")
+            raise NotReady("is still forming a layer on its mirror.")
 
     def _layer_has_formed(self) -> bool:
         if self._disturbed_at is not None:

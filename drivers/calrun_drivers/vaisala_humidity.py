@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from calrun.bench import InvalidReading, Reading
+from calrun.bench import InvalidReading, NotReady, Reading
 from calrun_drivers.hygrometer import QUANTITIES, readings
 from calrun_drivers.vaisala import Vaisala, VaisalaOptions
 
@@ -28,7 +28,7 @@ class _Hygrometer(Vaisala[HumidityOptions]):
     def read(self) -> Sequence[Reading]:
         humidity, temperature, scale, flags, status = self._measure(_READING)
         if status in _FROZEN:
-            raise InvalidReading(f"is {_FROZEN[status]}, and holds its last values until it ends.")
+            raise NotReady(f"is {_FROZEN[status]}, and holds its last values until it ends.")
         if "*" in humidity + temperature or "1" in flags:
             raise InvalidReading(
                 f"has no valid reading: it sent RH={humidity} and "

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from calrun.bench.driver import UNITS, quantity_in
+from calrun.units import convert
+
 
 class Channel:
     """What is connected to one input or output of a simulated instrument.
@@ -10,6 +13,10 @@ class Channel:
     Quantities and units are those of `calrun.bench.UNITS`; `now` is in seconds from the start.
     This plain channel sits in a quiet room and follows a set point at once. A bench replaces it.
     """
+
+    name = ""
+    other_unit = ""
+    """The unit of the quantity "other"."""
 
     def __init__(self, options: Mapping[str, Any] | None = None, **values: float) -> None:
         self.options = dict(options or {})
@@ -25,6 +32,7 @@ class Channel:
             "dc-current": 0.012,
             "ac-current": 0.012,
             "resistance": 108.182,
+            "other": 1.0,
         } | {name.replace("_", "-"): value for name, value in values.items()}
         self.target: tuple[str, float] | None = None
 
@@ -46,3 +54,23 @@ class Channel:
         if hold and self.target:
             self.values[self.target[0]] = self.target[1]
         self.target = None
+
+    def act(self, action: str) -> None:
+        """The operator does something to this sensor: adjust, swap, withdraw or immerse it."""
+
+    def measure(self, unit: str, now: float) -> float:
+        """`sense`, for an instrument that is known only by its unit."""
+        quantity = self._quantity_in(unit)
+        return convert(
+            self.sense(quantity, now), UNITS.get(quantity, self.other_unit or unit), unit
+        )
+
+    def command(self, target: float, unit: str, now: float) -> None:
+        """`drive`, likewise."""
+        quantity = self._quantity_in(unit)
+        self.drive(
+            quantity, convert(target, unit, UNITS.get(quantity, self.other_unit or unit)), now
+        )
+
+    def _quantity_in(self, unit: str) -> str:
+        return str(self.options.get("quantity") or quantity_in(unit))

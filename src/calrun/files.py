@@ -71,6 +71,7 @@ def _hint(text: str, message: str) -> str:
     cures = (
         (r"[“”„‘’]", 'Use straight quotes ("), not curly ones.'),
         (r"\u00a0", "The line holds a no-break space; type an ordinary one."),
+        (r"=\s*[+-]?(\.\d|\d+\.(?!\d))", "Write a digit on each side of the point, like 0.1."),
         (r"=\s*[+-]?\d+,\d", "Write a number with a decimal point, not a comma."),
         (r"=\s*[+-]?[\d.]+\s*[^\d\s.,#\]}:-]", 'Put an amount in quotes, like "0.02 hPa".'),
         (r'".*\\', "Put text that has a backslash in single quotes."),

@@ -1,0 +1,1 @@
+"""From a stored run to its results, one module a scheme."""

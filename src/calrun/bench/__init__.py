@@ -7,6 +7,7 @@ from calrun.bench.errors import (
     InvalidReading,
     LinkDown,
     NoReply,
+    NotReady,
     WrongInstrument,
 )
 from calrun.bench.link import Framing, Link
@@ -23,6 +24,7 @@ __all__ = [
     "Link",
     "LinkDown",
     "NoReply",
+    "NotReady",
     "Options",
     "Reading",
     "SerialLine",

@@ -10,6 +10,7 @@ from calrun.bench.errors import InvalidReading
 from calrun.bench.link import Framing, Link
 from calrun.bench.transport import SerialLine
 from calrun.schema import Line, Table
+from calrun.units import compatible
 
 UNITS: Mapping[str, str] = {
     "pressure": "hPa",
@@ -25,6 +26,11 @@ UNITS: Mapping[str, str] = {
     "resistance": "Ω",
 }
 """The quantities, and the unit in which drivers give and take each."""
+
+
+def quantity_in(unit: str) -> str:
+    """The first quantity that `unit` can measure, or "other"."""
+    return next((name for name, usual in UNITS.items() if compatible(usual, unit)), "other")
 
 
 @dataclass(frozen=True)
@@ -70,8 +76,12 @@ class Driver(ABC, Generic[OptionsT]):
     description: ClassVar[str]
     evidence: ClassVar[str]
     """What the commands rest on: a manual, others' drivers, captured output or recollection."""
+    run_on_hardware: ClassVar[bool] = False
     quantities: ClassVar[tuple[str, ...]]
-    """What it can read. The first is the main one, unless the `quantity` option picks another."""
+    """What it can read. The first is the main one, unless the `quantity` option picks another.
+
+    `("any",)` means that the options say what it reads.
+    """
     options_table: ClassVar[type[Options]] = Options
     line: ClassVar[SerialLine] = SerialLine()
     framing: ClassVar[Framing] = Framing()
@@ -81,15 +91,23 @@ class Driver(ABC, Generic[OptionsT]):
     def __init__(self, link: Link, options: OptionsT) -> None:
         self.link = link
         self.options = options
-        link.framing = self.framing
+        self.name = "the instrument"
+        """What the job calls it."""
+        self.expected: float | None = None
+        """The point that the bench is at, in the main unit, if there is one."""
+        self.take_link()
+
+    def take_link(self) -> None:
+        """Called before each turn, because the link may be shared with another kind of unit."""
+        self.link.framing = self.framing
 
     @classmethod
     def main_quantity(cls, options: OptionsT) -> str:
         return options.quantity or cls.quantities[0]
 
     @classmethod
-    def main_unit(cls, options: OptionsT) -> str | None:
-        """The unit of the main reading, and of set points; None if it is always the job's."""
+    def main_unit(cls, options: OptionsT) -> str:
+        """The unit of the main reading, and of set points."""
         return UNITS[cls.main_quantity(options)]
 
     @property

@@ -27,5 +27,9 @@ class InvalidReading(InstrumentError):
     """The instrument answered, but with an overload, a gap or an error flag."""
 
 
+class NotReady(InvalidReading):
+    """It has no reading just now, for a reason that passes: a purge, or a mirror check."""
+
+
 class WrongInstrument(InstrumentError):
     """Something answers, but it is not the instrument that was expected."""

@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 from calrun import __version__
-from calrun.cli import budgets, instruments, jobs, runs
+from calrun.cli import (
+    budgets,
+    certificates,
+    imports,
+    instruments,
+    jobs,
+    overnight,
+    register,
+    rehearsal,
+    runs,
+    screen,
+)
 from calrun.cli.output import warn
 from calrun.errors import CalrunError
 
@@ -18,7 +29,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _group in (jobs, runs, instruments, budgets):
+for _group in (
+    jobs,
+    screen,
+    runs,
+    certificates,
+    overnight,
+    register,
+    imports,
+    rehearsal,
+    instruments,
+    budgets,
+):
     app.add_typer(_group.app)
 
 

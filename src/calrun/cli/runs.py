@@ -1,3 +1,132 @@
+"""Commands on stored runs: runs, show and export."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from calrun.cli.options import DEFAULT_DB, Db, RunId, replacing
+from calrun.cli.output import JsonFlag, console, print_json, warn
+from calrun.errors import InputError
+
 app = typer.Typer()
+
+
+def print_result(result: Mapping[str, Any], as_json: bool, budgets: str = "range") -> None:
+    if as_json:
+        print_json(result)
+        return
+    from calrun.reports.result import result_views
+
+    screen = console()
+    for view in result_views(result, budgets=budgets):
+        screen.print(view)
+
+
+@app.command()
+def runs(
+    db: Db = DEFAULT_DB,
+    last: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=10**9, metavar="N", help="Only the newest N. The table shows 30 unless told."
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the runs."""
+    from dataclasses import asdict
+
+    from calrun.bench.clock import iso_time
+    from calrun.store.database import Database
+    from calrun.store.runs import list_runs
+
+    found = []
+    if Database.is_there(db):
+        found = list_runs(Database(db), last=last or (None if as_json else 30))
+    if as_json:
+        print_json(
+            [
+                asdict(run)
+                | {"started": iso_time(run.started), "ended": run.ended and iso_time(run.ended)}
+                for run in found
+            ]
+        )
+        return
+    from calrun.reports.result import plain_table
+    from calrun.text import printable
+
+    columns = ("Run", "Started (UTC)", "Status", "Bench", "Operator", "Title")
+    table = plain_table(columns, columns[1:])
+    for run in found:
+        bench = "SIMULATED" if run.simulated else "real"
+        started = iso_time(run.started)[:16].replace("T", " ")
+        table.add_row(
+            *map(
+                printable,
+                (str(run.id), started, run.status, bench, run.operator, run.title or run.job_name),
+            )
+        )
+    console().print(table if found else f"There are no runs in {db}.")
+
+
+@app.command()
+def show(
+    run_id: RunId,
+    db: Db = DEFAULT_DB,
+    budget: Annotated[
+        str,
+        typer.Option(metavar="WHICH", help="The budgets to show: range, all, none, or a point."),
+    ] = "range",
+    analysis: Annotated[
+        int | None, typer.Option(metavar="N", help="An earlier analysis; 1 is the original.")
+    ] = None,
+    job: Annotated[
+        bool, typer.Option("--job", help="Print the job file as it was, instead.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show a run's results, budgets and events."""
+    from calrun.runner import result_of
+    from calrun.store.database import Database
+    from calrun.store.runs import StoredRun
+    from calrun.text import printable
+
+    run = StoredRun(Database(db), run_id)
+    if job:
+        print(printable(run.header.job_text), end="")
+        return
+    result = result_of(run, number=analysis)
+    points = [f"{point['point']:g}" for each in result["results"] for point in each["points"]]
+    if budget not in (choices := ["range", "all", "none", *dict.fromkeys(points)]):
+        raise InputError(f"--budget is one of {', '.join(choices)}.")
+    print_result(result, as_json, budget)
+
+
+@app.command()
+def export(
+    run_id: RunId,
+    readings: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Every reading.")
+    ] = None,
+    wire: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Every byte.")] = None,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Write a run's readings or wire bytes as CSV."""
+    from calrun.reports.readings import write_readings, write_wire
+    from calrun.runner import job_of
+    from calrun.store.database import Database
+    from calrun.store.runs import StoredRun
+
+    if not (readings or wire):
+        raise InputError("say what to export: --readings FILE.csv, --wire FILE.csv or both.")
+    run = StoredRun(Database(db), run_id)
+    for path in filter(None, (readings, wire)):
+        with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            count = (
+                write_readings(run, job_of(run), file)
+                if path is readings
+                else write_wire(run, file)
+            )
+        warn(f"Wrote {count} rows to {path}")

@@ -1,0 +1,1 @@
+"""Results and budgets as tables, files and plots."""

@@ -1,0 +1,76 @@
+"""The operator sets the source, or types the reading."""
+
+from collections.abc import Sequence
+
+from calrun.bench import Identity, Options, Reading, Source
+from calrun.bench.address import OPERATOR
+from calrun.bench.driver import quantity_in
+from calrun.bench.operator import FRAMING, Prompt, ask
+from calrun.jobs.fields import Size, Unit
+from calrun.schema import Line
+from calrun.units import compatible, convert
+
+# A typed reading further than this from the point is queried. Otherwise it is a tenth of the point.
+_PLAUSIBLE = ((5.0, "hPa"), (2.0, "K"), (10.0, "%rh"))
+
+
+class ManualOptions(Options):
+    unit: Unit
+    """What the instrument's scale is in. In a job it is the job's unit unless given."""
+    query_beyond: Size | None = None
+    safe_instruction: Line = ""
+    """Shown whenever a source should be made safe."""
+
+
+class Manual(Source[ManualOptions]):
+    description = "An instrument that the operator sets or reads"
+    evidence = "It sends no commands."
+    quantities = ("any",)
+    options_table = ManualOptions
+    framing = FRAMING
+    default_address = OPERATOR
+    needs_operator = True
+
+    @classmethod
+    def main_quantity(cls, options: ManualOptions) -> str:
+        return options.quantity or quantity_in(options.unit)
+
+    @classmethod
+    def main_unit(cls, options: ManualOptions) -> str:
+        return options.unit
+
+    def identify(self) -> Identity:
+        return Identity("by hand")
+
+    def read(self) -> Sequence[Reading]:
+        unit = self.options.unit
+        prompt = Prompt(
+            f"Read {self.name}, in {unit}.",
+            "number",
+            "read",
+            self.name,
+            self.expected,
+            unit,
+            self._plausible(),
+        )
+        return [Reading(self.quantity, float(ask(self.link, prompt)), unit)]
+
+    def set(self, value: float) -> None:
+        unit = self.options.unit
+        ask(
+            self.link,
+            Prompt(
+                f"Set {self.name} to {value:g} {unit}.", "confirm", "set", self.name, value, unit
+            ),
+        )
+
+    def make_safe(self) -> None:
+        text = self.options.safe_instruction or f"{self.name} is set by hand: leave it safe."
+        ask(self.link, Prompt(text, "notice", "release", self.name))
+
+    def _plausible(self) -> float | None:
+        unit, stated = self.options.unit, self.options.query_beyond
+        for size, its_unit in [(stated.value, stated.unit)] if stated else _PLAUSIBLE:
+            if compatible(its_unit, unit):
+                return convert(size, its_unit, unit, difference=True)
+        return abs(self.expected or 0.0) / 10 or None

@@ -1,0 +1,53 @@
+"""Cycles as found, an adjustment by the operator where it is needed, and cycles as left."""
+
+from collections import defaultdict
+from collections.abc import Generator
+from statistics import fmean
+from typing import Literal
+
+from calrun.engine import Ask, Outcome, Procedure, Standby, Step
+from calrun.jobs import Job
+from calrun_procedures.cycles import CyclePlan, preload, rising_and_falling, stay
+
+Corrections = dict[str, dict[float, list[float]]]
+
+
+class AdjustmentPlan(CyclePlan):
+    adjust: Literal["if needed", "always", "never"] = "if needed"
+
+
+def found_and_left(plan: AdjustmentPlan, job: Job) -> Procedure:
+    """An adjustment is needed when the mean correction at any point is outside the tolerance."""
+    found, is_dry = yield from _series(plan, "as found")
+    prompts = []
+    for uuc in job.uucs:
+        means = {point: fmean(values) for point, values in found[uuc.name].items()}
+        is_out = any(_outside(-mean, job.error_limits(uuc, point)) for point, mean in means.items())
+        if means and plan.adjust != "never" and (is_out or is_dry or plan.adjust == "always"):
+            listed = ", ".join(f"{mean:+.3f} at {point:g}" for point, mean in sorted(means.items()))
+            text = f"Adjust {uuc.name}" + (
+                ", if it needs it." if is_dry else f". Its corrections in {job.unit}: {listed}."
+            )
+            prompts.append(Ask(text, action="adjust", instrument=uuc.name))
+    if prompts:
+        yield Standby()
+        for prompt in prompts:  # `yield from` would need a generator to send the outcomes to
+            _ = yield prompt
+        yield from _series(plan, "as left")
+
+
+def _series(plan: CyclePlan, name: str) -> Generator[Step, Outcome, tuple[Corrections, bool]]:
+    corrections: Corrections = defaultdict(lambda: defaultdict(list))
+    is_dry = False
+    yield from preload(plan)
+    for visit in rising_and_falling(plan.points, plan.cycles, name):
+        outcome = yield from stay(visit, plan)
+        is_dry = outcome.dry
+        for uuc, correction in outcome.corrections.items():
+            corrections[uuc][visit.point].append(correction)
+    return corrections, is_dry
+
+
+def _outside(error: float, limits: tuple[float | None, float | None] | None) -> bool:
+    lower, upper = limits or (None, None)
+    return (lower is not None and error < lower) or (upper is not None and error > upper)

@@ -1,0 +1,1 @@
+"""The job files that `calrun new` writes."""

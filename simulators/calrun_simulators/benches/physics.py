@@ -1,0 +1,83 @@
+"""How each kind of bench behaves. docs/simulation.md states these figures."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Physics:
+    """Amounts are in `unit` and times in seconds. An error's size is its standard deviation."""
+
+    quantity: str
+    unit: str
+    ambient: float
+    step: float
+    approach: float
+    """The time constant with which the controller closes the last gap."""
+    fastest: Callable[[float, bool], float]
+    """The limit of the rate at a value, rising or not."""
+    release: float
+    """The time constant with which the medium returns to ambient when left alone."""
+    wobble: tuple[tuple[float, float], ...]
+    """The controller's oscillations: (amplitude, period)."""
+    source_error: float
+    reference_lag: float
+    reference_noise: float
+    uuc_lag: tuple[float, float]
+    uuc_noise: float
+    uuc_offset: float
+    uuc_gain: float
+    uuc_hysteresis: float
+    """The largest difference between falling and rising."""
+    reversal: float
+    """How far the quantity must move back for the hysteresis to change sides."""
+    uuc_wander: float = 0.0
+    """What a UUC's error changes by from one visit to the next."""
+    gradient: float = 0.0
+    """The largest difference between places, where the job states none."""
+
+
+def _bath_rate(celsius: float, rising: bool) -> float:
+    """It heats at 1.5 K/min. It cools at 0.6 K/min at 20 °C, and not at all at −48 °C."""
+    return (1.5 if rising else 0.6 * max(celsius + 48.0, 0.0) / 68.0) / 60
+
+
+# The noise and the wander give the ranges that WMO IOM Report 119 found on its bench.
+PRESSURE = Physics(
+    quantity="pressure", unit="hPa", ambient=1013.25, step=0.25,
+    approach=2.5, fastest=lambda value, rising: 10.0, release=2.0,
+    wobble=((0.002, 7.0), (0.0015, 17.0)), source_error=0.05,
+    reference_lag=0.3, reference_noise=0.0042,
+    uuc_lag=(0.5, 2.0), uuc_noise=0.006, uuc_offset=0.08, uuc_gain=1.5e-4, uuc_hysteresis=0.02,
+    reversal=10.0, uuc_wander=0.006,
+)  # fmt: skip
+
+BATH = Physics(
+    quantity="temperature", unit="°C", ambient=21.0, step=2.0,
+    approach=120.0, fastest=_bath_rate, release=7200.0,
+    wobble=((0.003, 95.0), (0.001, 410.0)), source_error=0.08,
+    reference_lag=8.0, reference_noise=0.0004,
+    uuc_lag=(15.0, 150.0), uuc_noise=0.0006, uuc_offset=0.06, uuc_gain=6e-4, uuc_hysteresis=0.006,
+    reversal=3.0, gradient=0.02,
+)  # fmt: skip
+
+HUMIDITY = Physics(
+    quantity="humidity", unit="%rh", ambient=45.0, step=3.0,
+    approach=180.0, fastest=lambda value, rising: 3.0 / 60, release=1800.0,
+    wobble=((0.012, 170.0), (0.008, 640.0)), source_error=0.4,
+    reference_lag=40.0, reference_noise=0.008,
+    uuc_lag=(40.0, 240.0), uuc_noise=0.012, uuc_offset=0.8, uuc_gain=0.01, uuc_hysteresis=0.2,
+    reversal=5.0, gradient=0.3,
+)  # fmt: skip
+
+
+def quick(quantity: str, unit: str, span: float) -> Physics:
+    """Any other quantity: a source that settles in seconds, with errors in proportion to `span`."""
+    return Physics(
+        quantity=quantity, unit=unit, ambient=0.0, step=0.25,
+        approach=0.1, fastest=lambda value, rising: math.inf, release=0.01,
+        wobble=(), source_error=0.0, reference_lag=0.0, reference_noise=1e-6 * span,
+        uuc_lag=(0.0, 0.0), uuc_noise=1e-5 * span, uuc_offset=2e-4 * span, uuc_gain=2e-4,
+        uuc_hysteresis=0.0, reversal=span,
+    )  # fmt: skip

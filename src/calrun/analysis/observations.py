@@ -1,0 +1,116 @@
+"""The readings that count, visit by visit, in the job's unit."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
+from statistics import fmean
+
+from calrun.bench import Reading
+from calrun.errors import InputError
+from calrun.jobs import Job
+from calrun.jobs.conversions import Sample
+from calrun.store.journal import Journal, Visit
+from calrun.store.record import StoredReading
+from calrun.units import convert
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One instrument in one visit."""
+
+    values: Sequence[float]
+    """In the job's unit, and for the reference corrected by its certificate."""
+    sample: Sample
+    """The mean of what it read, in its own units."""
+
+    @cached_property
+    def mean(self) -> float:
+        return fmean(self.values)
+
+    @cached_property
+    def span(self) -> float:
+        return max(self.values) - min(self.values)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    number: int
+    visit: Visit
+    traces: Mapping[str, Trace]
+    room: Mapping[str, float] = field(default_factory=dict)
+    """By quantity, in °C, %rh or hPa."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    measurements: Sequence[Measurement]
+    missing: Sequence[tuple[Visit, str]] = ()
+    """Visits that were given up, and why."""
+    adjusted: frozenset[str] = frozenset()
+    """The UUCs that the operator was asked to adjust."""
+    is_trial: bool = False
+
+
+_ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
+
+
+def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Observations:
+    found: dict[int, Measurement] = {}
+    missing = [(attempt.visit, why) for attempt, why in journal.skipped.values() if attempt.visit]
+    for step, rows in groupby(filter(journal.counts, readings), lambda reading: reading.step):
+        attempt = journal.attempts[step]
+        assert attempt.visit
+        try:
+            found[attempt.index] = _measurement(job, attempt.number, attempt.visit, rows)
+        except InputError as error:  # the reference was outside its certificate
+            missing.append((attempt.visit, str(error)))
+    adjusted = frozenset(name for action, name in journal.actions if action == "adjust")
+    return Observations([found[index] for index in sorted(found)], missing, adjusted)
+
+
+def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReading]) -> Measurement:
+    samples: dict[str, dict[int, list[Reading]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        samples[row.instrument][row.sample].append(Reading(row.quantity, row.value, row.unit))
+    taken = {name: list(by_number.values()) for name, by_number in samples.items()}
+    unit = job.unit_of(visit.function)
+    reference = taken[job.reference.name]
+    traces = {
+        job.reference.name: Trace(
+            [job.reference_value(sample, visit.function) for sample in reference], _mean(reference)
+        )
+    }
+    for uuc in job.uucs:
+        if own := taken.get(uuc.name):
+            traces[uuc.name] = Trace([uuc.conversion.value(s, unit) for s in own], _mean(own))
+    room = taken.get(job.room_sensor.name) if job.room_sensor else None
+    conditions = {
+        reading.quantity: convert(reading.value, reading.unit, _ROOM_UNITS[reading.quantity])
+        for reading in (_mean(room) if room else ())
+        if reading.quantity in _ROOM_UNITS
+    }
+    return Measurement(number, visit, traces, conditions)
+
+
+def _mean(samples: Sequence[Sample]) -> Sample:
+    return [
+        Reading(column[0].quantity, fmean(r.value for r in column), column[0].unit)
+        for column in zip(*samples, strict=False)
+    ]
+
+
+def ideal(job: Job, visits: Iterable[Visit]) -> Observations:
+    """What perfect instruments would show. Analysing it finds a job's gaps before the run."""
+    measurements = []
+    for number, visit in enumerate(visits, start=1):
+        unit = job.unit_of(visit.function)
+        traces = {
+            sensor.name: Trace([visit.point] * 2, sensor.conversion.sample_for(visit.point, unit))
+            for sensor in (job.reference, *job.uucs)
+        }
+        measurements.append(Measurement(number, visit, traces))
+    return Observations(
+        measurements, adjusted=frozenset(uuc.name for uuc in job.uucs), is_trial=True
+    )

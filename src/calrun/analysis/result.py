@@ -1,0 +1,123 @@
+"""A run's result, as `calrun show --json` gives it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any, Protocol
+
+from calrun import __version__, plugins
+from calrun.analysis.comparison import Json
+from calrun.analysis.observations import Observations, ideal, observe
+from calrun.bench.clock import iso_time
+from calrun.errors import InputError
+from calrun.jobs import Instrument, Job
+from calrun.jobs.certificates import Certificate
+from calrun.store.journal import Journal, Visit
+from calrun.store.record import StoredReading
+
+_OF_A_METER = {"description", "manufacturer", "model", "serial", "standard"}
+
+
+class Scheme(Protocol):
+    def analyse(self, job: Job, seen: Observations) -> Json:
+        """At least `method` and `results`. Raises `InputError` if the job lacks something."""
+
+
+def scheme_of(job: Job) -> Scheme:
+    with job.file.blame("scheme"):
+        scheme: Scheme = plugins.load("scheme", job.heading.scheme)
+    return scheme
+
+
+def check_scheme(job: Job, visits: Sequence[Visit]) -> None:
+    """Refuse a job whose results could not be worked out, before a night is spent on it."""
+    with job.file.blame():
+        scheme_of(job).analyse(job, ideal(job, visits))
+
+
+def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
+    """Why the certificates do not cover this run. Each needs an override with its reason."""
+    found = [text for c in job.meter_certificates().values() if (text := c.expiry(job.date))]
+    for visit in visits:
+        for certificate in job.certificates(visit.function)[-1:]:
+            found += filter(None, [certificate.expiry(job.date)])
+            unit, conversion = job.unit_of(visit.function), job.reference.conversion
+            try:
+                x = certificate.argument(conversion, conversion.sample_for(visit.point, unit), unit)
+            except InputError as error:
+                raise job.file.error(
+                    ("plan",), f"the reference at {visit.point:g} {unit}: {error}"
+                ) from error
+            if not certificate.covers(x, 1e-6):
+                found.append(f"{visit.point:g} {unit} is outside {certificate.coverage}")
+    return list(dict.fromkeys(found))
+
+
+def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Json:
+    """What the readings come to. A pure function of the job and the stored rows."""
+    seen = observe(job, journal, readings)
+    found = scheme_of(job).analyse(job, seen)
+    for result in found["results"]:
+        result["dropped"] = journal.dropped.get(result["uuc"])
+    visits = [measurement.visit for measurement in seen.measurements]
+    functions = dict.fromkeys(visit.function for visit in visits) or {None: None}
+    certificates = {id(c): c for function in functions for c in job.certificates(function)}
+    in_force = {id(c) for function in functions for c in job.certificates(function)[-1:]}
+    return found | {
+        "scheme": job.heading.scheme,
+        "analysed_by": __version__,
+        "instruments": [_described(instrument, journal) for instrument in job.instruments],
+        "certificates": [
+            {"in_force": key in in_force, **_dumped(certificate)}
+            for key, certificate in certificates.items()
+        ],
+        "meters": [
+            {
+                "name": name,
+                **meter.model_dump(include=_OF_A_METER),
+                "certificate": _dumped(held)
+                if (held := job.meter_certificates().get(name))
+                else None,
+            }
+            for name, meter in job.meters.items()
+        ],
+        "departures": [
+            f"{text}; allowed because: {job.override}" for text in departures(job, visits)
+        ],
+        "room": _room(seen),
+    }
+
+
+def _dumped(certificate: Certificate) -> Json:
+    dumped = certificate.model_dump(mode="json", exclude_defaults=True, exclude={"interpolation"})
+    return dumped | (
+        {"interpolation": asdict(certificate.interpolation)} if certificate.interpolation else {}
+    )
+
+
+def _described(instrument: Instrument[Any], journal: Journal) -> Json:
+    return {
+        "name": instrument.name,
+        "role": instrument.role,
+        "description": instrument.table.description,
+        "manufacturer": instrument.table.manufacturer,
+        "model": instrument.table.model,
+        "serial": instrument.table.serial,
+        "id": getattr(instrument.table, "standard", None) or getattr(instrument.table, "id", None),
+        "meter": instrument.table.meter,
+        "driver": instrument.driver_name,
+        "at": instrument.address.at,
+        "identity": journal.identities.get(instrument.name),
+    }
+
+
+def _room(seen: Observations) -> dict[str, list[float]]:
+    """The lowest and the highest value of each quantity during the measurements."""
+    values: dict[str, list[float]] = {}
+    for measurement in seen.measurements:
+        for quantity, value in measurement.room.items():
+            values.setdefault(quantity, []).append(value)
+    return {quantity: [min(found), max(found)] for quantity, found in values.items()}
+
+
+def events_of(journal: Journal) -> list[Json]:
+    return [asdict(event) | {"time": iso_time(event.time)} for event in journal.events]

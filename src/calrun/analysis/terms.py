@@ -1,0 +1,254 @@
+"""Terms that several schemes share: from certificates, resolutions, meters and the head."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from statistics import fmean
+from typing import Any
+
+from calrun.analysis.points import Point, Term, deviation
+from calrun.errors import InputError
+from calrun.jobs import Instrument, Job
+from calrun.jobs.certificates import Certificate
+from calrun.jobs.conversions import Probe, Sample
+from calrun.uncertainty import Input, InputSpec
+from calrun.units import compatible, convert
+
+ROOT_3 = math.sqrt(3)
+ROOT_12 = math.sqrt(12)
+RECTANGULAR: dict[str, Any] = {"distribution": "rectangular"}
+
+
+def _history(point: Point) -> list[Certificate]:
+    return [c for c in point.job.certificates(point.visit.function) if c.points]
+
+
+def _current(point: Point) -> Certificate | None:
+    history = point.job.certificates(point.visit.function)
+    return history[-1] if history and history[-1].points else None
+
+
+def _in_job_unit(
+    point: Point, size: float, unit: str | None, sensor: Instrument[Any] | None = None
+) -> float:
+    """A difference in the job's unit or in a sensor's own (by default the reference's)."""
+    if unit is None or compatible(unit, point.unit):
+        return convert(size, unit or point.unit, point.unit, difference=True)
+    sensor = sensor or point.job.reference
+    sample = _sample(point, sensor)
+    return convert(size, unit, sample[0].unit, difference=True) * abs(
+        sensor.conversion.slope(sample, point.unit)
+    )
+
+
+def _sample(point: Point, sensor: Instrument[Any]) -> Sample:
+    stay = point.stays[0]
+    return (stay.uuc if sensor is point.uuc else stay.reference).sample
+
+
+def calibration(point: Point) -> Term:
+    certificate, u, dof, note = _current(point), None, math.inf, ""
+    if certificate and certificate.k:
+        reference = point.job.reference
+        x = certificate.argument(reference.conversion, _sample(point, reference), point.unit)
+        # Interpolating U takes neighbouring points as fully correlated: nothing averages away.
+        expanded = certificate.at(certificate.U, x, anywhere=True)
+        u = _in_job_unit(point, expanded / certificate.k, certificate.unit)
+        dof, note = certificate.dof or math.inf, f"certificate {certificate.number}"
+    return point.term(
+        "reference_calibration", "Calibration of the reference", u, dof=dof, note=note,
+        needs="a [[reference.certificates]] table with points",
+    )  # fmt: skip
+
+
+def largest_change(job: Job, old: Certificate, new: Certificate) -> float | None:
+    """Between two certificates, in the newer one's unit, wherever both tables reach."""
+    if not (old.unit and new.unit and compatible(old.unit, new.unit)):
+        return None
+    usual = job.reference.conversion
+    curves = [c.probe or (usual if isinstance(usual, Probe) else None) for c in (old, new)]
+    changes = []
+    for x in (*new.points, *(convert(x, old.unit, new.unit) for x in old.points)):
+        then = convert(x, new.unit, old.unit)
+        if not (new.covers(x) and old.covers(then)):
+            continue
+        if curves[0] and curves[1]:  # the same resistance, by the older curve
+            then = curves[0].value(curves[1].sample_for(x, new.unit), old.unit)
+        before = then + old.at(old.mean_corrections, then, anywhere=True)
+        changes.append(
+            abs(x + new.at(new.mean_corrections, x) - convert(before, old.unit, new.unit))
+        )
+    return max(changes, default=None)
+
+
+def drift(point: Point, *, otherwise: float | None = None) -> Term:
+    """The largest change between successive certificates, else the data sheet, else `otherwise`.
+
+    Taking all the pairs is what keeps the term from falling below the figure used before.
+    """
+    job, table = point.job, point.job.reference.table
+    changes = [
+        _in_job_unit(point, change, new.unit)
+        for old, new in pairwise(_history(point))
+        if (change := largest_change(job, old, new)) is not None
+    ]
+    u, note = otherwise, "no history: taken as equal to the calibration term"
+    if changes:
+        u, note = max(changes) / ROOT_3, f"largest change between certificates {max(changes):.3g}"
+    elif table.drift:
+        with job.file.blame("reference", "drift"):
+            limit = _data_sheet_drift(point)
+        u, note = limit / ROOT_3, f"data sheet, {table.drift.text}"
+    if table.drift_in_use and table.drift_in_use > (u or 0.0):
+        u, note = table.drift_in_use, "the figure in use"
+    return point.term(
+        "reference_drift", "Drift of the reference", u, note=note, **RECTANGULAR,
+        needs="a second certificate or the data sheet's drift under [reference]",
+    )  # fmt: skip
+
+
+def _data_sheet_drift(point: Point) -> float:
+    job, sheet = point.job, point.job.reference.table.drift
+    assert sheet
+    if all(compatible(unit, point.unit) for unit in sheet.units):
+        scale = job.scale_of(job.reference, point.visit.function)
+        return sheet.at(point.unit, reading=point.reference, **scale)
+    raw = _sample(point, job.reference)[0]
+    return _in_job_unit(point, sheet.at(raw.unit, reading=raw.value), raw.unit)
+
+
+def reference_hysteresis(point: Point) -> Term:
+    certificate, u, note = _current(point), 0.0, "the certificate gives one direction"
+    if certificate and certificate.corrections_down:
+        pairs = zip(certificate.corrections, certificate.corrections_down, strict=True)
+        largest = _in_job_unit(point, max(abs(up - down) for up, down in pairs), certificate.unit)
+        u, note = largest / ROOT_12, f"largest difference {largest:.3g}"  # WMO IOM 119 eq. 40
+    return point.term(
+        "reference_hysteresis", "Hysteresis of the reference", u, note=note, **RECTANGULAR
+    )
+
+
+def curve_interpolation(point: Point) -> Term:
+    certificate = _current(point)
+    stated = certificate.interpolation if certificate else None
+    with point.job.file.blame("reference", "certificates"):
+        u = abs(_in_job_unit(point, stated.value, stated.unit)) if stated else 0.0
+    note = "" if stated else "the certificate states none"
+    return point.term("reference_interpolation", "Interpolation in the certificate", u, note=note)
+
+
+def step_of(point: Point, sensor: Instrument[Any]) -> float | None:
+    """A sensor's resolution, in the job's unit."""
+    function = point.visit.function
+    is_tested = function and sensor is point.uuc
+    size = (
+        point.job.functions[function].resolution
+        if function and is_tested
+        else sensor.table.resolution
+    )
+    if size is None or (function and not compatible(size.unit, point.unit)):
+        return None
+    return _in_job_unit(point, size.value, size.unit, sensor)
+
+
+def resolution(point: Point, *, of_uuc: bool) -> Term:
+    sensor: Instrument[Any] = point.uuc if of_uuc else point.job.reference
+    step = step_of(point, sensor)
+    name, whose = ("uuc_resolution", "UUC") if of_uuc else ("reference_resolution", "reference")
+    return point.term(
+        name, f"Resolution of the {whose}", None if step is None else step / ROOT_12,
+        needs=f"the resolution of {sensor.name}", of_uuc=of_uuc, **RECTANGULAR,
+    )  # fmt: skip
+
+
+def scatter_of_mean(point: Point, *, of_uuc: bool) -> Term:
+    """s / √n, of the visit in which it is largest."""
+    traces = [stay.uuc if of_uuc else stay.reference for stay in point.stays]
+    u, count = max((deviation(t.values) / math.sqrt(len(t.values)), len(t.values)) for t in traces)
+    name, whose = (
+        ("uuc_repeatability", "UUC") if of_uuc else ("reference_repeatability", "reference")
+    )
+    return point.term(
+        name, f"Scatter of the {whose}'s mean", u, of_uuc=of_uuc, type="A", dof=max(count - 1, 1),
+        note=f"n = {count}",
+    )  # fmt: skip
+
+
+def uuc_hysteresis(point: Point, difference: float | None, note: str = "") -> Term:
+    u = None if difference is None else difference / ROOT_12
+    return point.term(
+        "uuc_hysteresis", "Hysteresis of the UUC", u, of_uuc=True, note=note, **RECTANGULAR,
+        needs="a point that is visited rising and falling",
+    )  # fmt: skip
+
+
+def hysteresis_here(point: Point) -> Term:
+    both_ways = point.hysteresis is not None
+    return uuc_hysteresis(
+        point, point.hysteresis or 0.0, "" if both_ways else "visited one way only"
+    )
+
+
+def height(point: Point) -> Term:
+    """WMO IOM 119 eq. 19: the doubt about the height, and about the density over a real head."""
+    job, u = point.job, None
+    if stated := job.heading.head:
+        measured = [s.room_temperature for s in point.stays if s.room_temperature is not None]
+        per_metre = job.head_per_metre(point.reference, fmean(measured) if measured else None)
+        low, high = job.room.temperature or (15.0, 25.0)
+        density_doubt = (high - low) / ROOT_12 / (273.15 + (low + high) / 2)
+        u = math.hypot(per_metre * stated.height_limit / 3, point.stays[0].head * density_doubt)
+    return point.term("height", "Height difference", u, needs="a [head] table", **RECTANGULAR)
+
+
+def readout_terms(point: Point) -> Iterator[Term]:
+    """The meters' terms, and a mirror's air thermometer. A meter's own error is one influence."""
+    job = point.job
+    shared: dict[tuple[str, str], Term] = {}
+    for sensor, sign in ((job.reference, 1.0), (point.uuc, -1.0)):
+        sample, of_uuc = _sample(point, sensor), sensor is point.uuc
+        whose = "uuc" if of_uuc else "reference"
+        if mirror := sensor.table.mirror:
+            air = mirror.air_temperature.resolve(
+                f"{whose}_air_temperature", "K", reading=sample[1].value
+            )
+            yield Term(replace(air, value=0.0), sign * mirror.slopes(sample)[1], of_uuc)
+        if (name := sensor.table.meter) is None:
+            continue
+        slope = sign * sensor.conversion.slope(sample, point.unit)
+        for key, spec in job.meters[name].channel_inputs.items():
+            if own := _on_channel(job, sensor, sample, "channel_inputs", key, spec):
+                yield Term(replace(own, name=f"{name}_{key}_{whose}"), slope, of_uuc)
+        for key, spec in job.meters[name].inputs.items():
+            if not (common := _on_channel(job, sensor, sample, "inputs", key, spec)):
+                continue
+            label = f"{name}_{key}"
+            if first := shared.get((label, common.unit)):
+                size = common.u / first.input.u if first.input.u else 1.0
+                shared[label, common.unit] = replace(
+                    first, sensitivity=first.sensitivity + slope * size
+                )
+            else:
+                is_taken = any(label == other for other, _ in shared)
+                named = replace(common, name=f"{label}_{whose}" if is_taken else label)
+                shared[label, common.unit] = Term(named, slope, of_uuc)
+    yield from shared.values()
+
+
+def _on_channel(
+    job: Job, sensor: Instrument[Any], sample: Sample, group: str, key: str, spec: InputSpec
+) -> Input | None:
+    """A meter's term at this reading; None if it is for another function of the meter."""
+    meter, raw = sensor.table.meter, sample[0]
+    with job.file.blame("meters", meter, group, key):
+        if spec.estimates():
+            raise InputError("a meter's term has no value: its readings are not corrected")
+        if written := spec.written_units():
+            channels = [i for i in job.instruments if i.table.meter == meter]
+            if not any(compatible(written[0], i.driver.main_unit(i.options)) for i in channels):
+                raise InputError(f"no channel of this meter is read in {written[0]}")
+            if not compatible(written[0], raw.unit):
+                return None
+        full = getattr(sensor.options, "range", None)
+        return spec.resolve(key, raw.unit, reading=raw.value, range=full)

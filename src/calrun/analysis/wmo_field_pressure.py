@@ -1,0 +1,64 @@
+"""The annex of WMO IOM Report 119: a field barometer, with degrees of freedom.
+
+The annex takes the worst repeatability and reproducibility of the whole range for every point.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from calrun.analysis import terms
+from calrun.analysis.comparison import Comparison, Json
+from calrun.analysis.points import Point, Term, deviation
+from calrun.uncertainty import Coverage
+
+
+def _terms(point: Point) -> Iterator[Term]:
+    yield terms.calibration(point)
+    # The annex's working reference has its drift in its U. A job that knows more may say so.
+    reference = point.job.reference.table
+    if len(point.job.certificates()) > 1 or reference.drift or reference.drift_in_use:
+        yield terms.drift(point)
+    if point.job.heading.head:
+        yield terms.height(point)
+    yield from terms.readout_terms(point)
+    yield point.term("uuc_drift", "Annual drift of the UUC", None, of_uuc=True)
+    yield terms.resolution(point, of_uuc=True)
+
+    stays = [stay for other in point.series for stay in other.stays]
+    error, count = max(
+        (deviation(stay.differences) / math.sqrt(len(stay.differences)), len(stay.differences))
+        for stay in stays
+    )
+    yield point.term(
+        "uuc_repeatability", "Largest standard error of a visit's correction", error, of_uuc=True,
+        type="A", dof=max(count - 1, 1), note=f"n = {count}",
+    )  # fmt: skip
+
+    passes = [[stay.correction for stay in other.stays] for other in point.series]
+    difference = max(max(corrections) - min(corrections) for corrections in passes)
+    dof = len(stays) - len(passes)
+    if not dof:
+        point.warnings.append("No point was visited twice, so the reproducibility is unknown.")
+    yield point.term(
+        "uuc_reproducibility", "Largest difference between passes", difference / terms.ROOT_3,
+        of_uuc=True, type="A", dof=max(dof, 1), **terms.RECTANGULAR,
+    )  # fmt: skip
+
+
+def _advice(points: Sequence[Point], result: Json) -> Json:
+    """A field barometer is used uncorrected."""
+    required = points[0].uuc.table.required_uncertainty
+    if required and result["range"]["U"] > required:
+        return {"advice": "replace"}
+    if result["verdict"] is None:
+        return {"advice": None}
+    return {"advice": "use" if result["verdict"] == "pass" else "adjust"}
+
+
+SCHEME = Comparison(
+    "Comparison with a working reference barometer, by the annex of WMO IOM Report 119",
+    "hPa",
+    _terms,
+    Coverage(probability=0.95),
+    conclude=_advice,
+)

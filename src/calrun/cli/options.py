@@ -1,0 +1,92 @@
+"""Arguments and options that several commands take."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from calrun.errors import InputError
+
+if TYPE_CHECKING:
+    from calrun.jobs import Job
+
+DEFAULT_DB = "calrun.db"
+
+Db = Annotated[str, typer.Option("--db", envvar="CALRUN_DB", metavar="PATH", help="The database.")]
+JobPath = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
+RunId = Annotated[int, typer.Argument(metavar="RUN", help="A run's number, from `calrun runs`.")]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated bench.")]
+Seed = Annotated[int, typer.Option(help="Decides the simulated bench's hidden errors.")]
+Speed = Annotated[
+    float | None, typer.Option(metavar="X", help="Hold simulated time to X times real time.")
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option("--fault", metavar="SPEC", help="Inject a fault, like silence:source@10min+30s."),
+]
+RandomFaults = Annotated[
+    int, typer.Option(min=0, max=1000, metavar="N", help="Inject N faults, by the seed.")
+]
+Operator = Annotated[
+    str, typer.Option(metavar="NAME", help="Who runs it; else the job's, or your login.")
+]
+Override = Annotated[
+    str, typer.Option(metavar="REASON", help="Allow an expired certificate or a point beyond it.")
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting; repeatable.")
+]
+Patient = Annotated[
+    bool,
+    typer.Option("--patient", help="With no keyboard, wait for `calrun tui` to answer a prompt."),
+]
+
+
+def job_at(path: Path, db: str) -> "Job":
+    """The job in a file. The database is opened only if the job names a standard."""
+    from calrun.runner.standards import read_job_with_register
+
+    return read_job_with_register(path, db)
+
+
+def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
+    """A value is read as in a job file if it can be, and otherwise as plain text."""
+    settings = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set {pair}: write KEY=VALUE, like channel=2.")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+        except (ValueError, RecursionError):
+            settings[key.strip()] = value
+    return settings
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which becomes `path` only when whole. A database is never replaced."""
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(15) == b"SQLite format 3":
+                    raise InputError(f"{path} is a database, and is not overwritten.")
+        elif path.exists() and not path.is_dir():  # a device or a pipe
+            yield path
+            return
+        partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{path} cannot be written: {getattr(error, 'strerror', error)}."
+        ) from error

@@ -1,0 +1,176 @@
+"""Attending a run from a plain terminal: a progress bar, events as they happen, and prompts.
+
+The engine only hands things over. A thread of our own does the writing, so that a terminal that is
+stopped or gone never holds up the bench.
+"""
+
+import queue
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from calrun.bench.operator import Prompt
+from calrun.cli.output import console
+from calrun.errors import InputError
+from calrun.jobs import Job
+from calrun.reports.result import duration
+from calrun.runner import Attendance
+from calrun.runner.signals import stop_on_signals
+from calrun.store.journal import Journal
+from calrun.store.record import Entry, StoredReading
+from calrun.text import printable
+
+_DOING = {
+    "Approach": "going to",
+    "Settle": "settling at",
+    "LeadIn": "leading in at",
+    "Measure": "measuring at",
+}
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self._console = console(stderr=True)
+        self._bar = Progress(
+            BarColumn(20), MofNCompleteColumn(), TextColumn("{task.description}", markup=False),
+            console=self._console, auto_refresh=False, transient=True,
+            redirect_stdout=False, redirect_stderr=False, disable=not self._console.is_terminal,
+        )  # fmt: skip
+        self._task = self._bar.add_task("connecting", total=None)
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._typed: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._typist: threading.Thread | None = None
+        self._prompt: Prompt | None = None
+        self._doubted: str | None = None
+        self._status = (0, 0, "connecting")
+
+    def begin(self, run_id: int, job: Job, journal: Journal) -> None:
+        self._job, self._journal, self._tenths = job, journal, 0
+        self._first: tuple[float, int] | None = None
+        self.say(f"Run {run_id}: {job.heading.title or job.file.name}")
+
+    def observe(self, row: Entry | StoredReading) -> None:
+        if not isinstance(row, Entry):
+            return
+        journal = self._journal
+        if row.kind == "session":
+            self._outline = row.data["outline"]
+        elif row.kind == "event" and journal.attempts and row.data["kind"] != "safe":
+            self.say(f"{row.data['kind']}: {row.data['message']}")
+        elif (
+            row.kind in ("step", "outcome")
+            and (attempt := journal.latest)
+            and (visit := attempt.visit)
+        ):
+            done, total = len(journal.measured) + len(journal.skipped), self._outline["visits"]
+            self._first = self._first or (row.time, done)
+            each = (
+                (row.time - self._first[0]) / (done - self._first[1])
+                if done > self._first[1]
+                else self._outline["seconds"] / total
+            )
+            where = f"{visit.point:g} {self._job.unit_of(visit.function)}, pass {visit.pass_number}"
+            left = duration(max(total - done, 0) * each)
+            self._status = (
+                done,
+                max(total, done),
+                f"{_DOING.get(attempt.kind, 'at')} {where}; {left} left",
+            )
+            if not self._console.is_terminal and 10 * done // total > self._tenths:
+                self._tenths = 10 * done // total
+                self.say(f"[{'#' * min(self._tenths, 10):.<10}] {done}/{total} visits")
+
+    def say(self, text: str) -> None:
+        self._lines.put(text)
+
+    def close(self) -> None:
+        self._lines.put(None)
+
+    def write_until_closed(self) -> None:
+        with suppress(OSError, SystemExit):
+            try:
+                while True:
+                    if self._prompt:
+                        self._bar.stop()
+                    else:
+                        self._bar.start() if not self._bar.disable else None
+                        done, total, doing = self._status
+                        self._bar.update(
+                            self._task,
+                            completed=done,
+                            total=total or None,
+                            description=doing,
+                            refresh=True,
+                        )
+                    with suppress(queue.Empty):
+                        if (line := self._lines.get(timeout=0.1)) is None:
+                            return
+                        self._console.print(printable(line), soft_wrap=True)
+            finally:
+                self._bar.stop()
+
+    def show(self, prompt: Prompt | None) -> None:
+        self._doubted = None
+        if prompt and prompt.kind == "notice":
+            self.say(prompt.text)
+            return
+        self._prompt = prompt
+        if prompt:
+            # On a keyboard, what was typed before the question is no answer to it.
+            while (
+                sys.stdin and sys.stdin.isatty() and not self._typed.empty() and self._typed.get()
+            ):
+                pass
+            self.say(prompt.text + (" Press Enter when done." if prompt.kind == "confirm" else ""))
+            if self._typist is None:
+                self._typist = threading.Thread(target=self._read_typing, daemon=True)
+                self._typist.start()
+
+    def _read_typing(self) -> None:
+        with suppress(OSError, ValueError, AttributeError):
+            # Unbuffered: a daemon thread that holds the buffer's lock crashes Python's exit.
+            raw = sys.stdin.buffer.raw  # type: ignore[union-attr]
+            for line in iter(raw.readline, b""):
+                self._typed.put(line.decode(errors="replace"))
+
+    def answer(self) -> str | None:
+        prompt, listening = self._prompt, self._typist and self._typist.is_alive()
+        if self._typed.empty() or prompt is None:
+            if not listening:
+                raise InputError("the run needs a person, and there is no keyboard to answer from.")
+            return None
+        typed, doubted, self._doubted = self._typed.get().strip(), self._doubted, None
+        if doubted is not None:
+            if typed.lower() in ("y", "yes"):
+                return doubted
+            self.say(prompt.text)
+            return None
+        try:
+            answer = prompt.accept(typed)
+        except InputError as error:
+            self.say(f"{error}. {prompt.text}")
+            return None
+        if question := prompt.doubt(answer):
+            self._doubted = answer
+            self.say(f"{question} Type y or n.")
+            return None
+        return answer
+
+
+@contextmanager
+def attended(patient: bool = False) -> Iterator[tuple[Attendance, Terminal]]:
+    terminal = Terminal()
+    attendance = Attendance(
+        desk=terminal, patient=patient, observers=[terminal.observe], on_start=terminal.begin
+    )
+    writer = threading.Thread(target=terminal.write_until_closed, daemon=True)
+    writer.start()
+    try:
+        with stop_on_signals(attendance.control):
+            yield attendance, terminal
+    finally:
+        terminal.close()
+        writer.join(2.0)

@@ -1,0 +1,44 @@
+"""Requests to a running engine. It takes them only at checkpoints, so that they replay."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+from calrun.bench.clock import GLANCE
+
+RequestKind = Literal["abort", "pause", "safe", "go", "retake", "skip", "drop", "note"]
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: RequestKind
+    who: str
+    why: str = ""
+    instrument: str = ""
+    """The UUC to drop."""
+
+
+class Control:
+    """A queue of requests. `send` may be called from any thread, and from a signal handler."""
+
+    def __init__(self) -> None:
+        self._requests: deque[Request] = deque()
+
+    def send(self, request: Request) -> None:
+        self._requests.append(request)
+
+    def pending(self) -> bool:
+        return bool(self._requests)
+
+    def take(self, checkpoint: int) -> Request | None:
+        return self._requests.popleft() if self.pending() else None
+
+    def wait(self) -> None:
+        """Block in real time until there is a request."""
+        while not self.pending():
+            time.sleep(GLANCE)
+
+
+class Halt(BaseException):
+    """Ends the engine where it stands, as a kill would. Only a replay raises it."""

@@ -1,0 +1,141 @@
+"""A dry run: every step is checked, and the time estimated, with no instrument touched."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from calrun.bench import Source
+from calrun.engine.procedures import Planned
+from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Step, Wait
+from calrun.errors import InputError, suggest
+from calrun.jobs import Job
+from calrun.store.journal import Visit
+from calrun.units import compatible, convert
+
+MAX_STEPS = 100_000
+_SECONDS_A_READING = 1.0
+_SECONDS_A_PROMPT = 60.0
+# A usual source: (unit, units a second, seconds to come to rest, where it starts).
+_PACES = (("hPa", 10.0, 20.0, 1013.0), ("°C", 0.015, 900.0, 21.0), ("%rh", 0.05, 900.0, 45.0))
+
+
+@dataclass
+class Outline:
+    visits: list[Visit] = field(default_factory=list)
+    """One for each measurement."""
+    readings: list[int] = field(default_factory=list)
+    seconds: float = 0.0
+    prompts: list[str] = field(default_factory=list)
+    """Everything that needs a person."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "visits": len(self.visits),
+            "points": [visit.point for visit in self.visits],
+            "seconds": self.seconds,
+            "prompts": self.prompts,
+        }
+
+
+def options_for(job: Job, name: str, function: str | None, changes: Any = ()) -> Any:
+    """An instrument's driver options during a function, with a procedure's changes."""
+    instrument = next((i for i in job.instruments if i.name == name), None)
+    if instrument is None:
+        advice = suggest(name, (i.name for i in job.instruments))
+        raise InputError(f"there is no instrument called {name!r}. {advice}")
+    known = instrument.driver.options_table.known_keys()
+    chosen = job.functions[function].options if function and instrument.role != "room" else {}
+    wanted = {key: value for key, value in chosen.items() if key in known} | dict(changes)
+    return instrument.options_with(wanted) if wanted else instrument.options
+
+
+def check_step(job: Job, step: Step) -> None:
+    """Refuse a step that the job does not allow. The engine asks again before it acts."""
+    if isinstance(step, Approach | Measure):
+        function = step.visit.function
+        if function not in (job.functions or (None,)):
+            raise InputError(f"a visit's function is {function!r}, which the job does not list")
+        if not math.isfinite(step.visit.point) or step.visit.direction not in ("up", "down"):
+            raise InputError(f"{step.visit} needs a finite point, and the direction up or down")
+    if isinstance(step, Approach):
+        _check_set_point(job, step)
+    elif isinstance(step, Measure) and not (step.readings >= 1 and 0 <= step.interval < math.inf):
+        raise InputError("a measurement needs at least one reading, and an interval not below 0")
+    elif isinstance(step, Wait) and not 0 <= step.seconds < math.inf:
+        raise InputError(f"a wait of {step.seconds} s is not possible")
+    elif isinstance(step, Change):
+        options_for(job, step.instrument, None, step.options)
+
+
+def _check_set_point(job: Job, step: Approach) -> None:
+    source, visit = job.source, step.visit
+    if source is None:
+        raise InputError("the procedure sets points, so the job needs a [source]")
+    if step.instruction and not source.driver.needs_operator:
+        raise InputError('this procedure has the operator set the source: use driver = "manual"')
+    unit = job.unit_of(visit.function)
+    low, high = job.limits(visit.function)
+    slack = 1e-12 * max(abs(low), abs(high))
+    if not low - slack <= visit.point <= high + slack:
+        raise InputError(
+            f"the set point {visit.point:g} {unit} is outside the source's limits, "
+            f"{low:g} to {high:g} {unit}"
+        )
+    options = options_for(job, source.name, visit.function)
+    assert issubclass(source.driver, Source)
+    source.driver.check_set_point(
+        options, convert(visit.point, unit, source.driver.main_unit(options))
+    )
+
+
+def outline(planned: Planned) -> Outline:
+    job, found = planned.job, Outline()
+    manual = [i for i in job.instruments if i.driver.needs_operator]
+    found.prompts += [
+        f"{i.name} is {'set' if i.role == 'source' else 'read'} by hand" for i in manual
+    ]
+    longest_lane = max(Counter(i.address.name for i in job.instruments).values())
+    pace = next((pace for pace in _PACES if compatible(pace[0], job.unit)), None)
+    position, travel = pace[3] if pace else 0.0, 0.0
+    advance = planned.start()
+    outcome = None
+    with job.file.blame("plan"):
+        for _ in range(MAX_STEPS):
+            if (step := advance(outcome)) is None:
+                break
+            check_step(job, step)
+            outcome = Outcome(dry=True)
+            match step:
+                case Approach(visit) if pace:
+                    target = convert(visit.point, job.unit, pace[0])
+                    position, travel = target, abs(target - position) / pace[1] + pace[2]
+                case Settle(settling):
+                    judged = travel + settling.window if settling.within else 0.0
+                    found.seconds += max(judged, settling.at_least)
+                    travel = 0.0
+                case Measure(visit, readings, interval):
+                    found.visits.append(visit)
+                    found.readings.append(readings)
+                    found.seconds += readings * max(interval, longest_lane * _SECONDS_A_READING)
+                    outcome = _ideal(job, visit)
+                case Wait(seconds):
+                    found.seconds += seconds
+                case Ask(text):
+                    found.prompts.append(text)
+                    found.seconds += _SECONDS_A_PROMPT
+        else:
+            raise InputError(f"the procedure has more than the limit of {MAX_STEPS} steps")
+        if not found.visits:
+            raise InputError("the procedure measures nothing")
+    return found
+
+
+def _ideal(job: Job, visit: Visit) -> Outcome:
+    names = [instrument.name for instrument in (job.reference, *job.uucs)]
+    return Outcome(
+        means=dict.fromkeys(names, visit.point),
+        spreads=dict.fromkeys(names, 0.0),
+        corrections=dict.fromkeys(names[1:], 0.0),
+        dry=True,
+    )

@@ -1,0 +1,58 @@
+"""What is done about a fault: wait and try again, drop the instrument, or end the run."""
+
+from collections import Counter
+
+from calrun.bench import InstrumentError, WrongInstrument
+from calrun.engine.station import Fault, Station, Unit
+from calrun.errors import CalrunError
+
+_LONGEST_WAIT = 60.0
+
+
+class Recovery:
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._retries = station.job.heading.recovery.retries
+        self._in_a_row: Counter[str] = Counter()
+        self._in_this_step: Counter[str] = Counter()
+
+    def heard_from(self, unit: Unit) -> None:
+        self._in_a_row.pop(unit.name, None)
+
+    def step_done(self) -> None:
+        self._in_this_step.clear()
+
+    def handle(self, fault: Fault, *, starting: bool) -> float:
+        """Log the fault and decide. Returns the seconds to wait before trying again."""
+        is_first_start = starting and not self._station.journal.attempts
+        wait, fatal = 0.0, []
+        for unit, error in fault.failures:
+            self._station.event("fault", f"{unit.instrument} {error}", instrument=unit.name)
+            self._in_a_row[unit.name] += 1
+            self._in_this_step[unit.name] += 1
+            count = self._in_a_row[unit.name]
+            # Somebody is waiting to hear that the bench is wired right, so that is told quickly.
+            retries = min(self._retries, 1) if is_first_start else self._retries
+            if unit.driver.needs_operator:
+                fatal.append((unit, error))
+            elif count <= retries and self._in_this_step[unit.name] <= 3 * self._retries:
+                wait = max(wait, min(2.0 ** (count - 1), _LONGEST_WAIT))
+                if count >= 2:  # a connection can be dead without saying so
+                    unit.driver.link.close()
+            elif self._is_vital(unit, error, starting, is_first_start):
+                fatal.append((unit, error))
+            else:
+                self.drop(unit.name, f"{unit.instrument} {error}")
+        if fatal:
+            raise Fault(fatal)
+        return wait
+
+    def _is_vital(self, unit: Unit, error: InstrumentError, starting: bool, first: bool) -> bool:
+        exchanged = starting and isinstance(error, WrongInstrument)
+        return first or exchanged or unit.instrument.role in ("source", "reference")
+
+    def drop(self, name: str, why: str, **more: object) -> None:
+        station = self._station
+        station.event("dropped", f"Dropped: {why}", instrument=name, **more)
+        if station.job.uucs and not station.units("uuc"):
+            raise CalrunError(f"no instrument is left to calibrate. The last: {why}")

@@ -1,0 +1,143 @@
+"""Judging from the readings whether a point has settled."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from calrun.jobs import Job, Settling
+from calrun.store.journal import Visit
+
+_FEWEST_READINGS = 4
+
+
+@dataclass(frozen=True)
+class Steadiness:
+    """How one instrument stands against the criteria. Amounts are in the job's unit."""
+
+    seconds: float
+    """How much of the window its readings cover."""
+    spread: float
+    trend: float
+    """The change of the fitted line over the window."""
+    problem: str
+    """What it is still waiting for; empty once it is steady."""
+
+
+class Window:
+    """One instrument's latest readings, reaching just far enough back to cover the window."""
+
+    def __init__(self, settling: Settling, unit: str, resolution: float = 0.0) -> None:
+        self._settling = settling
+        self._unit = unit
+        self._resolution = resolution
+        self._readings: deque[tuple[float, float]] = deque()
+
+    def add(self, time: float, value: float) -> None:
+        readings = self._readings
+        readings.append((time, value))
+        while len(readings) > _FEWEST_READINGS and time - readings[1][0] >= self._settling.window:
+            readings.popleft()
+
+    def __bool__(self) -> bool:
+        return bool(self._readings)
+
+    def clear(self) -> None:
+        self._readings.clear()
+
+    def distance(self, set_point: float | None) -> float:
+        return 0.0 if set_point is None else abs(self._readings[-1][1] - set_point)
+
+    def as_reference(self, set_point: float | None) -> Steadiness:
+        """The reference must be near the set point, within the spread, and without a trend."""
+        rule, unit = self._settling, self._unit
+        seconds, spread, trend, _ = self._statistics()
+        away = self.distance(set_point)
+        problem = self._too_few(seconds)
+        if away > rule.near_limit:
+            problem = f"{away:.3g} {unit} from the set point, needs {rule.near_limit:.3g}"
+        elif spread > (rule.within or math.inf) * (1 + 1e-9):
+            problem = f"spread {spread:.3g}, needs {rule.within:.3g} {unit}"
+        return Steadiness(seconds, spread, trend, problem or self._trending(trend, 0.0))
+
+    def as_follower(self) -> Steadiness:
+        """A UUC may be noisier and coarser than the reference, so only a sure trend counts."""
+        seconds, spread, trend, doubt = self._statistics()
+        problem = self._too_few(seconds) or self._trending(trend, 2 * doubt + self._resolution)
+        return Steadiness(seconds, spread, trend, problem)
+
+    def _too_few(self, seconds: float) -> str:
+        window = self._settling.window
+        enough = seconds >= window and len(self._readings) >= _FEWEST_READINGS
+        return "" if enough else f"{min(seconds, window):.0f} of {window:.0f} s"
+
+    def _trending(self, trend: float, allowance: float) -> str:
+        limit = self._settling.trend_limit + allowance
+        return f"trend {trend:+.3g}, needs {limit:.3g} {self._unit}" if abs(trend) > limit else ""
+
+    def _statistics(self) -> tuple[float, float, float, float]:
+        """Seconds covered, spread, trend, and the trend's standard error."""
+        start = self._readings[0][0]
+        times = [time - start for time, _ in self._readings]
+        values = [value for _, value in self._readings]
+        count, spread = len(values), max(values) - min(values)
+        mean_time, mean_value = sum(times) / count, sum(values) / count
+        leverage = sum((time - mean_time) ** 2 for time in times)
+        if count < 3 or not leverage:
+            return times[-1], spread, 0.0, 0.0
+        slope = (
+            sum((t - mean_time) * (v - mean_value) for t, v in zip(times, values, strict=True))
+            / leverage
+        )
+        # Noise from second differences: the bend of a slow approach must not pass for it.
+        bends = [
+            (a - 2 * b + c) ** 2 for a, b, c in zip(values, values[1:], values[2:], strict=False)
+        ]
+        noise = math.sqrt(sum(bends) / (6 * len(bends)))
+        window = self._settling.window
+        return times[-1], spread, slope * window, noise / math.sqrt(leverage) * window
+
+
+class Watch:
+    """All the sensors of one settling. A screen can feed it the stored readings to see the same."""
+
+    def __init__(self, job: Job, rule: Settling, visit: Visit | None, names: Iterable[str]) -> None:
+        self.unit = job.unit_of(visit.function if visit else None)
+        self._rule = rule
+        self._set_point = visit.point if visit else None
+        self._reference = job.reference.name
+        self._windows = {
+            name: Window(rule, self.unit, job.resolution(name, self.unit)) for name in names
+        }
+
+    def add(self, name: str, time: float, value: float) -> None:
+        if name in self._windows:
+            self._windows[name].add(time, value)
+
+    def forget(self, name: str) -> None:
+        if name in self._windows:
+            self._windows[name].clear()
+
+    def needs(self, name: str) -> bool:
+        """The UUCs are left alone while the reference is on its way, which spares relays."""
+        reference = self._windows.get(self._reference)
+        if name == self._reference or not reference:
+            return name == self._reference or reference is None
+        return reference.distance(self._set_point) <= self._rule.near_limit
+
+    def reference_is_steady(self) -> bool:
+        """Wherever it is."""
+        return not self._windows[self._reference].as_reference(None).problem
+
+    def states(self) -> dict[str, Steadiness]:
+        states = {}
+        for name, window in self._windows.items():
+            if not self.needs(name):
+                window.clear()
+            elif not window:
+                states[name] = Steadiness(0.0, 0.0, 0.0, "no reading yet")
+            elif name == self._reference:
+                states[name] = window.as_reference(self._set_point)
+            else:
+                states[name] = window.as_follower()
+        return states

@@ -1,0 +1,217 @@
+"""The job's instruments in use: their links and drivers, and getting them ready."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from calrun.bench import InstrumentError, Link, Options, SerialLine, Source, WrongInstrument
+from calrun.bench.access import Bench
+from calrun.bench.address import OPERATOR, Address
+from calrun.bench.driver import AnyDriver, Identity
+from calrun.errors import CalrunError
+from calrun.jobs import Instrument, Job
+from calrun.store.journal import Journal
+from calrun.store.recorder import Recorder
+
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class Unit:
+    """An instrument with its driver."""
+
+    instrument: Instrument[Any]
+    driver: AnyDriver
+    identified: bool = False
+    configured: bool = False
+    is_stranger: bool = False
+    """Something else answered at its address, and must not be sent its commands."""
+
+    @property
+    def name(self) -> str:
+        return self.instrument.name
+
+    @property
+    def lane(self) -> str:
+        """Units in one lane share a wire, and take turns."""
+        return self.instrument.address.adapter or self.instrument.address.name
+
+
+class Fault(CalrunError):
+    """Instruments that failed at the same time, each with its error."""
+
+    def __init__(self, failures: Sequence[tuple[Unit, InstrumentError]]) -> None:
+        super().__init__("\n".join(f"{unit.instrument} {error}" for unit, error in failures))
+        self.failures = failures
+
+
+class Station:
+    def __init__(self, job: Job, bench: Bench, recorder: Recorder, journal: Journal) -> None:
+        self.job = job
+        self.clock = bench.clock
+        self.recorder = recorder
+        self.journal = journal
+        self._bench = bench
+        self._links: dict[str, Link] = {}
+        self._units = {
+            i.name: Unit(i, i.driver(self._link(i.address), i.options)) for i in job.instruments
+        }
+        for unit in self._units.values():
+            unit.driver.name = unit.name
+
+    def _link(self, address: Address) -> Link:
+        if address.name not in self._links:
+            transport = self._bench.transport(address)
+            self._links[address.name] = Link(
+                address.name, transport, self.clock, self.recorder.wire
+            )
+        return self._links[address.name]
+
+    def operator_link(self) -> Link:
+        link = self._link(Address(OPERATOR, SerialLine()))
+        if not link.is_open:
+            link.open()
+        return link
+
+    @property
+    def time(self) -> float:
+        """When a link last did something. Every decision uses this, which a replay reproduces."""
+        return max(link.time for link in self._links.values())
+
+    def __getitem__(self, name: str) -> Unit:
+        return self._units[name]
+
+    @property
+    def everything(self) -> list[Unit]:
+        return list(self._units.values())
+
+    def units(self, *roles: str) -> list[Unit]:
+        """Those that have not been dropped; with `roles`, only those."""
+        return [
+            unit
+            for unit in self._units.values()
+            if unit.name not in self.journal.dropped
+            and (not roles or unit.instrument.role in roles)
+        ]
+
+    @property
+    def source(self) -> Unit | None:
+        return self._units[self.job.source.name] if self.job.source else None
+
+    def each(
+        self,
+        units: Iterable[Unit],
+        action: Callable[[Unit], T],
+        done: Callable[[Unit, T], None] = lambda unit, result: None,
+    ) -> None:
+        """Do `action` to the units in order, all lanes at once, then `done` for each success.
+
+        A lane stops at its first error. The errors are raised last, as one `Fault`.
+        """
+        lanes: dict[str, list[Unit]] = {}
+        for unit in units:
+            lanes.setdefault(unit.lane, []).append(unit)
+        ends = self.clock.together([partial(_in_turn, lane, action) for lane in lanes.values()])
+        for results, _ in ends:
+            for unit, result in results:
+                done(unit, result)
+        if failures := [failure for _, failure in ends if failure]:
+            for unit, _ in failures:
+                self.doubt(unit)
+            raise Fault(failures)
+
+    def command_source(self, action: Callable[[Source[Any]], None]) -> None:
+        source = self.source
+        if source and isinstance(driver := source.driver, Source):
+            self.each([source], lambda _: action(driver))
+
+    def doubt(self, unit: Unit) -> None:
+        """After a fault, all that shares the unit's link may have restarted or been exchanged."""
+        for other in self._units.values():
+            if other.driver.link is unit.driver.link:
+                other.identified = other.configured = False
+
+    def set_options(self, name: str, options: Options) -> None:
+        unit = self._units[name]
+        if options != unit.driver.options:
+            unit.driver.options = options
+            unit.configured = False
+
+    def identify_all(self) -> None:
+        self.each((u for u in self.units() if not u.identified), self.identify, self._note_identity)
+
+    def get_ready(self) -> None:
+        """Identify and configure whatever is not. Settings are stored before any is changed."""
+        if all(unit.configured for unit in self.units()):
+            return
+        self.identify_all()
+        unsaved = (unit for unit in self.units() if unit.name not in self.journal.found)
+        self.each(unsaved, lambda unit: unit.driver.save(), self._note_settings)
+        self.each((unit for unit in self.units() if not unit.configured), _configure)
+
+    def identify(self, unit: Unit) -> Identity:
+        if not unit.driver.link.is_open:
+            unit.driver.link.open()
+        try:
+            identity = unit.driver.identify()
+            self._check_identity(unit, identity)
+        except WrongInstrument:
+            unit.is_stranger = True
+            raise
+        unit.identified, unit.is_stranger = True, False
+        return identity
+
+    def _check_identity(self, unit: Unit, identity: Identity) -> None:
+        table = unit.instrument.table
+        # With a meter, probe or scale, the job's serial number is the sensor's, which cannot tell.
+        is_its_own = not (
+            table.meter or getattr(table, "probe", None) or getattr(table, "scale", None)
+        )
+        is_its_own = is_its_own and "channel" not in unit.instrument.written_options
+        stated = table.serial if is_its_own and identity.serial.strip("0") else None
+        if stated and stated.lstrip("0").casefold() != identity.serial.lstrip("0").casefold():
+            raise WrongInstrument(
+                f"has the serial number {identity.serial}; the job says {stated}."
+            )
+        known = self.journal.identities.get(unit.name)
+        if known and (known["model"], known["serial"]) != (identity.model, identity.serial):
+            raise WrongInstrument(
+                f"is now {identity.model} {identity.serial}, but the run began with "
+                f"{known['model']} {known['serial']}."
+            )
+
+    def _note_identity(self, unit: Unit, identity: Identity) -> None:
+        if unit.name not in self.journal.identities:
+            self.entry("identity", instrument=unit.name, identity=asdict(identity))
+
+    def _note_settings(self, unit: Unit, settings: dict[str, str]) -> None:
+        self.entry("found", instrument=unit.name, settings=settings)
+
+    def entry(self, kind: str, /, **data: Any) -> int:
+        return self.recorder.entry(self.clock.now(), kind, data)
+
+    def event(self, kind: str, message: str, **data: Any) -> None:
+        self.entry("event", kind=kind, message=message, **data)
+
+    def close(self) -> None:
+        for link in self._links.values():
+            link.close()
+
+
+def _configure(unit: Unit) -> None:
+    unit.driver.configure()
+    unit.configured = True
+
+
+def _in_turn(
+    lane: list[Unit], action: Callable[[Unit], T]
+) -> tuple[list[tuple[Unit, T]], tuple[Unit, InstrumentError] | None]:
+    results = []
+    for unit in lane:
+        unit.driver.take_link()
+        try:
+            results.append((unit, action(unit)))
+        except InstrumentError as error:
+            return results, (unit, error)
+    return results, None

@@ -1,0 +1,85 @@
+"""What a procedure can yield, and what it is sent back. It does no I/O and reads no clock."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from calrun.jobs import Settling
+from calrun.store.journal import Visit
+
+
+@dataclass(frozen=True)
+class Approach:
+    """Send the source towards a visit's point, or have the operator follow `instruction`."""
+
+    visit: Visit
+    instruction: str = ""
+
+
+@dataclass(frozen=True)
+class Settle:
+    """Wait until the readings are steady."""
+
+    settling: Settling
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Take `readings` from every instrument, starting one every `interval` seconds."""
+
+    visit: Visit
+    readings: int
+    interval: float = 0.0
+
+
+@dataclass(frozen=True)
+class Discard:
+    """Mark the last measurement's readings as unused."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Wait:
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Ask:
+    """Have the operator do something. `action` and `instrument` tell a simulated operator what."""
+
+    text: str
+    action: str = ""
+    instrument: str = ""
+
+
+@dataclass(frozen=True)
+class Change:
+    """Set driver options of one instrument, written as in the job. With none, go back to those."""
+
+    instrument: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Standby:
+    """Put the source in its safe state until the next `Approach`."""
+
+
+Step = Approach | Settle | Measure | Discard | Wait | Ask | Change | Standby
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a step came to. Only a `Measure` fills the mappings, by instrument name."""
+
+    skipped: str = ""
+    """Why the visit was given up, if it was."""
+    means: Mapping[str, float] = field(default_factory=dict)
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    corrections: Mapping[str, float] = field(default_factory=dict)
+    dry: bool = False
+    """True while the job is only being checked: take the longest way, so that all of it is."""
+
+
+Procedure = Generator[Step, Outcome, None]

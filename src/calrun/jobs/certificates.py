@@ -1,0 +1,139 @@
+"""A reference's calibration certificates, as a job states them."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from calrun.errors import InputError
+from calrun.jobs.conversions import Conversion, Probe, Sample
+from calrun.jobs.fields import Date, Flag, Name, Unit, Written
+from calrun.jobs.plans import MAX_POINTS
+from calrun.schema import Line, Number, Table
+from calrun.uncertainty import interpolate
+from calrun.units import compatible, convert
+
+END_MARGIN = 0.02
+"""A source settles a little off its set point. This far beyond an end of the table, as a share of
+its span, the correction at that end still holds."""
+
+_Column = Annotated[tuple[Number, ...], Field(max_length=MAX_POINTS)]
+
+
+class Certificate(Table):
+    number: Name
+    issuer: Line = ""
+    date: Date
+    valid_until: Date | None = None
+    example: Flag = False
+    """Made-up figures, which only a simulated run may use."""
+    function: Name | None = None
+    """Which of the job's functions the table is for, if the instrument has several."""
+    unit: Unit | None = None
+    """The unit of every bare number below."""
+    points: _Column = ()
+    corrections: _Column = ()
+    errors: _Column = ()
+    corrections_down: _Column = ()
+    U: _Column = ()
+    k: Annotated[Number, Field(gt=0)] | None = None
+    dof: Annotated[Number, Field(gt=0)] | None = None
+    probe: Probe | None = None
+    interpolation: Written | None = None
+    """The standard uncertainty of the curve between the points."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_u_for_all(cls, data: object) -> object:
+        if isinstance(data, dict) and isinstance(stated := data.get("U"), str | int | float):
+            if isinstance(stated, str):
+                raise InputError("U is a bare number, or a list of them, in the certificate's unit")
+            points = data.get("points")
+            return data | {"U": [stated] * (len(points) if isinstance(points, list) else 1)}
+        return data
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.valid_until and self.valid_until < self.date:
+            raise InputError("valid_until is before the certificate's date")
+        if self.corrections and self.errors:
+            raise InputError("give corrections or errors, not both")
+        if self.corrections_down and not self.corrections:
+            raise InputError(
+                "corrections_down goes with corrections, which are then the rising ones"
+            )
+        for key in ("corrections", "errors", "corrections_down", "U"):
+            if (column := getattr(self, key)) and len(column) != len(self.points):
+                raise InputError(f"{key} has {len(column)} values for {len(self.points)} points")
+        if not self.points:
+            return self
+        if not (self.unit and self.U and self.k):
+            raise InputError("a table of points needs its unit, U and k")
+        if not (self.corrections or self.errors or self.probe):
+            raise InputError("give corrections, errors or the probe's coefficients")
+        if min(self.U) <= 0:
+            raise InputError("U must be above 0")
+        if any(low >= high for low, high in pairwise(self.points)):
+            raise InputError("the points must rise, and each stand once")
+        return self
+
+    @cached_property
+    def mean_corrections(self) -> tuple[float, ...]:
+        if self.corrections_down:
+            pairs = zip(self.corrections, self.corrections_down, strict=True)
+            return tuple((up + down) / 2 for up, down in pairs)
+        return (
+            self.corrections or tuple(-error for error in self.errors) or (0.0,) * len(self.points)
+        )
+
+    @property
+    def coverage(self) -> str:
+        low, high = self.points[0], self.points[-1]
+        return f"certificate {self.number}, which covers {low:g} to {high:g} {self.unit}"
+
+    def expiry(self, day: datetime.date) -> str:
+        """A sentence if it has expired by `day`, else nothing."""
+        is_out = self.valid_until and self.valid_until < day
+        return f"certificate {self.number} expired on {self.valid_until}" if is_out else ""
+
+    def covers(self, x: float, margin: float = 1e-9) -> bool:
+        """Whether `x`, in the certificate's unit, is within its table."""
+        if not self.points:
+            return True
+        low, high = self.points[0], self.points[-1]
+        slack = margin * ((high - low) or abs(high) or 1.0)
+        return low - slack <= x <= high + slack
+
+    def at(self, column: Sequence[float], x: float, *, anywhere: bool = False) -> float:
+        """A column of the table at `x`, interpolated linearly."""
+        if not (anywhere or self.covers(x, END_MARGIN)):
+            raise InputError(f"{x:g} {self.unit} is outside {self.coverage}")
+        return interpolate(self.points, column, min(max(x, self.points[0]), self.points[-1]))
+
+    def is_of_reading(self, unit: str) -> bool:
+        """Whether the table corrects the raw reading (a dew point) and not the job's quantity."""
+        return self.unit is not None and not compatible(self.unit, unit)
+
+    def argument(self, conversion: Conversion, sample: Sample, unit: str) -> float:
+        """Where in the table this sample falls."""
+        if self.is_of_reading(unit):
+            return convert(sample[0].value, sample[0].unit, self.unit or unit)
+        return convert((self.probe or conversion).value(sample, unit), unit, self.unit or unit)
+
+    def corrected(
+        self, conversion: Conversion, sample: Sample, unit: str, *, anywhere: bool = False
+    ) -> float:
+        """The value in `unit` that a sample stands for by this certificate."""
+        curve = self.probe or conversion
+        if not (self.points and self.unit):
+            return curve.value(sample, unit)
+        x = self.argument(conversion, sample, unit)
+        corrected = x + self.at(self.mean_corrections, x, anywhere=anywhere)
+        if not self.is_of_reading(unit):
+            return convert(corrected, self.unit, unit)
+        main = replace(sample[0], value=convert(corrected, self.unit, sample[0].unit))
+        return curve.value([main, *sample[1:]], unit)

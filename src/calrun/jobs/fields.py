@@ -1,0 +1,83 @@
+"""Kinds of value in a job file. Those in the job's unit take it from the validation context."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
+
+from calrun.errors import InputError
+from calrun.schema import Line, amount_in
+from calrun.uncertainty import DataSheet, InputSpec
+from calrun.units import Amount, parse_amount, parse_unit
+
+
+def job_unit(info: ValidationInfo) -> str:
+    return str((info.context or {})["unit"])
+
+
+def _level(value: Any, info: ValidationInfo) -> float:
+    return amount_in(value, job_unit(info))
+
+
+def _span(value: Any, info: ValidationInfo) -> float:
+    return amount_in(value, job_unit(info), difference=True)
+
+
+def _amount(value: Any) -> Amount:
+    amount = parse_amount(value) if isinstance(value, str) else None
+    if amount is None or not amount.unit:
+        raise InputError('this needs a number and a unit, in quotes, like "0.02 hPa"')
+    return amount
+
+
+def _positive(amount: Amount) -> Amount:
+    if amount.value <= 0:
+        raise InputError("must be above 0")
+    return amount
+
+
+def formula(value: Any) -> DataSheet:
+    sheet = DataSheet.parse(value) if isinstance(value, str) else None
+    if sheet is None or not (sheet.units or sheet.needs):
+        raise InputError('this needs a unit, in quotes, like "0.3 hPa" or "0.01 % of reading"')
+    return sheet
+
+
+def _unit(text: str) -> str:
+    parse_unit(text)
+    return text
+
+
+def _date(value: Any) -> Any:
+    if not isinstance(value, str | datetime.date):
+        raise InputError("write a date as year-month-day, like 2025-03-14")
+    return value
+
+
+def _names(inputs: Mapping[str, InputSpec]) -> Mapping[str, InputSpec]:
+    for name in inputs:
+        if not name.isidentifier():
+            raise InputError(f"{name!r} cannot name an input. Use letters, digits and _")
+    return inputs
+
+
+def rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise InputError("give the lower limit first, then a higher one")
+    return pair
+
+
+Level = Annotated[float, BeforeValidator(_level)]
+"""A value of the job's quantity, written with any fitting unit and held in the job's."""
+Span = Annotated[float, Field(gt=0), BeforeValidator(_span)]
+"""A positive difference of the job's quantity, likewise."""
+Written = Annotated[Amount, PlainValidator(_amount)]
+"""An amount whose dimension only its use can tell."""
+Size = Annotated[Written, AfterValidator(_positive)]
+Formula = Annotated[DataSheet, PlainValidator(formula)]
+Unit = Annotated[Line, Field(min_length=1), AfterValidator(_unit)]
+Name = Annotated[Line, Field(min_length=1, max_length=80)]
+Date = Annotated[datetime.date, BeforeValidator(_date)]
+Flag = Annotated[bool, Field(strict=True)]
+Inputs = Annotated[Mapping[str, InputSpec], Field(max_length=200), AfterValidator(_names)]

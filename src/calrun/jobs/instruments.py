@@ -1,0 +1,191 @@
+"""An instrument of a job: its table, its driver, its address, and what its readings mean."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+from calrun import plugins
+from calrun.bench import UNITS, Options, SerialLine, Source
+from calrun.bench.address import Address
+from calrun.bench.driver import AnyDriver
+from calrun.errors import InputError, suggest
+from calrun.jobs.conversions import Conversion, Direct
+from calrun.jobs.jobfile import JobFile
+from calrun.jobs.tables import Connection, InstrumentTable, MeterTable, SensorTable
+from calrun.schema import Place, Table
+from calrun.units import compatible
+
+Role = Literal["source", "reference", "uuc", "room"]
+TableT = TypeVar("TableT", bound=InstrumentTable, covariant=True)
+_SIGNALS = {"V": "dc-voltage", "A": "dc-current", "Ω": "resistance"}
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument(Generic[TableT]):
+    name: str
+    role: Role
+    table: TableT
+    driver_name: str
+    driver: type[AnyDriver]
+    written_options: Mapping[str, Any]
+    options: Options
+    address: Address
+    conversion: Conversion
+    place: Place
+    """Where it stands in the file."""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.address.at})"
+
+    @property
+    def quantity(self) -> str:
+        return self.driver.main_quantity(self.options)
+
+    def options_with(self, changes: Mapping[str, Any]) -> Options:
+        """Its options with some replaced, as they would be written in the file."""
+        written = {**self.written_options, **changes}
+        kept = {key: value for key, value in written.items() if value is not None}
+        return JobFile(self.name, "").validate(self.driver.options_table, kept, ())
+
+
+def read_meter(file: JobFile, name: str, data: Mapping[str, Any]) -> MeterTable:
+    place = ("meters", name)
+    connection, driver = _connection(file, data, place)
+    _refuse_strangers(file, data, place, MeterTable, connection, driver)
+    return file.validate(MeterTable, _part(data, MeterTable), place)
+
+
+def read_instrument(
+    file: JobFile,
+    role: Role,
+    kind: type[TableT],
+    data: Mapping[str, Any],
+    place: Place,
+    *,
+    default_name: str,
+    meters: Mapping[str, Mapping[str, Any]],
+    unit: str,
+) -> Instrument[TableT]:
+    wiring = _with_meter(file, data, place, meters)
+    connection, driver = _connection(file, wiring, place, kind)
+    _refuse_strangers(file, data, place, kind, connection, driver)
+    table = file.validate(kind, _part(data, kind), place, unit)
+    conversion = _conversion(table)
+    written = _part(wiring, driver.options_table)
+    if (signal := _signal(table)) and signal in driver.quantities:
+        written.setdefault("quantity", signal)
+    if driver.needs_operator:
+        written.setdefault("unit", UNITS[signal] if signal else "°C" if role == "room" else unit)
+    options = file.validate(driver.options_table, written, place, unit)
+    with file.blame(*place, "quantity"):
+        check_quantity(connection.driver, driver, options)
+    with file.blame(*place, "at"):
+        address = address_of(connection, driver)
+    if role == "source" and not issubclass(driver, Source):
+        raise file.error((*place, "driver"), f"{connection.driver} only measures; it is no source")
+    return Instrument(
+        table.name or default_name, role, table, connection.driver, driver, written, options,
+        address, conversion, place,
+    )  # fmt: skip
+
+
+def check_quantity(name: str, driver: type[AnyDriver], options: Options) -> None:
+    known = (*UNITS, "other") if driver.quantities == ("any",) else driver.quantities
+    if options.quantity and options.quantity not in known:
+        advice = suggest(options.quantity, known)
+        raise InputError(f"{name} does not measure {options.quantity}. {advice}")
+
+
+def check_measures(instrument: Instrument[InstrumentTable], unit: str) -> None:
+    """Refuse an instrument whose readings cannot be turned into `unit`."""
+    table, quantity = instrument.table, instrument.quantity
+    raw = instrument.driver.main_unit(instrument.options)
+    signal = _signal(table)
+    if isinstance(table, SensorTable) and table.mirror:
+        if quantity not in ("dew-point", "frost-point") or not compatible(unit, "%rh"):
+            raise InputError("mirror turns a dew or frost point into %rh, and nothing else")
+        table.mirror.air_temperature.resolve("air_temperature", "K", reading=0.0)
+    elif signal:
+        if not compatible(raw, UNITS[signal]):
+            raise InputError(f"its probe or scale needs {signal}, but it reads {quantity} in {raw}")
+        if not (getattr(table, "scale", None) or compatible(unit, "°C")):
+            raise InputError(f"a probe gives a temperature, but the job's unit is {unit}")
+    elif not compatible(raw, unit):
+        raise InputError(
+            f"{instrument.driver_name} gives {quantity} in {raw}, but the job's unit is {unit}. "
+            "Check the driver, or add its quantity, probe, scale or mirror"
+        )
+
+
+def address_of(connection: Connection, driver: type[AnyDriver]) -> Address:
+    at = connection.at or driver.default_address
+    if at is None:
+        raise InputError('the address is missing. Add one, like at = "COM3"')
+    if driver.default_address and at != driver.default_address:
+        raise InputError(f"{connection.driver} takes no address")
+    usual = driver.line
+    line = SerialLine(
+        connection.baud or usual.baud,
+        connection.frame or usual.frame,
+        connection.flow or usual.flow,
+    )
+    return Address(at, line, connection.visa, connection.adapter)
+
+
+def _part(data: Mapping[str, Any], kind: type[Table]) -> dict[str, Any]:
+    return {key: data[key] for key in kind.known_keys() if key in data}
+
+
+def _with_meter(
+    file: JobFile, data: Mapping[str, Any], place: Place, meters: Mapping[str, Mapping[str, Any]]
+) -> Mapping[str, Any]:
+    """A channel takes its connection and its driver's options from its meter."""
+    if "meter" not in data:
+        return data
+    name = str(data["meter"])
+    if name not in meters:
+        raise file.error((*place, "meter"), f"there is no [meters.{name}]. {suggest(name, meters)}")
+    if own := _part(data, Connection):
+        raise file.error((*place, next(iter(own))), f"this belongs under [meters.{name}]")
+    return {**meters[name], **data}
+
+
+def _connection(
+    file: JobFile, data: Mapping[str, Any], place: Place, kind: type[Table] = MeterTable
+) -> tuple[Connection, type[AnyDriver]]:
+    if "driver" not in data:  # perhaps misspelt
+        for key in data:
+            if suggest(key, [*Connection.known_keys(), *kind.known_keys()]).endswith("'driver'?"):
+                raise file.error((*place, key), "unknown key. Did you mean 'driver'?")
+    connection = file.validate(Connection, _part(data, Connection), place)
+    with file.blame(*place, "driver"):
+        return connection, plugins.load("driver", connection.driver)
+
+
+def _refuse_strangers(
+    file: JobFile,
+    data: Mapping[str, Any],
+    place: Place,
+    kind: type[Table],
+    connection: Connection,
+    driver: type[AnyDriver],
+) -> None:
+    known = [*kind.known_keys(), *connection.known_keys(), *driver.options_table.known_keys()]
+    for key in data:
+        if key not in known:
+            raise file.error((*place, key), f"unknown key. {suggest(key, known)}")
+
+
+def _conversion(table: InstrumentTable) -> Conversion:
+    if not isinstance(table, SensorTable):
+        return Direct()
+    certified = [c for c in getattr(table, "certificates", ()) if c.probe]
+    latest = max(certified, key=lambda certificate: certificate.date).probe if certified else None
+    return table.probe or table.scale or table.mirror or latest or Direct()
+
+
+def _signal(table: InstrumentTable) -> str | None:
+    """The electrical quantity that a probe or scale is read as."""
+    if not isinstance(table, SensorTable) or table.mirror or isinstance(_conversion(table), Direct):
+        return None
+    return _SIGNALS[table.scale.signal_unit] if table.scale else "resistance"

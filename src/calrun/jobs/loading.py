@@ -1,0 +1,210 @@
+"""Reading a job file, and checking that its parts fit together."""
+
+import datetime
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import combinations, pairwise
+from pathlib import Path
+from typing import Any
+
+from calrun.bench import UNITS
+from calrun.errors import InputError, suggest
+from calrun.files import parse_toml, read_text
+from calrun.jobs.instruments import check_measures, read_instrument, read_meter
+from calrun.jobs.job import Job
+from calrun.jobs.jobfile import JobFile
+from calrun.jobs.tables import Heading, ReferenceTable, RoomTable, SourceTable, UucTable
+from calrun.units import compatible
+
+STANDARD = "standard:"
+"""A job's file of this name and an ID is the register's word on that standard, kept with the run.
+
+It is JSON. Under `table` are keys for the instrument's table, which the job's own keys override.
+"""
+
+
+def today() -> datetime.date:
+    return datetime.datetime.now(datetime.UTC).date()
+
+
+def _no_files(name: str) -> bytes:
+    raise InputError(f"{name} is not at hand")
+
+
+def read_job(
+    path: Path, date: datetime.date | None = None, standards: Callable[[str], bytes] = _no_files
+) -> Job:
+    """The job in a file, with the script beside it. `standards` is as for `STANDARD`."""
+
+    def fetch(name: str) -> bytes:
+        if name.startswith(STANDARD):
+            return standards(name.removeprefix(STANDARD))
+        return read_text(path.parent / name).encode()
+
+    return load_job(read_text(path), str(path), date, fetch)
+
+
+def load_job(
+    text: str,
+    name: str = "job",
+    date: datetime.date | None = None,
+    fetch: Callable[[str], bytes] = _no_files,
+) -> Job:
+    """The job in `text` as it stands on `date`. `fetch` gives a file that the job names."""
+    file = JobFile(name, text)
+    heading = file.validate(Heading, parse_toml(text, name), ())
+    unit = heading.unit or (heading.functions[0].unit if heading.functions else None)
+    if unit is None:
+        raise file.error(("unit",), 'this is required, and missing. Add a line like unit = "hPa"')
+    files: dict[str, bytes] = {}
+
+    def completed(data: Mapping[str, Any], *place: str) -> Mapping[str, Any]:
+        if "standard" not in data:
+            return data
+        with file.blame(*place, "standard"):
+            if "certificates" in data:
+                raise InputError("a standard's certificates come from the register, not the job")
+            key = f"{STANDARD}{data['standard']}"
+            files[key] = fetch(key)
+        return {**json.loads(files[key])["table"], **data}
+
+    wiring = {name: completed(data, "meters", name) for name, data in heading.meters.items()}
+    meters = {name: read_meter(file, name, data) for name, data in wiring.items()}
+    read = partial(read_instrument, file, meters=wiring, unit=unit)
+    source = room_sensor = None
+    if heading.source is not None:
+        source = read("source", SourceTable, heading.source, ("source",), default_name="source")
+    if "driver" in heading.room or "meter" in heading.room:
+        room_sensor = read("room", RoomTable, heading.room, ("room",), default_name="room")
+    if heading.procedure.endswith(".py"):
+        with file.blame("procedure"):
+            files[heading.procedure] = fetch(heading.procedure)
+    job = Job(
+        file=file,
+        heading=heading,
+        unit=unit,
+        source=source,
+        reference=read(
+            "reference",
+            ReferenceTable,
+            completed(heading.reference, "reference"),
+            ("reference",),
+            default_name="reference",
+        ),
+        uucs=tuple(
+            read("uuc", UucTable, data, ("uuc", index), default_name=f"uuc-{index + 1}")
+            for index, data in enumerate(heading.uuc)
+        ),
+        room=room_sensor.table
+        if room_sensor
+        else file.validate(RoomTable, heading.room, ("room",)),
+        room_sensor=room_sensor,
+        meters=meters,
+        date=date or today(),
+        files=files,
+    )
+    _check_instruments(job)
+    _check_wiring(job)
+    _check_certificates(job)
+    _check_heights(job)
+    return job
+
+
+def _check_instruments(job: Job) -> None:
+    file = job.file
+    if len(job.functions) < len(job.heading.functions):
+        raise file.error(("functions",), "two functions have the same name")
+    for instrument in job.instruments:
+        with file.blame(*instrument.place):
+            if instrument.role == "room":
+                if instrument.quantity not in ("temperature", "humidity", "pressure"):
+                    raise InputError(f"a room's sensor cannot be one for {instrument.quantity}")
+            elif not job.functions:
+                check_measures(instrument, job.unit)
+            elif lacking := {f.quantity for f in job.functions.values()} - {
+                *instrument.driver.quantities
+            }:
+                raise InputError(f"{instrument.driver_name} has no {min(lacking)}")
+    for instrument in (job.reference, *job.uucs):
+        raw = instrument.driver.main_unit(instrument.options)
+        for key in ("resolution", "full_scale"):
+            size = getattr(instrument.table, key)
+            if size and not (compatible(size.unit, job.unit) or compatible(size.unit, raw)):
+                raise file.error((*instrument.place, key), f"{size.unit} does not fit {job.unit}")
+    for function in _functions(job):
+        for uuc in job.uucs:
+            with file.blame(*uuc.place, "tolerance"):
+                job.error_limits(uuc, 0.0, function)
+        if job.source:
+            with file.blame("source", "limits"):
+                job.limits(function)
+
+
+def _functions(job: Job) -> list[str | None]:
+    return [*job.functions] or [None]
+
+
+def _check_wiring(job: Job) -> None:
+    for first, second in combinations(job.instruments, 2):
+        if first.name == second.name:
+            raise job.file.error(
+                (*second.place, "name"), f"two instruments are called {first.name}"
+            )
+        if first.address.name != second.address.name or first.driver.needs_operator:
+            continue
+        is_bus = all("address" in i.written_options for i in (first, second))
+        is_twin = first.driver is second.driver
+        if is_twin:
+            is_bus = (
+                is_bus and first.written_options["address"] != second.written_options["address"]
+            )
+        if first.address.line != second.address.line and (is_twin or is_bus):
+            raise job.file.error(second.place, f"its line settings differ from those of {first}")
+        is_one_input = is_twin and _input_of(first.options) == _input_of(second.options)
+        if not (is_twin or is_bus) or (is_one_input and second.role == "uuc"):
+            raise job.file.error(
+                (*second.place, "at"),
+                f"{first.name} is at this address too. Instruments that share one need "
+                "different channels or bus addresses",
+            )
+
+
+def _input_of(options: object) -> tuple[object, ...]:
+    return tuple(getattr(options, key, None) for key in ("channel", "address", "read"))
+
+
+def _check_certificates(job: Job) -> None:
+    reference = job.reference
+    raw = reference.driver.main_unit(reference.options)
+    for index, certificate in enumerate(reference.table.certificates):
+        with job.file.blame("reference", "certificates", index):
+            function = certificate.function
+            if function is not None and function not in job.functions:
+                raise InputError(
+                    f"there is no function {function!r}. {suggest(function, job.functions)}"
+                )
+            if job.functions and certificate.points and function is None:
+                raise InputError("say which function this table is for")
+            units = (job.unit_of(function),) if job.functions else (job.unit, raw)
+            if certificate.unit and not any(compatible(certificate.unit, u) for u in units):
+                raise InputError(f"its unit {certificate.unit} does not fit {units[0]}")
+            if certificate.probe and not compatible(raw, UNITS["resistance"]):
+                raise InputError("a probe's coefficients need the reference to be read in ohms")
+    for function in _functions(job):
+        history = job.certificates(function)
+        if reference.table.certificates and not history:
+            raise job.file.error(("reference", "certificates"), f"none is in force on {job.date}")
+        for older, newer in pairwise(history):
+            if older.date == newer.date:
+                raise job.file.error(("reference", "certificates"), f"two are dated {older.date}")
+
+
+def _check_heights(job: Job) -> None:
+    if job.heading.head and not compatible(job.unit, "Pa"):
+        raise job.file.error(("head",), "only a pressure has a head")
+    for uuc in job.uucs:
+        if uuc.table.height != job.reference.table.height and not job.heading.head:
+            raise job.file.error(
+                (*uuc.place, "height"), "a difference in height needs a [head] table"
+            )

@@ -1,0 +1,40 @@
+"""A job's own `model`: the correction as a function of the readings and the stated inputs."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+from calrun.uncertainty import InputSpec
+from calrun.uncertainty.expression import Operand
+from calrun.uncertainty.formula import canonical, parse
+from calrun.uncertainty.quantities import Calculator, in_unit, quantity_of
+
+GIVEN = ("reference", "indication", "point")
+_parsed = lru_cache(maxsize=16)(parse)
+
+
+def unit_in_model(spec: InputSpec, unit: str) -> str:
+    """An input is in the unit that it names; if it is a share of the reading, in the job's."""
+    is_relative = any(size.needs - {"value"} for size in spec.sizes()) and not spec.estimates()
+    return next(iter(spec.written_units()), unit if is_relative else "")
+
+
+def work_out(
+    model: str,
+    unit: str,
+    given: tuple[Operand, Operand, float],
+    inputs: Mapping[str, tuple[Operand, InputSpec]],
+    warnings: list[str],
+) -> Operand:
+    """The correction in `unit`. `given` is in the order of `GIVEN`."""
+    names = {
+        n: quantity_of(n, x, unit, difference=False) for n, x in zip(GIVEN, given, strict=True)
+    }
+    for name, (number, spec) in inputs.items():
+        names[canonical(name)] = quantity_of(
+            name,
+            number,
+            unit_in_model(spec, unit),
+            stated=bool(spec.estimates()),
+            difference=spec.difference,
+        )
+    return in_unit(Calculator(names, warnings).work_out(_parsed(model)), unit, True, warnings)[0]

@@ -1,0 +1,97 @@
+"""The pieces that most procedures' `[plan]` tables are made of."""
+
+import math
+from decimal import Decimal
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from calrun.errors import InputError
+from calrun.jobs.fields import Span, job_unit
+from calrun.schema import Count, Seconds, Table, amount_in, refuse_unknown_keys
+
+MAX_POINTS = 1000
+
+
+def _number(value: Any, unit: str, *, difference: bool = False) -> float:
+    """A point may be a bare number, and is then in the job's unit."""
+    if isinstance(value, str):
+        return float(f"{amount_in(value, unit, difference=difference):.12g}")
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
+        raise InputError(f"{value!r} is not a finite number")
+    return float(value)
+
+
+def read_points(value: Any, unit: str) -> list[float]:
+    if isinstance(value, list):
+        return [_number(point, unit) for point in value[: MAX_POINTS + 1]]
+    if not isinstance(value, dict):
+        raise InputError("give a list of points, or { from = …, to = …, step = … }")
+    keys = ("from", "to", "step")
+    refuse_unknown_keys(value, keys)
+    if missing := [key for key in keys if key not in value]:
+        raise InputError(f"'{missing[0]}' is missing")
+    first, last, step = (_number(value[key], unit, difference=key == "step") for key in keys)
+    if step <= 0 or last < first:
+        raise InputError("'from' must not be above 'to', and 'step' must be above 0")
+    count = (last - first) / step
+    if count >= MAX_POINTS:
+        raise InputError(f"this is more than the limit of {MAX_POINTS} points")
+    if not math.isclose(count, round(count), abs_tol=1e-9):
+        raise InputError(f"steps of {step:g} from {first:g} miss {last:g}. List the points instead")
+    start, stride = Decimal(repr(first)), Decimal(repr(step))  # so that 3 × 0.1 is 0.3
+    return [float(start + stride * index) for index in range(round(count) + 1)]
+
+
+def _points(value: Any, info: ValidationInfo) -> list[float]:
+    return read_points(value, job_unit(info))
+
+
+def _point(value: Any, info: ValidationInfo) -> float:
+    return _number(value, job_unit(info))
+
+
+Point = Annotated[float, BeforeValidator(_point)]
+Points = Annotated[
+    tuple[float, ...], Field(min_length=1, max_length=MAX_POINTS), BeforeValidator(_points)
+]
+"""A list of points, or `{ from, to, step }`."""
+Readings = Annotated[Count, Field(le=10_000_000)]
+
+
+class Settling(Table):
+    """When a point counts as settled. Without `within`, it is simply after `at_least`."""
+
+    within: Span | None = None
+    """The largest spread of the reference over the window."""
+    window: Seconds = Field(30.0, alias="for", gt=0)
+    trend: Span | None = None
+    """The largest change over the window of the line fitted to any instrument's readings."""
+    near: Span | None = None
+    """How close to the set point the reference must be."""
+    at_least: Seconds = 0.0
+    give_up_after: Seconds = 3600.0
+    every: Seconds | None = None
+    """The time between readings."""
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if self.within is None and self.model_fields_set - {"at_least"}:
+            raise InputError("'within' is missing. For a fixed wait, give 'at_least' alone")
+        if self.within and self.give_up_after <= max(self.window, self.at_least):
+            raise InputError("'give_up_after' must be longer than 'for' and 'at_least'")
+        if self.every is not None and not 0 < self.every <= self.window / 3:
+            raise InputError("'every' must be above 0, and at most a third of 'for'")
+        return self
+
+    @property
+    def interval(self) -> float:
+        return self.every or self.window / 15
+
+    @property
+    def trend_limit(self) -> float:
+        return self.trend or (self.within or math.inf) / 2
+
+    @property
+    def near_limit(self) -> float:
+        return self.near or 50 * (self.within or math.inf)

@@ -1,0 +1,297 @@
+"""The tables of a job file, key by key. docs/jobs.md describes them for users."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, field_validator, model_validator
+
+from calrun.bench import UNITS
+from calrun.bench.transport import FlowControl
+from calrun.errors import InputError, suggest
+from calrun.jobs.certificates import Certificate
+from calrun.jobs.conversions import Mirror, Probe, Scale
+from calrun.jobs.fields import (
+    Date,
+    Flag,
+    Formula,
+    Inputs,
+    Name,
+    Size,
+    Span,
+    Unit,
+    Written,
+    formula,
+    rising,
+)
+from calrun.jobs.plans import MAX_POINTS, read_points
+from calrun.physics.gas import STANDARD_GRAVITY
+from calrun.schema import Count, Line, Number, Seconds, Table, in_unit
+from calrun.uncertainty import RULES, DataSheet
+
+MAX_UUCS = 128
+
+Metres = Annotated[float, Field(ge=-100, le=100), in_unit("m")]
+Celsius = Annotated[float, Field(ge=-100, le=100), in_unit("°C")]
+Percent = Annotated[float, Field(ge=0, le=100), in_unit("%rh")]
+
+
+class Connection(Table):
+    """How an instrument is reached. Any other key in its table belongs to its driver."""
+
+    driver: Line
+    at: Line | None = None
+    baud: Annotated[Count, Field(le=4_000_000)] | None = None
+    frame: Annotated[str, Field(pattern=r"^[5-8][NEO][12]$")] | None = None
+    flow: FlowControl | None = None
+    visa: Line | None = None
+    adapter: Line = ""
+
+
+class InstrumentTable(Table):
+    name: Name | None = None
+    description: Line = ""
+    manufacturer: Line = ""
+    model: Line = ""
+    column: Line | Count | None = None
+    """Its column in a table of readings taken elsewhere, by heading or number."""
+    column_unit: Unit | None = None
+    serial: Line | None = None
+    """Checked against what the instrument reports, unless it is read through a meter."""
+    meter: Name | None = None
+
+    @field_validator("serial", mode="before")
+    @classmethod
+    def _digits_are_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
+
+
+class SensorTable(InstrumentTable):
+    resolution: Size | None = None
+    full_scale: Size | None = None
+    height: Metres = 0.0
+    probe: Probe | None = None
+    scale: Scale | None = None
+    mirror: Mirror | None = None
+
+    @model_validator(mode="after")
+    def _one_conversion(self) -> Self:
+        if sum(part is not None for part in (self.probe, self.scale, self.mirror)) > 1:
+            raise InputError("give only one of probe, scale and mirror")
+        return self
+
+
+class ReferenceTable(SensorTable):
+    standard: Name | None = None
+    """Its ID in the register, which then supplies the certificates."""
+    certificates: Annotated[tuple[Certificate, ...], Field(max_length=200)] = ()
+    drift: Formula | None = None
+    """The data sheet's limit between calibrations, used while there is only one certificate."""
+    drift_in_use: Span | None = None
+    """The drift term used so far, which a new certificate never lowers."""
+    temperature_coefficient: Annotated[float, Field(ge=0, lt=0.1), in_unit("1/K")] | None = None
+    """As a share of full scale."""
+
+
+class ErrorLimits(Table):
+    """Limits of the error (indication − reference), of which one may be missing."""
+
+    lower: Written | None = None
+    upper: Written | None = None
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if not (self.lower or self.upper):
+            raise InputError("give lower, upper or both")
+        if self.lower and self.upper:
+            rising((self.lower.to(self.upper.unit, difference=True), self.upper.value))
+        return self
+
+
+def _tolerance(value: Any) -> DataSheet | ErrorLimits:
+    if isinstance(value, dict):
+        return ErrorLimits.model_validate(value)
+    return formula(value)
+
+
+Tolerance = Annotated[DataSheet | ErrorLimits, PlainValidator(_tolerance)]
+
+
+class UucTable(SensorTable):
+    id: Name | None = None
+    """Its ID in the register, or the customer's mark."""
+    condition: Line = ""
+    received: Date | None = None
+    tolerance: Tolerance | None = None
+    tolerance_class: Literal["AA", "A", "B", "C"] | None = None
+    construction: Literal["wire-wound", "film"] = "wire-wound"
+    required_uncertainty: Span | None = None
+    adjusted: Flag = False
+    inputs: Inputs = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_tolerance(self) -> Self:
+        if self.tolerance and self.tolerance_class:
+            raise InputError("give tolerance or tolerance_class, not both")
+        return self
+
+
+class SourceTable(InstrumentTable):
+    limits: tuple[tuple[Written, Written], ...]
+    """The lowest and highest set point allowed: one pair, or one for each quantity."""
+    agree_within: Span | None = None
+    """How far the source's own reading may be from the reference's."""
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _one_pair(cls, value: Any) -> Any:
+        is_pair = isinstance(value, list) and not any(isinstance(x, list) for x in value)
+        if is_pair and len(value) != 2:
+            raise InputError('give the lowest and highest set point, like ["500 hPa", "1100 hPa"]')
+        return [value] if is_pair else value
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        for low, high in self.limits:
+            rising((low.to(high.unit), high.value))
+        return self
+
+
+class MeterTable(Table):
+    """A multimeter or readout through which probes and transmitters are read."""
+
+    description: Line = ""
+    manufacturer: Line = ""
+    model: Line = ""
+    serial: Line | None = None
+    standard: Name | None = None
+    certificates: Annotated[tuple[Certificate, ...], Field(max_length=200)] = ()
+    """For its traceability and its dates. Its terms are those below."""
+    example: Flag = False
+    inputs: Inputs = Field(default_factory=dict)
+    """Each is one influence, shared by all the channels."""
+    channel_inputs: Inputs = Field(default_factory=dict)
+    """Each is another influence on every channel."""
+
+
+class RoomTable(InstrumentTable):
+    temperature: Annotated[tuple[Celsius, Celsius], AfterValidator(rising)] | None = None
+    humidity: Annotated[tuple[Percent, Percent], AfterValidator(rising)] | None = None
+    wait_up_to: Seconds = 3600.0
+    """How long to wait for the room to come back within its limits."""
+
+
+class Head(Table):
+    gas: Literal["air", "nitrogen"] = "air"
+    gravity: Annotated[float, Field(ge=9.7, le=9.9), in_unit("m/s²")] = STANDARD_GRAVITY
+    height_limit: Annotated[Metres, Field(ge=0)]
+    """The most by which a difference of two heights may be wrong."""
+
+
+class Decision(Table):
+    rule: Line = "simple"
+    guard: Annotated[Number, Field(ge=0, le=10)] = 1.0
+
+    @field_validator("rule")
+    @classmethod
+    def _known(cls, rule: str) -> str:
+        if rule not in RULES:
+            raise InputError(f"there is no rule {rule!r}. {suggest(rule, RULES)}")
+        return rule
+
+
+class Recovery(Table):
+    retries: Annotated[int, Field(strict=True, ge=0, le=20)] = 6
+    unsettled: Literal["stop", "skip"] = "stop"
+    longest_run: Annotated[Seconds, Field(gt=0)] | None = None
+
+
+class CoverageTable(Table):
+    k: Number | None = None
+    probability: Number | None = None
+    method: Literal["student", "dominant"] | None = None
+
+
+class Function(Table):
+    """One function and range of a multi-function instrument."""
+
+    name: Name
+    quantity: Literal["dc-voltage", "ac-voltage", "dc-current", "ac-current", "resistance"]
+    range: Size
+    frequency: Annotated[float, Field(gt=0), in_unit("Hz")] | None = None
+    points: Annotated[tuple[float, ...], Field(min_length=1, max_length=MAX_POINTS)]
+    resolution: Size
+    tolerance: Tolerance | None = None
+    inputs: Inputs = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _points_in_its_unit(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "points" in data:
+            unit = UNITS.get(str(data.get("quantity")))
+            return data | {"points": read_points(data["points"], unit) if unit else [0.0]}
+        return data
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.range.to(self.unit)
+        self.resolution.to(self.unit)
+        if self.quantity.startswith("ac") != (self.frequency is not None):
+            raise InputError("an AC function needs a frequency, and no other may have one")
+        return self
+
+    @property
+    def unit(self) -> str:
+        return UNITS[self.quantity]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What it sets in those drivers that have these options."""
+        frequency = None if self.frequency is None else f"{self.frequency!r} Hz"
+        return {
+            "quantity": self.quantity,
+            "range": self.range.to(self.unit),
+            "frequency": frequency,
+        }
+
+
+class Customer(Table):
+    name: Line = ""
+    address: Annotated[str, Field(max_length=1000)] = ""
+    contact: Line = ""
+    order: Line = ""
+
+
+_Raw = Mapping[str, Any]
+
+
+class Heading(Table):
+    """The keys at the top of the file. The tables are read once the unit is known."""
+
+    title: Line = ""
+    procedure: Line
+    scheme: Line
+    unit: Unit | None = None
+    operator: Line = ""
+    model: Annotated[str, Field(max_length=2000)] | None = None
+    customer: Customer = Customer()
+    plan: _Raw = Field(default_factory=dict)
+    source: _Raw | None = None
+    reference: _Raw
+    uuc: Annotated[tuple[_Raw, ...], Field(max_length=MAX_UUCS)] = ()
+    meters: Mapping[Name, _Raw] = Field(default_factory=dict)
+    room: _Raw = Field(default_factory=dict)
+    functions: Annotated[tuple[Function, ...], Field(max_length=200)] = ()
+    head: Head | None = None
+    decision: Decision = Decision()
+    recovery: Recovery = Recovery()
+    coverage: CoverageTable | None = None
+    inputs: Inputs = Field(default_factory=dict)
+    simulation: _Raw = Field(default_factory=dict)
+    """Read by the simulated bench, and by nothing else."""
+
+    @field_validator("uuc", mode="before")
+    @classmethod
+    def _double_brackets(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            raise InputError("write [[uuc]], with two pairs of brackets, above each instrument")
+        return value

@@ -1,0 +1,62 @@
+"""A run's readings as a table, one a row."""
+
+import csv
+from collections.abc import Iterator
+from typing import TextIO
+
+from calrun.bench.clock import iso_time
+from calrun.jobs import Job
+from calrun.store.journal import Journal
+from calrun.store.record import Run
+from calrun.text import spreadsheet_text
+
+COLUMNS = (
+    "time", "visit", "point", "pass", "direction", "instrument", "role", "value", "unit", "used",
+    "quantity", "phase", "sample", "series", "function",
+)  # fmt: skip
+_PHASES = {"Measure": "measure", "Settle": "settle", "LeadIn": "lead-in"}
+
+
+def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
+    journal = Journal(run.entries)
+    roles = {instrument.name: instrument.role for instrument in job.instruments}
+    mains = {instrument.name: instrument.quantity for instrument in job.instruments}
+    # Of what comes with a main reading, the result rests only on a mirror's air temperature.
+    mirrors = {sensor.name for sensor in (job.reference, *job.uucs) if sensor.table.mirror}
+    for reading in run.readings():
+        attempt, name = journal.attempts[reading.step], reading.instrument
+        visit, role = attempt.visit, roles[name]
+        if role == "room":
+            matters = reading.quantity == "temperature" and job.heading.head is not None
+        else:
+            matters = role != "source" and (reading.quantity == mains[name] or name in mirrors)
+        where = (
+            (attempt.number, visit.point, visit.pass_number, visit.direction)
+            if visit
+            else ("",) * 4
+        )
+        yield (
+            iso_time(reading.time), *where, name, role, reading.value, reading.unit,
+            int(matters and journal.counts(reading)), reading.quantity, _PHASES[attempt.kind],
+            reading.sample + 1, visit.series if visit else "", (visit and visit.function) or "",
+        )  # fmt: skip
+
+
+def write_readings(run: Run, job: Job, file: TextIO) -> int:
+    writer = csv.writer(file)
+    writer.writerow(COLUMNS)
+    count = 0
+    for row in reading_rows(run, job):
+        writer.writerow([spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row])
+        count += 1
+    return count
+
+
+def write_wire(run: Run, file: TextIO) -> int:
+    writer = csv.writer(file)
+    writer.writerow(("time", "link", "kind", "bytes"))
+    count = 0
+    for row in run.wire():
+        writer.writerow((iso_time(row.time), spreadsheet_text(row.link), row.kind, repr(row.data)))
+        count += 1
+    return count

@@ -1,0 +1,133 @@
+"""How a run meets people: whoever started it, and any screen that attaches through the database."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+
+from calrun.bench.access import Bench
+from calrun.bench.address import OPERATOR, Address
+from calrun.bench.operator import Desk, DeskTransport, Prompt, is_withdrawn, read_prompt
+from calrun.bench.transport import Transport
+from calrun.engine.control import Control, Request
+from calrun.errors import InputError
+from calrun.jobs import Job
+from calrun.store import mailbox
+from calrun.store.database import Database, StoreError
+from calrun.store.journal import Journal
+from calrun.store.recorder import Observer
+
+_POLL_SECONDS = 0.1
+
+
+@dataclass
+class Attendance:
+    """None of the callbacks may block, and their errors are ignored."""
+
+    control: Control = field(default_factory=Control)
+    desk: Desk | None = None
+    patient: bool = False
+    """With nobody at the desk, wait for a screen to attach and answer, instead of failing."""
+    observers: list[Observer] = field(default_factory=list)
+    """Each is told of every journal entry and reading, once it is committed."""
+    on_start: Callable[[int, Job, Journal], None] = lambda run_id, job, journal: None
+
+
+class Reception:
+    """The engine's desk. A prompt goes up locally and in the mailbox; the first answer wins."""
+
+    def __init__(self, attendance: Attendance) -> None:
+        self._attendance = attendance
+        self._mailbox: tuple[Database, int] | None = None
+        self._prompt_id: int | None = None
+        self._answers: dict[int, str] = {}
+
+    def transport(self) -> Transport:
+        return DeskTransport(self, self._attendance.control.pending)
+
+    def show(self, prompt: Prompt | None) -> None:
+        if self._attendance.desk:
+            self._attendance.desk.show(prompt)
+        self._prompt_id = None
+        # A notice is sent on the way to the safe state, which never waits for the database.
+        if self._mailbox and not (prompt and prompt.kind == "notice"):
+            with suppress(StoreError):
+                mailbox.clear(*self._mailbox, "prompt", "answer")
+                if prompt:
+                    self._prompt_id = mailbox.post(*self._mailbox, "prompt", asdict(prompt))
+
+    def answer(self) -> str | None:
+        if self._prompt_id in self._answers:
+            return self._answers.pop(self._prompt_id)
+        try:
+            if self._attendance.desk is None:
+                raise InputError("nobody is attending this run.")
+            return self._attendance.desk.answer()
+        except InputError:
+            if self._attendance.patient:
+                return None
+            raise
+
+    @contextmanager
+    def open(self, db: Database, run_id: int) -> Iterator[None]:
+        mailbox.clear(db, run_id)  # what was meant for an earlier process
+        self._mailbox = (db, run_id)
+        closed = threading.Event()
+        thread = threading.Thread(target=self._collect, args=(db, run_id, closed), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            closed.set()
+            thread.join()
+
+    def _collect(self, db: Database, run_id: int, closed: threading.Event) -> None:
+        last = 0
+        while not closed.wait(_POLL_SECONDS):
+            with suppress(StoreError, TypeError, KeyError):
+                for last, kind, data in mailbox.messages(db, run_id, last):  # noqa: B007, B020
+                    if kind == "request":
+                        self._attendance.control.send(Request(**data))
+                    elif kind == "answer":
+                        self._answers[data["prompt"]] = data["answer"]
+
+
+class AttendedSimulation:
+    """A simulated bench whose prompts go to a person. The simulated operator does the deed."""
+
+    def __init__(self, bench: Bench, person: Transport) -> None:
+        self.clock = bench.clock
+        self._bench = bench
+        self._person = person
+
+    def transport(self, address: Address) -> Transport:
+        simulated = self._bench.transport(address)
+        return _AskFirst(self._person, simulated) if address.at == OPERATOR else simulated
+
+
+class _AskFirst:
+    advice = DeskTransport.advice
+
+    def __init__(self, person: Transport, simulated: Transport) -> None:
+        self._person = person
+        self._simulated = simulated
+        self._prompt = b""
+
+    def open(self) -> None:
+        self._simulated.open()
+
+    def close(self) -> None:
+        self._simulated.close()
+
+    def write(self, data: bytes) -> None:
+        self._prompt = data
+        self._person.write(data)
+        if read_prompt(data).kind == "notice":
+            self._simulated.write(data)
+
+    def read(self, wait: float) -> bytes:
+        answer = self._person.read(wait)
+        if answer and not is_withdrawn(answer):
+            self._simulated.write(self._prompt)
+            self._simulated.read(60.0)
+        return answer

@@ -1,0 +1,48 @@
+"""All that can be known about a job without touching an instrument."""
+
+from dataclasses import dataclass
+
+from calrun.analysis.result import check_scheme, departures
+from calrun.engine.outline import Outline, outline
+from calrun.engine.procedures import Planned, plan_job
+from calrun.jobs import Job
+from calrun.schema import Place
+
+
+@dataclass(frozen=True)
+class Checked:
+    job: Job
+    planned: Planned
+    outline: Outline
+
+    @property
+    def examples(self) -> list[Place]:
+        """Where the job still has a template's made-up figures."""
+        job = self.job
+        certificates = enumerate(job.reference.table.certificates)
+        places: list[Place] = [
+            ("reference", "certificates", i) for i, c in certificates if c.example
+        ]
+        return places + [("meters", name) for name, meter in job.meters.items() if meter.example]
+
+    def refuse_examples(self) -> None:
+        if places := self.examples:
+            raise self.job.file.error(
+                (*places[0], "example"),
+                "these figures are a made-up example, so this job runs only with --simulate. "
+                "Replace them with your own certificates' figures, then "
+                "delete each `example = true`",
+            )
+
+
+def check_job(job: Job) -> Checked:
+    """Raises `InputError` for anything that would stop the run or its analysis."""
+    planned = plan_job(job)
+    found = outline(planned)
+    if (problems := departures(job, found.visits)) and not job.override:
+        raise job.file.error(
+            ("reference", "certificates"),
+            f"{'; '.join(problems[:3])}. To run all the same, give the reason with --override",
+        )
+    check_scheme(job, found.visits)
+    return Checked(job, planned, found)

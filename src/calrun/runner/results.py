@@ -1,0 +1,58 @@
+"""A stored run's job and result."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from calrun.analysis.comparison import Json
+from calrun.analysis.result import analyse, events_of
+from calrun.bench.clock import iso_time
+from calrun.errors import InputError
+from calrun.jobs import Job, load_job
+from calrun.store.journal import Journal
+from calrun.store.record import Run, Status
+
+
+def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
+    """The job as it was on the day of the run; or another `text`, as it would have been."""
+    header = run.header
+
+    def fetch(name: str) -> bytes:
+        if name not in run.files:
+            raise InputError(f"the run did not keep a file {name}")
+        return run.files[name]
+
+    day = datetime.fromtimestamp(header.started, UTC).date()
+    job = load_job(header.job_text if text is None else text, name or header.job_name, day, fetch)
+    return replace(job, override=header.options.get("override", ""))
+
+
+def result_of(run: Run, *, number: int | None = None, analysis: Json | None = None) -> Json:
+    """The latest stored analysis, or that of `number`; for an unfinished run, one made now."""
+    header, journal = run.header, Journal(run.entries)
+    stored = len(journal.results)
+    if number is not None and not 1 <= number <= stored:
+        raise InputError(f"the run has {stored} stored analyses, and no number {number}.")
+    if analysis is None and stored:
+        analysis = journal.results[(number or stored) - 1].data
+    ending = journal.ending or {}
+    status: Status = getattr(run, "status", None) or ending.get("status", "interrupted")
+    ended = next((entry.time for entry in reversed(run.entries) if entry.kind == "end"), None)
+    return {
+        "id": getattr(run, "id", None),
+        "uuid": header.uuid,
+        "status": status,
+        "message": ending.get("message", ""),
+        "simulated": header.simulated,
+        "seed": header.options.get("seed"),
+        "title": header.title,
+        "job": header.job_name,
+        "operator": header.operator,
+        "software": header.software,
+        "started": iso_time(header.started),
+        "ended": iso_time(ended) if ended and ending else None,
+        "readings": run.count_readings(),
+        "analysis": number or stored or None,
+        "analyses": stored,
+        **(analysis or analyse(job_of(run), journal, run.readings())),
+        "events": events_of(journal),
+    }

@@ -1,0 +1,139 @@
+"""Opening the database: durable settings, migrations, and plain messages when it cannot be used."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from urllib.parse import quote
+
+from sqlalchemy import Connection, NullPool, create_engine, inspect
+from sqlalchemy.exc import DBAPIError
+
+from calrun.errors import CalrunError, InputError
+from calrun.store.tables import REVISION
+
+_BUSY_SECONDS = 60.0
+
+
+class StoreError(CalrunError):
+    """The database failed while it was in use."""
+
+
+class Database:
+    @staticmethod
+    def is_there(path: Path | str) -> bool:
+        return os.path.exists(path) and os.path.getsize(path) > 0  # noqa: PTH110, PTH202
+
+    def __init__(self, path: Path | str, *, create: bool = False) -> None:
+        self.path = Path(path).absolute()
+        self.name = str(path)
+        if not create and not self.is_there(path):
+            raise InputError(f"there is no database at {path}. Name yours with --db.")
+        self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
+        try:
+            self._bring_up_to_date(create)
+        except StoreError as error:
+            raise InputError(str(error)) from error
+
+    def _connect(self) -> sqlite3.Connection:
+        # Transactions are begun by hand, so that a migration is one and a writer queues properly.
+        connection = sqlite3.connect(
+            self._uri(), _BUSY_SECONDS, isolation_level=None, uri=True, check_same_thread=False
+        )
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")  # macOS does not reach the disk without it
+        connection.execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    def _uri(self) -> str:
+        # On a medium that cannot be written, SQLite reads a WAL database only if told it is fixed.
+        archived = not os.access(self.path.parent, os.W_OK) and self.path.is_file()
+        fixed = archived and not self.path.with_name(f"{self.path.name}-wal").exists()
+        path = quote(os.fsencode(self.path.as_posix()), "/:")
+        return f"file://{'' if path.startswith('/') else '/'}{path}?immutable={fixed:d}"
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, sqlite3.Error) as error:
+            cause = getattr(error, "orig", error)
+            raise StoreError(
+                f"the database {self.name} cannot be used: {cause}. "
+                "Check its folder, your right to write there and the free space."
+            ) from error
+
+    @contextmanager
+    def connection(self) -> Iterator[Connection]:
+        with self.guarded(), self._engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """One unchanging view of the database, even while a run writes to it."""
+        with self.connection() as connection:
+            connection.exec_driver_sql("BEGIN")
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction, committed if the block ends well."""
+        with self.connection() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    def raw_connection(self) -> sqlite3.Connection:
+        """For the one path that must be as quick as SQLite itself: storing readings."""
+        with self.guarded():
+            return self._connect()
+
+    def backup(self, target: Path) -> None:
+        """Copy the database as it is at one instant, also while a run is writing to it."""
+        if target.exists():
+            raise InputError(f"{target} exists already. Choose another name.")
+        partial = target.with_name(f"{target.name}.partial")
+        try:
+            with self.guarded(), closing(self._connect()) as source:
+                partial.unlink(missing_ok=True)
+                source.execute("VACUUM INTO ?", (str(partial),))
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            partial.replace(target)
+        except (OSError, StoreError) as error:
+            partial.unlink(missing_ok=True)
+            raise CalrunError(f"{target} cannot be written: {error.__cause__ or error}.") from error
+
+    def _bring_up_to_date(self, create: bool) -> None:
+        with self.connection() as connection:
+            revision = self._revision(connection)
+            if revision is None and not create:
+                raise InputError(f"{self.name} is empty: no run was ever stored in it.")
+            if create:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        if revision != REVISION:
+            with self.writing() as connection:
+                self._migrate(connection)
+
+    def _revision(self, connection: Connection) -> str | None:
+        names = inspect(connection).get_table_names()
+        if not names:
+            return None
+        if not {"alembic_version", "runs", "wire"} <= set(names):
+            raise InputError(f"{self.name} is not a calrun database. Name another with --db.")
+        revision = str(
+            connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        )
+        if revision > REVISION:
+            raise InputError(f"{self.name} was written by a later calrun. Upgrade to open it.")
+        return revision
+
+    def _migrate(self, connection: Connection) -> None:
+        from alembic import command
+        from alembic.config import Config
+
+        config = Config(attributes={"connection": connection})
+        folder = str(Path(__file__).with_name("migrations"))
+        config.set_main_option("script_location", folder.replace("%", "%%"))
+        command.upgrade(config, "head")

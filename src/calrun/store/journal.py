@@ -1,0 +1,140 @@
+"""Reading a run's journal: what was done, what it came to, and which readings count."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from calrun.store.record import Entry, StoredReading
+
+Direction = Literal["up", "down"]
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One stay at one point in one pass."""
+
+    point: float
+    direction: Direction = "up"
+    pass_number: int = 1
+    """From 1. A visit that only exercises the instruments has 0."""
+    series: str = ""
+    """Visits of one series make one result, such as "as found" or "as left"."""
+    function: str | None = None
+    """The name of one of the job's `[[functions]]`."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One try at a step of the procedure, or at the settling that leads back to it."""
+
+    seq: int
+    time: float
+    index: int
+    """Which of the procedure's steps it belongs to."""
+    kind: str
+    number: int
+    """The count of visits so far, or 0 outside a visit."""
+    visit: Visit | None
+    data: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: str
+    message: str
+    instrument: str = ""
+
+
+class Journal:
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self.sessions: list[Entry] = []
+        self.attempts: dict[int, Attempt] = {}
+        self.latest: Attempt | None = None
+        self.outcomes: dict[int, dict[str, Any]] = {}
+        """By step index, what the procedure was told."""
+        self.finished: dict[int, Attempt] = {}
+        """By step index, the attempt that gave that outcome."""
+        self.measured: dict[int, Attempt] = {}
+        """By step index, the attempt whose readings count."""
+        self.corrections: dict[int, dict[str, float]] = {}
+        """By step index, each UUC's correction as it was first seen."""
+        self.skipped: dict[int, tuple[Attempt, str]] = {}
+        self.void: set[tuple[int, str]] = set()
+        """Attempts whose readings do not count for one instrument."""
+        self.identities: dict[str, dict[str, str]] = {}
+        self.found: dict[str, dict[str, str]] = {}
+        """The settings that have yet to be put back."""
+        self.dropped: dict[str, str] = {}
+        self.events: list[Event] = []
+        self.ending: dict[str, Any] | None = None
+        self.results: list[Entry] = []
+        for entry in entries:
+            self.add(entry)
+
+    def add(self, entry: Entry | StoredReading) -> None:
+        if not isinstance(entry, Entry):
+            return
+        if entry.kind == "result":
+            self.results.append(entry)
+            return
+        data = entry.data
+        match entry.kind:
+            case "session":
+                self.sessions.append(entry)
+                self.ending = None
+            case "identity":
+                self.identities[data["instrument"]] = data["identity"]
+            case "found":
+                self.found[data["instrument"]] = data["settings"]
+            case "restored":
+                self.found.pop(data["instrument"], None)
+            case "step":
+                visit = Visit(**data["visit"]) if data["visit"] else None
+                self.latest = self.attempts[entry.seq] = Attempt(
+                    entry.seq, entry.time, data["index"], data["kind"], data["number"], visit, data
+                )
+            case "outcome":
+                self._add_outcome(self.attempts[data["step"]], data["outcome"])
+            case "event":
+                self._add_event(entry.time, data)
+            case "request":
+                what = " ".join(filter(None, (data["kind"], data["instrument"])))
+                why = f": {data['why']}" if data["why"] else ""
+                self.events.append(Event(entry.time, "request", f"{what}, by {data['who']}{why}"))
+            case "end":
+                self.ending = data
+
+    def _add_outcome(self, attempt: Attempt, outcome: dict[str, Any]) -> None:
+        self.outcomes.setdefault(attempt.index, outcome)
+        self.finished.setdefault(attempt.index, attempt)
+        if attempt.kind == "Measure" and not outcome["skipped"]:
+            self.measured[attempt.index] = attempt  # a retake replaces the first take
+            self.corrections[attempt.index] = outcome["corrections"]
+        elif attempt.kind == "Measure" and attempt.index not in self.measured:
+            self.skipped[attempt.index] = (attempt, outcome["skipped"])
+        elif attempt.kind == "Discard":
+            self.measured.pop(attempt.data["discards"], None)
+            self.corrections.pop(attempt.data["discards"], None)
+
+    def _add_event(self, time: float, data: dict[str, Any]) -> None:
+        event = Event(time, data["kind"], data["message"], data.get("instrument", ""))
+        self.events.append(event)
+        if event.kind == "dropped":
+            self.dropped[event.instrument] = event.message
+        if data.get("voids") in self.measured:
+            self.void.add((self.measured[data["voids"]].seq, event.instrument))
+
+    @property
+    def actions(self) -> list[tuple[str, str]]:
+        """What the operator was asked to do, and did: (action, instrument), in order."""
+        asked = (attempt.data for attempt in self.finished.values() if attempt.kind == "Ask")
+        return [(data["action"], data["instrument"]) for data in asked]
+
+    def counts(self, reading: StoredReading) -> bool:
+        """Whether the reading was taken by a measurement that finished and still stands."""
+        attempt = self.attempts[reading.step]
+        return (
+            self.measured.get(attempt.index) is attempt
+            and (attempt.seq, reading.instrument) not in self.void
+        )

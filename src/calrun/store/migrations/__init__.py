@@ -1,0 +1,1 @@
+"""Alembic migrations, which run by themselves when an older database is opened."""

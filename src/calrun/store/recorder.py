@@ -1,0 +1,79 @@
+"""Gathers a run's rows, chains them, and commits them before anyone is told of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+from calrun.store.chain import Chain, first_digest
+from calrun.store.record import Entry, MemoryRun, Row, StoredReading, WireRow, to_text
+
+Observer = Callable[[Entry | StoredReading], None]
+
+
+class Recorder:
+    def __init__(self, write: Callable[[Sequence[Row]], None], seq: int, digest: bytes) -> None:
+        """`write` stores rows durably, all or none. `seq` and `digest` are the last row's."""
+        self._write = write
+        self._seq = seq
+        self._digest = digest
+        self._pending: list[Row] = []
+        self.observers: list[Observer] = []
+
+    @classmethod
+    def into(cls, run: MemoryRun) -> Self:
+        return cls(run.append, 0, first_digest(run.header, run.files))
+
+    @property
+    def head(self) -> tuple[int, bytes]:
+        """The `seq` and digest of the last row committed."""
+        return self._seq, self._digest
+
+    def wire(self, event: tuple[float, str, str, bytes]) -> None:
+        """Safe to call from any thread. The event is committed with the next reading or entry."""
+        self._pending.append(WireRow(0, *event))
+
+    def reading(
+        self,
+        time: float,
+        step: int,
+        sample: int,
+        instrument: str,
+        quantity: str,
+        value: float,
+        unit: str,
+    ) -> None:
+        self._pending.append(
+            StoredReading(0, time, step, sample, instrument, quantity, value, unit)
+        )
+
+    def entry_later(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        """A journal entry that waits for the next commit, for when the disk must not hold us up."""
+        self._pending.append(Entry(0, time, kind, to_text(data)))
+
+    def entry(self, time: float, kind: str, data: Mapping[str, Any]) -> int:
+        """Commit a journal entry with all that is pending, and return its `seq`."""
+        self.entry_later(time, kind, data)
+        self.commit()
+        return self._seq
+
+    def commit(self) -> None:
+        """Store what is pending. If that fails it all stays pending, so nothing is lost."""
+        count = len(self._pending)
+        while count and isinstance(self._pending[count - 1], WireRow):
+            count -= 1  # a commit ends on a row with a digest, where the chain can go on
+        if not count:
+            return
+        chain, digest = Chain(self._digest), self._digest
+        rows: list[Row] = []
+        for seq, pending in enumerate(self._pending[:count], start=self._seq + 1):
+            make: Callable[[tuple[Any, ...]], Row] = type(pending)._make
+            row = make((seq, *pending[1:]))
+            if chained := chain.add(row):
+                row, digest = make((*row[:-1], chained)), chained
+            rows.append(row)
+        self._write(rows)
+        del self._pending[:count]
+        self._seq, self._digest = self._seq + count, digest
+        for observer in self.observers:
+            for row in rows:
+                if not isinstance(row, WireRow):
+                    observer(row)

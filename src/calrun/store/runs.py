@@ -1,0 +1,246 @@
+"""Runs in the database: reading them, and holding one to write to it."""
+
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from sqlalchemy import Connection, Table, func, insert, select, update
+
+from calrun.errors import CalrunError, InputError
+from calrun.store import ledger, tables
+from calrun.store.chain import first_digest
+from calrun.store.database import Database
+from calrun.store.record import Entry, Header, Row, Status, StoredReading, WireRow
+from calrun.store.recorder import Recorder
+
+_TABLES: dict[type[Row], Table] = {
+    Entry: tables.journal,
+    StoredReading: tables.readings,
+    WireRow: tables.wire,
+}
+_BATCH = 20_000
+
+
+@dataclass(frozen=True)
+class Summary:
+    id: int
+    uuid: str
+    status: Status
+    title: str
+    job_name: str
+    operator: str
+    simulated: bool
+    started: float
+    ended: float | None
+
+
+def list_runs(db: Database, *, last: int | None = None, status: str | None = None) -> list[Summary]:
+    """The runs, oldest first; with `last`, only that many of the newest."""
+    runs = tables.runs
+    query = (
+        select(*(runs.c[f.name] for f in fields(Summary))).order_by(runs.c.id.desc()).limit(last)
+    )
+    if status:
+        query = query.where(runs.c.status == ("running" if status == "interrupted" else status))
+    with db.reading() as connection:
+        rows = connection.execute(query).all()
+    found = [Summary(**{**row._asdict(), "status": _status(db, row)}) for row in reversed(rows)]
+    return [run for run in found if status in (None, run.status)]
+
+
+def find_run(db: Database, uuid: str) -> int | None:
+    with db.reading() as connection:
+        found: int | None = connection.scalar(
+            select(tables.runs.c.id).where(tables.runs.c.uuid == uuid)
+        )
+    return found
+
+
+def _lock_path(db: Database, uuid: str) -> Path:
+    path = db.path.resolve()
+    return path.with_name(f"{path.name}.{uuid[:8]}.lock")
+
+
+def _status(db: Database, row: Any) -> Status:
+    """A run is running only while its process holds its lock, which a kill releases at once."""
+    status: Status = row.status
+    if status != "running" or is_held(_lock_path(db, row.uuid)):
+        return status
+    with db.reading() as connection:  # it may have ended this very moment
+        now: Status = (
+            connection.scalar(select(tables.runs.c.status).where(tables.runs.c.id == row.id))
+            or status
+        )
+    return "interrupted" if now == "running" else now
+
+
+def is_held(path: Path) -> bool:
+    try:
+        with FileLock(path, timeout=0.05) if path.exists() else nullcontext():
+            return False
+    except OSError:  # a timeout, or another user's lock that we may not even try
+        return True
+
+
+class StoredRun:
+    """A run as it stood when it was opened, even if it is still growing."""
+
+    def __init__(self, db: Database, run_id: int) -> None:
+        self.db = db
+        self.id = run_id
+        with db.reading() as connection:
+            found = (
+                0 < run_id < 2**31
+                and connection.execute(
+                    select(tables.runs).where(tables.runs.c.id == run_id)
+                ).first()
+            )
+            if not found:
+                raise InputError(
+                    f"there is no run {run_id} in {db.name}. `calrun runs` lists them."
+                )
+            self.last_seq = max(self._last_seq(connection, table) for table in _TABLES.values())
+        self.header = Header(**{f.name: getattr(found, f.name) for f in fields(Header)})
+        self.status = _status(db, found)
+        self.ended: float | None = found.ended
+
+    def _last_seq(self, connection: Connection, table: Table) -> int:
+        return (
+            connection.scalar(select(func.max(table.c.seq)).where(table.c.run_id == self.id)) or 0
+        )
+
+    @cached_property
+    def files(self) -> Mapping[str, bytes]:
+        table = tables.files
+        with self.db.reading() as connection:
+            query = select(table.c.name, table.c.content).where(table.c.run_id == self.id)
+            return {name: content for name, content in connection.execute(query)}  # noqa: C416
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return list(self.entries_after(0))
+
+    @cached_property
+    def last_row(self) -> Entry | StoredReading | None:
+        before = self.last_seq - 1
+        return next(self.entries_after(before), None) or next(self.readings(before), None)
+
+    def entries_after(self, seq: int) -> Iterator[Entry]:
+        return map(Entry._make, self._rows(Entry, seq))
+
+    def readings(self, after: int = 0) -> Iterator[StoredReading]:
+        return map(StoredReading._make, self._rows(StoredReading, after))
+
+    def count_readings(self) -> int:
+        table = tables.readings
+        query = select(func.count()).where(table.c.run_id == self.id, table.c.seq <= self.last_seq)
+        with self.db.reading() as connection:
+            return connection.scalar(query) or 0
+
+    def wire(self) -> Iterator[WireRow]:
+        return map(WireRow._make, self._rows(WireRow, 0))
+
+    def _rows(self, kind: type[Row], after: int) -> Iterator[Any]:
+        """In batches, so that a slow reader never makes the write-ahead log grow."""
+        table = _TABLES[kind]
+        query = select(*(table.c[name] for name in kind._fields)).order_by(table.c.seq)
+        query = query.where(table.c.run_id == self.id, table.c.seq <= self.last_seq).limit(_BATCH)
+        after = after or -(2**62)
+        while True:
+            with self.db.reading() as connection:
+                rows = connection.execute(query.where(table.c.seq > after)).all()
+            yield from rows
+            if len(rows) < _BATCH:
+                return
+            after = rows[-1].seq
+
+
+@dataclass(frozen=True)
+class HeldRun:
+    """A run that this process alone may add to."""
+
+    db: Database
+    id: int
+    uuid: str
+    recorder: Recorder
+
+    def set_status(self, status: Status, ended: float | None = None) -> None:
+        """Change the status, and seal the rows so far in the ledger."""
+        seq, digest = self.recorder.head
+        with self.db.writing() as connection:
+            change = update(tables.runs).where(tables.runs.c.id == self.id)
+            connection.execute(change.values(status=status, ended=ended))
+            seal = {"id": self.id, "status": status, "rows": seq, "digest": digest.hex()}
+            ledger.append(connection, "run", self.uuid, seal)
+
+
+@contextmanager
+def new_run(db: Database, header: Header, files: Mapping[str, bytes]) -> Iterator[HeldRun]:
+    digest = first_digest(header, files)
+    with _locked(db, header.uuid, "this run"):
+        with db.writing() as connection:
+            add = insert(tables.runs).values(**asdict(header), status="running")
+            run_id = connection.execute(add.returning(tables.runs.c.id)).scalar_one()
+            for name, content in files.items():
+                connection.execute(
+                    insert(tables.files).values(run_id=run_id, name=name, content=content)
+                )
+            seal = {"id": run_id, "status": "running", "rows": 0, "digest": digest.hex()}
+            ledger.append(connection, "run", header.uuid, seal)
+        with _writer(db, run_id) as write:
+            yield HeldRun(db, run_id, header.uuid, Recorder(write, 0, digest))
+
+
+@contextmanager
+def hold_run(db: Database, run_id: int) -> Iterator[tuple[HeldRun, StoredRun]]:
+    """Take an existing run to add to it. Its status reads `running` if it was interrupted."""
+    uuid = StoredRun(db, run_id).header.uuid
+    with _locked(db, uuid, f"run {run_id}"), _writer(db, run_id) as write:
+        run = StoredRun(db, run_id)
+        digest = run.last_row.digest if run.last_row else first_digest(run.header, run.files)
+        yield HeldRun(db, run_id, uuid, Recorder(write, run.last_seq, digest)), run
+
+
+@contextmanager
+def _locked(db: Database, uuid: str, what: str) -> Iterator[None]:
+    path = _lock_path(db, uuid)
+    lock = FileLock(path, timeout=1.0, thread_local=False)  # a reader may be trying it just now
+    try:
+        lock.acquire()
+    except Timeout:
+        raise CalrunError(f"{what} is in use by another calrun process.") from None
+    except OSError as error:
+        raise InputError(f"the folder of {db.name} cannot be written: {error.strerror}.") from error
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows refuses while it is open, and removes it on release
+            path.unlink()
+        lock.release()
+
+
+@contextmanager
+def _writer(db: Database, run_id: int) -> Iterator[Callable[[Sequence[Row]], None]]:
+    statements = {
+        kind: f"INSERT INTO {table.name} (run_id, {', '.join(kind._fields)}) "
+        f"VALUES ({run_id:d}{', ?' * len(kind._fields)})"
+        for kind, table in _TABLES.items()
+    }
+    with closing(db.raw_connection()) as connection:
+
+        def write(rows: Sequence[Row]) -> None:
+            try:
+                with connection:
+                    connection.execute("BEGIN IMMEDIATE")
+                    for row in rows:
+                        connection.execute(statements[type(row)], row)
+            except sqlite3.Error:
+                with db.guarded():
+                    raise
+
+        yield write

@@ -1,0 +1,9 @@
+import pytest
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty current folder, and so a database of the test's own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("CALRUN_DB", raising=False)
+    return tmp_path
