@@ -1,0 +1,1 @@
+"""The Digital Calibration Certificate (DCC) of PTB: its units, and writing and reading it."""
