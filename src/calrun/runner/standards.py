@@ -1,9 +1,114 @@
 """Reading a job whose standards are in the register."""
 
+import json
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
+from typing import Any
 
+from calrun.errors import InputError
+from calrun.files import parse_toml, read_text
 from calrun.jobs import Job, read_job
+from calrun.jobs.loading import today
+from calrun.jobs.tables import MeterTable, ReferenceTable
+from calrun.register.issued import CONVERSIONS
+from calrun.register.records import (
+    Instrument,
+    Register,
+    hides_adjustment,
+    job_tables,
+    read_register,
+)
+from calrun.store.database import Database
+
+Json = dict[str, Any]
 
 
-def read_job_with_register(path: Path, db: str | Path) -> Job:
-    return read_job(path)
+def read_job_with_register(path: Path, db: str | Path, *, to_measure: bool = True) -> Job:
+    """Without `to_measure`, a standard that must not be measured with is still accepted."""
+    return read_job(path, standards=standards_for(read_text(path), db, to_measure=to_measure))
+
+
+def standards_for(
+    job_text: str, db: Database | str | Path, *, to_measure: bool = True
+) -> Callable[[str], bytes]:
+    """What `read_job` asks for. The database is opened only when a standard is named."""
+
+    @cache
+    def register() -> Register:
+        return read_register(db if isinstance(db, Database) else Database(db))
+
+    def snapshot(standard: str) -> bytes:
+        job = parse_toml(job_text, "the job")  # the loader has checked its heading by now
+        instrument = register()[standard]
+        is_reference = str(job["reference"].get("standard")) == standard
+        meters = [m for m in job.get("meters", {}).values() if str(m.get("standard")) == standard]
+        if is_reference and meters:
+            raise InputError(f"{standard} cannot be both the reference and a meter")
+        tables = job_tables(instrument)
+        if is_reference:
+            functions = [function["name"].strip() for function in job.get("functions", ())]
+            tables = [table for table in tables if table.get("function") in (None, *functions)]
+        if to_measure:
+            _refuse_unfit(instrument, tables, is_reference)
+        elif not tables:  # its probe's coefficients may be all that makes the job readable
+            tables = [t for c in instrument.calibrations[-1:] for t in c.tables if "number" in t]
+        own = job["reference"] if is_reference else meters[0]
+        table = _sheet_for(instrument, own, is_reference) | {"certificates": tables}
+        if not is_reference and any(each.get("example") for each in tables):
+            table["example"] = True
+        return json.dumps({"table": table, **_provenance(instrument)}).encode()
+
+    return snapshot
+
+
+def _sheet_for(instrument: Instrument, own: Mapping[str, Any], is_reference: bool) -> Json:
+    known = {*(ReferenceTable if is_reference else MeterTable).known_keys()}
+    if own.keys() & CONVERSIONS:  # the job's replaces the register's, even of another kind
+        known -= {*CONVERSIONS}
+    sheet = instrument.sheet
+    table = {**sheet.get("options", {}), **{key: sheet[key] for key in sheet if key in known}}
+    if "serial" in table:
+        table["serial"] = str(table["serial"])
+    return table
+
+
+def _refuse_unfit(instrument: Instrument, tables: list[Json], is_reference: bool) -> None:
+    """No reason overrides these, unlike an expiry."""
+    day, name = today(), instrument.id
+    newest = instrument.in_force(day)
+    if newest is None:
+        raise InputError(f"{name} has no certificate in force. See `calrun register show {name}`")
+    if newest.unusable:
+        raise InputError(f"certificate {newest.number} of {name} cannot be used: {newest.unusable}")
+    in_force = {t.get("function"): t["number"] for t in tables if t["date"] <= day.isoformat()}
+    if not in_force:
+        theirs = ", ".join(str(table.get("function")) for table in newest.tables)
+        raise InputError(f"the tables of {name} are for {theirs}, and not for this job's functions")
+    numbers = {*in_force.values()} if is_reference else {newest.number}
+    for index, used in enumerate(instrument.calibrations):
+        if used.number not in numbers or used.void:
+            continue
+        if finding := instrument.finding_against(used):
+            raise InputError(
+                f"{name} was found out of tolerance on {finding.found} ({finding.why}). "
+                f"It needs a newer certificate than {used.number}"
+            )
+        for later in instrument.calibrations[index + 1 :]:
+            if later.void and hides_adjustment(later):
+                raise InputError(
+                    f"{name} was adjusted after certificate {used.number}, and {later.number} "
+                    f"is {later.void}. It needs a newer certificate"
+                )
+
+
+def _provenance(instrument: Instrument) -> Json:
+    """Kept with the run, so that a pack tells by itself what its standards rested on."""
+    issues = [calibration.issue for calibration in instrument.counting if calibration.issue]
+    return {
+        "changes": [change.uuid for change in instrument.changes],
+        "issued": {
+            issue.number: {"run": issue.data["run"], "rests_on": issue.origin["rests_on"]}
+            for issue in issues
+        },
+    }

@@ -1,0 +1,119 @@
+"""A certificate issued here, as the tables of a standard and as a link of the chain."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from calrun.analysis.comparison import AS_LEFT
+from calrun.errors import InputError
+from calrun.files import parse_toml
+from calrun.register.tabulating import Json, Row, table_of, tidy, uncertainty_of
+from calrun.store.journal import Journal
+from calrun.store.record import Run
+from calrun.units import convert
+
+CONVERSIONS = ("probe", "scale", "mirror")
+_OF_THE_UUC = ("description", "manufacturer", "model", "serial", "resolution", "full_scale")
+_AS_FOUND = "as found"
+
+
+def origin_of(run: Run, uuc: str, analysis: int) -> Json:
+    """What the register needs to know of the run behind a certificate."""
+    header, journal = run.header, Journal(run.entries)
+    result = journal.results[analysis - 1].data
+    job = parse_toml(result.get("job_text") or header.job_text, header.job_name)
+    names = [each["name"] for each in result["instruments"] if each["role"] == "uuc"]
+    table = job["uuc"][names.index(uuc)]
+    return {
+        "started": header.started,
+        "date": datetime.fromtimestamp(header.started, UTC).date().isoformat(),
+        "sheet": {key: table[key] for key in (*_OF_THE_UUC, *CONVERSIONS) if key in table},
+        "functions": [function["name"].strip() for function in job.get("functions", ())],
+        "adjusted_before": table.get("adjusted", False),
+        "adjusted_during": ("adjust", uuc) in journal.actions,
+        "rests_on": standards_used(result, uuc),
+    }
+
+
+def standards_used(result: Mapping[str, Any], uuc: str) -> list[Json]:
+    """The reference, and the meters through which it and this UUC were read."""
+    instruments = result["instruments"]
+    reference = next(each for each in instruments if each["role"] == "reference")
+    meters = {reference["meter"], *(each["meter"] for each in instruments if each["name"] == uuc)}
+    in_force = {c["number"]: c for c in result["certificates"] if c["in_force"]}
+    used = [(reference, reference["id"], c) for c in [*in_force.values()] or [None]]
+    used += [(m, m["standard"], m["certificate"]) for m in result["meters"] if m["name"] in meters]
+    return [
+        {
+            "name": instrument["name"],
+            "id": standard,
+            "description": instrument["description"],
+            "certificate": (certificate or {}).get("number"),
+            "issuer": (certificate or {}).get("issuer", ""),
+            "date": (certificate or {}).get("date"),
+            "valid_until": (certificate or {}).get("valid_until"),
+            "simulated": (certificate or {}).get("example", False),
+        }
+        for instrument, standard, certificate in used
+    ]
+
+
+def tables_of(results: Sequence[Mapping[str, Any]], origin: Mapping[str, Any]) -> list[Json]:
+    """In the job's `Certificate` schema, without the number and the dates."""
+    by_series = {result["series"]: result for result in results}
+    adjusted = {"adjusted": True} if origin["adjusted_before"] or origin["adjusted_during"] else {}
+    if by_series.keys() <= {*origin["functions"]}:
+        return [
+            {"function": name, "unit": result["unit"], **table_of(_rows(result)), **adjusted}
+            for name, result in by_series.items()
+            if result["points"]
+        ]
+    found = by_series.pop(_AS_FOUND, None) if AS_LEFT in by_series else None
+    if len(by_series) != 1:
+        raise InputError(f"it has the series {', '.join(by_series)}, and no one table to apply")
+    (left,) = by_series.values()
+    if (
+        found and not origin["adjusted_during"]
+    ):  # it only went round again beside another that was adjusted
+        left, found = (left if len(left["points"]) >= len(found["points"]) else found), None
+    if not left["points"] or (origin["adjusted_during"] and left["series"] != AS_LEFT):
+        raise InputError("it has no results for the instrument as it was left")
+    probe = origin["sheet"].get("probe")
+    curve = None if found else _by_coefficients(left, probe)
+    # After an adjustment before the run, "as found" no longer shows the drift.
+    before = _rows(found) if found and not origin["adjusted_before"] else ()
+    table = curve or table_of(_rows(left), before)
+    return [{"unit": left["unit"], **({"probe": probe} if probe else {}), **table, **adjusted}]
+
+
+def _rows(result: Mapping[str, Any]) -> list[Row]:
+    """U holds the hysteresis already, so the two directions are not carried over."""
+    return [
+        Row(p["indication"], p["correction"], p["U"], p["k"], p["point"], p["dof"])
+        for p in result["points"]
+    ]
+
+
+def _by_coefficients(result: Mapping[str, Any], probe: Any) -> Json | None:
+    """A platinum probe's own curve, which then needs no corrections.
+
+    Not where the curve misses a point by more than its u, and not in place of ITS-90.
+    """
+    fit, rows = result.get("fit"), _rows(result)
+    if not fit or (isinstance(probe, dict) and "r_tpw" in probe):
+        return None
+    residuals = [convert(x, "K", result["unit"], difference=True) for x in fit["residuals"]]
+    if any(abs(x) > row.U / row.k for x, row in zip(residuals, rows, strict=True)):
+        return None
+    values = {name.lower(): each["value"] for name, each in fit["coefficients"].items()}
+    table = {
+        "probe": values | {"r0": f"{values['r0']!r} Ω"},
+        "points": [tidy(row.indication + row.correction) for row in rows],
+        "range": [rows[0].point, rows[-1].point],
+        **uncertainty_of(rows),
+    }
+    if fit["dof"]:
+        scatter = math.sqrt(math.fsum(x * x for x in fit["residuals"]) / fit["dof"])
+        table["interpolation"] = f"{scatter:.3g} K"
+    return table

@@ -1,0 +1,162 @@
+"""What the register holds, what falls due, and how an instrument has drifted."""
+
+import datetime
+from dataclasses import dataclass
+
+from calrun.analysis.terms import largest_change
+from calrun.bench.clock import iso_time
+from calrun.jobs.certificates import END_MARGIN, Certificate
+from calrun.jobs.conversions import Probe
+from calrun.jobs.loading import today
+from calrun.register.records import Calibration, Instrument, job_tables, read_register
+from calrun.register.tabulating import Json, tidy
+from calrun.store.database import Database
+from calrun.units import compatible, convert
+
+
+@dataclass(frozen=True)
+class Due:
+    id: str
+    description: str
+    certificate: str
+    valid_until: datetime.date
+    days_left: int
+    """0 on the last valid day, and negative after it."""
+
+
+def due(db: Database, within_days: int = 60) -> list[Due]:
+    """The real certificates in force that have expired or soon will, the most urgent first.
+
+    An instrument that was found out of tolerance has been due since the day before.
+    """
+    day, found = today(), []
+    for instrument in read_register(db):
+        held = instrument.in_force(day)
+        if held is None or held.simulated:
+            continue
+        until = held.valid_until
+        if finding := instrument.finding_against(held):
+            until = min(until or datetime.date.max, finding.found - datetime.timedelta(days=1))
+        if until and (left := (until - day).days) <= within_days:
+            found.append(Due(instrument.id, instrument.description, held.number, until, left))
+    return sorted(found, key=lambda each: each.days_left)
+
+
+def iso(day: datetime.date | None) -> str | None:
+    return day.isoformat() if day else None
+
+
+def summary(instrument: Instrument) -> Json:
+    held = instrument.in_force(today())
+    if held is None:
+        status = "no certificate"
+    elif instrument.finding_against(held):
+        status = "out of tolerance"
+    else:
+        status = "expired" if held.valid_until and held.valid_until < today() else "valid"
+    return {
+        "id": instrument.id,
+        "description": instrument.description,
+        "status": status,
+        "certificate": held and held.number,
+        "valid_until": held and iso(held.valid_until),
+        "simulated": bool(held and held.simulated),
+    }
+
+
+def described(calibration: Calibration) -> Json:
+    return {
+        "certificate": calibration.number,
+        "issuer": calibration.issuer,
+        "date": iso(calibration.date),
+        "valid_until": iso(calibration.valid_until),
+        "simulated": calibration.simulated,
+        "run": calibration.issue and calibration.issue.data["run"],
+        "void": calibration.void or None,
+    }
+
+
+def findings_of(instrument: Instrument) -> list[Json]:
+    return [
+        {"found": iso(each.found), "since": iso(each.since), "by": each.by, "why": each.why}
+        for each in instrument.findings
+    ]
+
+
+def details(instrument: Instrument) -> Json:
+    return summary(instrument) | {
+        "sheet": instrument.sheet,
+        "certificates": [described(c) | {"tables": c.tables} for c in instrument.calibrations],
+        "findings": findings_of(instrument),
+        "changes": [
+            {key: getattr(change, key) for key in ("kind", "key", "uuid", "parent", "by", "why")}
+            | {"time": iso_time(change.time)}
+            for change in instrument.changes
+        ],
+    }
+
+
+def history(instrument: Instrument) -> Json:
+    """For each function, every certificate's corrections at the points of the newest."""
+    by_function: dict[str | None, list[Certificate]] = {}
+    for table in job_tables(instrument):
+        if (certificate := Certificate.model_validate(table)).points:
+            by_function.setdefault(certificate.function, []).append(certificate)
+    stated = instrument.sheet.get("probe")
+    probe = Probe.model_validate(stated) if stated else None
+    return {
+        "id": instrument.id,
+        "description": instrument.description,
+        "certificates": [described(calibration) for calibration in instrument.calibrations],
+        "findings": findings_of(instrument),
+        "drift": [_drift(certificates, probe) for certificates in by_function.values()],
+    }
+
+
+def _drift(certificates: list[Certificate], usual: Probe | None) -> Json:
+    newest = certificates[-1]
+    unit, rows = newest.unit or "", []
+    for before, now in zip([None, *certificates], certificates, strict=False):
+        if not (now.unit and compatible(now.unit, unit)):
+            continue
+        change = largest_change(before, now, usual) if before else None
+        change = change and convert(change, now.unit, unit, difference=True)
+        rows.append(
+            {
+                "certificate": now.number,
+                "date": iso(now.date),
+                "corrections": _at_points(newest, now, now.mean_corrections, usual),
+                "as_found": _at_points(newest, now, now.as_found, usual) if now.as_found else None,
+                "U": tidy(convert(max(now.U), now.unit, unit, difference=True)),
+                "adjusted": now.adjusted or bool(now.as_found),
+                "change": change,
+            }
+        )
+    changes = [row["change"] for row in rows if row["change"] is not None]
+    return {
+        "function": newest.function,
+        "unit": unit,
+        "points": list(newest.points),
+        "calibrations": rows,
+        "largest_change": max(changes, default=None),
+    }
+
+
+def _at_points(
+    newest: Certificate, certificate: Certificate, column: tuple[float, ...], usual: Probe | None
+) -> list[float | None]:
+    """A probe's corrections are to the newest curve, whichever curve the certificate gave."""
+    unit, own_unit = newest.unit or "", certificate.unit or ""
+    base, curve = newest.probe or usual, certificate.probe or usual
+    found: list[float | None] = []
+    for point in newest.points:
+        x = convert(point, unit, own_unit)
+        if not certificate.covers(x, END_MARGIN):
+            found.append(None)
+            continue
+        shift = 0.0
+        if base and curve and base != curve and compatible(unit, "°C"):
+            shift = curve.value(base.sample_for(point, unit), own_unit) - x
+        correction = shift + certificate.at(column, x + shift, anywhere=True)
+        found.append(tidy(convert(correction, own_unit, unit, difference=True)))
+    return found
