@@ -14,7 +14,7 @@ from calrun.schema import Line, Seconds, Table
 
 VALUE = "{value}"
 _ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
-_NUMBER = r"([+-]? ?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)(?![\d.])"
+_NUMBER = r"([+-]? ?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)"
 _OVERLOAD = 9e37
 _Command = Annotated[Line, Field(pattern=r"^[ -ÿ]*$")]
 _Pattern = Annotated[Line, Field(min_length=1, max_length=120)]
@@ -68,7 +68,10 @@ class GenericOptions(Options):
 
 def _expression(pattern: str) -> str:
     """`*` is any text, a space any blank, and the number is never part of a longer one."""
-    known = {VALUE: rf" *(?<![\d.+-]){_NUMBER}", "*": ".{0,200}?", " ": r"[ \t]+"}
+    # A comma between digits is a decimal comma, unless the pattern itself has it as a separator.
+    before = r"(?<![\d.+-])(?<!\dE)" + ("" if f",{VALUE}" in pattern else r"(?<!\d,)")
+    after = r"(?![\d.]|E[+-]?\d)" + ("" if f"{VALUE}," in pattern else r"(?!,\d)")
+    known = {VALUE: f" *{before}{_NUMBER}{after}", "*": ".{0,200}?", " ": r"[ \t]+"}
     parts = re.split(rf"({re.escape(VALUE)}|\*| )", " ".join(pattern.split()))
     return rf"[ \t]*{''.join(known.get(part, re.escape(part)) for part in parts)}[ \t]*"
 

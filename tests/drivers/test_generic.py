@@ -1,0 +1,106 @@
+"""An instrument that the job alone describes."""
+
+import math
+
+import pytest
+
+from calrun.bench import BadReply, Identity, InvalidReading, Reading
+from calrun.errors import InputError
+from support.wires import exchange, ready
+
+SCPI = {"unit": "kPa", "read": "MEAS?", "identify": {"ask": "*IDN?", "expect": "ACME,P1"}}
+SOURCE = SCPI | {"set": ["SETP {value}", "OUTP ON"], "safe": ["OUTP OFF"]}
+
+
+def test_a_scpi_identity_is_split_into_its_fields():
+    with exchange("generic", [("*IDN?\n", "ACME,P100,4711,1.2\n")], **SCPI) as driver:
+        assert driver.identify() == Identity("ACME P100", "4711", "1.2")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "reply", "value"),
+    [
+        ("{value}", "+1.01325E+02", 101.325),
+        ("P={value} kPa", "P=  99.5   kPa", 99.5),
+        ("* T={value}*", "RH=45.1 T=-3.25 'C", -3.25),
+        ("*,{value}", "12.5,-101.3", -101.3),
+        ("*{value}", "ch 101.3", 101.3),
+        ("(a+){value}", "(a+)7", 7.0),
+    ],
+)
+def test_reply_patterns(pattern, reply, value):
+    with exchange("generic", [("MEAS?\n", reply + "\r\n")], **SCPI, reply=pattern) as driver:
+        assert driver.read() == [Reading("pressure", value, "kPa")]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "reply"),
+    [
+        ("{value}", "101,3"),
+        ("{value}*", "101,3 kPa"),
+        ("*{value}", "101,3"),
+        ("{value}", "nan"),
+        ("{value} kPa", "14.7 psi"),
+    ],
+)
+def test_part_of_a_number_is_no_number(pattern, reply):
+    with (
+        exchange("generic", [("MEAS?\n", reply + "\n")], **SCPI, reply=pattern) as driver,
+        pytest.raises(BadReply),
+    ):
+        driver.read()
+
+
+@pytest.mark.parametrize("reply", ["+9.9E+37", "-9.90000000E+37", "9.91E37", "-999"])
+def test_overloads_and_stand_ins(reply):
+    with (
+        exchange("generic", [("MEAS?\n", reply + "\n")], **SCPI, invalid=[-999]) as driver,
+        pytest.raises(InvalidReading),
+    ):
+        driver.read()
+
+
+def test_checks_follow_each_reading():
+    script = [("MEAS?\r", "14.7\r"), ("UNIT?\r", "PSI\r")]
+    options = SCPI | {
+        "checks": [{"ask": "UNIT?", "expect": "KPA"}],
+        "command_end": "CR",
+        "reply_end": "CR",
+    }
+    with exchange("generic", script, **options) as driver, pytest.raises(BadReply, match="PSI"):
+        driver.read()
+
+
+def test_a_source_that_acknowledges():
+    script = [("SETP 95.50\n", "OK\n"), ("OUTP ON\n", "OK\n"), ("OUTP OFF\n", "OK\n")]
+    with exchange("generic", script, **SOURCE, decimals=2, acknowledge="OK") as driver:
+        driver.set(95.5)
+        driver.make_safe()
+
+
+def test_a_source_needs_its_safe_commands():
+    driver, _ = ready("generic", **SCPI, set=["SETP {value}"])
+    with pytest.raises(InputError, match="safe"):
+        driver.check_set_point(driver.options, 1.0)
+
+
+def test_a_source_against_its_simulator():
+    driver, simulator = ready("generic", **SOURCE)
+    driver.set(95.5)
+    assert simulator.channels[0].target == ("pressure", 955.0)
+    assert driver.read()[0].value == 95.5
+    driver.make_safe()
+    assert simulator.safe
+
+
+def test_a_stream_is_read_afresh():
+    driver, simulator = ready("generic", unit="°C", read="", reply="T={value}")
+    driver.link.pause(60)
+    assert driver.read()[0].value == 21.0
+    driver.link.pause(60)
+    simulator.next_output(driver.link.time + 60)  # old lines are waiting
+    simulator.channels[0].values["temperature"] = 25.0
+    assert driver.read()[0].value == 25.0
+    simulator.channels[0].values["temperature"] = math.inf
+    with pytest.raises(InvalidReading):
+        driver.read()
