@@ -62,12 +62,16 @@ def calibration(point: Point) -> Term:
     )  # fmt: skip
 
 
-def largest_change(job: Job, old: Certificate, new: Certificate) -> float | None:
-    """Between two certificates, in the newer one's unit, wherever both tables reach."""
+def largest_change(old: Certificate, new: Certificate, usual: Probe | None = None) -> float | None:
+    """Between two certificates, in the newer one's unit, wherever both tables reach.
+
+    `usual` is the curve of a certificate that has none of its own.
+    """
+    if new.adjusted and not new.as_found:
+        return None
     if not (old.unit and new.unit and compatible(old.unit, new.unit)):
         return None
-    usual = job.reference.conversion
-    curves = [c.probe or (usual if isinstance(usual, Probe) else None) for c in (old, new)]
+    curves = [c.probe or usual for c in (old, new)]
     changes = []
     for x in (*new.points, *(convert(x, old.unit, new.unit) for x in old.points)):
         then = convert(x, new.unit, old.unit)
@@ -77,7 +81,11 @@ def largest_change(job: Job, old: Certificate, new: Certificate) -> float | None
             then = curves[0].value(curves[1].sample_for(x, new.unit), old.unit)
         before = then + old.at(old.mean_corrections, then, anywhere=True)
         changes.append(
-            abs(x + new.at(new.mean_corrections, x) - convert(before, old.unit, new.unit))
+            abs(
+                x
+                + new.at(new.as_found or new.mean_corrections, x)
+                - convert(before, old.unit, new.unit)
+            )
         )
     return max(changes, default=None)
 
@@ -91,7 +99,7 @@ def drift(point: Point, *, otherwise: float | None = None) -> Term:
     changes = [
         _in_job_unit(point, change, new.unit)
         for old, new in pairwise(_history(point))
-        if (change := largest_change(job, old, new)) is not None
+        if (change := largest_change(old, new, table.probe)) is not None
     ]
     u, note = otherwise, "no history: taken as equal to the calibration term"
     if changes:

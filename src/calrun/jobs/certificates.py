@@ -39,6 +39,12 @@ class Certificate(Table):
     corrections: _Column = ()
     errors: _Column = ()
     corrections_down: _Column = ()
+    as_found: _Column = ()
+    """The corrections before an adjustment, from which the drift is then taken."""
+    adjusted: Flag = False
+    """Adjusted since the certificate before. Without `as_found`, the drift since is unknown."""
+    range: tuple[Number, Number] | None = None
+    """What was calibrated, where that reaches a little beyond the points."""
     U: _Column = ()
     k: Annotated[Number, Field(gt=0)] | None = None
     dof: Annotated[Number, Field(gt=0)] | None = None
@@ -60,13 +66,13 @@ class Certificate(Table):
     def _is_consistent(self) -> Self:
         if self.valid_until and self.valid_until < self.date:
             raise InputError("valid_until is before the certificate's date")
-        if self.corrections and self.errors:
+        if (self.corrections or self.as_found) and self.errors:
             raise InputError("give corrections or errors, not both")
         if self.corrections_down and not self.corrections:
             raise InputError(
                 "corrections_down goes with corrections, which are then the rising ones"
             )
-        for key in ("corrections", "errors", "corrections_down", "U"):
+        for key in ("corrections", "errors", "corrections_down", "as_found", "U"):
             if (column := getattr(self, key)) and len(column) != len(self.points):
                 raise InputError(f"{key} has {len(column)} values for {len(self.points)} points")
         if not self.points:
@@ -91,8 +97,13 @@ class Certificate(Table):
         )
 
     @property
+    def ends(self) -> tuple[float, float]:
+        reach = (self.points[0], self.points[-1], *(self.range or ()))
+        return min(reach), max(reach)
+
+    @property
     def coverage(self) -> str:
-        low, high = self.points[0], self.points[-1]
+        low, high = self.ends
         return f"certificate {self.number}, which covers {low:g} to {high:g} {self.unit}"
 
     def expiry(self, day: datetime.date) -> str:
@@ -104,8 +115,8 @@ class Certificate(Table):
         """Whether `x`, in the certificate's unit, is within its table."""
         if not self.points:
             return True
-        low, high = self.points[0], self.points[-1]
-        slack = margin * ((high - low) or abs(high) or 1.0)
+        low, high = self.ends
+        slack = margin * ((self.points[-1] - self.points[0]) or abs(high) or 1.0)
         return low - slack <= x <= high + slack
 
     def at(self, column: Sequence[float], x: float, *, anywhere: bool = False) -> float:

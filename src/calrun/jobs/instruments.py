@@ -180,7 +180,11 @@ def _conversion(table: InstrumentTable) -> Conversion:
     if not isinstance(table, SensorTable):
         return Direct()
     certified = [c for c in getattr(table, "certificates", ()) if c.probe]
-    latest = max(certified, key=lambda certificate: certificate.date).probe if certified else None
+    latest = (
+        max(reversed(certified), key=lambda certificate: certificate.date).probe
+        if certified
+        else None
+    )
     return table.probe or table.scale or table.mirror or latest or Direct()
 
 

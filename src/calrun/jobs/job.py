@@ -79,7 +79,7 @@ class Job:
     def meter_certificates(self) -> dict[str, Certificate]:
         """By meter, the certificate in force, for those that have one."""
         return {
-            name: max(dated, key=lambda certificate: certificate.date)
+            name: max(reversed(dated), key=lambda certificate: certificate.date)
             for name, meter in self.meters.items()
             if (dated := [c for c in meter.certificates if c.date <= self.date])
         }

@@ -196,7 +196,7 @@ def _check_certificates(job: Job) -> None:
         if reference.table.certificates and not history:
             raise job.file.error(("reference", "certificates"), f"none is in force on {job.date}")
         for older, newer in pairwise(history):
-            if older.date == newer.date:
+            if older.date == newer.date and not reference.table.standard:  # a register keeps order
                 raise job.file.error(("reference", "certificates"), f"two are dated {older.date}")
 
 

@@ -23,7 +23,11 @@ class Checked:
         places: list[Place] = [
             ("reference", "certificates", i) for i, c in certificates if c.example
         ]
-        return places + [("meters", name) for name, meter in job.meters.items() if meter.example]
+        return places + [
+            ("meters", name)
+            for name, meter in job.meters.items()
+            if meter.example or any(c.example for c in meter.certificates)
+        ]
 
     def refuse_examples(self) -> None:
         if places := self.examples:

@@ -175,7 +175,13 @@ class HeldRun:
         with self.db.writing() as connection:
             change = update(tables.runs).where(tables.runs.c.id == self.id)
             connection.execute(change.values(status=status, ended=ended))
-            seal = {"id": self.id, "status": status, "rows": seq, "digest": digest.hex()}
+            seal = {
+                "id": self.id,
+                "status": status,
+                "ended": ended,
+                "rows": seq,
+                "digest": digest.hex(),
+            }
             ledger.append(connection, "run", self.uuid, seal)
 
 

@@ -36,6 +36,8 @@ class Sheet:
     lines: Sequence[_Line]
     decimal: str | None
     """The decimal mark, if the user or an unambiguous number has told it."""
+    units: tuple[str, ...] = ()
+    """From a row under the headings; empty where there is none."""
 
     warnings: list[str] = field(default_factory=list)
 
@@ -216,11 +218,13 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 
 def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
-    """Titles above the headings, comments and empty rows are passed over. Nothing else is."""
-    name = str(path)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{name} is a workbook. Save the sheet as CSV.")
-    text = read_text(path)
+        raise InputError(f"{path} is a workbook. Save the sheet as CSV.")
+    return parse_sheet(read_text(path), str(path), decimal)
+
+
+def parse_sheet(text: str, name: str, decimal: str | None = None) -> Sheet:
+    """Titles above the headings, comments and empty rows are passed over. Nothing else is."""
     delimiter = _delimiter(text)
     lines = [
         (number, cells)
@@ -232,27 +236,33 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
     start = next((i for i, (_, cells) in enumerate(lines) if _is_data(cells, width)), None)
     if start is None:
         raise InputError(f"{name} holds no rows of numbers.")
-    headings, start = _headings([cells for _, cells in lines[:start]], width)
+    headings, units, start = _headings([cells for _, cells in lines[:start]], width)
     rows = [(number, cells) for number, cells in lines[start:] if cells != headings]
     return _tidy(
-        name, headings, rows, decimal or _decimal_mark(rows, delimiter == ";" and ";" in text)
+        name,
+        headings,
+        units,
+        rows,
+        decimal or _decimal_mark(rows, delimiter == ";" and ";" in text),
     )
 
 
-def _headings(above: list[list[str]], width: int) -> tuple[list[str], int]:
-    """The row of headings among those above the numbers, and where the data start."""
+def _headings(above: list[list[str]], width: int) -> tuple[list[str], list[str], int]:
+    """The rows of headings and of units among those above the numbers, and where the data start."""
     filled = [sum(map(bool, cells)) for cells in above]
     full = [i for i, count in enumerate(filled) if count >= min(width, 2)]
     if not full:
-        return [], len(above)
+        return [], [], len(above)
     last = full[-1]
     if width > 1 and last - 1 in full and all(map(_UNIT_ROW.fullmatch, above[last])):
         last -= 1
     units = last + 1 < len(above) and all(map(_UNIT_ROW.fullmatch, above[last + 1]))
-    return above[last], last + 1 + units
+    return above[last], above[last + 1] if units else [], last + 1 + units
 
 
-def _tidy(name: str, headings: list[str], rows: list[_Line], decimal: str | None) -> Sheet:
+def _tidy(
+    name: str, headings: list[str], units: list[str], rows: list[_Line], decimal: str | None
+) -> Sheet:
     """Without empty columns, and with every row checked against the headings."""
     count = len(headings) or len(rows[0][1])
     if count > 1000:
@@ -275,4 +285,5 @@ def _tidy(name: str, headings: list[str], rows: list[_Line], decimal: str | None
         tuple(" ".join(title.split()) or f"column {n}" for n, title in enumerate(titles, start=1)),
         [(number, [cells[i] for i in kept]) for number, cells in rows],
         decimal,
+        tuple(units[i].strip("[]()") if i < len(units) else "" for i in kept),
     )
