@@ -1,23 +1,26 @@
-"""What `calrun simulate` serves: one instrument, or a job's whole bench."""
+"""What `calrun simulate` serves: one instrument, a job's whole bench, or a recording."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from calrun import plugins
 from calrun.bench.address import OPERATOR
 from calrun.bench.clock import SimulatedClock
 from calrun.errors import InputError
+from calrun.jobs import Job
+from calrun.store.record import Run
 from calrun_simulators.channel import Channel
 from calrun_simulators.faults import OF_THE_BENCH, Fault, Line, parse_fault
+from calrun_simulators.playback import recorded_instruments
 from calrun_simulators.server import PtyPort, Server, SocketPort
 from calrun_simulators.wiring import Device
 
 
 def serve(
-    what: str,
+    what: str | Job,
     *,
+    recording: Run | None = None,
     port: int | None,
     pty: bool,
     settings: Mapping[str, Any],
@@ -26,17 +29,26 @@ def serve(
     speed: float | None,
     announce: Callable[[str], None],
 ) -> None:
-    """Announce each resource, then serve until interrupted. Ports count up from `port`."""
+    """Announce each resource, then serve until interrupted. Ports count up from `port`.
+
+    `what` is a simulator's name or a job. A `recording` of that job answers for its simulators.
+    """
     if pty and port is not None:
         raise InputError("give --port or --pty, not both.")
     if speed is not None and not 0 < speed < math.inf:
         raise InputError("--speed must be above 0.")
-    if what.endswith(".toml") or (what not in plugins.names("simulator") and Path(what).is_file()):
-        if settings:
-            raise InputError("--set is for a single instrument. A job has its [simulation] table.")
-        devices = _bench(Path(what), faults, seed)
+    if isinstance(what, str):
+        devices: dict[str, Device] = {"": _instrument(what, settings, faults)}
+    elif recording is not None:
+        if settings or faults or seed != 1:
+            raise InputError("a recording is served as it is, without --set, --fault or --seed.")
+        devices = _by_instruments(what, recorded_instruments(recording.wire()))
+        if not devices:
+            raise InputError("the run has no exchange with an instrument to serve.")
+    elif settings:
+        raise InputError("--set is for a single instrument. A job has its [simulation] table.")
     else:
-        devices = {"": _instrument(what, settings, faults)}
+        devices = _bench(what, faults, seed)
     if port and port + len(devices) > 65536:
         raise InputError(f"{len(devices)} ports from {port} go past 65535.")
     ports = [PtyPort() if pty else SocketPort(port + i if port else 0) for i in range(len(devices))]
@@ -45,16 +57,18 @@ def serve(
     Server(list(zip(devices.values(), ports, strict=True)), speed or 1.0).serve()
 
 
-def _bench(path: Path, faults: Sequence[str], seed: int) -> dict[str, Device]:
-    from calrun.jobs import read_job
+def _bench(job: Job, faults: Sequence[str], seed: int) -> dict[str, Device]:
     from calrun_simulators.bench import SimulatedBench
 
-    job = read_job(path)
-    bench = SimulatedBench(job, SimulatedClock(0.0), seed, faults=faults)
+    return _by_instruments(job, SimulatedBench(job, SimulatedClock(0.0), seed, faults=faults).lines)
+
+
+def _by_instruments(job: Job, at: Mapping[str, Device]) -> dict[str, Device]:
+    """The devices in the job's order, under the names of the instruments at each address."""
     return {
-        ", ".join(i.name for i in job.instruments if i.address.name == address): line
-        for address, line in bench.lines.items()
-        if address != OPERATOR
+        ", ".join(i.name for i in job.instruments if i.address.name == address): at[address]
+        for address in dict.fromkeys(i.address.name for i in job.instruments)
+        if address in at and address != OPERATOR
     }
 
 

@@ -1,11 +1,14 @@
 """Commands on single instruments: drivers, read and simulate."""
 
-from typing import Annotated
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from calrun.cli.options import Faults, Seed, Settings, Speed, parse_settings
+from calrun.cli.options import DEFAULT_DB, Db, Faults, Seed, Settings, Speed, job_at, parse_settings
 from calrun.cli.output import JsonFlag, console, print_json
+from calrun.errors import InputError
 from calrun.text import printable
 
 app = typer.Typer()
@@ -84,11 +87,15 @@ def read(
 @app.command()
 def simulate(
     what: Annotated[
-        str,
+        str | None,
         typer.Argument(
-            metavar="DRIVER", help="A driver's name, or a job file for its whole bench."
+            metavar="DRIVER", help="A driver's name, a job file for its whole bench, or a pack."
         ),
-    ],
+    ] = None,
+    run_id: Annotated[
+        int | None, typer.Option("--run", metavar="N", help="Serve the recording of this run.")
+    ] = None,
+    db: Db = DEFAULT_DB,
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="The loopback port; by default any free one."),
@@ -104,13 +111,39 @@ def simulate(
     --set chooses a variant, like echo=off, or a true value, like pressure=950.
     """
     import signal
-    from contextlib import suppress
 
     from calrun import plugins
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        served, recording = _to_serve(what, run_id, db, stack)
         plugins.load("bench", "served")(
-            what, port=port, pty=pty, settings=parse_settings(settings), faults=faults or (),
-            seed=seed, speed=speed, announce=lambda line: print(printable(line), flush=True),
+            served, recording=recording, port=port, pty=pty, settings=parse_settings(settings),
+            faults=faults or (), seed=seed, speed=speed,
+            announce=lambda line: print(printable(line), flush=True),
         )  # fmt: skip
+
+
+def _to_serve(what: str | None, run_id: int | None, db: str, stack: ExitStack) -> tuple[Any, Any]:
+    """A simulator's name or a job, and the recording of that job if one is to be served."""
+    from calrun import plugins
+
+    if what is not None and run_id is None:
+        is_file = what.endswith(".toml") or Path(what).is_file()
+        if what in plugins.names("simulator") or not is_file:
+            return what, None
+
+    from calrun.runner import job_of
+    from calrun.store.database import Database
+    from calrun.store.pack import is_pack, open_pack
+    from calrun.store.runs import StoredRun
+
+    if what is None and run_id is not None:
+        run = StoredRun(Database(db), run_id)
+        return job_of(run), run
+    if what is None or run_id is not None:
+        raise InputError("name one thing to serve: a driver, a job file, a pack, or --run N.")
+    if not is_pack(Path(what)):
+        return job_at(Path(what), db), None
+    pack = stack.enter_context(open_pack(Path(what)))
+    return job_of(pack), pack

@@ -1,3 +1,168 @@
+"""Commands that keep a night's work: the queue, pack, replay, reanalyse and backup."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from calrun.cli import options, queue
+from calrun.cli.options import DEFAULT_DB, Db, JobPath, RunId, Speed
+from calrun.cli.output import JsonFlag, print_json, warn
+from calrun.cli.runs import print_result
+from calrun.errors import CalrunError, InputError
+from calrun.text import printable
+
+if TYPE_CHECKING:
+    from calrun.store.record import Run
+
 app = typer.Typer()
+app.add_typer(queue.app, name="queue")
+
+
+@app.command()
+def pack(
+    run_id: RunId,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The pack to write.")],
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Write a run as one file that replays anywhere."""
+    from calrun.store.database import Database
+    from calrun.store.pack import write_pack
+    from calrun.store.runs import StoredRun
+
+    run = StoredRun(Database(db), run_id)
+    if file.exists() and not file.is_file():
+        raise InputError(f"{file} is not an ordinary file. Name the pack to write.")
+    with options.replacing(file) as partial:
+        digest = write_pack(run, partial)
+    print(printable(f"Wrote run {run_id} ({run.status}) to {file}. Its digest is {digest}"))
+
+
+@contextmanager
+def _recording(what: str, db: str) -> Iterator[Run]:
+    from calrun.store.database import Database
+    from calrun.store.pack import open_pack
+    from calrun.store.runs import StoredRun
+
+    if what.isdecimal() and len(what) < 20:
+        yield StoredRun(Database(db), int(what))
+    else:
+        with open_pack(Path(what)) as packed:
+            yield packed
+
+
+@app.command()
+def replay(
+    what: Annotated[str, typer.Argument(metavar="RUN-or-FILE", help="A run's number, or a pack.")],
+    db: Db = DEFAULT_DB,
+    trust: Annotated[
+        bool, typer.Option("--trust", help="Let the procedure script in a pack run.")
+    ] = False,
+    speed: Speed = None,
+    simulators: Annotated[
+        bool,
+        typer.Option(
+            "--simulators", help="Instead, compare the recorded replies with the simulators'."
+        ),
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Work a run out again from its recorded bytes. No instrument is touched."""
+    import math
+
+    from calrun import plugins
+    from calrun.runner import job_of
+    from calrun.runner.replaying import replay_run
+    from calrun.store.chain import first_break
+    from calrun.store.pack import Pack
+
+    if speed is not None and (simulators or not 0 < speed < math.inf):
+        raise InputError("--speed must be above 0, and does not go with --simulators.")
+    with _recording(what, db) as run:
+        job, has_wire = job_of(run), "imported" not in run.header.options
+        if simulators:
+            if not has_wire:
+                raise InputError("the run was imported from a table, and has no commands to send.")
+            _report_forms(plugins.load("bench", "compared")(run, job), as_json)
+            return
+        if isinstance(run, Pack) and job.heading.procedure in job.files and not trust:
+            raise InputError(
+                f"{what} holds the script {job.heading.procedure}, which could do anything that "
+                "you can. If you trust whoever made it, add --trust."
+            )
+        result = replay_run(run, speed=speed)
+        if isinstance(run, Pack):
+            warn(f"The pack is whole. Its digest is {run.digest}")
+        elif problem := first_break(run):
+            raise CalrunError(f"the record of run {what} was altered: {problem}.")
+    print_result(result, as_json)
+    warn(
+        "The replay agrees with the recording."
+        if has_wire
+        else "The run was imported from a table, so only its analysis was repeated. It agrees."
+    )
+
+
+def _report_forms(found: dict[str, Any], as_json: bool) -> None:
+    differences = found["differences"]
+    if as_json:
+        print_json(found)
+    else:
+        for each in differences:
+            who = f"{', '.join(each['instruments'])} ({', '.join(each['drivers'])})"
+            command = repr(each["command"]) if each["command"] else "before any command"
+            lines = (
+                f"{who}, {command}: {each['differing']} of {each['sent']} differ",
+                f"  recorded:  {each['recorded']!r} (row {each['row']})",
+                f"  simulated: {each['simulated']!r}",
+            )
+            print(printable("\n".join(lines)))
+    if differences:
+        count = sum(each["differing"] for each in differences)
+        raise CalrunError(f"{count} of {found['exchanges']} exchanges differ in form.")
+    warn(f"All {found['exchanges']} exchanges have the same form on the simulators.")
+
+
+@app.command()
+def reanalyse(
+    run_id: RunId,
+    job_path: JobPath,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="What was corrected, and why.")],
+    db: Db = DEFAULT_DB,
+    operator: Annotated[
+        str, typer.Option(metavar="NAME", help="Who does it; else your login.")
+    ] = "",
+    override: options.Override = "",
+    as_json: JsonFlag = False,
+) -> None:
+    """Apply a corrected job to a run's readings. The earlier results are kept."""
+    from calrun.runner import reanalysis, result_of
+    from calrun.store.database import Database
+    from calrun.store.runs import StoredRun
+
+    database = Database(db)
+    number = reanalysis.reanalyse(
+        database, run_id, options.job_at(job_path, db), reason=reason, by=operator,
+        override=override,
+    )  # fmt: skip
+    print_result(result_of(StoredRun(database, run_id), number=number), as_json)
+    warn(f"Stored as analysis {number}. `calrun show {run_id} --analysis 1` shows the original.")
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The copy to write.")],
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Copy the database, also while a run is writing to it."""
+    from calrun.store.database import Database
+
+    database = Database(db)
+    if not file.absolute().parent.is_dir():
+        raise InputError(f"{file} cannot be written: there is no folder {file.parent}.")
+    database.backup(file)
+    print(printable(f"Copied {db} to {file}"))

@@ -24,6 +24,7 @@ was started goes on after a reboot."""
 
 TO_COME: tuple[State, ...] = ("waiting", "ready")
 UNFINISHED: tuple[State, ...] = (*TO_COME, "running", "interrupted")
+_HOLD_BACK = update(queue).where(queue.c.state == "ready").values(state="waiting")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class QueuedJob:
     files: Mapping[str, bytes]
     operator: str
     settings: Mapping[str, Any]
-    """`title`, `patient`, and the run's `options`."""
+    """`title`, `patient`, the run's `options`, its own start time `at`, and `queue_at`."""
     not_before: float | None = None
     stop_on_failure: bool = False
     run_uuid: str = ""
@@ -93,23 +94,28 @@ def queued_job(db: Database, item_id: int) -> QueuedJob:
 
 def add(db: Database, jobs: Iterable[QueuedJob], state: State = "waiting") -> list[int]:
     """Append all the jobs, or none."""
-    added = []
     with db.writing() as connection:
-        last = connection.scalar(select(func.max(queue.c.position))) or 0
-        for position, job in enumerate(jobs, start=last + 1):
-            values = _columns(job) | {"run_uuid": str(uuid.uuid4()), "position": position}
-            change = insert(queue).values(**values, state=state, message="")
-            added.append(connection.execute(change.returning(queue.c.id)).scalar_one())
-    return added
+        return [_append(connection, job, state) for job in jobs]
 
 
-def release(db: Database, jobs: Mapping[int, QueuedJob]) -> None:
-    """Mark the items as having passed the pre-flight, on these terms."""
+def release(db: Database, items: Mapping[int, QueuedJob], new: Iterable[QueuedJob]) -> None:
+    """The items and the new jobs have passed the pre-flight, on these terms."""
     with db.writing() as connection:
-        for item_id, job in jobs.items():
+        for item_id, job in items.items():
             item = update(queue).where(queue.c.id == item_id)
             connection.execute(item.values(_columns(job)))
             connection.execute(item.where(queue.c.state == "waiting").values(state="ready"))
+        for job in new:
+            _append(connection, job, "ready")
+
+
+def _append(connection: Connection, job: QueuedJob, state: State) -> int:
+    last = connection.scalar(select(func.max(queue.c.position))) or 0
+    change = insert(queue).values(
+        **_columns(job), run_uuid=str(uuid.uuid4()), position=last + 1, state=state, message=""
+    )
+    item_id: int = connection.execute(change.returning(queue.c.id)).scalar_one()
+    return item_id
 
 
 def _columns(job: QueuedJob) -> dict[str, Any]:
@@ -138,9 +144,13 @@ def finish(db: Database, item_id: int, state: State, message: str, *, stop: bool
         change = update(queue).where(queue.c.id == item_id)
         connection.execute(change.values(state=state, message=message))
         if stop:
-            connection.execute(
-                update(queue).where(queue.c.state == "ready").values(state="waiting")
-            )
+            connection.execute(_HOLD_BACK)
+
+
+def hold_back(db: Database) -> None:
+    """Let the jobs to come wait for an operator to start the queue again."""
+    with db.writing() as connection:
+        connection.execute(_HOLD_BACK)
 
 
 def move(db: Database, item_id: int, position: int) -> None:
@@ -157,12 +167,13 @@ def move(db: Database, item_id: int, position: int) -> None:
             connection.execute(update(queue).where(queue.c.id == each).values(position=place))
 
 
-def remove(db: Database, item_id: int) -> None:
-    """Take an item off the list. Its run, if it has one, stays."""
+def remove(db: Database, *item_ids: int) -> None:
+    """Take all these items off the list, or none. Their runs stay."""
     with db.writing() as connection:
-        if _row(connection, item_id).state == "running" and is_running(db):
-            raise InputError(f"item {item_id} is running. Stop it first.")
-        connection.execute(delete(queue).where(queue.c.id == item_id))
+        for item_id in dict.fromkeys(item_ids):
+            if _row(connection, item_id).state == "running" and is_running(db):
+                raise InputError(f"item {item_id} is running. Stop it first.")
+            connection.execute(delete(queue).where(queue.c.id == item_id))
 
 
 def _row(connection: Connection, item_id: int) -> Any:

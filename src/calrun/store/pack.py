@@ -1,0 +1,239 @@
+"""A pack: one run in one file. docs/replay.md gives the format, which every release must read."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from calrun.errors import CalrunError, InputError
+from calrun.store.chain import digest_of, first_break, first_digest
+from calrun.store.journal import Journal
+from calrun.store.record import Entry, Header, Row, Run, Status, StoredReading, WireRow
+
+FORMAT = "calrun-pack"
+VERSION = 1
+
+_MB = 1_000_000
+_MANIFEST, _JOURNAL, _READINGS, _WIRE = "pack.json", "journal.jsonl", "readings.jsonl", "wire.jsonl"
+_MAX_BYTES = {_MANIFEST: 32 * _MB, _JOURNAL: 256 * _MB, _READINGS: 4000 * _MB, _WIRE: 8000 * _MB}
+_MAX_LINE = {_JOURNAL: 64 * _MB, _READINGS: _MB, _WIRE: _MB}
+_MAX_RATIO = 50
+_ANY_RATIO_UP_TO = 8 * _MB
+# What zipfile, zlib and json raise over bytes that are not what they should be.
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, TypeError,
+    LookupError, AttributeError, OverflowError,
+)  # fmt: skip
+
+RowT = TypeVar("RowT", Entry, StoredReading, WireRow)
+
+
+class _Refused(CalrunError):
+    """No `ValueError`, so that the chain's check does not take it for a row of the wrong kind."""
+
+    exit_status = 2
+
+
+class _TooDense(_Refused):
+    pass
+
+
+def is_pack(path: Path) -> bool:
+    """Whether the file begins like a pack."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == b"PK\x03\x04"
+    except OSError:
+        return False
+
+
+def write_pack(run: Run, path: Path) -> str:
+    """Write the run, read it back, and give the digest of its last row."""
+    if problem := first_break(run):
+        raise CalrunError(f"the run's record was altered, so it is not packed: {problem}.")
+    try:
+        return _write(run, path, zipfile.ZIP_DEFLATED)
+    except _TooDense:  # an instrument that babbled one byte all night
+        return _write(run, path, zipfile.ZIP_STORED)
+
+
+def _write(run: Run, path: Path, compression: int) -> str:
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        last = _write_rows(archive, _JOURNAL, run.entries, bytes.hex)
+        last += _write_rows(archive, _READINGS, run.readings(), bytes.hex)
+        _write_rows(archive, _WIRE, run.wire(), _as_text)
+        digest = max(last)[-1] if last else first_digest(run.header, run.files)
+        assert isinstance(digest, bytes)
+        run_id = getattr(run, "id", None)
+        manifest = {
+            "format": FORMAT,
+            "version": VERSION,
+            "id": run_id,
+            "digest": digest.hex(),
+            "seal": _seal(run_id, digest),
+            "header": asdict(run.header),
+            "files": {name: _as_text(content) for name, content in run.files.items()},
+        }
+        with archive.open(_MANIFEST, "w") as member:
+            member.write(json.dumps(manifest, indent=1).encode())
+    with open_pack(path, "the pack") as pack:
+        return pack.digest
+
+
+def _write_rows(
+    archive: zipfile.ZipFile, name: str, rows: Iterable[Row], spell: Callable[[bytes], str]
+) -> list[Row]:
+    """Returns the last row, if there is one."""
+    encode = json.JSONEncoder(separators=(",", ":"), default=spell).encode
+    last: list[Row] = []
+    rows = iter(rows)
+    with archive.open(name, "w", force_zip64=True) as member:
+        while batch := list(islice(rows, 1000)):
+            member.write("".join(f"{encode(row)}\n" for row in batch).encode())
+            last = batch[-1:]
+    return last
+
+
+def _as_text(data: bytes) -> str:
+    return data.decode("latin-1")
+
+
+def _as_bytes(text: str) -> bytes:
+    return text.encode("latin-1")
+
+
+def _seal(run_id: int | None, digest: bytes) -> str:
+    """Ties the run's number, which is no part of the chain, to the chain's end."""
+    return digest_of(json.dumps(run_id), digest).hex()
+
+
+@contextmanager
+def open_pack(path: Path, name: str = "") -> Iterator["Pack"]:
+    """The run in a pack, once it is known to be whole. Nothing is unpacked to the disk."""
+    name = name or str(path)
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}.") from error
+    with file:
+        if not is_pack(path):
+            raise InputError(f"{name} is not a pack. `calrun pack` writes one.")
+        with _guarded(name):
+            archive = zipfile.ZipFile(file)
+            pack = Pack(archive, name, path.stat().st_size)
+        with archive:
+            yield pack
+
+
+@contextmanager
+def _guarded(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise _Refused(f"{name} is damaged ({str(error)[:100]}). Get a fresh copy.") from error
+
+
+class Pack:
+    """A `Run` whose readings and wire stay in the file, and are read as they are needed."""
+
+    def __init__(self, archive: zipfile.ZipFile, name: str, size: int) -> None:
+        self._archive, self._name = archive, name
+        if _MANIFEST not in archive.namelist():
+            raise _Refused(f"{name} is not a pack: it has no {_MANIFEST}.")
+        self._check_sizes(size)
+        with archive.open(_MANIFEST) as member:
+            manifest = json.loads(member.read(_MAX_BYTES[_MANIFEST]))
+        if manifest["format"] != FORMAT:
+            raise _Refused(f"{name} is not a pack. `calrun pack` writes one.")
+        if manifest["version"] > VERSION:
+            raise _Refused(f"{name} was written by a later calrun. Upgrade to open it.")
+        if manifest["version"] != 1 or sorted(archive.namelist()) != sorted(_MAX_BYTES):
+            raise _Refused(f"{name} was altered: its members are not those of a pack.")
+        self.id: int | None = manifest["id"]
+        self.digest: str = manifest["digest"]
+        self.header = _header(manifest["header"])
+        self.files: Mapping[str, bytes] = {
+            key: _as_bytes(text) for key, text in manifest["files"].items()
+        }
+        self.entries = list(self._rows(_JOURNAL, Entry, bytes.fromhex))
+        self._count = 0
+        self._last_reading: list[StoredReading] = []
+        self._verify(manifest["seal"])
+        journal = Journal(self.entries)
+        unended = "complete" if journal.results else "interrupted"
+        self.status: Status = (journal.ending or {}).get("status", unended)
+
+    def _check_sizes(self, size: int) -> None:
+        """zipfile gives no more of a member than its stated size, so these hold for a liar too."""
+        members = self._archive.infolist()
+        for member in members:
+            limit = _MAX_BYTES.get(member.filename)
+            if limit and member.file_size > limit:
+                raise _Refused(
+                    f"{self._name} is too large: {member.filename} is over the limit of "
+                    f"{limit // _MB} MB."
+                )
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("it is compressed by an unknown method")
+        if sum(member.file_size for member in members) > max(_ANY_RATIO_UP_TO, _MAX_RATIO * size):
+            raise _TooDense(
+                f"{self._name} is too large: it unpacks to more than the limit of {_MAX_RATIO} "
+                "times its size."
+            )
+
+    def _verify(self, seal: str) -> None:
+        problem = first_break(self)
+        last = max([*self.entries[-1:], *self._last_reading], default=None)
+        digest = last.digest if last else first_digest(self.header, self.files)
+        if not problem and digest.hex() != self.digest:
+            problem = "it does not end where it was sealed"
+        if not problem and seal != _seal(self.id, digest):
+            problem = "its run number or seal was changed"
+        if problem:
+            raise _Refused(f"{self._name} was altered: {problem}.")
+
+    def readings(self) -> Iterator[StoredReading]:
+        count, reading = 0, None
+        for reading in self._rows(_READINGS, StoredReading, bytes.fromhex):
+            count += 1
+            yield reading
+        self._count, self._last_reading = count, [reading] if reading else []
+
+    def count_readings(self) -> int:
+        return self._count
+
+    def wire(self) -> Iterator[WireRow]:
+        return self._rows(_WIRE, WireRow, _as_bytes)
+
+    def _rows(self, name: str, kind: type[RowT], read: Callable[[str], bytes]) -> Iterator[RowT]:
+        limit, decode = _MAX_LINE[name], json.JSONDecoder().decode
+        with _guarded(self._name), self._archive.open(name) as member:
+            rest = bytearray()
+            while chunk := member.read(65536):
+                rest += chunk
+                if len(rest) > limit:
+                    raise _Refused(
+                        f"{self._name} is too large: a line of {name} is over the limit of "
+                        f"{limit // _MB} MB."
+                    )
+                if b"\n" in chunk:
+                    *lines, rest = rest.split(b"\n")
+                    for line in lines:
+                        row = decode(line.decode())
+                        row[-1] = read(row[-1])
+                        yield kind._make(row)
+            if rest:
+                raise ValueError(f"{name} ends within a line")
+
+
+def _header(data: dict[str, Any]) -> Header:
+    # The chain hashes a number as its text, and so cannot tell false from "0.0".
+    for field in fields(Header):
+        if type(data[field.name]) is not field.type:
+            raise ValueError(f"its {field.name} is of the wrong kind")
+    return Header(**data)
