@@ -1,14 +1,6 @@
-"""Calibration certificates: one model, drafted from a stored run, frozen on issue, in four forms."""
+"""Calibration certificates: one model, drafted from a run, frozen on issue, in four formats."""
 
-from pathlib import Path
+from calrun.certificates.choosing import write_certificate
+from calrun.certificates.issuing import list_certificates
 
-from calrun.store.database import Database
-
-__all__ = ["write_certificate"]
-
-
-def write_certificate(
-    db: Database, run_id: int, path: Path | str, *, uuc: str | None = None
-) -> Path:
-    """Write the issued certificate if there is one, else a draft, in the format of the extension."""
-    raise NotImplementedError
+__all__ = ["list_certificates", "write_certificate"]

@@ -1,0 +1,186 @@
+"""The certificate as headings, sentences and tables of text, which the templates only arrange.
+
+docs/laboratory.md describes the result for those who write a template.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from calrun.certificates import tables
+from calrun.certificates.contents import lacking
+from calrun.certificates.model import AS_FOUND, AS_LEFT, Certificate
+from calrun.certificates.tables import Block, text
+from calrun.certificates.wording import Words, key_of
+
+
+def words_of(certificate: Certificate) -> Words:
+    return Words(certificate.look.wording, certificate.look.decimal_comma)
+
+
+def document(certificate: Certificate) -> dict[str, Any]:
+    c, words = certificate, words_of(certificate)
+    sections = {
+        "method": [text(" ".join((c.method.rstrip(".") + ".", *c.method_notes)))],
+        "conditions": list(_conditions(c, words)),
+        "traceability": [text(words("traceable")), tables.standards(c, words)],
+        "uncertainty": [text(coverage(c, words))] if c.series else [],
+        "results": list(_results(c, words)),
+        "conformity": list(_conformity(c, words)),
+        "departures": [_list(c.departures) if c.departures else text(words("no_departures"))],
+        "remarks": [_list(c.remarks)] if c.remarks else [],
+        "record": [
+            text(words("digest", run=c.run_id, uuid=c.run, software=c.software), "note"),
+            text(c.digest, "digest"),
+        ],
+        "annex": list(tables.budgets(c, words)) if c.look.budget and c.series else [],
+    }
+    return {
+        "title": words("title"),
+        "number": c.identifier,
+        "marks": c.marks,
+        "language": c.look.language,
+        "paper": c.look.paper,
+        "laboratory": {
+            "name": c.laboratory.name or f"{words('laboratory')} {words('not_stated')}",
+            "address": c.laboratory.address,
+            "contact": c.laboratory.contact,
+            "accreditation": c.accreditation,
+        },
+        "notices": list(notices(c, words)),
+        "cover": list(_cover(c, words)),
+        "authorisation": [
+            _field(words, "issued", c.issued, required=True),
+            _field(words, "operator", c.operator, required=True),
+            _field(words, "authorised", _lines(c.by, c.role) if c.by else "", required=True),
+        ],
+        "sections": [
+            {"key": key, "heading": words(key), "blocks": blocks}
+            for key, blocks in sections.items()
+            if blocks
+        ],
+        "wording": c.look.wording,
+    }
+
+
+def notices(c: Certificate, words: Words) -> Iterator[str]:
+    if c.simulated:
+        yield f"SIMULATED. {words('simulated_notice')}"
+    if not c.number:
+        gaps = lacking(c)
+        lacks = f" {words('lacks', details='; '.join(gaps))}" if gaps else ""
+        yield f"DRAFT. {words('draft_notice')}{lacks}"
+    if c.replaces:
+        yield words("replaces", number=c.replaces, reason=c.reason or words("not_stated"))
+
+
+def coverage(c: Certificate, words: Words) -> str:
+    percents = sorted({row.probability.scaleb(2) for row in c.rows})
+    said = words("coverage", probability=" / ".join(map(words.number, percents)))
+    return f"{said} {words('student')}" if any(row.dof for row in c.rows) else said
+
+
+def decision_rule(c: Certificate, words: Words) -> str:
+    guard = "" if c.rule == "simple" else f" {words('guard_band', guard=c.guard)}"
+    return words(key_of("rule", c.rule)) + guard
+
+
+def _lines(*parts: str) -> str:
+    return "\n".join(filter(None, parts))
+
+
+def _list(items: tuple[str, ...]) -> Block:
+    return {"kind": "list", "entries": list(items)}
+
+
+def _field(words: Words, key: str, value: object, *, required: bool = False) -> dict[str, Any]:
+    shown = str(value or (words("not_stated") if required else ""))
+    return {"key": key, "label": words(key), "value": shown, "missing": not value}
+
+
+def _cover(c: Certificate, words: Words) -> Iterator[dict[str, Any]]:
+    item, customer = c.item, c.customer
+    days = c.began if c.began == c.ended else words("from_to", low=c.began, high=c.ended)
+    verdict = c.verdict and words("see_conformity", verdict=words.term("verdict", c.verdict))
+    if verdict and any(series.name == AS_LEFT for series in c.series):
+        verdict = f"{words('series_as_left')}: {verdict}"
+    fields = (
+        _field(words, "item", item.description or item.name),
+        _field(words, "manufacturer", item.manufacturer),
+        _field(words, "model", item.model, required=not item.description),
+        _field(words, "serial", item.serial, required=not item.id),
+        _field(words, "id", item.id),
+        _field(words, "firmware", item.firmware),
+        _field(words, "condition", item.condition, required=True),
+        _field(
+            words, "customer", _lines(customer.name, customer.address, customer.contact),
+            required=True,
+        ),
+        _field(words, "order", c.order),
+        _field(words, "received", item.received),
+        _field(words, "calibrated", days),
+        _field(words, "place", c.place or words("at_laboratory")),
+        _field(words, "outcome", verdict and verdict[0].upper() + verdict[1:]),
+    )  # fmt: skip
+    return (field for field in fields if field["value"])
+
+
+def _conditions(c: Certificate, words: Words) -> Iterator[Block]:
+    if c.conditions:
+        yield text(words("measured"))
+        fields = []
+        for each in c.conditions:
+            low, high = (f"{words.number(end)} {each.unit}" for end in (each.low, each.high))
+            fields.append(
+                _field(words, f"room_{each.quantity}", words("from_to", low=low, high=high))
+            )
+        yield {"kind": "fields", "fields": fields}
+    if c.stated_conditions or not c.conditions:
+        yield text(c.stated_conditions or words("not_stated"))
+
+
+def _results(c: Certificate, words: Words) -> Iterator[Block]:
+    if not c.series:
+        yield text(words("no_results"))
+        return
+    yield text(f"{words('sign')} {words('rounded')}")
+    for series in c.series:
+        if series.name:
+            yield text(words.term("series", series.name), "heading")
+        yield tables.results(series, words)
+        yield from (text(note) for note in series.notes)
+    if any(row.raised for row in c.rows):
+        yield text(f"{tables.RAISED} {words('raised')}", "note")
+    if any(row.outside_scope for row in c.rows):
+        yield text(f"{tables.OUTSIDE} {words('outside_scope')}", "note")
+    caption = words("plot") + (f" {words('plot_limits')}" if c.verdict else "")
+    for number in range(len(tables.plotted(c))):
+        yield {"kind": "plot", "name": f"plot-{number + 1}.svg", "text": caption}
+    for series in c.series:
+        if series.coefficients:
+            yield from tables.fit(series, words)
+
+
+def _conformity(c: Certificate, words: Words) -> Iterator[Block]:
+    if not any(series.verdict for series in c.series):
+        return
+    fields = [
+        _field(words, "specification", c.specification),
+        _field(words, "decision_rule", decision_rule(c, words)),
+    ]
+    groups: dict[str, list[str | None]] = {}
+    for series in c.series:
+        key = key_of("series", series.name) if series.name in (AS_FOUND, AS_LEFT) else "verdict"
+        groups.setdefault(key, []).extend(row.verdict for row in series.rows)
+    for key, verdicts in groups.items():
+        counts = "; ".join(
+            words(
+                "counted",
+                verdict=words.term("verdict", verdict),
+                count=verdicts.count(verdict),
+                total=len(verdicts),
+            )
+            for verdict in dict.fromkeys(filter(None, verdicts))
+        )
+        fields.append(_field(words, key, counts[:1].upper() + counts[1:]))
+    yield {"kind": "fields", "fields": fields}
+    yield text(words("judged_points"), "note")

@@ -1,0 +1,203 @@
+"""A draft certificate from a stored run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from calrun import __version__
+from calrun.certificates import narrative
+from calrun.certificates.figures import Json, exact, stated_series, to_place
+from calrun.certificates.laboratory import Laboratory, Paragraph
+from calrun.certificates.ledger import latest_seal
+from calrun.certificates.model import AS_LEFT, Certificate, Condition, Item, Party, Standard
+from calrun.certificates.wording import Words
+from calrun.errors import InputError, suggest
+from calrun.jobs import Instrument, Job
+from calrun.jobs.fields import Date, Name
+from calrun.jobs.tables import UucTable
+from calrun.runner import job_of, result_of
+from calrun.runner.reanalysis import job_of_analysis
+from calrun.schema import Line, Table
+from calrun.store.runs import StoredRun
+
+_ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
+
+
+class Details(Table):
+    """What is supplied when the certificate is made. It goes before the job's and the file's."""
+
+    customer: Line = ""
+    customer_address: Paragraph = ""
+    customer_contact: Line = ""
+    order: Line = ""
+    item: Line = ""
+    manufacturer: Line = ""
+    model: Line = ""
+    serial: Line = ""
+    id: Name | None = None
+    condition: Line = ""
+    received: Date | None = None
+    conditions: Paragraph = ""
+    place: Line = ""
+    remark: Paragraph = ""
+    by: Line = ""
+    role: Line = ""
+    replaces: Line = ""
+    reason: Paragraph = ""
+    budget: bool | None = None
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """A run with one of its stored analyses."""
+
+    run: StoredRun
+    result: Json
+
+    @classmethod
+    def of(cls, run: StoredRun, analysis: int | None = None) -> "Analysed":
+        result = result_of(run, number=analysis)
+        if not result["results"]:
+            raise InputError(
+                f"run {run.id} is a study, and calibrated nothing. "
+                f"`calrun show {run.id}` gives its findings."
+            )
+        return cls(run, result)
+
+    @cached_property
+    def job(self) -> Job:
+        number = self.result["analysis"]
+        return job_of_analysis(self.run, number) if number else job_of(self.run)
+
+    @property
+    def uucs(self) -> list[str]:
+        return list(dict.fromkeys(each["uuc"] for each in self.result["results"]))
+
+    def choose(self, uuc: str | None) -> str:
+        if uuc is not None and uuc not in self.uucs:
+            raise InputError(f"run {self.run.id} has no UUC '{uuc}'. {suggest(uuc, self.uucs)}")
+        return uuc or self.uucs[0]
+
+
+@dataclass(frozen=True)
+class Draft:
+    certificate: Certificate
+    uuc: str
+    results: list[Json]
+    """The UUC's results, with U and the verdicts as they are stated."""
+    details: Details
+
+
+def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details) -> Draft:
+    result, job, table, look = source.result, source.job, laboratory.table, laboratory.look
+    words = Words(look.wording, look.decimal_comma)
+    uuc = next(each for each in job.uucs if each.name == name)
+    own = [each for each in result["results"] if each["uuc"] == name]
+    decision = result.get("decision") or job.heading.decision.model_dump()
+    tables = [stated_series(each, decision, job, laboratory, words) for each in own]
+    customer, tolerance_class = job.heading.customer, uuc.table.tolerance_class
+    began, ended = narrative.days(source.run, result)
+    certificate = Certificate(
+        by=details.by,
+        role=details.role,
+        replaces=details.replaces,
+        reason=details.reason,
+        digest=latest_seal(source.run).digest.hex(),
+        simulated=result["simulated"],
+        run=result["uuid"],
+        run_id=source.run.id,
+        analysis=result["analysis"],
+        software=__version__,
+        laboratory=Party(name=table.name, address=table.address, contact=table.contact),
+        country=table.country.upper(),
+        accreditation=table.accreditation,
+        place=details.place or table.place,
+        customer=Party(
+            name=details.customer or customer.name,
+            address=details.customer_address or customer.address,
+            contact=details.customer_contact or customer.contact,
+        ),
+        order=details.order or customer.order,
+        item=_item(uuc, result, own, details),
+        operator=result["operator"],
+        began=began,
+        ended=ended,
+        method=result["method"],
+        method_notes=tuple(narrative.method_notes(source.run, job, uuc, own, words)),
+        conditions=tuple(_conditions(result["room"])),
+        stated_conditions=details.conditions or ("" if result["room"] else table.conditions),
+        standards=tuple(dict.fromkeys(_standards(result, job, uuc))),
+        series=tuple(series for series, _ in tables if series.rows),
+        rule=decision["rule"],
+        guard=exact(decision["guard"]),
+        specification=words("tolerance_class", name=tolerance_class)
+        if tolerance_class
+        else words("tabled_limits"),
+        departures=tuple(dict.fromkeys(narrative.departures(result, name, words))),
+        remarks=tuple(filter(None, (*narrative.remarks(result, own, words), details.remark))),
+        look=look if details.budget is None else look.model_copy(update={"budget": details.budget}),
+    )
+    return Draft(certificate, name, [stated for _, stated in tables], details)
+
+
+def _described(result: Json, name: str) -> Json:
+    return next(each for each in result["instruments"] if each["name"] == name)
+
+
+def _own_identity(instrument: Json) -> Mapping[str, str]:
+    """What an instrument said of itself. Through a meter, it was the meter that answered."""
+    return {} if instrument["meter"] else instrument["identity"] or {}
+
+
+def _item(uuc: Instrument[UucTable], result: Json, own: list[Json], details: Details) -> Item:
+    table, reported = uuc.table, _own_identity(_described(result, uuc.name))
+    if uuc.driver.needs_operator:
+        reported = {}
+    return Item(
+        name=uuc.name,
+        description=details.item or table.description,
+        manufacturer=details.manufacturer or table.manufacturer,
+        model=details.model or table.model or reported.get("model", ""),
+        serial=details.serial or table.serial or reported.get("serial", ""),
+        id=details.id or table.id or "",
+        firmware=reported.get("firmware", ""),
+        condition=details.condition or table.condition,
+        received=details.received or table.received,
+        adjusted=table.adjusted or any(e["series"] == AS_LEFT and e["points"] for e in own),
+    )
+
+
+def _conditions(room: Json) -> Iterator[Condition]:
+    for quantity, unit in _ROOM_UNITS.items():
+        if quantity in room:
+            low, high = (to_place(value, exact(0.1)) for value in room[quantity])
+            yield Condition(quantity=quantity, low=low, high=high, unit=unit)
+
+
+def _standards(result: Json, job: Job, uuc: Instrument[UucTable]) -> Iterator[Standard]:
+    reference = _described(result, job.reference.name)
+    reported = {} if job.reference.driver.needs_operator else _own_identity(reference)
+    in_force = [each for each in result["certificates"] if each["in_force"]]
+    for certificate in in_force or [{}]:
+        yield _standard("reference", reference, reported, reference["id"], certificate)
+    for meter in result["meters"]:
+        through = [i for i in (job.reference, uuc) if i.table.meter == meter["name"]]
+        if through:
+            reported = _described(result, through[0].name)["identity"] or {}
+            yield _standard("meter", meter, reported, meter["standard"], meter["certificate"] or {})
+
+
+def _standard(
+    role: str, table: Json, reported: Mapping[str, str], mark: str | None, certificate: Json
+) -> Standard:
+    make = " ".join(filter(None, (table["manufacturer"], table["model"] or reported.get("model"))))
+    kept = ("number", "issuer", "date", "valid_until", "example")
+    fields: dict[str, Any] = {
+        "role": role,
+        "name": table["name"],
+        "description": ", ".join(filter(None, (table["description"], make))),
+        "serial": table["serial"] or reported.get("serial"),
+        "id": mark,
+    }
+    return Standard.model_validate(fields | {k: certificate[k] for k in kept if k in certificate})

@@ -1,0 +1,34 @@
+"""The four formats, by extension. Each loads its libraries only when it is asked for."""
+
+from pathlib import Path
+
+from calrun.certificates.model import Certificate
+from calrun.errors import InputError
+from calrun.store.runs import StoredRun
+
+SUFFIXES = (".pdf", ".html", ".xml", ".xlsx")
+
+
+def suffix_of(path: Path) -> str:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: the name of a certificate ends in {', '.join(SUFFIXES)}.")
+    return path.suffix.lower()
+
+
+def render(certificate: Certificate, suffix: str, run: StoredRun) -> bytes:
+    """Only the workbook looks at `run`, for its readings."""
+    if suffix == ".pdf":
+        from calrun.certificates.pdf import to_pdf
+
+        return to_pdf(certificate)
+    if suffix == ".html":
+        from calrun.certificates.webpage import to_html
+
+        return to_html(certificate)
+    if suffix == ".xml":
+        from calrun.certificates.digital import to_dcc
+
+        return to_dcc(certificate)
+    from calrun.certificates.workbook import to_workbook
+
+    return to_workbook(certificate, run)

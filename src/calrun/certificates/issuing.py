@@ -1,0 +1,150 @@
+"""Issuing: the checks, the next number, and the row that freezes a certificate."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection
+
+from calrun.certificates import ledger
+from calrun.certificates.contents import lacking
+from calrun.certificates.drafting import Analysed, Details, Draft
+from calrun.certificates.formats import render
+from calrun.certificates.model import Certificate
+from calrun.certificates.numbering import next_number
+from calrun.errors import CalrunError, InputError
+from calrun.store.database import Database
+from calrun.store.ledger import append
+
+_OF_ONE_ISSUE = {"by", "role", "replaces", "reason"}
+
+
+def find_issue(connection: Connection, number: str) -> ledger.Issue:
+    if found := ledger.numbered(connection, number):
+        return found
+    raise InputError(f"there is no certificate {number}. `calrun certificates` lists them.")
+
+
+def inherited(source: Analysed, uuc: str, details: Details) -> Details:
+    """A replacement keeps what was supplied for the same item before, unless it is given anew."""
+    if not details.replaces:
+        return details
+    with source.run.db.reading() as connection:
+        old = find_issue(connection, details.replaces).data
+    if (old["run"], old["uuc"]) != (source.result["uuid"], uuc):
+        return details
+    return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
+
+
+def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certificate]:
+    """Issue all of the drafts, or none."""
+    run = source.run
+    if run.status != "complete" or not source.result["analysis"]:
+        raise CalrunError(
+            f"run {run.id} is {run.status}. Only a complete run with a stored result can be issued."
+        )
+    with run.db.reading() as connection:
+        for each in drafts:
+            _check_succession(connection, each)
+    for each in drafts:
+        if gaps := lacking(each.certificate):
+            listed = "".join(f"\n  {what}: {how}" for what, how in gaps.items())
+            raise InputError(f"the certificate of {each.uuc} cannot be issued. It lacks{listed}")
+    ledger.check_record(run)
+    today = datetime.datetime.now(datetime.UTC).date()
+    for each in drafts:  # what cannot be printed must not be frozen
+        number = next_number(pattern, (), mark="0000", year=today.year, simulated=False)
+        trial = each.certificate.model_copy(update={"number": number, "issued": today})
+        for suffix in (".pdf", ".html"):
+            render(trial, suffix, run)
+    with run.db.writing() as connection:
+        return [_freeze(connection, each, pattern, today) for each in drafts]
+
+
+def _check_succession(connection: Connection, draft: Draft) -> None:
+    new = draft.certificate
+    for earlier in ledger.issued_for(connection, new.run, draft.uuc):
+        number = earlier.number
+        if number != new.replaces and not ledger.replacement_of(connection, number):
+            raise InputError(
+                f"{draft.uuc} of run {new.run_id} has certificate {number} already. "
+                f"To correct it, add --replaces {number} and --reason."
+            )
+    if not new.replaces:
+        return
+    old = find_issue(connection, new.replaces)
+    if later := ledger.replacement_of(connection, old.number):
+        raise InputError(f"{old.number} was replaced already, by {later.number}.")
+    if old.data["simulated"] != new.simulated:
+        raise InputError("a simulated certificate and a real one cannot replace each other.")
+    was = old.certificate.item
+    is_same_item = (
+        (old.data["run"], old.data["uuc"]) == (new.run, draft.uuc)
+        or (was.serial and was.serial == new.item.serial)
+        or (was.id and was.id == new.item.id)
+    )
+    if not is_same_item:
+        raise InputError(
+            f"{old.number} is for another item: {was.name}, {was.serial or was.id}. "
+            "Check the number and --uuc."
+        )
+
+
+def _freeze(
+    connection: Connection, draft: Draft, pattern: str, today: datetime.date
+) -> Certificate:
+    _check_succession(connection, draft)  # another process may have issued it meanwhile
+    number = next_number(
+        pattern,
+        ledger.numbers(connection),
+        mark=ledger.database_mark(connection),
+        year=today.year,
+        simulated=draft.certificate.simulated,
+    )
+    model = draft.certificate.model_copy(update={"number": number, "issued": today})
+    data = {
+        "number": number,
+        "run": model.run,
+        "uuc": draft.uuc,
+        "id": model.item.id or None,
+        "analysis": model.analysis,
+        "issued": today.isoformat(),
+        "by": model.by,
+        "replaces": model.replaces or None,
+        "simulated": model.simulated,
+        "results": draft.results,
+        "details": draft.details.model_dump(
+            mode="json", exclude_defaults=True, exclude=_OF_ONE_ISSUE
+        ),
+        "model": model.model_dump(mode="json", exclude={"digest"}),
+    }
+    append(connection, ledger.KIND, number, data)
+    return find_issue(connection, number).certificate
+
+
+def list_certificates(db: Database) -> list[dict[str, Any]]:
+    """The issued certificates, oldest first, as `calrun certificates --json` gives them."""
+    with db.reading() as connection:
+        found = ledger.issues(connection)
+    replaced_by = {each.data["replaces"]: each.number for each in found}
+    return [summary(each.certificate, replaced_by.get(each.number)) for each in found]
+
+
+def summary(certificate: Certificate, replaced_by: str | None = None) -> dict[str, Any]:
+    return {
+        "number": certificate.number or None,
+        "issued": certificate.issued and certificate.issued.isoformat(),
+        "by": certificate.by or None,
+        "run": certificate.run_id,
+        "uuid": certificate.run,
+        "analysis": certificate.analysis,
+        "uuc": certificate.item.name,
+        "id": certificate.item.id or None,
+        "serial": certificate.item.serial or None,
+        "customer": certificate.customer.name or None,
+        "verdict": certificate.verdict,
+        "simulated": certificate.simulated,
+        "replaces": certificate.replaces or None,
+        "replaced_by": replaced_by,
+        "digest": certificate.digest,
+    }

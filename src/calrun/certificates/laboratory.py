@@ -1,0 +1,189 @@
+"""The laboratory's file: who it is, what it can do, and how its certificates look."""
+
+import base64
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from calrun.certificates.model import Logo, Look
+from calrun.certificates.numbering import DEFAULT_PATTERN, check_pattern
+from calrun.certificates.wording import PLACEHOLDER, default_wording, packaged
+from calrun.errors import InputError
+from calrun.files import parse_toml, read_text
+from calrun.jobs.fields import Flag, Formula, Written
+from calrun.jobs.tables import Function
+from calrun.schema import Line, Table, in_unit, locate, refuse_unknown_keys, validate
+from calrun.units import compatible
+
+FILE_NAME = "laboratory.toml"
+TEMPLATES = {"typst_template": "certificate.typ", "html_template": "certificate.html"}
+MAX_KEPT_BYTES = 500_000
+"""Of a logo or a template, which every issued certificate keeps a copy of."""
+
+Paragraph = Annotated[str, Field(max_length=2000)]
+Hertz = Annotated[float, Field(ge=0), in_unit("Hz")]
+
+
+class Capability(Table):
+    range: tuple[Written, Written]
+    U: Formula
+    quantity: (
+        Literal["dc-voltage", "ac-voltage", "dc-current", "ac-current", "resistance"] | None
+    ) = None
+    frequency: tuple[Hertz, Hertz] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        low, high = self.range
+        lowest, highest = self.frequency or (0, 0)
+        if low.to(high.unit) > high.value or lowest > highest:
+            raise InputError("give the lower end of a range first")
+        self.U.at(high.unit, reading=high.value)
+        return self
+
+    def at(self, point: float, unit: str, function: Function | None) -> float | None:
+        """The smallest U that may be stated at `point`; None if this is not about that point."""
+        if not compatible(self.range[0].unit, unit):
+            return None
+        if function and self.quantity not in (None, function.quantity):
+            return None
+        hertz = (function.frequency if function else None) or 0.0
+        if self.frequency and not self.frequency[0] <= hertz <= self.frequency[1]:
+            return None
+        low, high = (end.to(unit) for end in self.range)
+        slack = 1e-9 * max(abs(low), abs(high))
+        return self.U.at(unit, reading=point) if low - slack <= point <= high + slack else None
+
+
+def _letters(text: str) -> str:
+    if text and not (len(text) == 2 and text.isascii() and text.isalpha()):
+        raise InputError('write a code of two letters, like "DE" for a country or "en" for English')
+    return text
+
+
+Code = Annotated[Line, AfterValidator(_letters)]
+
+
+class LaboratoryTable(Table):
+    name: Line = ""
+    address: Annotated[str, Field(max_length=500)] = ""
+    country: Code = ""
+    contact: Line = ""
+    place: Line = ""
+    accreditation: Line = ""
+    logo: Line = ""
+    conditions: Paragraph = ""
+    number: Annotated[Line, AfterValidator(check_pattern)] = DEFAULT_PATTERN
+    rounding: Literal["nearest", "up"] = "nearest"
+    budget: Flag = False
+    decimal_comma: Flag = False
+    language: Code = "en"
+    paper: Literal["a4", "us-letter"] = "a4"
+    font: Line = ""
+    font_files: Annotated[tuple[Line, ...], Field(max_length=50)] = ()
+    typst_template: Line = ""
+    html_template: Line = ""
+    capability: Annotated[tuple[Capability, ...], Field(max_length=2000)] = ()
+    wording: Mapping[str, Paragraph] = Field(default_factory=dict)
+
+    @field_validator("wording")
+    @classmethod
+    def _known_phrases(cls, wording: Mapping[str, str]) -> Mapping[str, str]:
+        defaults = default_wording()
+        refuse_unknown_keys(wording, list(defaults))
+        for key, phrase in wording.items():
+            needed = set(PLACEHOLDER.findall(defaults[key]))
+            if set(PLACEHOLDER.findall(phrase)) != needed:
+                listed = " and ".join(f"{{{name}}}" for name in sorted(needed))
+                raise InputError(f"{key} must hold {listed or 'nothing'} in braces, and no more")
+            if not phrase.strip():
+                raise InputError(f"{key} cannot be empty")
+        return wording
+
+
+@dataclass(frozen=True)
+class Laboratory:
+    table: LaboratoryTable
+    look: Look
+
+    def capability(self, point: float, unit: str, function: Function | None) -> float | None:
+        """Where two ranges meet or overlap, the larger U holds."""
+        found = (each.at(point, unit, function) for each in self.table.capability)
+        return max((U for U in found if U is not None), default=None)
+
+
+def find_laboratory(database: Path, named: Path | None = None) -> Laboratory:
+    """The file named, or that of CALRUN_LABORATORY, or the one beside the database, or none."""
+    beside = database.with_name(FILE_NAME)
+    path = named or os.environ.get("CALRUN_LABORATORY") or (beside if beside.exists() else None)
+    return load_laboratory(read_text(Path(path)) if path else "", Path(path or beside))
+
+
+def load_laboratory(text: str, path: Path) -> Laboratory:
+    table = validate(LaboratoryTable, parse_toml(text, str(path)), name=str(path), text=text)
+
+    def refused(key: str, cause: str) -> InputError:
+        return InputError(locate(str(path), text, (key,), cause))
+
+    def existing(key: str, name: str) -> Path:
+        if not os.path.isfile(path.parent / name):  # noqa: PTH113 (it never raises)
+            raise refused(key, f"there is no file {path.parent / name}")
+        return (path.parent / name).absolute()
+
+    def template(key: str) -> str:
+        own = getattr(table, key)
+        return read_text(existing(key, own), MAX_KEPT_BYTES) if own else packaged(TEMPLATES[key])
+
+    logo = None
+    if table.logo:
+        file = existing("logo", table.logo)
+        try:
+            logo = _logo(file)
+        except InputError as error:
+            raise refused("logo", str(error)) from None
+    look = Look(
+        wording={**default_wording(), **table.wording},
+        language=table.language.lower() or "en",
+        decimal_comma=table.decimal_comma,
+        paper=table.paper,
+        font=table.font,
+        font_files=tuple(str(existing("font_files", name)) for name in table.font_files),
+        logo=logo,
+        typst_template=template("typst_template"),
+        html_template=template("html_template"),
+        budget=table.budget,
+    )
+    return Laboratory(table, look)
+
+
+def _logo(path: Path) -> Logo:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_KEPT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from error
+    if len(data) > MAX_KEPT_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_KEPT_BYTES // 1000} kB")
+    encoded = base64.b64encode(data).decode()
+    if data.startswith(b"\x89PNG"):
+        return Logo(kind="png", base64=encoded)
+    if data.startswith(b"\xff\xd8"):
+        return Logo(kind="jpeg", base64=encoded)
+    if b"<svg" in data:
+        return Logo(kind="svg", base64=encoded)
+    raise InputError(f"{path} is not a PNG, JPEG or SVG picture")
+
+
+def starting_files(*, templates: bool) -> dict[str, str]:
+    """By name, the files that a laboratory starts from."""
+    phrases = (
+        f"# {key} = {json.dumps(phrase, ensure_ascii=False)}\n"
+        for key, phrase in default_wording().items()
+    )
+    own = {name: packaged(name) for name in TEMPLATES.values()} if templates else {}
+    return {FILE_NAME: packaged(FILE_NAME) + "".join(phrases), **own}

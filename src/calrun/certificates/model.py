@@ -1,0 +1,225 @@
+"""What a certificate says. Every format is drawn from this, and issuing stores it whole.
+
+Issued certificates are read back into these classes for ever: add fields only with a default.
+"""
+
+import datetime
+import re
+import unicodedata
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from calrun.text import printable
+
+AS_FOUND, AS_LEFT = "as found", "as left"
+_WORST_FIRST = ("fail", "conditional fail", "undecided", "conditional pass", "pass")
+# XML has no place for the first ones, and the others would turn the text around them backwards.
+_UNFIT = re.compile("[\ud800-\udfff\ufffe\uffff\ufeff\u202a-\u202e\u2066-\u2069]")
+
+
+def plain(text: str | None) -> str:
+    """`text` as every format can hold it."""
+    composed = unicodedata.normalize("NFC", (text or "").replace("\r\n", "\n").replace("\t", " "))
+    return _UNFIT.sub(lambda match: f"\\u{ord(match[0]):04x}", printable(composed)).strip()
+
+
+Text = Annotated[str, BeforeValidator(plain)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Party(Part):
+    """The laboratory or its customer."""
+
+    name: Text = ""
+    address: Text = ""
+    contact: Text = ""
+
+
+class Item(Part):
+    name: Text
+    description: Text = ""
+    manufacturer: Text = ""
+    model: Text = ""
+    serial: Text = ""
+    id: Text = ""
+    firmware: Text = ""
+    condition: Text = ""
+    received: datetime.date | None = None
+    adjusted: bool = False
+
+
+class Standard(Part):
+    """An instrument that the results rest on, with one of its certificates."""
+
+    role: Literal["reference", "meter"]
+    name: Text
+    description: Text = ""
+    serial: Text = ""
+    id: Text = ""
+    number: Text = ""
+    issuer: Text = ""
+    date: datetime.date | None = None
+    valid_until: datetime.date | None = None
+    example: bool = False
+
+
+class Condition(Part):
+    quantity: str
+    low: Decimal
+    high: Decimal
+    unit: str
+
+
+class Term(Part):
+    """A line of a budget, unrounded."""
+
+    name: Text
+    description: Text = ""
+    note: Text = ""
+    u: float
+    unit: Text = ""
+    type: Text = ""
+    distribution: Text = ""
+    dof: float | None = None
+    sensitivity: float | None = None
+    contribution: float | None = None
+
+
+class Row(Part):
+    """One point. Each `Decimal` has exactly the digits that are stated."""
+
+    point: Decimal
+    reference: Decimal
+    indication: Decimal
+    correction: Decimal
+    U: Decimal
+    k: Decimal
+    probability: Decimal
+    dof: int | None
+    lower: Decimal | None
+    """Of the error, which is the correction with the other sign."""
+    upper: Decimal | None
+    verdict: str | None
+    raised: bool
+    """Whether U is the declared capability, because the budget gave less."""
+    outside_scope: bool
+    u: float
+    """As the budget gives it."""
+    budget: tuple[Term, ...]
+
+
+class Coefficient(Part):
+    name: str
+    value: Decimal
+    U: Decimal | None
+    """At k = 2. None for a coefficient that was taken from the standard curve."""
+    unit: str
+
+
+class FitPoint(Part):
+    temperature: Decimal
+    resistance: Decimal
+    residual: Decimal
+
+
+class Series(Part):
+    """One table of results: the only one, as found, as left, or one function's."""
+
+    name: Text
+    unit: Text
+    is_function: bool
+    rows: tuple[Row, ...]
+    coefficients: tuple[Coefficient, ...] = ()
+    fit_points: tuple[FitPoint, ...] = ()
+    notes: tuple[Text, ...] = ()
+
+    @property
+    def verdict(self) -> str | None:
+        return worst({row.verdict for row in self.rows})
+
+
+def worst(verdicts: set[str | None]) -> str | None:
+    return next((verdict for verdict in _WORST_FIRST if verdict in verdicts), None)
+
+
+class Logo(Part):
+    kind: Literal["png", "jpeg", "svg"]
+    base64: str
+
+
+class Look(Part):
+    """How the certificate is set."""
+
+    wording: dict[str, Text]
+    language: str
+    decimal_comma: bool
+    paper: str
+    font: Text
+    font_files: tuple[str, ...]
+    logo: Logo | None
+    typst_template: str
+    html_template: str
+    budget: bool
+
+
+class Certificate(Part):
+    number: Text = ""
+    """Empty in a draft."""
+    issued: datetime.date | None = None
+    by: Text = ""
+    role: Text = ""
+    replaces: Text = ""
+    reason: Text = ""
+    digest: str = ""
+    """Of a row of the ledger. It covers this model, so the stored model is without it."""
+    simulated: bool
+    run: str
+    run_id: int
+    analysis: int | None
+    software: Text
+    laboratory: Party
+    country: str
+    accreditation: Text
+    place: Text
+    customer: Party
+    order: Text
+    item: Item
+    operator: Text
+    began: datetime.date
+    ended: datetime.date
+    method: Text
+    method_notes: tuple[Text, ...]
+    conditions: tuple[Condition, ...]
+    stated_conditions: Text
+    standards: tuple[Standard, ...]
+    series: tuple[Series, ...]
+    rule: str
+    guard: Decimal
+    specification: Text
+    departures: tuple[Text, ...]
+    remarks: tuple[Text, ...]
+    look: Look
+
+    @property
+    def marks(self) -> list[str]:
+        """The words that every page carries. No wording changes them."""
+        return ["SIMULATED"] * self.simulated + ["DRAFT"] * (not self.number)
+
+    @property
+    def identifier(self) -> str:
+        return self.number or f"DRAFT-{self.run[:8]}-{self.item.name}"
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for series in self.series for row in series.rows]
+
+    @property
+    def verdict(self) -> str | None:
+        """Of the item as it leaves the laboratory."""
+        left = [series for series in self.series if series.name == AS_LEFT]
+        return worst({series.verdict for series in left or self.series})

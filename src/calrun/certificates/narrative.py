@@ -1,0 +1,124 @@
+"""What a certificate says in sentences about its run: the method, departures and remarks."""
+
+import datetime
+from collections.abc import Iterator, Mapping, Sequence
+
+from calrun.certificates.figures import Json, exact
+from calrun.certificates.model import AS_LEFT
+from calrun.certificates.wording import Words
+from calrun.jobs import Instrument, Job
+from calrun.jobs.conversions import Probe
+from calrun.jobs.tables import UucTable
+from calrun.store.record import Run
+
+# Retries that succeeded, and what the bench did after the last reading, bear on no result.
+_DEPARTING_EVENTS = ("request", "resumed", "discarded", "frozen", "room")
+_MOST_EVENTS_OF_A_KIND = 12
+
+
+def days(run: Run, result: Json) -> tuple[datetime.date, datetime.date]:
+    """The first and the last day of the run, in UTC."""
+    began = datetime.date.fromisoformat(result["started"][:10])
+    times = (entry.time for entry in run.entries if entry.kind == "outcome")
+    last = datetime.datetime.fromtimestamp(max(times, default=run.header.started), datetime.UTC)
+    return began, max(began, last.date())
+
+
+def method_notes(
+    run: Run, job: Job, uuc: Instrument[UucTable], own: Sequence[Json], words: Words
+) -> Iterator[str]:
+    points, table = [point for result in own for point in result["points"]], uuc.table
+    if "imported" in run.header.options:
+        yield words("imported", file=_origin(run.header.options["imported"]))
+    if points and all("visits" in point for point in points):
+        counts = {key: sum(point[key] for point in points) for key in ("readings", "visits")}
+        yield words("means", **counts)
+    if table.probe:
+        yield _probe(table.probe, words)
+    if table.scale:
+        signal = [f"{words.number(exact(end.value))} {end.unit}" for end in table.scale.signal]
+        values = [f"{words.number(exact(end))} {job.unit}" for end in table.scale.to]
+        yield words(
+            "scale",
+            signal=words("from_to", low=signal[0], high=signal[1]),
+            values=words("from_to", low=values[0], high=values[1]),
+        )
+    if job.heading.head:
+        yield words("head")
+    if mirror := job.reference.table.mirror:
+        yield words(f"over_{mirror.over}")
+    if job.unit == "%rh":
+        of_source = job.source.written_options.get("temperature") if job.source else None
+        if temperature := of_source or job.heading.plan.get("temperature"):
+            yield words("air_temperature", temperature=words.digits(str(temperature)))
+    if table.adjusted or any(result["series"] == AS_LEFT and result["points"] for result in own):
+        yield words("adjusted")
+
+
+def _origin(imported: object) -> str:
+    if not isinstance(imported, Mapping):
+        return str(imported)
+    digest = imported.get("sha256")
+    return str(imported.get("file", "")) + (f" (SHA-256 {digest})" if digest else "")
+
+
+def _probe(probe: Probe, words: Words) -> str:
+    if probe.model_fields_set == {"r0"}:
+        return words("standard_probe", r0=exact(probe.r0 or 0.0))
+    values = {"R₀/Ω": probe.r0, "A": probe.a, "B": probe.b, "C": probe.c, "R(tpw)/Ω": probe.r_tpw}
+    for deviation in probe.deviations:
+        values |= {f"a({deviation.range})": deviation.a, f"b({deviation.range})": deviation.b}
+    listed = (f"{name} = {words.digits(f'{x:.12g}')}" for name, x in values.items() if x)
+    return words("own_probe", coefficients="; ".join(listed))
+
+
+def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:
+    if result["status"] != "complete":
+        yield words("unfinished", status=result["status"])
+    yield from map(_sentence, result["departures"])
+    for each in result["results"]:
+        if each["uuc"] == uuc:
+            yield from map(_sentence, filter(None, [each.get("dropped")]))
+            yield from _missing(each, words)
+    others = {each["uuc"] for each in result["results"]} - {uuc}
+    for kind in _DEPARTING_EVENTS:
+        events = [e for e in result["events"] if e["kind"] == kind and not _is_of(e, others)]
+        # Requests are all listed, since a person chose them. A room may drift out a hundred times.
+        shown = events if kind == "request" else events[:_MOST_EVENTS_OF_A_KIND]
+        for event in shown:
+            when = event["time"][:19].replace("T", " ")
+            phrase = "request" if kind == "request" else "event"
+            yield _sentence(words(phrase, time=when, message=event["message"]))
+        if more := len(events) - len(shown):
+            yield words("more_events", count=more)
+
+
+def _is_of(event: Json, others: set[str]) -> bool:
+    """Another UUC may be another customer's, and has no place on this certificate."""
+    about = event["message"].partition(" ")[2] if event["kind"] == "request" else ""
+    return event["instrument"] in others or any(about.startswith(f"{o}, by ") for o in others)
+
+
+def _missing(result: Json, words: Words) -> Iterator[str]:
+    by_reason: dict[str, list[str]] = {}
+    for gap in result.get("missing", ()):
+        point = f"{words.number(exact(gap['point']))} {result['unit']}"
+        visit = words("visit", point=point, number=gap["pass"])
+        by_reason.setdefault(gap["reason"], []).append(visit)
+    series = f"{words.term('series', result['series'])}. " if result["series"] else ""
+    for reason, visits in by_reason.items():
+        listed = "; ".join(dict.fromkeys(visits))
+        yield series + _sentence(words("missing", visits=listed, reason=reason))
+
+
+def remarks(result: Json, own: Sequence[Json], words: Words) -> Iterator[str]:
+    if (result["analysis"] or 1) > 1:
+        reason = _sentence(result.get("reason", ""))
+        yield words("reanalysed", number=result["analysis"], reason=reason)
+    yield from dict.fromkeys(text for each in own for text in each.get("warnings", ()))
+
+
+def _sentence(text: str) -> str:
+    text = text.strip()
+    text = f"C{text[1:]}" if text.startswith("certificate ") else text
+    return text if not text or text.endswith((".", "?", "!")) else f"{text}."

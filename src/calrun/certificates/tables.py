@@ -1,0 +1,181 @@
+"""The certificate's tables, as text."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from calrun.certificates.model import Certificate, Row, Series
+from calrun.certificates.wording import Words
+
+Block = dict[str, Any]
+RAISED, OUTSIDE = "*", "†"
+_NOTHING = "–"
+_FIGURE_SPACE = "\u2007"
+_PANELS_IN_A_PLOT = 6
+_SHOWN_UNITS = {"1/K": "°C⁻¹", "1/K^2": "°C⁻²", "1/K^4": "°C⁻⁴"}
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    cells: Sequence[str]
+    unit: str = ""
+    align: str = "right"
+
+
+def text(content: str, kind: str = "text") -> Block:
+    return {"kind": kind, "text": content}
+
+
+def _table(*columns: _Column | None, totals: int = 0) -> Block:
+    kept = [column for column in columns if column]
+    return {
+        "kind": "table",
+        "columns": [{"heading": c.heading, "unit": c.unit, "align": c.align} for c in kept],
+        "rows": [list(cells) for cells in zip(*(c.cells for c in kept), strict=True)],
+        "totals": totals,
+    }
+
+
+def _numbers(values: Sequence[Decimal], words: Words, *, signed: bool = False) -> list[str]:
+    """Padded behind with spaces as wide as digits, so that the decimal marks line up."""
+    places = [len(f"{value:f}".partition(".")[2]) for value in values]
+    return [
+        words.number(value, signed=signed) + _FIGURE_SPACE * (max(places) - own)
+        for value, own in zip(values, places, strict=True)
+    ]
+
+
+def _marked(cells: Sequence[str], marked: Sequence[bool], mark: str) -> list[str]:
+    if not any(marked):
+        return list(cells)
+    return [cell + (mark if on else _FIGURE_SPACE) for cell, on in zip(cells, marked, strict=True)]
+
+
+def _tolerance(row: Row, words: Words) -> str:
+    if row.lower is None:
+        return _NOTHING if row.upper is None else f"≤ {words.number(row.upper, signed=True)}"
+    if row.upper is None:
+        return f"≥ {words.number(row.lower, signed=True)}"
+    if row.lower == -row.upper:
+        return f"±{words.number(row.upper)}"
+    low, high = (words.number(limit, signed=True) for limit in (row.lower, row.upper))
+    return words("from_to", low=low, high=high)
+
+
+def results(series: Series, words: Words) -> Block:
+    rows, unit = series.rows, series.unit
+
+    def numbers(key: str) -> list[str]:
+        return _numbers([getattr(row, key) for row in rows], words, signed=key == "correction")
+
+    points = _marked(numbers("point"), [row.outside_scope for row in rows], OUTSIDE)
+    dofs = [str(row.dof or _NOTHING) for row in rows]
+    verdicts = [words.term("verdict", row.verdict) if row.verdict else _NOTHING for row in rows]
+    limits = [_tolerance(row, words) for row in rows]
+    return _table(
+        _Column(words("point"), points, unit),
+        *(_Column(words(k), numbers(k), unit) for k in ("reference", "indication", "correction")),
+        _Column("U", _marked(numbers("U"), [row.raised for row in rows], RAISED), unit),
+        _Column("k", numbers("k")),
+        _Column("ν", dofs) if any(row.dof for row in rows) else None,
+        _Column(words("tolerance"), limits, unit) if series.verdict else None,
+        _Column(words("verdict"), verdicts, align="center") if series.verdict else None,
+    )
+
+
+def standards(certificate: Certificate, words: Words) -> Block:
+    names, marks, numbers = [], [], []
+    found = certificate.standards
+    for each in found:
+        names.append(f"{words.term('role', each.role)}: {each.description or each.name}")
+        marks.append("\n".join(filter(None, (each.serial, each.id))) or _NOTHING)
+        numbers.append("\n".join(filter(None, (each.number, each.issuer))) or words("not_stated"))
+    until = [str(each.valid_until or _NOTHING) for each in found]
+    return _table(
+        _Column(words("standard"), names, align="left"),
+        _Column(words("id"), marks, align="left"),
+        _Column(words("its_certificate"), numbers, align="left"),
+        _Column(words("its_date"), [str(each.date or _NOTHING) for each in found]),
+        _Column(words("valid_until"), until) if any(each.valid_until for each in found) else None,
+    )
+
+
+def fit(series: Series, words: Words) -> Iterator[Block]:
+    of_series = f" ({words.term('series', series.name)})" if series.name else ""
+    yield text(words("coefficients") + of_series, "heading")
+    yield text(words("curve"))
+    values, expanded = [], []
+    for each in series.coefficients:
+        exponent = 0 if each.name == "R0" else max(abs(each.value), each.U or Decimal(0)).adjusted()
+        values.append(words.power(each.value, exponent))
+        expanded.append(words.power(each.U, exponent) if each.U else words("from_standard"))
+    names = [each.name.replace("0", "₀") for each in series.coefficients]
+    units = [_SHOWN_UNITS.get(each.unit, each.unit) for each in series.coefficients]
+    yield _table(
+        _Column(words("coefficient"), names, align="center"),
+        _Column(words("value"), values),
+        _Column("U (k = 2)", expanded),
+        _Column(words("unit"), units, align="center"),
+    )
+    yield _table(
+        *(
+            _Column(
+                words(key),
+                _numbers([getattr(p, key) for p in series.fit_points], words, signed=unit == "K"),
+                unit,
+            )
+            for key, unit in (("temperature", "°C"), ("resistance", "Ω"), ("residual", "K"))
+        )
+    )
+
+
+def budgets(certificate: Certificate, words: Words) -> Iterator[Block]:
+    def figure(value: float | None) -> str:
+        if value is None:
+            return _NOTHING
+        return words.number(Decimal(f"{value:.2e}") if value else Decimal(0))
+
+    yield text(words("budget_note"))
+    for series in certificate.series:
+        row = max(series.rows, key=lambda row: (row.U, row.u))
+        at = words("budget_at", point=f"{words.number(row.point)} {series.unit}")
+        yield text(f"{words.term('series', series.name)}. {at}" if series.name else at, "heading")
+        terms = row.budget
+        sources = [
+            (term.description or term.name.replace("_", " ").capitalize())
+            + (f" ({term.note})" if term.note and not term.u else "")
+            for term in terms
+        ]
+        shapes = [words.term("distribution", t.distribution) if t.u else "" for t in terms]
+        slopes = [
+            _NOTHING if t.sensitivity is None else words.digits(f"{t.sensitivity:.3g}")
+            for t in terms
+        ]
+        sizes = [figure(term.contribution and abs(term.contribution)) for term in terms]
+        U = words.number(row.U) + RAISED * row.raised
+        yield _table(
+            _Column(
+                words("source"), [*sources, words("combined"), words("expanded", k=row.k)],
+                align="left",
+            ),
+            _Column(words("type"), [*(t.type if t.u else "" for t in terms), "", ""], "", "center"),
+            _Column(words("distribution"), [*shapes, "", ""], align="center"),
+            _Column("u", [*(f"{figure(t.u)}\u00a0{t.unit}".strip() for t in terms), "", ""]),
+            _Column(words("sensitivity"), [*slopes, "", ""]),
+            _Column(words("contribution"), [*sizes, figure(row.u), U], series.unit),
+            totals=2,
+        )  # fmt: skip
+        if row.raised:
+            yield text(f"{RAISED} {words('raised')}", "note")
+
+
+def plotted(certificate: Certificate) -> list[list[list[Series]]]:
+    """Plots, of panels, of series. A function has its own panel; as found and as left share one."""
+    panels: dict[tuple[str, str], list[Series]] = {}
+    for series in certificate.series:
+        key = (series.name if series.is_function else "", series.unit)
+        panels.setdefault(key, []).append(series)
+    every = list(panels.values())
+    return [every[i : i + _PANELS_IN_A_PLOT] for i in range(0, len(every), _PANELS_IN_A_PLOT)]

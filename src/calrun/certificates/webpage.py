@@ -1,0 +1,49 @@
+"""One HTML file that needs nothing else, and runs nothing."""
+
+import base64
+import re
+
+from jinja2 import StrictUndefined, TemplateError
+from jinja2.sandbox import SandboxedEnvironment
+
+from calrun.certificates.document import document, words_of
+from calrun.certificates.model import Certificate
+from calrun.certificates.plots import plots
+from calrun.errors import InputError
+
+_MEDIA_TYPES = {"png": "image/png", "jpeg": "image/jpeg", "svg": "image/svg+xml"}
+_STAMP = (
+    '<div style="position:fixed;top:45%;left:0;right:0;text-align:center;pointer-events:none;'
+    'font:bold 56px serif;color:rgba(160,44,44,.11);transform:rotate(-35deg)">{}</div>'
+)
+
+
+def _css_text(text: str) -> str:
+    """For use between quotes in a style sheet."""
+    return re.sub(r"[^A-Za-z0-9 .-]", lambda match: f"\\{ord(match[0]):06x} ", text)
+
+
+def to_html(certificate: Certificate) -> bytes:
+    logo = certificate.look.logo
+    pictures = {
+        name: f"data:{_MEDIA_TYPES['svg']};base64,{base64.b64encode(svg).decode()}"
+        for name, svg in plots(certificate, words_of(certificate)).items()
+    }
+    environment = SandboxedEnvironment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["css"] = _css_text
+    data = document(certificate) | {
+        "logo": logo and f"data:{_MEDIA_TYPES[logo.kind]};base64,{logo.base64}"
+    }
+    try:
+        page = environment.from_string(certificate.look.html_template).render(
+            doc=data, plots=pictures
+        )
+    except (TemplateError, TypeError, ValueError, ArithmeticError, RecursionError) as error:
+        line = f", line {error.lineno}" if hasattr(error, "lineno") else ""
+        raise InputError(f"the HTML template{line}: {str(error).rstrip('.')}.") from error
+    if certificate.marks:  # here, so that no template can forget it
+        before, end, after = page.partition("</body>")
+        page = before + _STAMP.format(" ".join(certificate.marks)) + end + after
+    return page.encode()
