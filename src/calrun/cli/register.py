@@ -1,3 +1,314 @@
+"""Commands on the register of instruments, and `verify`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
 import typer
 
+from calrun.cli.options import DEFAULT_DB, Db, replacing
+from calrun.cli.output import JsonFlag, console, print_json, warn
+from calrun.errors import CalrunError, InputError
+
+if TYPE_CHECKING:
+    from calrun.register.records import Register
+
 app = typer.Typer()
+register = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(register, name="register", help="Instruments, standards and their certificates.")
+
+Id = Annotated[str, typer.Argument(metavar="ID", help="An ID, from `calrun register list`.")]
+By = Annotated[str, typer.Option(metavar="NAME", help="Who makes the change; else your login.")]
+Why = Annotated[str, typer.Option(metavar="REASON", help="Why; it is kept with the change.")]
+Cancel = Annotated[bool, typer.Option("--cancel", help="Take it back, as a mistake.")]
+Text = str | None
+
+
+def _day(text: str | None, option: str) -> date | None:
+    from calrun.uncertainty.sheet import day_number
+
+    try:
+        return None if text is None else date.fromordinal(int(day_number(text)))
+    except InputError as error:
+        raise InputError(f"{option}: {error}.") from None
+
+
+def _who(by: str) -> str:
+    from calrun.runner.sessions import current_user
+
+    return by or current_user()
+
+
+def _read(db: str) -> Register:
+    from calrun.register.records import read_register
+    from calrun.store.database import Database
+
+    return read_register(Database(db))
+
+
+def _print(value: Any, views: Callable[[Any], Iterable[Any]], as_json: bool) -> None:
+    if as_json:
+        print_json(value)
+        return
+    screen = console()
+    for view in views(value):
+        screen.print(view)
+
+
+@register.command()
+def new(
+    file: Annotated[Path, typer.Argument(help="The TOML file to write.")], as_json: JsonFlag = False
+) -> None:
+    """Write a commented file of instruments, to fill in and add."""
+    from calrun.register.entries import example_text
+
+    try:
+        with file.open("x", encoding="utf-8") as out:
+            out.write(example_text())
+    except FileExistsError:
+        raise InputError(f"{file} exists already, and is left as it is.") from None
+    except OSError as error:
+        raise InputError(f"{file} cannot be written: {error.strerror}.") from error
+    if as_json:
+        print_json({"file": str(file)})
+    else:
+        print(f"Wrote {file}. Enter it with: calrun register add {file}")
+
+
+@register.command()
+def add(
+    file: Annotated[Path | None, typer.Argument(help="TOML, CSV, a workbook or a DCC.")] = None,
+    issued: Annotated[
+        Text, typer.Option(metavar="NUMBER", help="A certificate issued here, instead of a file.")
+    ] = None,
+    standard: Annotated[Text, typer.Option("--id", metavar="ID", help="Whose it is.")] = None,
+    number: Annotated[Text, typer.Option(help="The certificate's number.")] = None,
+    day: Annotated[Text, typer.Option("--date", metavar="DATE", help="Of calibration.")] = None,
+    valid_until: Annotated[Text, typer.Option(metavar="DATE", help="Its last valid day.")] = None,
+    issuer: Annotated[Text, typer.Option(help="The laboratory that issued it.")] = None,
+    unit: Annotated[Text, typer.Option(help="Of the columns that state none.")] = None,
+    k: Annotated[float | None, typer.Option("--k", help="The coverage factor of U.")] = None,
+    function: Annotated[Text, typer.Option(help="The job's function that it is for.")] = None,
+    adjusted: Annotated[
+        bool, typer.Option("--adjusted", help="It was adjusted since the last certificate.")
+    ] = False,
+    sign: Annotated[
+        Literal["error", "correction"] | None,
+        typer.Option(help="What its deviations are, where it does not say."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=HEADING", help="Which column is which; repeatable."),
+    ] = None,
+    table: Annotated[
+        Text, typer.Option(metavar="NAME", help="One sheet of a workbook, or table of a DCC.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="A table's decimal mark.")
+    ] = None,
+    by: By = "",
+    why: Why = "",
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Enter instruments or a certificate, or correct them."""
+    from calrun.register import changes
+    from calrun.register.sources import entries_in
+    from calrun.reports.register import change_views
+    from calrun.store.database import Database
+
+    until = _day(valid_until, "--valid-until")
+    given = {
+        "number": number, "date": _day(day, "--date"), "valid_until": until, "issuer": issuer,
+        "unit": unit, "k": k, "function": function, "adjusted": adjusted or None,
+    }  # fmt: skip
+    stated = {key: value for key, value in given.items() if value is not None}
+    if issued and not file:
+        if stated.keys() - {"valid_until"} or sign or column or table or decimal:
+            raise InputError("only --id, --valid-until, --by and --why go with --issued.")
+        done = changes.add_issued(Database(db), issued, standard, until, by=_who(by), why=why)
+    elif file and not issued:
+        entries, warnings = entries_in(
+            file, standard, stated, sign=sign, which=table,
+            named=dict(pair.partition("=")[::2] for pair in column or ()),
+            decimal={"point": ".", "comma": ","}.get(decimal or ""),
+        )  # fmt: skip
+        for warning in warnings:
+            warn(warning)
+        source = file.name.encode(errors="replace").decode()
+        done = changes.add(Database(db, create=True), entries, by=_who(by), why=why, source=source)
+    else:
+        raise InputError("give either a file or --issued NUMBER.")
+    _print(done, change_views, as_json)
+
+
+@register.command("list")
+def list_(db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+    """List the instruments, each with its certificate in force."""
+    from calrun.register.questions import summary
+    from calrun.reports.register import list_views
+
+    _print([summary(instrument) for instrument in _read(db)], list_views, as_json)
+
+
+@register.command()
+def show(standard: Id, db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+    """Show an instrument's data sheet, its certificates and every change."""
+    from calrun.register.questions import details
+    from calrun.reports.register import instrument_views
+
+    _print(details(_read(db)[standard]), instrument_views, as_json)
+
+
+@register.command()
+def withdraw(
+    standard: Id,
+    number: Annotated[str, typer.Argument(metavar="CERTIFICATE", help="Its number.")],
+    why: Why,
+    by: By = "",
+    cancel: Cancel = False,
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Withdraw a certificate, so that no job uses it."""
+    from calrun.register import changes
+    from calrun.reports.register import change_views
+    from calrun.store.database import Database
+
+    done = changes.withdraw(Database(db), standard, number, by=_who(by), why=why, cancel=cancel)
+    _print(done, change_views, as_json)
+
+
+@register.command()
+def out_of_tolerance(
+    standard: Id,
+    why: Why,
+    found: Annotated[Text, typer.Option(metavar="DATE", help="When; else today.")] = None,
+    since: Annotated[
+        Text, typer.Option(metavar="DATE", help="When it was last known to be right; else never.")
+    ] = None,
+    by: By = "",
+    cancel: Cancel = False,
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Mark a standard as found out of tolerance, until it has a newer certificate."""
+    from calrun.register import changes
+    from calrun.reports.register import change_views
+    from calrun.store.database import Database
+
+    done = changes.mark_out_of_tolerance(
+        Database(db), standard, by=_who(by), why=why, cancel=cancel,
+        found=_day(found, "--found"), since=_day(since, "--since"),
+    )  # fmt: skip
+    _print(done, change_views, as_json)
+    if not (as_json or cancel):
+        warn(f"`calrun register impact {standard}` lists the certificates that are in doubt.")
+
+
+@register.command()
+def due(
+    within: Annotated[int, typer.Option(min=0, metavar="DAYS", help="How far to look.")] = 60,
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """List what is overdue or falls due."""
+    from calrun.register import questions
+    from calrun.reports.register import due_views
+    from calrun.store.database import Database
+
+    found = questions.due(Database(db), within)
+    rows = [vars(each) | {"valid_until": each.valid_until.isoformat()} for each in found]
+    _print(rows, due_views, as_json)
+
+
+@register.command()
+def trace(
+    name: Annotated[Text, typer.Argument(metavar="[CERTIFICATE-or-ID]")] = None,
+    run: Annotated[int | None, typer.Option(metavar="N", help="A run's number instead.")] = None,
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the chain from a result up to the outside certificates."""
+    from calrun.register import chain
+    from calrun.reports.register import trace_views
+    from calrun.runner import result_of
+    from calrun.store.runs import StoredRun
+
+    if (name is None) == (run is None):
+        raise InputError("give a certificate's number, an instrument's ID, or --run N.")
+    held = _read(db)
+    if name is None:
+        links = chain.trace_result(held, result_of(StoredRun(held.db, run or 0)))
+    else:
+        links = chain.trace(held, name)
+    _print(links, trace_views, as_json)
+
+
+@register.command()
+def history(
+    standard: Id,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the drift: .png, .svg or .pdf.")
+    ] = None,
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show an instrument's calibrations and its drift."""
+    from calrun.register import questions
+    from calrun.reports.register import history_views
+
+    found = questions.history(_read(db)[standard])
+    if plot:
+        from calrun.reports.drift_plot import plot_drift, plot_format
+
+        kind = plot_format(plot)
+        with replacing(plot) as partial:
+            plot_drift(found, partial, kind)
+        warn(f"Wrote {plot}")
+    _print(found, history_views, as_json)
+
+
+@register.command()
+def impact(standard: Id, db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+    """List the certificates that rest on a standard, through every level."""
+    from calrun.register import chain
+    from calrun.reports.register import impact_views
+
+    _print(chain.impact(_read(db), standard), impact_views, as_json)
+
+
+@app.command()
+def verify(
+    digest: Annotated[
+        Text, typer.Option(metavar="HEX", help="Also look for a digest printed on a certificate.")
+    ] = None,
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check that nothing in the database was edited, removed or inserted."""
+    from calrun.store import verify as checking
+    from calrun.store.database import Database
+    from calrun.text import printable
+
+    verdict = checking.verify(Database(db), digest)
+    if as_json:
+        print_json({"ok": not verdict.problems, **vars(verdict)})
+    if verdict.problems:
+        places = "".join(f"\n  {each['place']}: {each['cause']}" for each in verdict.problems)
+        raise CalrunError(f"{db} fails the check.{places}")
+    if as_json:
+        return
+    lines = [
+        f"{db} agrees with its hash chain. Runs: {verdict.runs}, with {verdict.rows} rows. "
+        f"Rows of the ledger: {verdict.ledger_rows}.",
+        *verdict.notes,
+    ]
+    if row := verdict.found:
+        lines.append(f"The digest is that of row {row['row']} ({row['kind']} {row['subject']}).")
+    if verdict.head:
+        lines.append(f"The last digest, to keep elsewhere: {verdict.head}")
+    print(printable("\n".join(lines)))

@@ -39,10 +39,8 @@ class Change:
     content: Json
 
 
-def read_changes(connection: Connection, standard: str | None = None) -> list[Change]:
+def read_changes(connection: Connection) -> list[Change]:
     query = select(ledger).where(ledger.c.kind.in_([PREFIX + kind for kind in KINDS]))
-    if standard is not None:
-        query = query.where(ledger.c.subject == standard)
     changes = []
     for row in connection.execute(query.order_by(ledger.c.seq)):
         data = _parsed(row, ("key", "uuid", "parent", "time", "by", "why", "content"))
@@ -73,6 +71,12 @@ class Issue:
     @property
     def number(self) -> str:
         return str(self.data["number"])
+
+    @property
+    def issuer(self) -> str:
+        laboratory = self.data.get("laboratory")
+        name = laboratory.get("name") if isinstance(laboratory, dict) else laboratory
+        return str(name or "this laboratory")
 
     @cached_property
     def origin(self) -> Json:
@@ -249,12 +253,16 @@ def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue
             until = months_after(calibration.date, sheet["interval_months"])
         calibrations.append(replace(calibration, void=void, valid_until=until))
     findings = [
-        Finding(datetime.date.fromisoformat(day), _day(change.content["since"]),
-                change.time, change.by, change.why)
-        for day, change in sorted(last["finding"].items())
+        _finding(change)
+        for _, change in sorted(last["finding"].items())
         if change.content["stands"]
-    ]  # fmt: skip
+    ]
     return Instrument(standard, _whole_sheet(sheet, calibrations), calibrations, findings, changes)
+
+
+def _finding(change: Change) -> Finding:
+    found, stated = datetime.date.fromisoformat(change.key), change.content
+    return Finding(found, _day(stated["since"]), stated["time"], change.by, change.why)
 
 
 def _whole_sheet(sheet: Json, calibrations: Sequence[Calibration]) -> Json:
@@ -292,11 +300,9 @@ def _issued(issue: Issue, entry: Change | None) -> Calibration:
         tables = tables_of(data["results"], origin)
     except InputError as error:
         tables, unusable = [], str(error)
-    laboratory = data.get("laboratory")
-    name = laboratory.get("name") if isinstance(laboratory, dict) else laboratory
     return Calibration(
         number=issue.number,
-        issuer=name or "this laboratory",
+        issuer=issue.issuer,
         date=datetime.date.fromisoformat(origin["date"]),
         valid_until=_day((entry and entry.content["valid_until"]) or data.get("valid_until")),
         simulated=issue.simulated,

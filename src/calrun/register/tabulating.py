@@ -86,7 +86,7 @@ def _mean(group: _Group, rising: bool) -> float:
 def _as_found_at(points: list[float], groups: list[_Group], found: Json) -> list[float]:
     """Nothing, unless the instrument was measured over the whole range before its adjustment."""
     xs, up = found["points"], found["corrections"]
-    mean = [(a + b) / 2 for a, b in zip(up, found.get("corrections_down", up), strict=True)]
+    mean = [(a + b) / 2 for a, b in zip(up, found.get("corrections_down") or up, strict=True)]
     reach = [*xs, *found.get("range", ())]
     slack = END_MARGIN * ((max(reach) - min(reach)) or abs(xs[0]) or 1.0)
     if not all(min(reach) - slack <= group[0][0].point <= max(reach) + slack for group in groups):

@@ -55,6 +55,10 @@ def standards_for(
             tables = [t for c in instrument.calibrations[-1:] for t in c.tables if "number" in t]
         own = job["reference"] if is_reference else meters[0]
         table = _sheet_for(instrument, own, is_reference) | {"certificates": tables}
+        if tables and "probe" in tables[-1] and "probe" in table:
+            # The plan is checked against the range by the instrument's curve, so it has just one.
+            usual = table.pop("probe")
+            table["certificates"] = [{"probe": usual} | each for each in tables]
         if not is_reference and any(each.get("example") for each in tables):
             table["example"] = True
         return json.dumps({"table": table, **_provenance(instrument)}).encode()

@@ -1,0 +1,195 @@
+"""Changing the register. A change is a new row that names the one it builds on."""
+
+import datetime
+import json
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from calrun.errors import InputError, suggest
+from calrun.jobs.jobfile import JobFile
+from calrun.jobs.loading import today
+from calrun.register.entries import Entry, check_sheet, checked_id
+from calrun.register.records import PREFIX, Change, Kind, read_changes, read_register
+from calrun.register.tabulating import Json
+from calrun.schema import Line, Table
+from calrun.store import ledger
+from calrun.store.database import Database
+from calrun.store.record import to_text
+
+
+class _Signature(Table):
+    by: Line
+    why: Line
+
+
+@dataclass
+class _Editor:
+    connection: Connection
+    by: str
+    why: str
+    heads: dict[tuple[str, str, str], Change]
+    done: list[Json] = field(default_factory=list)
+
+    def content(self, standard: str, kind: Kind, key: str = "") -> Json | None:
+        head = self.heads.get((standard, kind, key))
+        return head.content if head else None
+
+    def put(self, standard: str, kind: Kind, key: str, content: Json, usual_why: str = "") -> None:
+        """`usual_why` will do for a reason where nothing that was stated is altered."""
+        head = self.heads.get((standard, kind, key))
+        try:
+            content = json.loads(to_text(content))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{standard} holds a value that is no text or finite number."
+            ) from None
+        record = {"id": standard, "kind": kind, "key": key}
+        if head and head.content == content:
+            self.done.append(record | {"outcome": "unchanged", "uuid": head.uuid})
+            return
+        if not (why := self.why or usual_why):
+            what = f"certificate {key} of {standard}" if kind == "certificate" else standard
+            raise InputError(
+                f"this would change what the register says of {what}. Give the reason with --why."
+            )
+        change = Change(
+            standard, kind, key, str(uuid.uuid4()), head.uuid if head else None,
+            time.time(), self.by, why, content,
+        )  # fmt: skip
+        ledger.append(self.connection, PREFIX + kind, standard, vars(change))
+        self.heads[standard, kind, key] = change
+        self.done.append(record | {"outcome": "changed" if head else "added", "uuid": change.uuid})
+
+
+@contextmanager
+def _editing(db: Database, by: str, why: str) -> Iterator[_Editor]:
+    """All of the changes are stored, or none."""
+    texts = {"by": by, "why": why}
+    texts = {key: text.encode(errors="replace").decode() for key, text in texts.items()}
+    signed = JobFile("the change", "").validate(_Signature, texts, ())
+    if not signed.by:
+        raise InputError("say who makes this change, with --by.")
+    with db.writing() as connection:
+        heads = {(c.id, c.kind, c.key): c for c in read_changes(connection)}
+        yield _Editor(connection, signed.by, signed.why, heads)
+
+
+def add(db: Database, entries: Sequence[Entry], *, by: str, why: str, source: str) -> list[Json]:
+    register, usual = read_register(db), f"entered from {source}"
+    folded = {standard.casefold(): standard for standard in register.ids}
+    with _editing(db, by, why) as editor:
+        for entry in entries:
+            if (other := folded.setdefault(entry.id.casefold(), entry.id)) != entry.id:
+                raise InputError(f"{source}: the register spells {entry.id} as {other}.")
+            old = editor.content(entry.id, "instrument")
+            start = old or ({} if entry.id in register.ids else entry.hints)
+            sheet = {key: value for key, value in (start | entry.sheet).items() if value != ""}
+            check_sheet(JobFile(f"{source}: {entry.id}", ""), sheet)
+            if old is None or entry.sheet:
+                only_adds = all(sheet.get(key) == value for key, value in (old or {}).items())
+                editor.put(entry.id, "instrument", "", sheet, usual if only_adds else "")
+            for number in dict.fromkeys(table["number"] for table in entry.tables):
+                if (issue := register.issues.get(number)) and issue.id == entry.id:
+                    raise InputError(
+                        f"{source}: certificate {number} was issued here, "
+                        f"and is in the history of {entry.id} already."
+                    )
+                tables = [table for table in entry.tables if table["number"] == number]
+                _put_tables(editor, entry.id, tables, usual)
+                if entry.replaces != number and editor.content(
+                    entry.id, "certificate", entry.replaces
+                ):
+                    gone, reason = {"withdrawn": True}, f"replaced by {number}"
+                    editor.put(entry.id, "withdrawal", entry.replaces, gone, reason)
+    return editor.done
+
+
+def _put_tables(editor: _Editor, standard: str, tables: Sequence[Json], usual: str) -> None:
+    number = tables[0]["number"]
+    held = (editor.content(standard, "certificate", number) or {}).get("tables", ())
+    old = {table.get("function"): table for table in held}
+    new = old | {table.get("function"): table for table in tables}
+    for key in ("date", "valid_until", "example"):
+        if len({table.get(key) or None for table in new.values()}) > 1:
+            raise InputError(f"the tables of certificate {number} differ in their {key}.")
+    only_adds = all(new[function] == table for function, table in old.items())
+    content = {"tables": [*new.values()]}
+    editor.put(standard, "certificate", number, content, usual if only_adds else "")
+
+
+def add_issued(
+    db: Database,
+    number: str,
+    standard: str | None,
+    valid_until: datetime.date | None,
+    *,
+    by: str,
+    why: str,
+) -> list[Json]:
+    """Give a certificate issued here to an instrument, or a last valid day to the certificate."""
+    issues = read_register(db).issues
+    if number not in issues:
+        advice = suggest(number, [*issues][-20:])
+        raise InputError(f"no certificate {number} was issued in {db.name}. {advice}".strip())
+    issue = issues[number]
+    if issue.replaced_by:
+        raise InputError(f"certificate {number} was replaced by {issue.replaced_by}.")
+    if not (standard := checked_id(standard) if standard else issue.id):
+        raise InputError(f"certificate {number} names no ID. Give the instrument's with --id.")
+    if issue.data["id"] not in (None, standard):
+        raise InputError(f"certificate {number} is that of {issue.id}, and not of {standard}.")
+    if valid_until and valid_until.isoformat() < issue.origin["date"]:
+        raise InputError(f"--valid-until is before the calibration, on {issue.origin['date']}.")
+    with _editing(db, by, why) as editor:
+        old = editor.content(standard, "certificate", number) or {}
+        until = valid_until.isoformat() if valid_until else old.get("valid_until")
+        only_adds = old.get("valid_until") in (None, until) and "tables" not in old
+        usual = "issued here" if only_adds and issue.id in (None, standard) else ""
+        content = {"run": issue.data["run"], "valid_until": until}
+        editor.put(standard, "certificate", number, content, usual)
+    return editor.done
+
+
+def withdraw(
+    db: Database, standard: str, number: str, *, by: str, why: str, cancel: bool = False
+) -> list[Json]:
+    numbers = [calibration.number for calibration in read_register(db)[standard].calibrations]
+    if number not in numbers:
+        raise InputError(f"{standard} has no certificate {number}. {suggest(number, numbers)}")
+    with _editing(db, by, why) as editor:
+        if cancel and not editor.content(standard, "withdrawal", number):
+            raise InputError(f"certificate {number} was never withdrawn.")
+        editor.put(standard, "withdrawal", number, {"withdrawn": not cancel})
+    return editor.done
+
+
+def mark_out_of_tolerance(
+    db: Database,
+    standard: str,
+    *,
+    by: str,
+    why: str,
+    found: datetime.date | None = None,
+    since: datetime.date | None = None,
+    cancel: bool = False,
+) -> list[Json]:
+    days = [finding.found for finding in read_register(db)[standard].findings]
+    found = found or (days[-1] if cancel and days else today())
+    if cancel and found not in days:
+        raise InputError(f"{standard} is not marked as found out of tolerance on {found}.")
+    if found > today():
+        raise InputError(f"--found {found} is in the future; today is {today()} in UTC.")
+    if since and since > found:
+        raise InputError(f"--since {since} is after the day of the finding, {found}.")
+    with _editing(db, by, why) as editor:
+        old = editor.content(standard, "finding", found.isoformat()) or {}
+        # To give --since afterwards is no new finding, which a calibration meanwhile would precede.
+        moment = old["time"] if old.get("stands") and since else time.time()
+        content = {"stands": not cancel, "since": since and since.isoformat(), "time": moment}
+        editor.put(standard, "finding", found.isoformat(), content)
+    return editor.done

@@ -1,0 +1,47 @@
+"""Entries from a file of any kind that the register reads."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from calrun.errors import InputError
+from calrun.register.columns import Sign
+from calrun.register.entries import Entry, checked_id, read_entries
+from calrun.register.from_dcc import entry_from_dcc
+from calrun.register.from_table import entry_from_table
+from calrun.register.tabulating import Json
+
+
+def entries_in(
+    path: Path,
+    standard: str | None,
+    stated: Json,
+    *,
+    sign: Sign | None,
+    which: str | None,
+    named: Mapping[str, str],
+    decimal: str | None,
+) -> tuple[list[Entry], list[str]]:
+    """With warnings. `stated` holds keys of the certificate that the user gave as options."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    if head.startswith(b"%PDF"):
+        raise InputError(f"{path} is a PDF. Enter its DCC, or its table saved as CSV.")
+    if path.suffix.lower() == ".toml" or re.search(rb'(?m)^(\[\[instruments\]\]|id *= *")', head):
+        if standard or stated or sign or which or named or decimal:
+            raise InputError(f"{path} states everything itself: only --by and --why go with it.")
+        return read_entries(path), []
+    if standard is None:
+        raise InputError(f"say which instrument {path} is the certificate of, with --id.")
+    standard = checked_id(standard)
+    if head.startswith(b"<") or path.suffix.lower() == ".xml":
+        if named or decimal or "k" in stated:
+            raise InputError(f"{path} is a DCC: --column, --decimal and --k are for a table.")
+        return [entry_from_dcc(path, standard, stated, sign=sign, which=which)], []
+    entry, unused = entry_from_table(
+        path, standard, stated, sign=sign, which=which, named=named, decimal=decimal
+    )
+    return [entry], [f"{path}: the column {name!r} was not used." for name in unused]
