@@ -1,0 +1,85 @@
+"""Writing the takes into a run's journal, as the engine would have."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any
+
+from calrun.engine.sampling import temperature_in
+from calrun.engine.steps import Outcome
+from calrun.errors import InputError
+from calrun.importing.channels import as_sample, value_of
+from calrun.importing.table import Table
+from calrun.importing.takes import Take, Taken
+from calrun.jobs import Job
+from calrun.store.recorder import Recorder
+
+
+def outcome_of(job: Job, table: Table, take: Take) -> Outcome:
+    function = take.visit.function if take.visit else None
+    samples: dict[str, dict[int, list[Taken]]] = defaultdict(lambda: defaultdict(list))
+    for reading in take.readings:
+        samples[reading.instrument][reading.sample].append(reading)
+    means, spreads = {}, {}
+    for sensor in (job.reference, *job.uucs):
+        values = []
+        for readings in samples[sensor.name].values():
+            try:
+                values.append(value_of(job, sensor, as_sample(readings), function))
+            except InputError as error:
+                raise table.problem(readings[0].row, None, f"{sensor.name}: {error}") from error
+        if values:
+            means[sensor.name], spreads[sensor.name] = fmean(values), max(values) - min(values)
+    rooms = list(samples[job.room_sensor.name].values()) if job.room_sensor else []
+    room = temperature_in(as_sample(rooms[0])) if rooms else None
+    corrections = {
+        uuc.name: job.at_uuc(uuc, means[job.reference.name], room) - means[uuc.name]
+        for uuc in job.uucs
+        if uuc.name in means
+    }
+    return Outcome("", means, spreads, corrections)
+
+
+def _paired(job: Job, readings: list[Taken]) -> list[Taken]:
+    """The analysis pairs readings by their order, so samples that a sensor lacks go last."""
+    sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
+    pairs = {(each.sample, each.instrument) for each in readings if each.instrument in sensors}
+    present = Counter(sample for sample, _ in pairs)
+    return sorted(readings, key=lambda each: (-present[each.sample], each.sample))
+
+
+def record(
+    recorder: Recorder,
+    job: Job,
+    times: Sequence[float],
+    takes: Sequence[tuple[Take, Outcome | None]],
+    adjusted: Sequence[str],
+    start: float,
+) -> float:
+    """`times` has the time of each row of the table. Returns the time of the last reading."""
+    in_order = sorted(range(len(takes)), key=lambda place: takes[place][0].number)
+    indices = {place: index for index, place in enumerate(in_order)}
+    now = end = start
+
+    def step(index: int, kind: str, take: Take, **more: Any) -> int:
+        data = {"index": index, "kind": kind, "visit": take.visit and asdict(take.visit)}
+        return recorder.entry(
+            now, "step", data | {"number": take.number, "operator": False, **more}
+        )
+
+    for place, (take, outcome) in enumerate(takes):
+        now = times[take.readings[0].row] if take.readings else now
+        samples = len({reading.sample for reading in take.readings})
+        seq = step(indices[place], take.kind, take, readings=samples)
+        for reading in _paired(job, take.readings) if take.counts else take.readings:
+            recorder.reading(times[reading.row], seq, *reading[1:])
+        now = max((times[reading.row] for reading in take.readings), default=now)
+        end = max(end, now)
+        if outcome:
+            recorder.entry(now, "outcome", {"step": seq, "outcome": asdict(outcome)})
+    for index, name in enumerate(adjusted, start=len(takes)):
+        text = f"{name} is taken to have been adjusted between the two series."
+        seq = step(index, "Ask", Take(0, None), text=text, action="adjust", instrument=name)
+        recorder.entry(now, "outcome", {"step": seq, "outcome": asdict(Outcome())})
+    return end

@@ -1,0 +1,247 @@
+"""A job and a table make a run. All of it is worked out in memory, before anything is stored."""
+
+import datetime
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from calrun.analysis.result import analyse, departures
+from calrun.engine.engine import Ending
+from calrun.engine.outline import Outline
+from calrun.engine.procedures import plan_job
+from calrun.engine.steps import Outcome
+from calrun.errors import InputError, suggest
+from calrun.importing.channels import further_quantities, map_columns
+from calrun.importing.labels import KEYS, key_columns
+from calrun.importing.listing import read_listing
+from calrun.importing.logs import read_log
+from calrun.importing.plan import PlannedVisit, planned_visits, review
+from calrun.importing.recording import outcome_of, record
+from calrun.importing.sheets import is_log, read_sheet
+from calrun.importing.table import ReadOptions, Table, read_table
+from calrun.importing.takes import Found, Take
+from calrun.importing.times import DAY, EPOCH
+from calrun.jobs import Job, load_job
+from calrun.jobs.loading import today
+from calrun.runner import Checked, RunOptions
+from calrun.runner.sessions import new_header
+from calrun.store.journal import Journal
+from calrun.store.record import MemoryRun, to_text
+from calrun.store.recorder import Recorder
+
+ORIGINAL = "imported:"
+"""Among a run's files, the table is kept under this and its own name."""
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    date: datetime.date | None = None
+    """The day on which a table without dates begins."""
+    utc_offset: float | None = None
+    """The seconds by which the table's clock is ahead of UTC, if it does not say so itself."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    operator: str = ""
+    override: str = ""
+
+
+def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> MemoryRun:
+    """The finished and analysed run, which `store_whole` can store."""
+    options = options or ImportOptions()
+    _check_names(job, options.columns)
+    is_example = bool(Checked(job, plan_job(job), Outline()).examples)
+    table = read_table(path, options.reading)
+    times = _times(table, options)
+    job, started = _as_it_stood(job, table, min(times), is_example)
+    job = replace(job, override=options.override)
+    planned = plan_job(job)
+    plan = planned_visits(planned)
+    found = _find(job, table, plan, options.columns, is_example)
+    takes = [(take, _outcome(job, table, take)) for take in found.takes]
+    measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
+    if not any(outcome.corrections or not job.uucs for _, outcome in measured):
+        raise InputError(f"{table.name} has no visit with readings of both reference and UUC.")
+    if (problems := departures(job, [visit for visit, _ in measured])) and not job.override:
+        raise job.file.error(
+            ("reference", "certificates"),
+            f"{'; '.join(problems[:3])}. To import all the same, give the reason with --override",
+        )
+    adjusted, objections = review(planned, measured)
+    table.warnings.extend([*objections, *_doubts(job, plan, found, takes)])
+    if adjusted:
+        table.warnings.append(f"Taken as adjusted before 'as left': {', '.join(adjusted)}.")
+    why = _why_simulated(found, is_example)
+    name = path.name.encode(errors="replace").decode()
+    origin = {"file": name, "digest": hashlib.sha256(table.content).hexdigest()}
+    header = new_header(job, RunOptions(operator=options.operator, override=options.override))
+    settings = header.options | {"imported": origin | {"options": _stated(options)}}
+    header = replace(header, started=started, simulated=bool(why), settings=to_text(settings))
+
+    run = MemoryRun(header, {**job.files, ORIGINAL + name: table.content})
+    recorder = Recorder.into(run)
+    ended = record(recorder, job, times, takes, adjusted, min(times))
+    warnings = list(dict.fromkeys(filter(None, [*table.warnings, why])))
+    events = [
+        {"kind": "imported", "message": f"The readings were taken elsewhere, and are from {name}"}
+    ]
+    for event in (*events, *_dropped(job, takes)):
+        recorder.entry(ended, "event", event)
+    recorder.entry(ended, "end", asdict(Ending("complete", why)))
+    with job.file.blame():
+        analysis = analyse(job, Journal(run.entries), run.readings())
+    report = origin | {
+        "sheet": table.sheet,
+        "layout": found.layout,
+        "columns": found.columns,
+        "visits": [_described(job, table, take) for take, outcome in _by_number(takes) if outcome],
+        "warnings": warnings,
+    }
+    recorder.entry(ended, "result", analysis | {"imported": report})
+    return run
+
+
+Takes = Sequence[tuple[Take, Outcome | None]]
+
+
+def _by_number(takes: Takes) -> Takes:
+    return sorted(takes, key=lambda pair: pair[0].number)
+
+
+def _check_names(job: Job, chosen: Mapping[str, str]) -> None:
+    known = [*KEYS, *(instrument.name for instrument in job.instruments)]
+    known += [f"{i.name} {quantity}" for i in job.instruments for quantity in further_quantities(i)]
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"--column: the job has no {name!r}. {suggest(name, known)}")
+
+
+def _times(table: Table, options: ImportOptions) -> list[float]:
+    """Each row's time in UTC."""
+    times = table.times
+    stated = times.offset if times else None
+    if options.utc_offset is not None and stated not in (None, options.utc_offset):
+        raise InputError(f"{table.name} states another time zone itself. Leave out --utc-offset.")
+    offset = (options.utc_offset or 0.0) if stated is None else stated
+    if times and times.dated:
+        if options.date:
+            raise InputError(f"{table.name} has dates of its own. Leave out --date.")
+        return [seconds - (offset if times.has_clock else 0.0) for seconds in times.seconds]
+    if options.date is None:
+        raise InputError(
+            f"{table.name} has no dates, and the day decides which certificate was in force. "
+            f"Give it with --date, like --date {today()}."
+        )
+    midnight = (options.date - EPOCH).days * DAY
+    if times is None:
+        return [midnight] * len(table.lines)
+    return [midnight + seconds - offset for seconds in times.seconds]
+
+
+def _as_it_stood(job: Job, table: Table, first: float, is_example: bool) -> tuple[Job, float]:
+    """The job on the day of the first reading, and the run's start."""
+    day = datetime.datetime.fromtimestamp(first, datetime.UTC).date()
+    try:
+        return load_job(job.file.text, job.file.name, day, job.files.__getitem__), first
+    except InputError as error:
+        if not is_example:
+            raise InputError(f"{error} That is the day of the readings in {table.name}.") from error
+    table.warnings.append(
+        f"The example certificates are younger than the readings of {day}, so the run is dated today."
+    )
+    return job, (job.date - EPOCH).days * DAY
+
+
+def _find(
+    job: Job,
+    table: Table,
+    plan: Sequence[PlannedVisit],
+    chosen: Mapping[str, str],
+    is_example: bool,
+) -> Found:
+    if table.is_long:
+        return read_listing(job, table, plan, chosen, is_example)
+    wide, keys = map_columns(job, table, chosen), key_columns(table, chosen)
+    return read_log(wide, plan) if is_log(wide, plan, keys) else read_sheet(wide, plan, keys)
+
+
+def _outcome(job: Job, table: Table, take: Take) -> Outcome | None:
+    if take.missing:
+        return Outcome(take.missing)
+    return outcome_of(job, table, take) if take.counts else None
+
+
+def _doubts(job: Job, plan: Sequence[PlannedVisit], found: Found, takes: Takes) -> list[str]:
+    """What a bench would not have let pass, where the table and not the rule chose the rows."""
+    rule, away = plan[-1].settling, []
+    measured = [(take, outcome) for take, outcome in takes if take.counts and outcome]
+    for take, outcome in measured:
+        mean = outcome.means[job.reference.name]
+        if take.visit and abs(mean - take.visit.point) > rule.near_limit:
+            unit = job.unit_of(take.visit.function)
+            away.append(f"{mean:g} for {take.visit.point:g} {unit} in visit {take.number}")
+    doubts = [f"The reference is far from the point: {'; '.join(away[:5])}."] if away else []
+    series = {take.visit.series for take, _ in measured if take.visit}
+    expected = sum(bool(each.readings) and each.visit.series in series for each in plan)
+    if (count := sum(outcome is not None for _, outcome in takes)) < expected:
+        doubts.append(f"The table has {count} visits, where the job plans {expected}.")
+    if missing := sum(bool(take.missing) for take in found.takes):
+        doubts.append(f"Of {count} visits, {missing} {'is' if missing == 1 else 'are'} missing.")
+    return doubts
+
+
+def _dropped(job: Job, takes: Takes) -> list[dict[str, str]]:
+    """A UUC whose readings stop before the last visit."""
+    measured = [(take, outcome) for take, outcome in _by_number(takes) if take.counts and outcome]
+    events = []
+    for uuc in job.uucs:
+        if uuc.name not in measured[-1][1].means:
+            numbers = [take.number for take, outcome in measured if uuc.name in outcome.means]
+            message = f"The table has no readings of {uuc.name}"
+            message += f" after visit {numbers[-1]}" if numbers else ""
+            events.append({"kind": "dropped", "message": message, "instrument": uuc.name})
+    return events
+
+
+def _why_simulated(found: Found, is_example: bool) -> str:
+    if found.simulated:
+        return "The run is marked as simulated, because the table is from a simulated run."
+    if is_example:
+        return (
+            "The run is marked as simulated, because the job's certificates are made-up examples. "
+            "Put in your own, and delete each `example = true`."
+        )
+    return ""
+
+
+def _stated(options: ImportOptions) -> dict[str, Any]:
+    everything = asdict(options.reading) | {
+        "date": options.date and options.date.isoformat(),
+        "utc_offset": options.utc_offset,
+        "columns": dict(options.columns) or None,
+    }
+    return {key: value for key, value in everything.items() if value is not None}
+
+
+def _described(job: Job, table: Table, take: Take) -> dict[str, Any]:
+    assert take.visit
+    sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
+    lines = sorted({table.lines[each.row] for each in take.readings if each.instrument in sensors})
+    spans: list[list[int]] = []
+    for line in lines:
+        if spans and spans[-1][1] == line - 1:
+            spans[-1][1] = line
+        else:
+            spans.append([line, line])
+    return {
+        "visit": take.number,
+        "point": take.visit.point,
+        "unit": job.unit_of(take.visit.function),
+        "pass": take.visit.pass_number,
+        "direction": take.visit.direction,
+        "series": take.visit.series,
+        "readings": len({r.sample for r in take.readings if r.instrument == job.reference.name}),
+        "lines": spans,
+        "missing": take.missing or None,
+    }

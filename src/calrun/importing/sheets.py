@@ -1,0 +1,49 @@
+"""A sheet that says the point itself, with one row for each reading or each visit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+
+from calrun.importing.channels import Wide
+from calrun.importing.labels import Visits, read_labels
+from calrun.importing.plan import PlannedVisit
+from calrun.importing.table import Column
+from calrun.importing.takes import Found, Take
+
+
+def read_sheet(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Column]) -> Found:
+    job, table, reference = wide.job, wide.table, wide.job.reference.name
+    labels = read_labels(table, keys, fill=True)
+    groups = [
+        (label, list(rows)) for label, rows in groupby(range(len(labels)), labels.__getitem__)
+    ]
+    units, unit_column = wide.channels[reference][0].units, table.named("unit")
+    visits, takes = Visits(job, table, plan), []
+    for (label, rows), (following, _) in zip(groups, [*groups[1:], (None, [])], strict=True):
+        if label is None:
+            raise table.problem(rows[0], keys["point"], "the point is missing")
+        point_unit = keys["point"].unit or (unit_column.cells[rows[0]] if unit_column else None)
+        falls = following is not None and following.point < label.point
+        number, visit = visits.complete(label, rows[0], units[rows[0]], point_unit, falls)
+        present = [row for row in rows if wide.has(reference, row)]
+        missing = "" if present else "the table has no reading of the reference there"
+        readings = wide.taken(present, visit.function)
+        takes.append(Take(number, visit, readings, counts=bool(present), missing=missing))
+    return Found("sheet", takes, wide.headings)
+
+
+def is_log(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Column]) -> bool:
+    """A logger may record the set point too, and its rows then include the way there."""
+    times, first = wide.table.times, next(each for each in plan if each.readings)
+    if "point" not in keys:
+        return True
+    if not (times and times.has_clock and first.settling.within) or wide.job.functions:
+        return False
+    if not all(keys["point"].cells) or keys.keys() & {"visit", "direction"}:
+        return False
+    values = wide.values(wide.job.reference.name, None)
+    for _, rows in groupby(range(len(values)), keys["point"].cells.__getitem__):
+        own = [values[row] for row in rows if not math.isnan(values[row])]
+        if len(own) > first.readings and max(own) - min(own) > 2 * first.settling.within:
+            return True
+    return False
