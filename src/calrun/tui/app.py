@@ -1,0 +1,193 @@
+"""The application: the way from screen to screen, and the safe key that works on all of them."""
+
+import asyncio
+from contextlib import suppress
+from pathlib import Path
+from typing import ClassVar
+
+from textual import work
+from textual.app import App
+from textual.binding import Binding, BindingType
+
+from calrun.engine.control import Request
+from calrun.errors import CalrunError
+from calrun.files import read_text
+from calrun.runner import result_of
+from calrun.runner.filling import form_of
+from calrun.runner.following import POLL_SECONDS, Follower, Replayer, send
+from calrun.runner.launching import Launched, launch_resume
+from calrun.runner.sessions import current_user
+from calrun.store import queue
+from calrun.store.database import Database
+from calrun.store.runs import StoredRun, list_runs
+from calrun.text import printable
+from calrun.tui.dialogues import Confirm
+from calrun.tui.form import FormScreen
+from calrun.tui.home import HomeScreen
+from calrun.tui.look import THEME
+from calrun.tui.page import Choices, Page
+from calrun.tui.preflight import PreflightScreen
+from calrun.tui.results import ResultsScreen
+from calrun.tui.run import RunScreen
+from calrun.tui.run_view import ReplayScreen
+
+
+class Calrun(App[None]):
+    CSS_PATH = "screen.tcss"
+    TITLE = "calrun"
+    ENABLE_COMMAND_PALETTE = False
+    NOTIFICATION_TIMEOUT = 4.0
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("f9", "safe", "SAFE", key_display="F9", priority=True)
+    ]
+
+    def __init__(self, choices: Choices, job: Path | None = None) -> None:
+        super().__init__()
+        self.choices, self.user, self._job = choices, current_user(), job
+        self.home = HomeScreen()
+        self._database: Database | None = None
+        self.animation_level = "none"  # each frame of one costs a slow connection dearly
+        self.register_theme(THEME)
+        self.theme = THEME.name
+
+    async def on_mount(self) -> None:
+        await self.push_screen(self.home)
+        self.open_job(self._job) if self._job else self._attach()
+
+    def database(self) -> Database | None:
+        """None until a run has made it: looking around leaves no file behind."""
+        if self._database is None and Database.is_there(self.choices.db):
+            self._database = Database(self.choices.db)
+        return self._database
+
+    def _opened(self) -> Database:
+        return self.database() or Database(self.choices.db)
+
+    def running_runs(self) -> list[int]:
+        db = self.database()
+        return [run.id for run in list_runs(db, status="running")] if db else []
+
+    def tell(self, text: str) -> None:
+        self.clear_notifications()
+        self.notify(printable(text), markup=False)
+
+    @work
+    async def _attach(self) -> None:
+        running = await self.home.attempt(self.running_runs)
+        if running and len(running) == 1:
+            self.open_run(running[0])
+        elif running:
+            self.home.action_tab("runs")
+        elif running is not None and (db := self.database()):
+            if await asyncio.to_thread(queue.is_running, db):
+                self.home.action_tab("queue")
+                self.await_queue(None)
+            elif left := await self.home.attempt(list_runs, db, status="interrupted"):
+                self.tell(f"Run {left[-1].id} was interrupted. Press 2 to open or resume it.")
+
+    @work(exclusive=True, group="open")
+    async def open_job(self, path: Path) -> None:
+        if form := await self.home.attempt(lambda: form_of(read_text(path), str(path))):
+            await self.push_screen(FormScreen(form, path))
+
+    async def _show(self, page: Page) -> None:
+        """Make it the only screen above the first."""
+        with self.batch_update():
+            while self.screen is not self.home:
+                await self.pop_screen()
+            await self.push_screen(page)
+
+    def _run_screen(self) -> RunScreen | None:
+        return next((each for each in self.screen_stack if isinstance(each, RunScreen)), None)
+
+    @work(exclusive=True, group="open")
+    async def open_run(self, run_id: int) -> None:
+        if (shown := self._run_screen()) and shown.feed.run_id == run_id:
+            while self.screen is not shown:
+                await self.pop_screen()
+        elif feed := await self.home.attempt(lambda: Follower(self._opened(), run_id)):
+            await self._show(RunScreen(feed))
+
+    @work(exclusive=True, group="open")
+    async def open_results(self, run_id: int) -> None:
+        slow = self.set_timer(0.7, lambda: self.tell("Working out the results."))
+        try:
+            run = await self.home.attempt(lambda: result_of(StoredRun(self._opened(), run_id)))
+        finally:
+            slow.stop()
+        if run:
+            await self.push_screen(ResultsScreen(self._opened(), run))
+
+    @work(exclusive=True, group="open")
+    async def replay(self, run_id: int, speed: float) -> None:
+        if feed := await self.home.attempt(lambda: Replayer(self._opened(), run_id, speed)):
+            await self._show(ReplayScreen(feed))
+
+    @work(exclusive=True, group="resume")
+    async def resume(self, run_id: int) -> None:
+        question = f"Go on with run {run_id}? Its bench must be set up as it was."
+        if await self.push_screen_wait(Confirm("Resume", question)) and (
+            launched := await self.home.attempt(launch_resume, run_id, self.choices.db)
+        ):
+            self.tell(f"Resuming run {run_id}.")
+            self.follow(launched)
+
+    @work
+    async def follow(self, launched: Launched) -> None:
+        """Open its run once that has begun, or say why it was refused."""
+        try:
+            while (run_id := launched.run_id()) is None:
+                await asyncio.sleep(POLL_SECONDS)
+        except CalrunError as error:
+            self.home.refuse(error)
+            return
+        self.clear_notifications()
+        self.open_run(run_id)
+
+    @work(exclusive=True, group="queue")
+    async def await_queue(self, launched: Launched | None) -> None:
+        """Open the queue's run when one begins, unless the operator is busy elsewhere by then."""
+        db = self._opened()
+        with suppress(CalrunError):
+            while not launched.has_ended() if launched else queue.is_running(db):
+                items = await asyncio.to_thread(queue.list_queue, db)
+                begun = [item.run_id for item in items if item.state == "running" and item.run_id]
+                if begun and self.home.is_active:
+                    self.open_run(begun[0])
+                if begun:
+                    return
+                await asyncio.sleep(3 * POLL_SECONDS)
+        if launched and launched.process.returncode:
+            self.home.refuse(launched.refusal())
+
+    def _safe_target(self) -> RunScreen | PreflightScreen | None:
+        for screen in reversed(self.screen_stack):
+            if isinstance(screen, RunScreen) and screen.check_action("safe", ()):
+                return screen
+            if isinstance(screen, PreflightScreen) and not self.home.running:
+                return screen if screen.checked and not screen.is_simulated else None
+        return None
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return bool(self._safe_target() or self.home.running) if action == "safe" else True
+
+    def action_safe(self) -> None:
+        if target := self._safe_target():
+            target.action_safe()
+        else:
+            self._make_running_safe()
+
+    @work
+    async def _make_running_safe(self) -> None:
+        running = await self.home.attempt(self.running_runs) or []
+        if len(running) != 1:
+            many = "Several runs are going on. Open the one that you mean, and press s."
+            self.tell(many if running else "No run is going on.")
+        else:
+            await self.ask_for_safety(running[0])
+            self.open_run(running[0])
+
+    async def ask_for_safety(self, run_id: int) -> bool:
+        """False if the run has no process to ask."""
+        request = Request("safe", self.choices.who or self.user, "the safe key")
+        return bool(await self.home.attempt(send, self._opened(), run_id, request))

@@ -1,0 +1,65 @@
+"""What `?` shows: the part about the screen in hand first."""
+
+from rich.text import Text
+
+from calrun.tui.look import BLUE, VIOLET
+
+_TOPICS = {
+    "Start": (
+        ("1 2 3 4", "The tabs: start a run, past runs, the queue, standards due"),
+        ("Enter", "Take the job or template on to the form"),
+        ("o", "Open a job file from another folder"),
+        ("m", "Change between the real and the simulated bench"),
+        ("/", "Search runs by title, operator, customer, serial or date"),
+        ("r  p", "Resume the chosen run, or play it again"),
+        ("u  d  x", "Move a queued job up or down, or remove it"),
+        ("g", "Start the queue. It goes on without this screen"),
+    ),
+    "Form": (
+        ("Tab ↓ ↑", "Go from field to field"),
+        ("F2", "Put one of this machine's serial ports in the address"),
+        ("Enter", "Save the job, and go on to the pre-flight"),
+        ("|", "Begins a new line in the customer's address"),
+    ),
+    "Pre-flight": (
+        ("Enter", "Start the run. It goes on if this screen is closed"),
+        ("r", "Read every instrument again"),
+        ("m", "Change between the real and the simulated bench"),
+        ("o", "Give the reason for going beyond a certificate"),
+    ),
+    "Run": (
+        ("s", "SAFE at once, no questions: vent or switch off, and pause"),
+        ("p  g", "Pause with the source still on; go on, settling anew"),
+        ("r", "Retake the last finished visit; its new readings count"),
+        ("k", "Skip the point in this pass"),
+        ("d", "Drop the UUC that is chosen in the table (↑ ↓)"),
+        ("n", "Add a note to the journal"),
+        ("a", "Abort, and leave the bench safe. It can be resumed"),
+        ("Enter", "Bring back a prompt that was put off"),
+        ("v  u", "View the results so far; resume a stopped run"),
+        ("+ - Space", "In a replay: faster, slower, hold"),
+        ("Esc", "Leave this view. The run goes on"),
+        ("So far", "Mean corrections against the tolerance, without U"),
+        ("▲ ▼", "Corrections rising and falling; dots are the tolerance"),
+    ),
+    "Results": (
+        ("← →", "The UUC or series"),
+        ("↑ ↓", "The point whose budget is shown; last, the whole range"),
+        ("c", "Write the certificate: .pdf, .html, .xml or .xlsx"),
+        ("l", "Open the run view, with the event log"),
+    ),
+    "Everywhere": (
+        ("F9", "Make the bench safe, even from within a dialogue"),
+        ("Tab  z", "Go to the next panel; fill the screen with it, and back"),
+        ("Ctrl-Q", "Close the screen. No run is stopped"),
+        ("Mouse", "Click a key in the footer, a row, a tab or a button"),
+    ),
+}
+
+
+def help_text(first: str) -> Text:
+    sections = []
+    for topic in dict.fromkeys((first, "Everywhere", *_TOPICS)):
+        rows = [Text.assemble((f"{keys:<10}", BLUE), what) for keys, what in _TOPICS[topic]]
+        sections.append(Text("\n").join([Text(topic, f"bold {VIOLET}"), *rows]))
+    return Text("\n\n").join(sections)

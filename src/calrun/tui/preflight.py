@@ -1,0 +1,221 @@
+"""The pre-flight: who answers, the certificates' dates, the plan, and when it should end."""
+
+import asyncio
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+from rich.text import Text
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, VerticalScroll
+from textual.widgets import Static
+
+from calrun.errors import CalrunError
+from calrun.jobs import Instrument
+from calrun.jobs.tables import InstrumentTable
+from calrun.reports.result import duration
+from calrun.runner import Checked, RunOptions
+from calrun.runner.bench_checks import Answer
+from calrun.runner.launching import launch_run, make_safe_by, watchable_speed
+from calrun.runner.preflight import call_roll, certificates_in_force, check
+from calrun.tui import plots
+from calrun.tui.dialogues import Ask, Confirm, Message
+from calrun.tui.look import BAD, FAINT, GOOD, WARN, line, local, number, sentence, words
+from calrun.tui.page import BACK, HELP, Page
+from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
+
+_SOON_DAYS = 30
+
+
+def _row(instrument: Instrument[InstrumentTable], answer: Answer | None) -> list[Text]:
+    identity, reading = answer and answer.identity, answer and answer.reading
+    who = " ".join(identity[key] for key in ("model", "serial")) if identity else ""
+    state = line("…", FAINT)
+    if instrument.driver.needs_operator:
+        state, who = line("–", FAINT), "by hand"
+    elif answer:
+        state = line("✗", f"bold {BAD}") if answer.problem else line("✓", GOOD)
+    shown = number(line(f"{reading.value:.9g} {reading.unit}").plain if reading else "")
+    return [state, line(instrument.name), line(instrument.address.at, FAINT), line(who), shown]
+
+
+def _summary(checked: Checked, speed: float | None) -> list[Text]:
+    job, outline = checked.job, checked.outline
+    real_seconds = outline.seconds / (speed or 1.0)
+    length = duration(outline.seconds) + (f" ({duration(real_seconds)} here)" if speed else "")
+    finish = local(time.time() + real_seconds, "%a %H:%M")
+    lines = [words(f"About {length}, to finish {finish}", "bold")]
+    for name, certificate in certificates_in_force(job):
+        until = certificate.valid_until
+        days = (until - job.date).days if until else None
+        ends = f"valid until {until}" if until else "no end date"
+        sign, style = "✓", GOOD
+        if days is not None and days <= _SOON_DAYS:
+            sign, style = ("!", WARN) if days >= 0 else ("✗", BAD)
+            ends = f"{ends}, {days} days more" if days >= 0 else f"EXPIRED on {until}"
+        said = f" {name}: certificate {certificate.number} of {certificate.date}, {ends}"
+        lines.append(Text.assemble((sign, style), words(said)))
+    if job.override:
+        lines.append(words(f"! Override: {job.override}", WARN))
+    return lines + [words(f"! Needs you: {text}", WARN) for text in dict.fromkeys(outline.prompts)]
+
+
+class PreflightScreen(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "start", "Start", key_display="Enter", priority=True),
+        Binding("r", "again", "Read again"),
+        Binding("m", "mode", "Real or simulated"),
+        Binding("o", "override", "Override"),
+        BACK,
+        HELP,
+    ]
+    AUTO_FOCUS = "Grid"
+    topic = "Pre-flight"
+
+    def __init__(self, path: Path | None) -> None:
+        """With no path, the demo."""
+        super().__init__()
+        self._path, self._override, self._refusal = path, "", ""
+        self._bench = asyncio.Lock()
+        """One thing at a time may have the instruments."""
+        self._is_starting = False
+        self.checked: Checked | None = None
+        self.answers: list[Answer] | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.choices.simulate or self._path is None
+
+    def _options(self) -> RunOptions:
+        named = self.checked and self.checked.job.heading.operator
+        options = RunOptions(operator="" if named else self.choices.who, override=self._override)
+        if not self.is_simulated:
+            return options
+        usual = watchable_speed(self.checked.outline.seconds) if self.checked else None
+        speed = self.choices.speed or usual
+        return replace(options, simulate=True, seed=self.choices.seed, speed=speed)
+
+    def compose(self) -> ComposeResult:
+        yield TitleBar()
+        yield Grid("Instruments", id="roll", classes="panel")
+        with Horizontal(id="outlook"):
+            yield Drawn("Plan", id="stairs", classes="panel")
+            with VerticalScroll(id="checks", classes="panel") as panel:
+                panel.border_title = "Checks"
+                yield Static(id="summary")
+        yield Static(id="waiting")
+        yield KeyBar()
+
+    def on_mount(self) -> None:
+        self.action_again()
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self._draw)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return {
+            "start": not self._refusal,
+            "mode": self._path is not None,
+            "override": "--override" in self._refusal or bool(self._override),
+        }.get(action, True)
+
+    @work
+    async def action_again(self) -> None:
+        async with self._bench:
+            self.checked = self.answers = None
+            self._refusal = ""
+            self._draw()
+            try:
+                options = self._options()
+                self.checked = await asyncio.to_thread(check, self._path, self.choices.db, options)
+                self._draw()
+                self.answers = await asyncio.to_thread(call_roll, self.checked, options)
+            except CalrunError as error:
+                self._refusal = sentence(error)
+            self._draw()
+
+    def _problems(self) -> list[str]:
+        return [answer.problem for answer in self.answers or () if answer.problem]
+
+    def _draw(self) -> None:
+        checked, speed = self.checked, self._options().speed
+        mark = simulated_badge(speed) if self.is_simulated else badge("REAL BENCH", GOOD)
+        self.set_class(self.is_simulated, "simulated")
+        self.set_class(checked is None and bool(self._refusal), "refused")
+        title = (checked and checked.job.heading.title) or self._path or "demo"
+        self.query_one(TitleBar).say(f"Pre-flight: {title}", mark)
+        answers = {answer.name: answer for answer in self.answers or ()}
+        rows = [_row(i, answers.get(i.name)) for i in checked.job.instruments] if checked else []
+        self.query_one(Grid).show((" ", "Name", "Address", "Identity", "Reading"), rows, 3)
+        lines = [words(f"✗ {text}", BAD) for text in (self._refusal, *self._problems()) if text]
+        lines += _summary(checked, speed) if checked else []
+        self.query_one("#summary", Static).update(Text("\n").join(lines))
+        points = [visit.point for visit in checked.outline.visits] if checked else []
+        stairs = self.query_one("#stairs", Drawn)
+        unit = f", {checked.job.unit}" if checked and not checked.job.functions else ""
+        entitle(stairs, f"Plan{unit}", f"{len(points)} visits" if points else "")
+        stairs.show(lambda w, h: plots.staircase(points, w, h))
+        self.query_one("#waiting", Static).update(words(*self._advice()))
+        self.refresh_bindings()
+
+    def _advice(self) -> tuple[str, str]:
+        if "--simulate" in self._refusal:
+            return "Press m to try it on the simulated bench, or mend the job and press r.", WARN
+        if "--override" in self._refusal:
+            return "Press o to give the reason, or mend the job and press r.", WARN
+        if self._refusal or self._problems():
+            return "Mend what is marked ✗ and press r, or press Esc to go back.", WARN
+        if self._is_starting:
+            return "Starting the run…", "bold"
+        if self.answers is None:
+            return "Reading the instruments…" if self.checked else "Checking the job…", "bold"
+        return "Ready. Press Enter to start.", f"bold {GOOD}"
+
+    def action_mode(self) -> None:
+        if not self._bench.locked():
+            self.choices.simulate = not self.choices.simulate
+            self.action_again()
+
+    @work
+    async def action_override(self) -> None:
+        text = "The reason is stored with the run, and its results state the departure."
+        if typed := await self.app.push_screen_wait(Ask("Override", text, {"Why": self._override})):
+            self._override = typed[0]
+            self.action_again()
+
+    @work
+    async def action_start(self) -> None:
+        if self._is_starting:
+            return
+        self._is_starting = True
+        try:
+            async with self._bench:
+                if self._refusal or self.answers is None:
+                    return
+                question = "\n".join([*self._problems(), "Start all the same?"])
+                if self._problems() and not await self.app.push_screen_wait(
+                    Confirm("Not every instrument answers", question, "danger")
+                ):
+                    return
+                self._draw()
+                launched = await self.attempt(
+                    launch_run, self._path, self.choices.db, self._options()
+                )
+                if launched:
+                    await self.calrun.follow(launched).wait()
+        finally:
+            self._is_starting = False
+            if self in self.app.screen_stack:
+                self._draw()
+
+    @work
+    async def action_safe(self) -> None:
+        assert self.checked
+        text = self.checked.job.file.text
+        self.tell("Making the bench safe.")
+        async with self._bench:
+            if said := await self.attempt(make_safe_by, text, self.choices.db):
+                self.app.push_screen(Message("Safe", said))

@@ -1,0 +1,190 @@
+"""A run's results: each UUC's corrections, their plot with U, a point's budget, the certificate."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Container, VerticalScroll
+from textual.content import Content
+from textual.widgets import Static, Tab, Tabs
+
+from calrun.reports.budget import budget_table
+from calrun.reports.result import result_views, rounded, stated
+from calrun.runner.filling import unused_name
+from calrun.store.database import Database
+from calrun.tui import plots
+from calrun.tui.dialogues import Ask, Confirm
+from calrun.tui.look import BAD, BLUE, FAINT, GOOD, STATUS_STYLES, WARN, line, number
+from calrun.tui.page import BACK, HELP, ZOOM, Page
+from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
+
+Json = Mapping[str, Any]
+_HEADINGS = ("Point", "Reference", "Indication", "Correction", "U", "k", "Verdict")
+_LEGEND = Text.assemble(("● ±U ", BLUE), ("⠒⠒ tolerance", BAD))
+
+
+def _verdict(verdict: str | None) -> Text:
+    sign, style = {"pass": ("✓", GOOD), "fail": ("✗", BAD)}.get(verdict or "", ("?", WARN))
+    return line(f"{sign} {verdict}", style) if verdict else line("–", FAINT)
+
+
+def _rows(result: Json) -> list[list[Text]]:
+    rows = [
+        [
+            number(f"{point['point']:g}"),
+            *(number(rounded(point[key], point["U"])) for key in ("reference", "indication")),
+            number(rounded(point["correction"], point["U"], "+"), "bold"),
+            number(stated(point["U"])),
+            number(f"{point['k']:.2f}"),
+            _verdict(point["verdict"]),
+        ]
+        for point in result["points"]
+    ]
+    if whole := result.get("range"):
+        figures = ("range", "", "", "", stated(whole["U"]), f"{whole['k']:.2f}")
+        rows.append([*(number(text, FAINT) for text in figures), _verdict(result["verdict"])])
+    return rows
+
+
+def _notes(run: Json, results: list[Json]) -> Text:
+    """What `calrun show` says beside its tables: first of this UUC, then of the run."""
+
+    def said(shown: list[Json]) -> list[Text]:
+        views = result_views({**run, "results": shown, "events": []}, budgets="none")
+        return [view for view in views if isinstance(view, Text)]
+
+    general = said([])
+    own = [text for text in said(results) if text not in general][1:]
+    return Text("\n").join([*own, *general[1:]])
+
+
+class Budget(Static):
+    def show(self, budget: list[Json]) -> None:
+        self._budget = sorted(budget, key=lambda row: -abs(row["contribution"] or 0.0))
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        rows, width = getattr(self, "_budget", None), self.size.width
+        if not (rows and width):
+            self.update("")
+            return
+        parts: list[RenderableType] = [plots.pareto(rows, width)]
+        if width >= 70:
+            parts += [Text(), budget_table(rows)]
+        self.update(Group(*parts))
+
+
+class ResultsScreen(Page):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("c", "certificate", "Certificate"),
+        Binding("right", "turn(1)", "UUC", key_display="← →", priority=True),
+        Binding("left", "turn(-1)", show=False, priority=True),
+        Binding("l", "log", "Run view"),
+        ZOOM,
+        BACK,
+        HELP,
+    ]
+    AUTO_FOCUS = "#table, #notes"
+    topic = "Results"
+
+    def __init__(self, db: Database, run: Json) -> None:
+        super().__init__()
+        self._db, self.run, self._index = db, run, 0
+        self._results: list[Json] = run["results"]
+
+    def compose(self) -> ComposeResult:
+        yield TitleBar()
+        if self._results:
+            tabs = Tabs(*(self._tab(index) for index in range(len(self._results))))
+            tabs.can_focus = False
+            yield tabs
+        with Container(id="results", classes="" if self._results else "study"):
+            if self._results:
+                yield Grid(id="table", classes="panel")
+                yield Drawn(id="plot", classes="panel", focusable=True)
+                with VerticalScroll(id="budget", classes="panel"):
+                    yield Budget()
+            with VerticalScroll(id="notes", classes="panel") as notes:
+                notes.border_title = "Notes"
+                yield Static(_notes(self.run, []), id="said")
+        yield KeyBar()
+
+    def _tab(self, index: int) -> Tab:
+        result = self._results[index]
+        name = ", ".join(filter(None, (result["uuc"], result["series"])))
+        label = Text.assemble(line(name), " ", _verdict(result.get("verdict"))[:1])
+        return Tab(Content.from_rich_text(label), id=f"result-{index}")
+
+    def on_mount(self) -> None:
+        run = self.run
+        status = run["status"].upper() if run["status"] == "complete" else "UNFINISHED"
+        badges = [simulated_badge()] * run["simulated"]
+        badges.append(badge(status, STATUS_STYLES["complete"] if status == "COMPLETE" else WARN))
+        self.set_class(run["simulated"], "simulated")
+        title = f"Results of run {run['id']}: {run['title'] or run['job']}"
+        self.query_one(TitleBar).say(title, *badges)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        count = len(self._results)
+        return {"certificate": count > 0, "turn": count > 1}.get(action, True)
+
+    def action_turn(self, way: int) -> None:
+        self.query_one(Tabs).active = f"result-{(self._index + way) % len(self._results)}"
+
+    def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
+        self._index = int(str(event.tab.id).removeprefix("result-"))
+        result, grid = self._results[self._index], self.query_one(Grid)
+        grid.show(_HEADINGS, _rows(result))
+        entitle(grid, f"Corrections, {result['unit']}", "correction = reference − indication")
+        self.query_one("#said", Static).update(_notes(self.run, [result]))
+        self.on_data_table_row_highlighted()
+
+    def on_data_table_row_highlighted(self) -> None:
+        result, row = self._results[self._index], max(self.query_one(Grid).cursor_row, 0)
+        points, unit = result["points"], result["unit"]
+        plot = self.query_one("#plot", Drawn)
+        entitle(plot, f"Correction, {unit}", _LEGEND)
+        plot.show(lambda w, h: plots.result_plot(points, row, w, h))
+        chosen = points[row] if row < len(points) else result.get("range")
+        where = f"at {chosen['point']:g} {unit}" if row < len(points) else "of the range"
+        total = f"U = {stated(chosen['U'])} {unit}, k = {chosen['k']:.2f}" if chosen else ""
+        entitle(self.query_one("#budget"), f"Budget {where}", total)
+        self.query_one(Budget).show(chosen["budget"] if chosen else [])
+
+    def action_log(self) -> None:
+        self.calrun.open_run(self.run["id"])
+
+    @work(exclusive=True)
+    async def action_certificate(self) -> None:
+        uuc, run_id = self._results[self._index]["uuc"], self.run["id"]
+        usual = unused_name(f"run-{run_id}-" + re.sub(r"[^\w-]+", "-", uuc), ".pdf")
+        typed = await self.app.push_screen_wait(
+            Ask(
+                f"Certificate of {uuc}",
+                "The name's ending chooses the form: .pdf, .html, .xml or .xlsx.",
+                {"File": str(usual)},
+                required=["File"],
+                verb="Write",
+            )
+        )
+        if typed is None:
+            return
+        path = Path(typed[0])
+        if await self.attempt(path.exists) and not await self.app.push_screen_wait(
+            Confirm("Replace the file?", f"{path} exists already. Replace it?", "danger")
+        ):
+            return
+        self.tell(f"Writing {path}")
+        if written := await self.attempt(self._write, path, uuc):
+            self.tell(f"Wrote {written}")
+
+    def _write(self, path: Path, uuc: str) -> Path:
+        from calrun.certificates import write_certificate
+
+        return write_certificate(self._db, self.run["id"], path, uuc=uuc)

@@ -1,0 +1,207 @@
+"""The run view with its controls: requests go to the engine, and its prompts come here."""
+
+import time
+from collections.abc import Callable
+from typing import ClassVar
+
+from textual import work
+from textual.binding import Binding, BindingType
+
+from calrun.engine.control import Request, RequestKind
+from calrun.runner.following import Follower
+from calrun.runner.launching import make_safe_after
+from calrun.runner.live_view import View, place_of
+from calrun.tui.dialogues import Ask, Confirm, Dialogue, Message, PromptDialogue
+from calrun.tui.page import BACK, HELP, ZOOM
+from calrun.tui.run_view import RunView
+
+_RING_AGAIN_SECONDS = 60.0
+
+
+class RunScreen(RunView[Follower]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("s", "safe", "SAFE"),
+        Binding("enter", "answer", "Answer", key_display="Enter", priority=True),
+        Binding("p", "pause", "Pause"),
+        Binding("g", "go", "Go on"),
+        Binding("r", "retake", "Retake"),
+        Binding("k", "skip", "Skip"),
+        Binding("d", "drop", "Drop UUC"),
+        Binding("n", "note", "Note"),
+        Binding("a", "abort", "Abort"),
+        Binding("u", "resume", "Resume"),
+        Binding("v", "results", "Results"),
+        ZOOM,
+        BACK,
+        HELP,
+    ]
+
+    def __init__(self, feed: Follower) -> None:
+        super().__init__(feed)
+        self._put_up = self._rung_for = 0
+        self._rung_at = 0.0
+        self._is_asking = False
+        self._dialogue: PromptDialogue | None = None
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        view = self.view
+        is_running = view.status == "running"
+        is_stopped = view.status in ("interrupted", "aborted", "failed")
+        return {
+            "safe": is_running or is_stopped,
+            "answer": view.prompt is not None,
+            "pause": is_running and not view.paused,
+            "go": view.paused,
+            "drop": is_running and bool(view.job.uucs),
+            "resume": is_stopped and not view.queue_goes_on,
+            **dict.fromkeys(("retake", "skip", "note", "abort"), is_running),
+        }.get(action, True)
+
+    def look(self) -> None:
+        super().look()
+        self._attend_prompt()
+        if self.view.next_run and self.is_active and not self._is_asking:
+            self._is_asking = True
+            self.calrun.open_run(self.view.next_run)
+
+    def changed(self, before: View) -> None:
+        view = self.view
+        if _keys_rest_on(view) != _keys_rest_on(before):
+            self.refresh_bindings()
+        if before.status == "running" and view.status != "running":
+            self.app.bell()
+            if not self.is_active:
+                self.tell(f"Run {self.feed.run_id} is {view.status}.")
+
+    def _attend_prompt(self) -> None:
+        prompt_id = self.view.prompt[0] if self.view.prompt else 0
+        if (shown := self._dialogue) and shown.prompt_id != prompt_id and shown.is_active:
+            shown.close(None)  # answered elsewhere, or withdrawn
+        if not prompt_id:
+            return
+        if prompt_id != self._rung_for or time.monotonic() > self._rung_at + _RING_AGAIN_SECONDS:
+            self.app.bell()
+            if prompt_id != self._rung_for and not self.is_active and not self._dialogue:
+                self.tell(f"Run {self.feed.run_id} needs you.")
+            self._rung_for, self._rung_at = prompt_id, time.monotonic()
+        # It never covers another dialogue: an Enter meant for that must not answer it.
+        if prompt_id != self._put_up and self.is_active and not self._is_asking:
+            self.action_answer()
+
+    def action_answer(self) -> None:
+        if self.view.prompt and not self._dialogue:
+            self._put_up = self.view.prompt[0]
+            self._dialogue = PromptDialogue(*self.view.prompt, self.view.header.simulated)
+            self._answer(self._dialogue)
+
+    @work
+    async def _answer(self, dialogue: PromptDialogue) -> None:
+        try:
+            answer = await self.app.push_screen_wait(dialogue)
+            if answer is not None:
+                await self.attempt(self.feed.answer, dialogue.prompt_id, answer)
+        finally:
+            self._dialogue = None
+
+    @property
+    def who(self) -> str:
+        return self.choices.who or self.calrun.user
+
+    async def _send(self, kind: RequestKind, why: str = "", instrument: str = "") -> None:
+        await self.attempt(self.feed.send, Request(kind, self.who, why, instrument))
+
+    @work
+    async def _request(
+        self, kind: RequestKind, verb: str, describe: Callable[[View], str], instrument: str = ""
+    ) -> None:
+        """Ask who and why. If `describe` says something else by then, the question is put again."""
+        if self._is_asking:
+            return
+        self._is_asking = True
+        label, why, warning = "Note" if kind == "note" else "Why", "", ""
+        try:
+            while True:
+                text = describe(self.feed.view)
+                typed = await self.app.push_screen_wait(
+                    Ask(
+                        verb,
+                        warning + text,
+                        {label: why, "Who": self.who},
+                        required=["Who"] if kind in ("pause", "abort") else [label, "Who"],
+                        verb=verb,
+                        tone="danger" if kind in ("abort", "drop") else "",
+                    )
+                )
+                if typed is None:
+                    return
+                why, self.choices.who = typed
+                if describe(self.feed.view) == text:
+                    break
+                warning = "The run has moved on meanwhile. Pausing first holds it still.\n\n"
+            if kind != "abort" or await self.app.push_screen_wait(
+                Confirm("Abort", f"Really abort run {self.feed.run_id}?", "danger")
+            ):
+                await self._send(kind, why, instrument)
+        finally:
+            self._is_asking = False
+
+    def action_pause(self) -> None:
+        text = "The source stays as it is. When you go on, the point settles anew."
+        self._request("pause", "Pause", lambda view: text)
+
+    async def action_go(self) -> None:
+        await self._send("go")
+
+    def action_retake(self) -> None:
+        def describe(view: View) -> str:
+            where = place_of(view.job, view.last_visit) if view.last_visit else "the last visit"
+            return f"Measure {where} again. The first readings are kept, but no longer count."
+
+        if self.view.last_visit:
+            self._request("retake", "Retake", describe)
+        else:
+            self.tell("No visit is finished yet, so there is none to retake.")
+
+    def action_skip(self) -> None:
+        def describe(view: View) -> str:
+            where = place_of(view.job, view.visit) if view.visit else "this point"
+            return f"Leave out {where}. The results will say that it is missing."
+
+        self._request("skip", "Skip", describe)
+
+    def action_drop(self) -> None:
+        name, view = self.chosen_uuc, self.view
+        if name in view.dropped:
+            self.tell(f"{name} is dropped already. Choose a UUC with ↑ and ↓.")
+            return
+        text = f"Take {name} out for the rest of the run. This cannot be undone."
+        if all(uuc.name in (name, *view.dropped) for uuc in view.job.uucs):
+            text += " It is the last UUC, so the run will end."
+        self._request("drop", "Drop", lambda view: text, name)
+
+    def action_note(self) -> None:
+        self._request("note", "Add a note", lambda view: "It is kept in the run's journal.")
+
+    def action_abort(self) -> None:
+        text = "The run stops and the bench is made safe. Its readings are kept, to resume from."
+        self._request("abort", "Abort", lambda view: text)
+
+    @work
+    async def action_safe(self) -> None:
+        while isinstance(top := self.app.screen, Dialogue):
+            await top.dismiss(None)
+        if await self.calrun.ask_for_safety(self.feed.run_id):
+            return
+        self.tell("Making the bench safe.")
+        if said := await self.attempt(make_safe_after, self.view.header, self.choices.db):
+            self.app.push_screen(Message("Safe", said))
+
+    def action_resume(self) -> None:
+        self.calrun.resume(self.feed.run_id)
+
+    def action_results(self) -> None:
+        self.calrun.open_results(self.feed.run_id)
+
+
+def _keys_rest_on(view: View) -> tuple[object, ...]:
+    return view.status, view.paused, view.prompt is None, view.queue_goes_on

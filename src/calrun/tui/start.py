@@ -1,0 +1,100 @@
+"""The Start tab: the folder's jobs, the demo and the templates."""
+
+from pathlib import Path
+from typing import ClassVar, cast
+
+from rich.syntax import Syntax
+from rich.text import Text
+from textual import work
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import VerticalScroll
+from textual.widgets import OptionList, Static, TabPane
+from textual.widgets.option_list import Option
+
+from calrun.runner.browsing import Choice, jobs_in, templates
+from calrun.runner.filling import form_of, unused_name
+from calrun.text import printable
+from calrun.tui.dialogues import Ask, Options
+from calrun.tui.form import FormScreen
+from calrun.tui.look import FAINT, VIOLET, line, words
+from calrun.tui.page import Page
+from calrun.tui.preflight import PreflightScreen
+
+_DEMO = Choice(
+    "demo",
+    "Two barometers on the simulated bench",
+    "# A whole calibration in a few minutes. It needs no instrument, and touches none.",
+)
+_PREVIEW_CHARACTERS = 6000
+
+
+class Pane(TabPane):
+    @property
+    def page(self) -> Page:
+        return cast(Page, self.screen)
+
+
+class StartPane(Pane):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("o", "open", "Open a file"),
+        Binding("m", "screen.mode", "Real or simulated"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__("1 Start", id="start")
+        self.listed: list[Choice | None] = []
+
+    def compose(self) -> ComposeResult:
+        options = Options(id="jobs", classes="panel")
+        options.border_title = "What shall be calibrated?"
+        yield options
+        with VerticalScroll(id="preview", classes="panel", can_focus=False):
+            yield Static()
+
+    @work(exclusive=True)
+    async def reload(self) -> None:
+        found = await self.page.attempt(lambda: (list(jobs_in(Path())), list(templates())))
+        jobs, blanks = found or ([], [])
+        groups = {"Jobs in this folder": jobs, "Try it": [_DEMO], "New job from a template": blanks}
+        listed: list[Choice | None] = []
+        rows = []
+        width = min(max(len(choice.name) for choice in (*jobs, _DEMO, *blanks)), 30)
+        for heading, group in groups.items():
+            if group:
+                listed += [None, *group]
+                rows.append(Option(Text(heading, f"bold {VIOLET}"), disabled=True))
+                for choice in group:
+                    name = line(f"  {choice.name:<{width}}  ")
+                    rows.append(Option(name + line(choice.title, FAINT)))
+        if listed != self.listed:
+            self.listed = listed
+            self.query_one(OptionList).set_options(rows).highlighted = 1
+
+    def on_option_list_option_highlighted(self, event: OptionList.OptionHighlighted) -> None:
+        choice = self.listed[event.option_index]
+        assert choice
+        preview = self.query_one("#preview")
+        preview.border_title = line(choice.name)
+        text = printable(choice.text[:_PREVIEW_CHARACTERS])
+        preview.query_one(Static).update(
+            Syntax(text, "toml", theme="github-dark", background_color="#14181f", word_wrap=True)
+            if self.screen.has_class("wide") and choice is not _DEMO
+            else words(choice.about or choice.title, FAINT)
+        )
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        choice = self.listed[event.option_index]
+        if choice is _DEMO:
+            self.app.push_screen(PreflightScreen(None))
+        elif choice and choice.path:
+            self.page.calrun.open_job(choice.path)
+        elif choice:
+            form = form_of(choice.text, choice.name)
+            self.app.push_screen(FormScreen(form, unused_name(choice.name, ".toml")))
+
+    @work(exclusive=True, group="open")
+    async def action_open(self) -> None:
+        asked = Ask("Open a job file", "", {"File": ""}, required=["File"], verb="Open")
+        if typed := await self.app.push_screen_wait(asked):
+            self.page.calrun.open_job(Path(typed[0].strip('"')))
