@@ -1,184 +1,127 @@
-"""Hidden true errors, one for each influence, drawn from what the job states about it."""
+"""A hidden true value for each input that a job states, drawn from what it says about it."""
 
-import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from random import Random
 from typing import Any
 
 from calrun.jobs import Instrument, Job
-from calrun.jobs.certificates import Certificate
 from calrun.jobs.model import unit_in_model, work_out
 from calrun.jobs.tables import UucTable
 from calrun.uncertainty import Input, InputSpec
 from calrun.uncertainty.expression import value_of
-from calrun.units import compatible, convert
-from calrun_simulators.benches.nature import between, resistance
+from calrun.uncertainty.formula import canonical
+from calrun.units import compatible
+from calrun_simulators.benches.draws import Draws
+from calrun_simulators.benches.truth import Truth
 
-# The bench makes these itself, or they lie in the future.
-_NOT_A_BIAS = ("repeatability", "resolution", "uuc_hysteresis", "uuc_drift", "adjustment")
-_SCHEME_TERMS = ("reference_", "height")
-
-
-def _unit_draw(random: Random, shape: str, beta: float = 0.0) -> float:
-    """A draw of mean 0 and standard deviation 1."""
-    match shape:
-        case "rectangular":
-            return random.uniform(-1, 1) * math.sqrt(3)
-        case "triangular" | "trapezoidal":
-            wide = random.uniform(-1, 1) * (1 + beta) + random.uniform(-1, 1) * (1 - beta)
-            return wide / math.sqrt(2 * (1 + beta**2) / 3)
-        case "arcsine":
-            return math.sin(random.uniform(0, math.tau)) * math.sqrt(2)
-        case "two-point":
-            return random.choice((-1.0, 1.0))
-    return random.gauss(0, 1)
+Uuc = Instrument[UucTable]
+_OF_THE_PLACE = ("homogeneity", "uniformity", "gradient")
+_SCATTER = ("noise", "repeatability", "reproducibility", "resolution")
+_OF_THE_POINT = ("stability", *_SCATTER)
 
 
-def correction_by(certificate: Certificate, x: float) -> float:
-    if certificate.corrections_down:
-        both = (certificate.corrections, certificate.corrections_down)
-        return sum(between(certificate.points, column, x) for column in both) / 2
-    if certificate.errors:
-        return -between(certificate.points, certificate.errors, x)
-    return (
-        between(certificate.points, certificate.corrections, x) if certificate.corrections else 0.0
-    )
+@dataclass(frozen=True)
+class Effect:
+    """What the stated inputs truly come to for one UUC at one point, in the job's unit."""
+
+    bias: float
+    """What they add to its indication."""
+    place: float | None
+    """How much higher the quantity is at its place than at the reference's, if that is stated."""
+    hysteresis: float | None
+    """Its falling minus its rising indication, if that is stated."""
 
 
 class Influences:
-    def __init__(self, job: Job, seed: int, truth: Mapping[str, InputSpec]) -> None:
-        """`truth` replaces or adds to the job's `[inputs]`, for the bench alone."""
+    def __init__(self, job: Job, draws: Draws, truth: Truth) -> None:
         self._job = job
-        self._seed = seed
+        self._draws = draws
         self._truth = truth
-        self.draw = lru_cache(maxsize=None)(self._draw)
+        self._in_model = {canonical(name) for name in re.findall(r"\w+", job.heading.model or "")}
+        self.stated = lru_cache(maxsize=None)(self._stated)
         self.on_uuc = lru_cache(maxsize=4096)(self._on_uuc)
         self.on_meter = lru_cache(maxsize=4096)(self._on_meter)
-        self._drift_limit = lru_cache(maxsize=None)(self._largest_change)
 
-    def _draw(
-        self, name: str, shape: str = "normal", beta: float = 0.0, dof: float = math.inf
-    ) -> float:
-        random = Random(f"{self._seed}/{name}")
-        # A u that is itself uncertain makes the error Student's t (JCGM 101, 6.4.9).
-        wider = shape == "normal" and math.isfinite(dof)
-        widening = math.sqrt(dof / random.gammavariate(dof / 2, 2)) if wider else 1.0
-        return _unit_draw(random, shape, beta) * widening
-
-    def _true(self, key: str, stated: Input) -> float:
-        return stated.value + stated.u * self.draw(
-            key, stated.distribution, stated.beta, stated.dof
-        )
-
-    def stated(
-        self, uuc: Instrument[UucTable] | None, function: str | None
-    ) -> dict[str, InputSpec]:
-        own = self._job.functions[function].inputs if function else {}
+    def _stated(self, uuc: Uuc | None, function: str | None) -> dict[str, InputSpec]:
+        """The `[simulation]` table replaces the job's inputs, and adds to them."""
         return {
             **self._job.heading.inputs,
-            **own,
+            **(self._job.functions[function].inputs if function else {}),
             **(uuc.table.inputs if uuc else {}),
-            **self._truth,
+            **self._truth.inputs,
         }
 
-    def _resolved(
-        self,
-        name: str,
-        spec: InputSpec,
-        uuc: Instrument[UucTable],
-        point: float,
-        function: str | None,
-        unit: str,
-    ) -> float:
-        job = self._job
-        is_own = name.startswith("uuc_") or name in uuc.table.inputs
-        scale = job.scale_of(uuc if is_own else job.reference, function)
-        context: dict[str, Any] = (
-            {"reading": point, **scale} if unit == job.unit_of(function) else {}
-        )
-        whose = uuc.name if is_own or name.endswith("homogeneity") else ""
-        return self._true(f"{whose}/{function}/{name}", spec.resolve(name, unit, **context))
-
-    def place(self, uuc: Instrument[UucTable], point: float, usual: float) -> float:
-        """How much higher the quantity is at this UUC's place than at the reference's."""
-        for name, spec in self.stated(uuc, None).items():
-            if name.endswith("homogeneity") and not self._job.heading.model:
-                return self._resolved(name, spec, uuc, point, None, self._job.unit)
-        return usual * self.draw(f"{uuc.name}/place", "rectangular") / math.sqrt(3)
-
-    def _on_uuc(self, uuc: Instrument[UucTable], point: float, function: str | None) -> float:
-        """What the stated inputs truly come to: the part of C that the readings do not show."""
+    def _on_uuc(self, uuc: Uuc, point: float, function: str | None) -> Effect:
         job, unit = self._job, self._job.unit_of(function)
-        model, total, in_model = job.heading.model, 0.0, {}
+        bias, places, hysteresis, of_model = 0.0, [], None, {}
         for name, spec in self.stated(uuc, function).items():
-            if name.endswith(_NOT_A_BIAS) or (name.endswith("homogeneity") and not model):
-                continue
-            if model and name in model and not name.startswith(_SCHEME_TERMS):
-                value = self._resolved(name, spec, uuc, point, function, unit_in_model(spec, unit))
-                in_model[name] = (value, spec)
-            else:
-                total += self._resolved(name, spec, uuc, point, function, unit)
-        return total + (
-            value_of(work_out(model, unit, (point,) * 3, in_model, [])) if model else 0.0
-        )
-
-    def _on_meter(self, sensor: Instrument[Any], reading: float, unit: str) -> float:
-        name = sensor.table.meter
-        if name is None:
-            return 0.0
-        meter, full = self._job.meters[name], getattr(sensor.options, "range", None)
-        return sum(
-            self._true(
-                f"{name}/{whose}/{key}", spec.resolve(key, unit, reading=reading, range=full)
+            is_in_model = canonical(name) in self._in_model
+            own_unit = unit_in_model(spec, unit) if is_in_model else unit
+            value = self._draws.true_value(
+                self._identity(name, uuc, point, function),
+                self._resolved(name, uuc, point, function, own_unit),
             )
-            for whose, inputs in (("", meter.inputs), (sensor.name, meter.channel_inputs))
-            for key, spec in inputs.items()
-            if not key.endswith(_NOT_A_BIAS)
-            and all(compatible(x, unit) for x in spec.written_units()[:1])
-        )
+            if is_in_model:
+                of_model[name] = (value, spec)
+                if name.endswith(_OF_THE_PLACE):
+                    places.append(0.0)  # the model says what it does
+            elif name.endswith(_OF_THE_PLACE):
+                places.append(value)
+            elif name == "uuc_hysteresis":
+                hysteresis = 2 * abs(value)
+            elif not self._is_rounding(name, uuc):
+                bias += value
+        if job.heading.model:
+            bias += value_of(work_out(job.heading.model, unit, (point,) * 3, of_model, []))
+        return Effect(bias, sum(places) if places else None, hysteresis)
 
-    def on_reference(self, certificate: Certificate, x: float) -> float:
-        """What the reference reads too high at `x`, both in the certificate's unit."""
-        stated, function = self.stated(None, certificate.function), certificate.function
-        calibration = between(certificate.points, certificate.U, x) / (certificate.k or 2.0)
-        error = -correction_by(certificate, x)
-        if "reference_calibration" not in stated:
-            error += calibration * self.draw(
-                f"{function}/calibration", dof=certificate.dof or math.inf
-            )
-        if "reference_drift" not in stated:
-            limit = self._drift_limit(function)
-            error += limit * self.draw(f"{function}/drift", "rectangular") / math.sqrt(3)
-        return error
+    def _is_rounding(self, name: str, uuc: Uuc) -> bool:
+        """Whether the bench makes this error itself, by giving readings in whole steps."""
+        if name == "uuc_resolution":
+            return bool(uuc.table.resolution or self._job.functions)
+        return name == "reference_resolution" and bool(self._job.reference.table.resolution)
 
-    def _largest_change(self, function: str | None) -> float:
-        job = self._job
-        *_, old, new = [None, *(c for c in job.certificates(function) if c.points)]
-        if not (new and new.unit):
-            return 0.0
-        if old and old.unit == new.unit:
-            return max(
-                abs(correction_by(new, x) - correction_by(old, x) + _moved(old, new, x))
-                for x in new.points
-            )
-        sheet = job.reference.table.drift
-        if sheet and all(compatible(unit, new.unit) for unit in sheet.units):
-            sizes = job.scale_of(job.reference, function).items()
-            scale = {
-                k: x and convert(x, job.unit_of(function), new.unit, difference=True)
-                for k, x in sizes
-                if not new.is_of_reading(job.unit_of(function))
-            }
-            return sheet.at(new.unit, reading=max(map(abs, new.points)), **scale)
-        return 0.0
+    def _identity(self, name: str, uuc: Uuc, point: float, function: str | None) -> str:
+        """Inputs with the same identity are one influence, and get one draw."""
+        is_own = _is_own(name, uuc) or name.endswith(_OF_THE_PLACE)
+        of_function = function and name in self._job.functions[function].inputs
+        where = f"{uuc.name if is_own else ''}/{function if of_function else None}/{name}"
+        return f"{where}/{function}/{point!r}" if name.endswith(_OF_THE_POINT) else where
+
+    def _resolved(
+        self, name: str, uuc: Uuc, point: float, function: str | None, unit: str
+    ) -> Input:
+        job, spec = self._job, self.stated(uuc, function)[name]
+        with job.file.blame(
+            *(("simulation",) if name in self._truth.inputs else ()), "inputs", name
+        ):
+            if unit != job.unit_of(function):
+                return spec.resolve(name, unit)
+            scale = job.scale_of(uuc if _is_own(name, uuc) else job.reference, function)
+            return spec.resolve(name, unit, reading=point, **scale)
+
+    def _on_meter(self, sensor: Instrument[Any], reading: float, unit: str, point: float) -> float:
+        """What the meter reads too high on this sensor's channel, in `unit`."""
+        full, total = getattr(sensor.options, "range", None), 0.0
+        for identity, key, spec in self._of_meter(sensor):
+            is_rounding = key.endswith("resolution") and sensor.table.resolution
+            if not is_rounding and all(compatible(x, unit) for x in spec.written_units()[:1]):
+                total += self._draws.true_value(
+                    f"{identity}/{point!r}" if key.endswith(_SCATTER) else identity,
+                    spec.resolve(key, unit, reading=reading, range=full),
+                )
+        return total
+
+    def _of_meter(self, sensor: Instrument[Any]) -> Iterator[tuple[str, str, InputSpec]]:
+        if (name := sensor.table.meter) is None:
+            return
+        claimed, true = self._job.meters[name], self._truth.meters.get(name)
+        for group, whose in (("inputs", ""), ("channel_inputs", sensor.name)):
+            for key, spec in {**getattr(claimed, group), **getattr(true, group, {})}.items():
+                yield f"{name}/{whose}/{key}", key, spec
 
 
-def _moved(old: Certificate, new: Certificate, x: float) -> float:
-    """How much warmer the newer coefficients make the same resistance."""
-    if not (old.probe and new.probe and new.unit):
-        return 0.0
-    t = convert(x, new.unit, "°C")
-    per_kelvin = (resistance(new.probe, t + 0.01) - resistance(new.probe, t - 0.01)) / 0.02
-    kelvin = (resistance(old.probe, t) - resistance(new.probe, t)) / per_kelvin
-    return convert(kelvin, "K", new.unit, difference=True)
+def _is_own(name: str, uuc: Uuc) -> bool:
+    return name.startswith("uuc_") or name == "adjustment" or name in uuc.table.inputs

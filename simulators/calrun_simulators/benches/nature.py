@@ -1,7 +1,7 @@
 """The laws that the simulated sensors obey, written apart from `calrun.physics` on purpose."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from calrun.jobs.conversions import Probe
 
@@ -33,13 +33,6 @@ def between(xs: Sequence[float], ys: Sequence[float], x: float) -> float:
         if x <= xs[i]:
             return (ys[i - 1] * (xs[i] - x) + ys[i] * (x - xs[i - 1])) / (xs[i] - xs[i - 1])
     return ys[-1]
-
-
-def solve(rising: Callable[[float], float], wanted: float, low: float, high: float) -> float:
-    for _ in range(45):
-        middle = (low + high) / 2
-        low, high = (middle, high) if rising(middle) < wanted else (low, middle)
-    return low
 
 
 def resistance(probe: Probe, celsius: float) -> float:
@@ -91,8 +84,13 @@ def _vapour_pressure(celsius: float, ice: bool) -> float:
 
 def condensation_point(humidity: float, air: float, *, ice: bool) -> float:
     """The dew or frost point in °C of air at `humidity` %rh over water."""
-    vapour = max(humidity, 0.01) / 100 * _vapour_pressure(air, ice=False)
-    point = solve(lambda t: _vapour_pressure(t, ice), vapour, -100.0, 100.0)
+    wanted = math.log(max(humidity, 0.01) / 100 * _vapour_pressure(air, ice=False))
+    point, slope = air, 6150.0 if ice else 5400.0  # ln p against 1/T is nearly straight
+    for _ in range(30):
+        excess = math.log(_vapour_pressure(point, ice)) - wanted
+        point = 1 / (1 / (point + 273.15) + excess / slope) - 273.15
+        if abs(excess) < 1e-9:
+            break
     return condensation_point(humidity, air, ice=False) if ice and point > 0 else point
 
 

@@ -2,7 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+
+from calrun.bench.driver import quantity_in
+from calrun.units import compatible, convert
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,12 @@ class Physics:
     """The largest difference between places, where the job states none."""
 
 
-def _bath_rate(celsius: float, rising: bool) -> float:
-    """It heats at 1.5 K/min. It cools at 0.6 K/min at 20 °C, and not at all at −48 °C."""
-    return (1.5 if rising else 0.6 * max(celsius + 48.0, 0.0) / 68.0) / 60
+_BATH_FLOOR = -48.0
+
+
+def _bath_rate(celsius: float, rising: bool, floor: float = _BATH_FLOOR) -> float:
+    """It heats at 1.5 K/min. It cools at 0.6 K/min at 20 °C, and not at all at its floor."""
+    return (1.5 if rising else 0.6 * max(celsius - floor, 0.0) / (20.0 - floor)) / 60
 
 
 # The noise and the wander give the ranges that WMO IOM Report 119 found on its bench.
@@ -72,7 +79,33 @@ HUMIDITY = Physics(
 )  # fmt: skip
 
 
-def quick(quantity: str, unit: str, span: float) -> Physics:
+def physics_for(unit: str, limits: tuple[float, float] | None) -> Physics:
+    """The bench for a job in `unit`, whose source may be set within `limits`."""
+    usual = next((p for p in (PRESSURE, BATH, HUMIDITY) if compatible(p.unit, unit)), None)
+    if usual is None:
+        return _quick(quantity_in(unit), unit, limits[1] - limits[0] if limits else 1.0)
+    if limits is None or usual is HUMIDITY:
+        return usual
+    low, high = (convert(limit, unit, usual.unit) for limit in limits)
+    if usual is BATH:
+        return replace(BATH, fastest=partial(_bath_rate, floor=min(_BATH_FLOOR, low - 6.0)))
+    return PRESSURE if low >= 0 and 500 <= high <= 2000 else _other_pressures(low, high)
+
+
+def _other_pressures(low: float, high: float) -> Physics:
+    """The barometric bench with every amount in proportion to the range, and vented to 0."""
+    size, usual = max(abs(low), abs(high)) / 1100, PRESSURE
+    return replace(
+        usual, ambient=min(max(0.0, low), high), fastest=lambda value, rising: 10.0 * size,
+        wobble=tuple((amplitude * size, period) for amplitude, period in usual.wobble),
+        source_error=usual.source_error * size, reference_noise=usual.reference_noise * size,
+        uuc_noise=usual.uuc_noise * size, uuc_offset=usual.uuc_offset * size,
+        uuc_hysteresis=usual.uuc_hysteresis * size, reversal=usual.reversal * size,
+        uuc_wander=usual.uuc_wander * size,
+    )  # fmt: skip
+
+
+def _quick(quantity: str, unit: str, span: float) -> Physics:
     """Any other quantity: a source that settles in seconds, with errors in proportion to `span`."""
     return Physics(
         quantity=quantity, unit=unit, ambient=0.0, step=0.25,

@@ -8,7 +8,7 @@ from calrun.jobs import Instrument
 from calrun.jobs.conversions import Probe
 from calrun.units import compatible, convert
 from calrun_simulators.benches import nature
-from calrun_simulators.benches.world import World
+from calrun_simulators.benches.world import World, amount_or
 from calrun_simulators.channel import Channel
 
 _USUAL_CURRENT = 1e-3
@@ -27,12 +27,11 @@ class BenchChannel(Channel):
         self._flaws = world.flaws[instrument.name]
         self._random = world.random(f"{instrument.name}/noise")
         self._last: dict[str, float] = {}
-        self._places: dict[tuple[str, float], float] = {}
-        self._certificates = {
-            function: history[-1]
-            for function in (None, *world.job.functions)
-            if instrument.role == "reference" and (history := world.job.certificates(function))
-        }
+        self._is_reference = instrument.role == "reference"
+        certificate = world.reference[None].certificate if self._is_reference else None
+        own: Probe | None = getattr(instrument.table, "probe", None)
+        self._probe = (certificate and certificate.probe) or own
+        self._uucs = {uuc.name: uuc for uuc in world.job.uucs}
 
     def _is_medium(self, quantity: str) -> bool:
         physics = self._world.physics
@@ -80,152 +79,135 @@ class BenchChannel(Channel):
         return self._last[quantity]
 
     def _output(self, quantity: str, now: float, current: float) -> float:
-        world, table = self._world, self._instrument.table
-        physics = world.physics
+        """The signal that the sensor gives for `quantity`."""
+        world, physics = self._world, self._world.physics
         if self._instrument.role == "room":
             return self._surroundings(quantity, world.room_temperature(now))
         if world.job.functions and self._is_medium(quantity):
             return self._electrical(quantity, now)
-        probe = self._probe()
-        if probe and quantity == "resistance":
+        if self._probe and quantity == "resistance":
             celsius = convert(self._indication(now), physics.unit, "°C")
             celsius += self.self_heating() * ((current / _USUAL_CURRENT) ** 2 - 1)
-            return self._through_meter(nature.resistance(probe, celsius), "Ω")
-        scale = getattr(table, "scale", None)
+            return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
+        scale = getattr(self._instrument.table, "scale", None)
         if scale and compatible(UNITS.get(quantity, ""), scale.signal[0].unit):
             start, end = (amount.to(UNITS[quantity]) for amount in scale.signal)
-            share = (convert(self._indication(now), physics.unit, world.job.unit) - scale.to[0]) / (
-                scale.to[1] - scale.to[0]
-            )
-            return self._through_meter(start * (1 - share) + end * share, UNITS[quantity])
+            value = convert(self._indication(now), physics.unit, world.job.unit)
+            share = (value - scale.to[0]) / (scale.to[1] - scale.to[0])
+            return self._through_meter(start * (1 - share) + end * share, UNITS[quantity], now)
         if self._is_medium(quantity) or (quantity in _LAYERS and physics.quantity == "temperature"):
             unit = UNITS.get(quantity, physics.unit)
-            return self._through_meter(convert(self._indication(now), physics.unit, unit), unit)
+            value = convert(self._indication(now), physics.unit, unit)
+            return self._through_meter(value, unit, now)
         air = world.room_temperature(now) if world.air is None else world.air
         if quantity in _LAYERS and physics.quantity == "humidity":
-            point = nature.condensation_point(
-                self._indication(now), air, ice=quantity == "frost-point"
-            )
-            return self._through_meter(point, "°C")
-        if quantity == "temperature" and (mirror := getattr(table, "mirror", None)):
-            stated = mirror.air_temperature.resolve("air", "K", reading=air)
-            air -= stated.value + stated.u * world.influences.draw(
-                f"{self.name}/air", stated.distribution
-            )
+            ice = quantity == "frost-point"
+            point = nature.condensation_point(self._indication(now), air, ice=ice)
+            return self._through_meter(point, "°C", now)
+        if quantity == "temperature" and (
+            mirror := getattr(self._instrument.table, "mirror", None)
+        ):
+            correction = mirror.air_temperature.resolve("air", "K", reading=air)
+            air -= world.draws.true_value(f"{self.name}/air", correction)
         return self._surroundings(quantity, air)
 
     def _surroundings(self, quantity: str, air: float) -> float:
         humidity = sum(self._world.job.room.humidity or (45.0, 45.0)) / 2
         return {"temperature": air, "humidity": humidity}.get(quantity, self.values[quantity])
 
-    def _probe(self) -> Probe | None:
-        certificate = self._certificates.get(None)
-        return (certificate and certificate.probe) or getattr(self._instrument.table, "probe", None)
-
     def self_heating(self) -> float:
         """In kelvin, at 1 mA."""
-        return 0.004 + 0.001 * self._world.influences.draw(
-            f"{self.name}/self-heating", "rectangular"
-        )
+        return 0.004 + self._world.draws.within(f"{self.name}/self-heating", 0.0017)
 
     def stem_share(self) -> float:
         """How much of the way to room temperature the sensor goes when it is withdrawn."""
-        return 1.5e-4 + 5e-5 * self._world.influences.draw(f"{self.name}/stem", "rectangular")
+        return 1.5e-4 + self._world.draws.within(f"{self.name}/stem", 8.7e-5)
 
     def place_offset(self, place: str) -> float:
         """How much higher the quantity is at a sensor's place than at the reference's."""
         world = self._world
-        if (place, world.point) not in self._places:
-            uuc = next((uuc for uuc in world.job.uucs if uuc.name == place), None)
-            usual = convert(
-                world.physics.gradient, world.physics.unit, world.job.unit, difference=True
-            )
-            offset = world.influences.place(uuc, world.point, usual) if uuc else 0.0
-            self._places[place, world.point] = self._in_physics(offset)
-        return self._places[place, world.point]
+        if place not in self._uucs:
+            return 0.0
+        stated = world.influences.on_uuc(self._uucs[place], world.point, None).place
+        if stated is None:
+            return world.draws.within(f"{place}/place", world.physics.gradient)
+        return self._in_physics(stated)
 
     def _in_physics(self, difference: float) -> float:
         return convert(difference, self._world.job.unit, self._world.physics.unit, difference=True)
 
     def _indication(self, now: float) -> float:
         """The quantity as this sensor takes it to be, in the unit of the physics."""
-        world, flaws, instrument = self._world, self._flaws, self._instrument
+        world, flaws = self._world, self._flaws
         value, side = world.felt(self.name, now)
         value += self.place_offset(flaws.place)
         if flaws.withdrawn:
             value += (world.physics.ambient - value) * self.stem_share()
-        if instrument.role == "uuc":
+        if self._instrument.role == "uuc":
             value *= self._head(now)
-            value += (
-                world.error(self.name, value, None) + side * flaws.hysteresis / 2 + flaws.wander
-            )
-            value += self._in_physics(world.influences.on_uuc(instrument, world.point, None))
-        elif instrument.role == "reference":
-            value += self._certified_error(value, world.physics.unit, None) + self._room_effect(now)
+            effect = world.influences.on_uuc(self._instrument, world.point, None)
+            is_drawn = effect.hysteresis is not None and flaws.given.hysteresis is None
+            width = self._in_physics(effect.hysteresis or 0.0) if is_drawn else flaws.hysteresis
+            value += world.error(self.name, value, None) + side * width / 2 + flaws.wander
+            value += self._in_physics(effect.bias)
+        elif self._is_reference:
+            value += world.reference[None].error(value, world.physics.unit, world.point, side)
+            value += self._room_effect(now)
         else:
             value += flaws.offset
         return value + self._random.gauss(0, flaws.noise)
 
     def _head(self, now: float) -> float:
+        """The pressure at this UUC's true height, over that at the reference's."""
         world = self._world
         if (head := world.job.heading.head) is None:
             return 1.0
         below = world.job.reference.table.height - self._instrument.table.height
         if "height" not in world.influences.stated(self._instrument, None):
-            below += head.height_limit / 3 * world.influences.draw(f"{self.name}/height")
+            below += world.draws.within(f"{self.name}/height", head.height_limit)
         return nature.pressure_ratio(below, head.gas, head.gravity, world.room_temperature(now))
 
     def _room_effect(self, now: float) -> float:
         world, table = self._world, self._instrument.table
-        if not (table.temperature_coefficient and table.full_scale):
+        is_drawn = "reference_temperature" in world.influences.stated(None, None)
+        if is_drawn or not table.temperature_coefficient:
             return 0.0
-        full = table.full_scale.to(world.physics.unit, difference=True)
+        full = amount_or(0.0, table.full_scale, world.physics.unit)
         return float(table.temperature_coefficient * full * world.room_departure(now))
 
-    def _certified_error(self, value: float, unit: str, function: str | None) -> float:
-        certificate = self._certificates.get(function)
-        if not (
-            certificate
-            and certificate.points
-            and certificate.unit
-            and compatible(certificate.unit, unit)
-        ):
-            return 0.0
-        error = self._world.influences.on_reference(
-            certificate, convert(value, unit, certificate.unit)
-        )
-        return convert(error, certificate.unit, unit, difference=True)
-
-    def _through_meter(self, value: float, unit: str) -> float:
+    def _through_meter(self, value: float, unit: str, now: float) -> float:
         """The reading of a signal: with the meter's errors, and in steps of the resolution."""
-        world, instrument = self._world, self._instrument
-        if not compatible(unit, world.physics.unit):
-            value += self._certified_error(value, unit, None)
-        value += world.influences.on_meter(instrument, float(f"{value:.3g}"), unit)
-        size = getattr(instrument.table, "resolution", None)
-        return (
-            _in_steps(value, size.to(unit, difference=True))
-            if size and compatible(size.unit, unit)
-            else value
-        )
+        world = self._world
+        if self._is_reference and not compatible(unit, world.physics.unit):
+            _, side = world.felt(self.name, now)
+            value += world.reference[None].error(value, unit, world.point, side)
+        value += self._meter_error(value, unit)
+        step = amount_or(0.0, getattr(self._instrument.table, "resolution", None), unit)
+        return _in_steps(value, step) if step else value
+
+    def _meter_error(self, value: float, unit: str) -> float:
+        if self._instrument.table.meter is None:
+            return 0.0
+        roughly = float(f"{value:.3g}")  # near enough for a data sheet's "of reading"
+        return self._world.influences.on_meter(self._instrument, roughly, unit, self._world.point)
 
     def _electrical(self, quantity: str, now: float) -> float:
-        world = self._world
+        world, given = self._world, self._flaws.given
         function = world.job.functions.get(world.function or "")
         if world.medium.target is None or function is None or function.quantity != quantity:
             return math.inf if quantity == "resistance" else 0.0
-        value, _ = world.felt(self.name, now)
+        unit = function.unit
+        value, side = world.felt(self.name, now)
         if self._instrument.role != "uuc":
-            return value
+            return value + self._meter_error(value, unit)
         # A calibrator shows its setting, so its error is in what the UUC is given.
-        reference = world.job.certificates(function.name)[-1:]
-        if reference and reference[0].points and (unit := reference[0].unit):
-            error = world.influences.on_reference(reference[0], convert(value, function.unit, unit))
-            value -= convert(error, unit, function.unit, difference=True)
-        value += world.error(self.name, value, function.name)
-        value += world.influences.on_uuc(self._instrument, world.point, function.name)
-        digit = function.resolution.to(function.unit)
-        return _in_steps(value + self._random.gauss(0, 0.7 * digit), digit)
+        value -= world.reference[function.name].error(world.point, unit, world.point, 0.0)
+        effect = world.influences.on_uuc(self._instrument, world.point, function.name)
+        value += world.error(self.name, value, function.name) + effect.bias + (effect.place or 0.0)
+        value += side * amount_or(effect.hysteresis or 0.0, given.hysteresis, unit) / 2
+        digit = function.resolution.to(unit)
+        noise = self._random.gauss(0, amount_or(0.7 * digit, given.noise, unit))
+        return _in_steps(value + self._meter_error(value, unit) + noise, digit)
 
 
 def _in_steps(value: float, step: float) -> float:

@@ -166,6 +166,8 @@ class Keysight34970A(Multimeter):
 
     def _listed(self, call: Call) -> list[int]:
         numbers = call.channels()
+        if len(numbers) == 1 and numbers[0] in self.inputs:
+            return numbers
         if numbers and not {numbers[0], numbers[-1]} <= self.inputs.keys():
             raise Refused(112, "Channel list: channel number out of range")
         return sorted(self.inputs.keys() & numbers)

@@ -87,14 +87,14 @@ class Multimeter(ScpiSimulator):
         }
 
     def receive(self, data: bytes, now: float) -> None:
-        *before, after = data.split(_DEVICE_CLEAR)
-        for part in before:
-            super().receive(part, now)
+        while _DEVICE_CLEAR in data:
+            before, _, data = data.partition(_DEVICE_CLEAR)
+            super().receive(before, now)
             self._input = b""
             self.cancel_output()
             self.busy_until = now
             self.device_clear()
-        super().receive(after, now)
+        super().receive(data, now)
 
     def device_clear(self) -> None:
         self.armed = False

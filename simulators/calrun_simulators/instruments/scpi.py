@@ -8,9 +8,8 @@ import re
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache
-from typing import ClassVar
+from functools import cache, lru_cache
+from typing import ClassVar, NamedTuple
 
 from calrun_simulators.simulator import Simulator
 
@@ -41,8 +40,7 @@ class Refused(Exception):
         self.text = text or _TEXTS[code]
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     """One command's parameters, in capitals unless quoted, and its numeric suffix."""
 
     words: tuple[str, ...] = ()
@@ -77,11 +75,16 @@ class Call:
 
     def channels(self) -> list[int]:
         """The channel list, such as `(@101,105:107)`, that is the last parameter."""
-        text = self.words[-1].replace(" ", "") if self.words else ""
-        if not re.fullmatch(r"\(@(\d{1,3}(:\d{1,3})?(,(?!\))|(?=\))))*\)", text):
-            raise Refused(-102)
-        spans = [part.split(":") for part in text[2:-1].split(",") if part]
-        return [n for span in spans for n in range(int(span[0]), int(span[-1]) + 1)]
+        return list(_channel_list(self.words[-1] if self.words else ""))
+
+
+@lru_cache(maxsize=256)
+def _channel_list(word: str) -> tuple[int, ...]:
+    text = word.replace(" ", "")
+    if not re.fullmatch(r"\(@(\d{1,3}(:\d{1,3})?(,(?!\))|(?=\))))*\)", text):
+        raise Refused(-102)
+    spans = [part.split(":") for part in text[2:-1].split(",") if part]
+    return tuple(n for span in spans for n in range(int(span[0]), int(span[-1]) + 1))
 
 
 Handler = Callable[[Call], str | None]
@@ -109,6 +112,22 @@ def _split(text: str, separator: str) -> list[str]:
     """Cut at each separator that is outside quotes and brackets."""
     pieces = re.findall(rf"""(?:"[^"]*"|'[^']*'|\([^)]*\)|[^{separator}])+""", text)
     return [piece.strip() for piece in pieces if piece.strip()]
+
+
+@lru_cache(maxsize=1024)
+def _units_of(command: str, relative_paths: bool) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """The full header and the parameters of each command on a line."""
+    units, path = [], ""
+    for unit in _split(command, ";"):
+        header, *rest = unit.upper().split(maxsplit=1)
+        if not header.startswith((":", "*")):
+            header = path + header
+        header = header.removeprefix(":")
+        if relative_paths and not header.startswith("*"):
+            path = header[: header.rfind(":") + 1]
+        data = unit[-len(rest[0]) :] if rest else ""
+        units.append((header, tuple(w if w[0] in "\"'" else w.upper() for w in _split(data, ","))))
+    return tuple(units)
 
 
 class ScpiSimulator(Simulator):
@@ -185,16 +204,8 @@ class ScpiSimulator(Simulator):
         if ";" in command and not self.compound:
             self.queue(Refused(-102))
             return
-        replies, path = [], ""
-        for unit in _split(command, ";"):
-            header, *rest = unit.upper().split(maxsplit=1)
-            if not header.startswith((":", "*")):
-                header = path + header
-            header = header.removeprefix(":")
-            if self.relative_paths and not header.startswith("*"):
-                path = header[: header.rfind(":") + 1]
-            data = unit[-len(rest[0]) :] if rest else ""
-            words = tuple(w if w[0] in "\"'" else w.upper() for w in _split(data, ","))
+        replies = []
+        for header, words in _units_of(command, self.relative_paths):
             try:
                 form, suffix = self._look_up(header)
                 if (reply := self.execute(form, Call(words, suffix))) is not None:

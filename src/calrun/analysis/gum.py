@@ -27,13 +27,40 @@ def _terms(point: Point) -> Iterator[Term]:
         yield from (term for term in optional if term.input.u or term.input.name in point.stated)
         if not job.functions:
             yield terms.resolution(point, of_uuc=False)
+    yield from _room_temperature(point)
     if job.heading.head:
         yield terms.height(point)
     yield from terms.readout_terms(point)
     yield _repeatability(point)
     yield terms.resolution(point, of_uuc=True)
-    if point.hysteresis is not None or "uuc_hysteresis" in point.stated:
+    yield from _hysteresis(point)
+
+
+def _room_temperature(point: Point) -> Iterator[Term]:
+    """The room may be anywhere within its limits, and the certificate holds for their middle."""
+    job = point.job
+    coefficient = job.reference.table.temperature_coefficient
+    full_scale = job.scale_of(job.reference, point.visit.function)["range"]
+    if coefficient and full_scale and job.room.temperature:
+        low, high = job.room.temperature
+        yield point.term(
+            "reference_temperature", "Temperature effect on the reference",
+            coefficient * full_scale * (high - low) / terms.ROOT_12, **terms.RECTANGULAR,
+        )  # fmt: skip
+
+
+def _hysteresis(point: Point) -> Iterator[Term]:
+    """A point that was reached from one side only takes the largest of the range.
+
+    That includes the ends, which can only be reached from inside, whatever the pass is called.
+    """
+    seen = [other.hysteresis for other in point.series if other.hysteresis is not None]
+    is_end = point is point.series[0] or point is point.series[-1]
+    if point.hysteresis is not None and not is_end:
         yield terms.hysteresis_here(point)
+    elif seen or "uuc_hysteresis" in point.stated:
+        note = "reached from one side: the largest of the range"
+        yield terms.uuc_hysteresis(point, max(seen, default=0.0), note)
 
 
 def _repeatability(point: Point) -> Term:

@@ -15,7 +15,10 @@ from calrun.units import convert
 _C_SHOWS_BELOW = -10.0
 """In °C. Nearer to 0, the C term is under 0.02 mK and no calibration can see it."""
 # These differ from point to point. Every other term is one error of them all.
-_OWN_AT_EACH_POINT = ("repeatability", "resolution", "stability", "homogeneity", "noise")
+_OWN_AT_EACH_POINT = ("repeatability", "resolution", "stability", "noise")
+# A probe keeps its place, but the bath's gradient changes with its temperature. How much of it is
+# the same at every point is unknown, so it counts both ways.
+_EITHER = ("homogeneity", "uniformity", "gradient")
 
 
 def describe_probe(points: Sequence[Point], result: Json) -> Json:
@@ -54,14 +57,14 @@ def _fit(probe: Probe, unit: str, rows: Sequence[Json]) -> Json | None:
     for name in dict.fromkeys(term["name"] for row in rows for term in row["budget"]):
         sizes = [sum(x["contribution"] for x in row["budget"] if x["name"] == name) for row in rows]
         effect = np.array(sizes) * kelvin * ohms_per_kelvin
-        if any(word in name for word in _OWN_AT_EACH_POINT):
+        is_own = any(word in name for word in _OWN_AT_EACH_POINT)
+        if is_own or name.endswith(_EITHER):
             own += effect**2
-        else:
+        if not is_own:
             common += np.outer(effect, effect)
     dof = len(t) - len(columns)
-    if (
-        dof
-    ):  # a curve that fits worse than the points' own uncertainty explains is that much less sure
+    # A curve that fits worse than the points' own uncertainty explains is that much less sure.
+    if dof:
         own += max(0.0, float(residuals @ residuals) / dof - float(own.mean()))
     covariance = gain @ (np.diag(own) + common) @ gain.T
 

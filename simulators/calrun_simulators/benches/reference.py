@@ -1,0 +1,127 @@
+"""What the reference truly reads too high, drawn from its certificates and its data sheet."""
+
+import math
+from collections.abc import Collection
+from functools import lru_cache
+from itertools import pairwise
+
+from calrun.jobs import Job
+from calrun.jobs.certificates import Certificate
+from calrun.units import compatible, convert
+from calrun_simulators.benches.draws import Draws
+from calrun_simulators.benches.nature import between, resistance
+
+
+class ReferenceErrors:
+    """For one function. A term that the job states as an input is drawn there, and not here."""
+
+    def __init__(
+        self, job: Job, function: str | None, draws: Draws, stated: Collection[str]
+    ) -> None:
+        self._job = job
+        self._function = function
+        self._draws = draws
+        self._stated = stated
+        history = job.certificates(function)
+        self.certificate = history[-1] if history else None
+        self._table = self.certificate if history and history[-1].points else None
+        tables = [certificate for certificate in history if certificate.points]
+        changes = [self._change(old, new) for old, new in pairwise(tables)]
+        self._largest_change = max((x for x in changes if x is not None), default=None)
+        self._left = lru_cache(maxsize=4096)(self._uncorrected)
+
+    def error(self, value: float, unit: str, point: float, side: float) -> float:
+        """In `unit`, which is the job's or that of the raw reading. `side` is +1 when falling.
+
+        Each error is given for the one of the two in which the job states it.
+        """
+        own = self._job.unit_of(self._function)
+        near = convert(point, own, unit) if compatible(own, unit) else float(f"{value:.3g}")
+        error, table = self._left(near, unit, point), self._table
+        if not (table and table.unit and compatible(table.unit, unit)):
+            return error
+        side = 0.0 if "reference_hysteresis" in self._stated else side
+        true = convert(value + error, unit, table.unit)
+        shown = true
+        for _ in range(2):  # a certificate lists its corrections by what is shown
+            shown = true - _correction(table, shown, side)
+        return error + convert(shown - true, table.unit, unit, difference=True)
+
+    def _uncorrected(self, value: float, unit: str, point: float) -> float:
+        """What is left after the certificate's correction."""
+        draws, table, function = self._draws, self._table, self._function
+        terms = {"drift": draws.within(f"{function}/drift", self._drift_limit(value, unit))}
+        if table and table.unit and table.k and compatible(table.unit, unit):
+            u = between(table.points, table.U, convert(value, unit, table.unit)) / table.k
+            error = u * draws.standard(f"{function}/calibration", dof=table.dof or math.inf)
+            terms["calibration"] = convert(error, table.unit, unit, difference=True)
+        if table and table.interpolation and compatible(table.interpolation.unit, unit):
+            u = table.interpolation.to(unit, difference=True)
+            terms["interpolation"] = u * draws.standard(f"{function}/interpolation/{point!r}")
+        return sum(x for name, x in terms.items() if f"reference_{name}" not in self._stated)
+
+    def _drift_limit(self, value: float, unit: str) -> float:
+        """The largest change between certificates, else the data sheet's, or the figure in use."""
+        job, stated = self._job, self._job.reference.table
+        own = job.unit_of(self._function)
+        limit, limit_unit = 0.0, own
+        if self._largest_change is not None and self._table and self._table.unit:
+            limit, limit_unit = self._largest_change, self._table.unit
+        elif stated.drift and all(compatible(x, own) for x in stated.drift.units):
+            if compatible(own, unit):
+                scale = job.scale_of(job.reference, self._function)
+                limit = stated.drift.at(own, reading=convert(value, unit, own), **scale)
+        elif stated.drift:
+            limit_unit = next(iter(stated.drift.units))
+            if compatible(limit_unit, unit):
+                limit = stated.drift.at(limit_unit, reading=convert(value, unit, limit_unit))
+        if stated.drift_in_use:  # a standard uncertainty, which stands for the others
+            in_use = stated.drift_in_use * math.sqrt(3)
+            limit, limit_unit = max(in_use, _if_it_fits(limit, limit_unit, own)), own
+        return _if_it_fits(limit, limit_unit, unit)
+
+    def _change(self, old: Certificate, new: Certificate) -> float | None:
+        """The largest, in the unit of the certificate in force, where both tables reach."""
+        unit = self._table.unit if self._table else None
+        if not (unit and old.unit and new.unit):
+            return None
+        if not (compatible(old.unit, unit) and compatible(new.unit, unit)):
+            return None
+        found = getattr(new, "as_found", ())
+        if getattr(new, "adjusted", False) and not found:
+            return None
+        changes = []
+        for x in (*new.points, *(convert(x, old.unit, new.unit) for x in old.points)):
+            then = convert(x, new.unit, old.unit)
+            if new.covers(x) and old.covers(then):
+                now = between(new.points, found, x) if found else _correction(new, x)
+                changes.append(
+                    convert(now + _moved(old, new, x), new.unit, unit, difference=True)
+                    - convert(_correction(old, then), old.unit, unit, difference=True)
+                )
+        return max(map(abs, changes), default=None)
+
+
+def _if_it_fits(size: float, unit: str, wanted: str) -> float:
+    return convert(size, unit, wanted, difference=True) if compatible(unit, wanted) else 0.0
+
+
+def _correction(certificate: Certificate, shown: float, side: float = 0.0) -> float:
+    points = certificate.points
+    if certificate.errors:
+        return -between(points, certificate.errors, shown)
+    rising = between(points, certificate.corrections, shown) if certificate.corrections else 0.0
+    if not certificate.corrections_down:
+        return rising
+    falling = between(points, certificate.corrections_down, shown)
+    return (rising * (1 - side) + falling * (1 + side)) / 2
+
+
+def _moved(old: Certificate, new: Certificate, x: float) -> float:
+    """How much warmer the newer coefficients make the same resistance."""
+    if not (old.probe and new.probe and new.unit and compatible(new.unit, "°C")):
+        return 0.0
+    t = convert(x, new.unit, "°C")
+    per_kelvin = (resistance(new.probe, t + 0.01) - resistance(new.probe, t - 0.01)) / 0.02
+    kelvin = (resistance(old.probe, t) - resistance(new.probe, t)) / per_kelvin
+    return convert(kelvin, "K", new.unit, difference=True)

@@ -1,0 +1,165 @@
+"""One rehearsed run: the real drivers, engine and analysis, and then a look at the truth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from calrun.analysis.comparison import Json
+from calrun.analysis.observations import ideal
+from calrun.analysis.result import analyse, scheme_of
+from calrun.engine.control import Control
+from calrun.engine.engine import Engine
+from calrun.errors import CalrunError
+from calrun.jobs import Job
+from calrun.runner import Checked, RunOptions, check_job
+from calrun.runner.sessions import new_header, simulated_bench
+from calrun.store.journal import Journal
+from calrun.store.record import Entry, StoredReading, to_text
+from calrun.store.recorder import Recorder
+
+
+@dataclass(frozen=True)
+class Found:
+    """One UUC's result at one point, beside the truth."""
+
+    uuc: str
+    series: str
+    unit: str
+    point: float
+    error: float
+    """The stated correction minus the true one."""
+    U: float
+    verdict: str | None
+    conforms: bool
+    """Whether the UUC's true error is within its tolerance."""
+    shares: Mapping[str, float]
+    """Each term's share of u²."""
+
+    @property
+    def covered(self) -> bool:
+        return abs(self.error) <= self.U
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    seconds: float
+    """Of simulated bench time."""
+    points: tuple[Found, ...] = ()
+    missing: int = 0
+    """Visits of a UUC that gave no readings, although the run went on."""
+    failure: str = ""
+
+
+def with_truth(job: Job, truth: Mapping[str, Any]) -> Job:
+    """The job with `truth` laid over its `[simulation]` table. An input is replaced whole."""
+    simulation = _laid_over(job.heading.simulation, truth)
+    return replace(job, heading=job.heading.model_copy(update={"simulation": simulation}))
+
+
+def _laid_over(under: Any, over: Any, *, are_inputs: bool = False) -> Any:
+    if not (isinstance(under, Mapping) and isinstance(over, Mapping)):
+        return over
+    if are_inputs:
+        return {**under, **over}
+    return {
+        **under,
+        **{
+            key: _laid_over(under.get(key), value, are_inputs=key.endswith("inputs"))
+            for key, value in over.items()
+        },
+    }
+
+
+def check_rehearsal(job: Job) -> Checked:
+    """Raises `InputError` for anything that would be wrong with every run."""
+    checked = check_job(job)
+    if not scheme_of(job).analyse(job, ideal(job, checked.outline.visits))["results"]:
+        raise job.file.error(
+            ("scheme",),
+            "this scheme gives no corrections, so there is no U to rehearse. "
+            "Try the job with `calrun run --simulate`",
+        )
+    _bench(checked, 1, Journal())
+    return checked
+
+
+def run_trial(checked: Checked, seed: int, control: Control | None = None) -> Trial:
+    """The run that `calrun run --simulate --seed` gives, less its record."""
+    journal = Journal()
+    recorder, bench = _Notebook(journal), _bench(checked, seed, journal)
+    ending = Engine(checked.planned, bench, recorder, journal, control or Control()).run()
+    seconds = bench.clock.elapsed
+    if ending.status != "complete":
+        return Trial(seed, seconds, failure=f"{ending.status}: {ending.message}")
+    try:
+        results = analyse(checked.job, journal, recorder.readings)["results"]
+    except CalrunError as error:
+        return Trial(seed, seconds, failure=f"cannot be analysed: {error}")
+    points = tuple(_found(result, row, bench) for result in results for row in result["points"])
+    missing = sum(len(result.get("missing", ())) for result in results)
+    return Trial(seed, seconds, points, missing, "" if points else "no point has a result.")
+
+
+def _bench(checked: Checked, seed: int, journal: Journal) -> Any:
+    header = new_header(checked.job, RunOptions(simulate=True, seed=seed))
+    return simulated_bench(checked, header, journal, sockets=False)
+
+
+def _found(result: Json, row: Json, bench: Any) -> Found:
+    uuc, series = result["uuc"], result.get("series", "")
+    truth = bench.true_correction(uuc, row["reference"], series)
+    lower, upper = row.get("error_limits") or (None, None)
+    shares: dict[str, float] = {}
+    for term in row["budget"] if row["u"] else ():
+        share = (term["contribution"] / row["u"]) ** 2
+        shares[term["name"]] = shares.get(term["name"], 0.0) + share
+    return Found(
+        uuc=uuc,
+        series=series,
+        unit=result["unit"],
+        point=row["point"],
+        error=row["correction"] - truth,
+        U=row["U"],
+        verdict=row["verdict"],
+        conforms=(lower is None or -truth >= lower) and (upper is None or -truth <= upper),
+        shares=shares,
+    )
+
+
+class _Notebook(Recorder):
+    """Keeps only what the analysis reads: no wire log, no hash chain, no settling readings."""
+
+    def __init__(self, journal: Journal) -> None:
+        super().__init__(lambda rows: None, 0, b"")
+        self.readings: list[StoredReading] = []
+        self._journal = journal
+        self._entries = 0
+
+    def wire(self, event: tuple[float, str, str, bytes]) -> None:
+        pass
+
+    def reading(
+        self,
+        time: float,
+        step: int,
+        sample: int,
+        instrument: str,
+        quantity: str,
+        value: float,
+        unit: str,
+    ) -> None:
+        if self._journal.attempts[step].kind == "Measure":
+            row = StoredReading(0, time, step, sample, instrument, quantity, value, unit)
+            self.readings.append(row)
+
+    def entry_later(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        self.entry(time, kind, data)
+
+    def entry(self, time: float, kind: str, data: Mapping[str, Any]) -> int:
+        self._entries += 1
+        self._journal.add(Entry(self._entries, time, kind, to_text(data)))
+        return self._entries
+
+    def commit(self) -> None:
+        pass
