@@ -21,7 +21,9 @@ _ROUNDING = 1e-5
 _PATIENCE = 10.0
 """Seconds more that a simulator gets, since it may be slower than the instrument was."""
 _SHOWN = 300
-_CHECKSUMS = {"rotronic-hc2": re.compile(r"[^\r](?=\r)")}
+_CHECKSUMS = {"rotronic-hc2": re.compile(r"[^\r](?=\r)")} | dict.fromkeys(
+    ("vaisala-ptb330", "vaisala-hmp155", "vaisala-hmt330"), re.compile(r"(?<= )[0-9A-F]{2}(?=\r)")
+)
 """What follows from a reply's numbers without looking like one."""
 _SERIAL = re.compile(r"\b[A-Z]{1,3}\d{5,}[A-Z\d]*\b")
 _NUMBER = re.compile(r" *[+-]? *(?:\d+(?:\.\d*)?|\.\d+)")

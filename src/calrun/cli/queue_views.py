@@ -8,13 +8,9 @@ from typing import Any
 from calrun.bench.clock import iso_time
 from calrun.cli.output import console, print_json
 from calrun.reports.result import duration, plain_table
-from calrun.runner.queue_checks import Preflight
+from calrun.runner.queue_checks import Preflight, local_time
 from calrun.store.queue import QueueItem
 from calrun.text import printable
-
-
-def _local(moment: float) -> str:
-    return time.strftime("%a %Y-%m-%d %H:%M", time.localtime(moment))
 
 
 def print_items(items: Sequence[QueueItem], as_json: bool) -> None:
@@ -26,7 +22,7 @@ def print_items(items: Sequence[QueueItem], as_json: bool) -> None:
     columns = ("Place", "Item", "State", "Not before", "Run", "Title")
     table = plain_table(columns, ("State", "Not before", "Title"))
     for item in items:
-        start = _local(item.not_before) if item.not_before else ""
+        start = local_time(item.not_before) if item.not_before else ""
         cells = (item.position, item.id, item.state, start, item.run_id or "", item.title)
         table.add_row(*(printable(str(cell)) for cell in cells))
     screen = console()
@@ -63,7 +59,7 @@ def preflight_lines(found: Preflight, urls: int) -> Iterator[str]:
         return
     for job in found.jobs:
         yield f"{job.title}{'  SIMULATED' if job.simulated else ''}"
-        yield f"  from {_local(job.start)}, for about {duration(job.finish - job.start)}"
+        yield f"  from {local_time(job.start)}, for about {duration(job.finish - job.start)}"
         for answer in job.answers:
             if answer.identity and not answer.problem:
                 identity = f"{answer.identity['model']} {answer.identity['serial']}".strip()
@@ -75,4 +71,4 @@ def preflight_lines(found: Preflight, urls: int) -> Iterator[str]:
     if not found.problems:
         if (wait := found.jobs[0].start - time.time()) > 1:
             yield f"The first job starts in {duration(wait)}."
-        yield f"Expected finish: {_local(found.jobs[-1].finish)}, local time."
+        yield f"Expected finish: {local_time(found.jobs[-1].finish)}, local time."

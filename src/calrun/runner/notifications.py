@@ -39,6 +39,7 @@ class Notifier:
         self._lanes: dict[str, tuple[threading.Thread, queue.SimpleQueue[Any]]] = {}
         self.count = len(services)
         self.failures = 0
+        self._is_closed = False
         for name, service in services.items():
             messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
             thread = threading.Thread(
@@ -58,7 +59,7 @@ class Notifier:
             delivered = False
             with suppress(Exception):  # its text might quote the URL
                 delivered = service.notify(**message, body_format="text")
-            if not delivered:
+            if not (delivered or self._is_closed):
                 self._failed(f"A notification to {name} was not delivered.")
 
     def _failed(self, message: str) -> None:
@@ -74,6 +75,7 @@ class Notifier:
             thread.join(max(deadline - time.monotonic(), 0.0))
             if thread.is_alive():
                 self._failed(f"A notification to {name} got no answer in {LAST_WAIT:g} s.")
+        self._is_closed = True
 
 
 def _urls(file: str | None, warn: Warn) -> dict[str, str]:

@@ -92,6 +92,10 @@ def start_time(text: str, now: datetime | None = None) -> float:
     return moment
 
 
+def local_time(moment: float) -> str:
+    return time.strftime("%a %Y-%m-%d %H:%M", time.localtime(moment))
+
+
 def to_queue(
     job: Job,
     options: RunOptions,

@@ -11,7 +11,7 @@ from calrun.errors import CalrunError
 from calrun.runner.attendance import Attendance, Reception
 from calrun.runner.bench_checks import make_safe
 from calrun.runner.notifications import Notifier, Watch, tell_outcome
-from calrun.runner.queue_checks import job_on, on_terms, options_of, preflight
+from calrun.runner.queue_checks import job_on, local_time, on_terms, options_of, preflight
 from calrun.runner.results import job_of
 from calrun.runner.sessions import real_bench, resume_run, start_run
 from calrun.store import queue
@@ -92,13 +92,16 @@ def _work(
     had_turn: list[int],
 ) -> str:
     """Returns why it stopped early, if it did."""
-    control, clock = attendance.control, RealClock()
+    control, clock, announced = attendance.control, RealClock(), 0.0
     while item := next_item(db):
         if who := _stop_asked(control):
             if who not in _SHUTDOWN:
                 queue.hold_back(db)
             return f"It was stopped by {who}."
         if item.not_before and (left := item.not_before - time.time()) > 0:
+            if item.not_before != announced:
+                announced = item.not_before
+                say(f"Item {item.id} waits until {local_time(announced)}. Leave this running.")
             clock.sleep(min(left, 1.0), control.pending)  # the list may change meanwhile
             continue
         if not queue.begin(db, item.id):

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from calrun.errors import CalrunError, InputError
 from calrun.store.chain import digest_of, first_break, first_digest
 from calrun.store.journal import Journal
-from calrun.store.record import Entry, Header, Row, Run, Status, StoredReading, WireRow
+from calrun.store.record import Entry, Header, Run, Status, StoredReading, WireRow
 
 FORMAT = "calrun-pack"
 VERSION = 1
@@ -64,11 +64,9 @@ def write_pack(run: Run, path: Path) -> str:
 
 def _write(run: Run, path: Path, compression: int) -> str:
     with zipfile.ZipFile(path, "w", compression) as archive:
-        last = _write_rows(archive, _JOURNAL, run.entries, bytes.hex)
-        last += _write_rows(archive, _READINGS, run.readings(), bytes.hex)
+        _write_rows(archive, _JOURNAL, run.entries, bytes.hex)
+        digest = _last_digest(run, _write_rows(archive, _READINGS, run.readings(), bytes.hex))
         _write_rows(archive, _WIRE, run.wire(), _as_text)
-        digest = max(last)[-1] if last else first_digest(run.header, run.files)
-        assert isinstance(digest, bytes)
         run_id = getattr(run, "id", None)
         manifest = {
             "format": FORMAT,
@@ -86,17 +84,23 @@ def _write(run: Run, path: Path, compression: int) -> str:
 
 
 def _write_rows(
-    archive: zipfile.ZipFile, name: str, rows: Iterable[Row], spell: Callable[[bytes], str]
-) -> list[Row]:
+    archive: zipfile.ZipFile, name: str, rows: Iterable[RowT], spell: Callable[[bytes], str]
+) -> list[RowT]:
     """Returns the last row, if there is one."""
     encode = json.JSONEncoder(separators=(",", ":"), default=spell).encode
-    last: list[Row] = []
+    last: list[RowT] = []
     rows = iter(rows)
     with archive.open(name, "w", force_zip64=True) as member:
         while batch := list(islice(rows, 1000)):
             member.write("".join(f"{encode(row)}\n" for row in batch).encode())
             last = batch[-1:]
     return last
+
+
+def _last_digest(run: Run, last_reading: list[StoredReading]) -> bytes:
+    ends = [(row.seq, row.digest) for row in run.entries[-1:]]
+    ends += [(row.seq, row.digest) for row in last_reading]
+    return max(ends)[1] if ends else first_digest(run.header, run.files)
 
 
 def _as_text(data: bytes) -> str:
@@ -188,8 +192,7 @@ class Pack:
 
     def _verify(self, seal: str) -> None:
         problem = first_break(self)
-        last = max([*self.entries[-1:], *self._last_reading], default=None)
-        digest = last.digest if last else first_digest(self.header, self.files)
+        digest = _last_digest(self, self._last_reading)
         if not problem and digest.hex() != self.digest:
             problem = "it does not end where it was sealed"
         if not problem and seal != _seal(self.id, digest):
@@ -236,4 +239,6 @@ def _header(data: dict[str, Any]) -> Header:
     for field in fields(Header):
         if type(data[field.name]) is not field.type:
             raise ValueError(f"its {field.name} is of the wrong kind")
+    if not isinstance(json.loads(data["settings"]), dict):
+        raise ValueError("its settings are of the wrong kind")
     return Header(**data)
