@@ -36,6 +36,7 @@ _ROLES = {
     "correction": "correction",
     "correctionValue": "correction",
 }
+_SIMULATED = "//text()[contains(., 'SIMULATED')][not(ancestor::dcc:dataBase64)]"
 _STAGES: dict[str, Stage] = {"before": "as found", "after": "as left"}
 
 
@@ -48,6 +49,11 @@ class DccTable:
     """By role: reference, indication, nominal, error, correction; and `deviation` for the one
     quantity with an uncertainty whose kind the DCC does not state."""
     is_humidity: bool
+    is_function: bool
+    """Whether its name is that of one function of the instrument."""
+    adjusted: bool
+    coefficients: Mapping[str, Values]
+    """A platinum probe's R0, A, B and C, and the `residual` of the curve at each point."""
 
 
 @dataclass(frozen=True)
@@ -135,10 +141,7 @@ def _certificate(root: Element) -> Dcc:
             f"{core}/dcc:reportAmendedSubstituted[dcc:typeOfChange='substituted']"
             "/dcc:replacedUniqueIdentifier",
         ),
-        simulated="simulated" in marks
-        or bool(
-            find_all(root, "//text()[contains(., 'SIMULATED')][not(ancestor::dcc:dataBase64)]")
-        ),
+        simulated="simulated" in marks or bool(find_all(root, _SIMULATED)),
         draft="draft" in marks or any(re.search(r"\bDRAFT\b", text) for text in texts),
         item={key: value for key, value in item.items() if value},
         tables=[*_tables(root)],
@@ -166,13 +169,18 @@ def _tables(root: Element) -> Iterator[DccTable]:
                     for each in find_all(holder, "dcc:quantity | dcc:list/dcc:quantity")
                 ]
                 + find_all(holder, "dcc:quantity//si:labelXMLList/text()")
+                + find_all(result, "../../dcc:usedMethods/*/dcc:name/dcc:content/text()")
             )
+            stage, adjusted = _stage(holder)
             yield DccTable(
                 name=wording(holder, "dcc:name") or wording(result, "dcc:name"),
                 line=holder.sourceline,
-                stage=_stage(holder),
+                stage=stage,
+                adjusted=adjusted,
+                is_function="function" in kinds(result),
+                coefficients=_coefficients(result),
                 columns=columns,
-                is_humidity=bool(re.search(r"(?i)humid|feuchte|%\s*r\.?h", about)),
+                is_humidity=bool(re.search(r"(?i)humid|hygrom|feuchte|%\s*r\.?h", about)),
             )
 
 
@@ -227,13 +235,24 @@ def _stacked(rows: Sequence[tuple[Element, dict[str, Values]]]) -> dict[str, Val
     return stacked
 
 
-def _stage(holder: Element) -> Stage:
-    """From the status of a condition, or a refType or name, nearest to the table."""
+def _stage(holder: Element) -> tuple[Stage, bool]:
+    """With whether it follows an adjustment: by the nearest status, refType or name."""
     for element in (holder, *holder.iterancestors()):
         status = text_at(element, "dcc:influenceConditions/dcc:influenceCondition/dcc:status")
         words = " ".join([status, *kinds(element), wording(element, "dcc:name")])
         if told := re.search(r"(?i)\b(before|after) ?(adjustment|repair)", words):
-            return _STAGES[told[1].lower()]
+            return _STAGES[told[1].lower()], told[1].lower() == "after"
         if told := re.search(r"(?i)\bas[ -]?(found|left)\b", words):
-            return "as found" if told[1].lower() == "found" else "as left"
-    return ""
+            return "as found" if told[1].lower() == "found" else "as left", False
+    return "", False
+
+
+def _coefficients(result: Element) -> dict[str, Values]:
+    """As calrun writes them: in the result after the table."""
+    path = "following-sibling::dcc:result[1][contains(@refType, 'calrun_callendarVanDusen')]"
+    return {
+        kind.removeprefix("coefficient"): values
+        for quantity in find_all(result, f"{path}//dcc:quantity")
+        for kind in kinds(quantity) & {"residual", *(f"coefficient{x}" for x in ("R0", *"ABC"))}
+        if (values := values_of(quantity))
+    }

@@ -8,7 +8,7 @@ from calrun.errors import InputError
 from calrun.jobs.jobfile import JobFile
 from calrun.register.columns import ASK_FOR_SIGN, Sign, corrections_of, rows_of
 from calrun.register.entries import Entry, checked_table
-from calrun.register.tabulating import Json, Row, table_of
+from calrun.register.tabulating import Json, Row, curve_of, table_of
 from calrun.units import compatible
 
 _DIFFERENCES = ("error", "correction", "deviation")
@@ -33,7 +33,7 @@ def entry_from_dcc(
             table = _table(group, stated.get("unit"), sign)
         except InputError as error:
             raise InputError(f"{path}, line {group[-1].line}: {error}.") from None
-        named = {"function": name} if len(groups) > 1 else {}
+        named = {"function": name} if len(groups) > 1 or group[-1].is_function else {}
         tables.append(checked_table(JobFile(str(path), ""), head | named | table | stated))
     hints = {key: value[:500] for key, value in dcc.item.items()}
     return Entry(standard, tables=tables, hints=hints, replaces=dcc.replaces)
@@ -52,7 +52,7 @@ def _chosen(path: Path, dcc: Dcc, which: str | None) -> dict[str, list[DccTable]
     pairs = zip(found, left, strict=True) if found and left else zip(dcc.tables)
     groups: dict[str, list[DccTable]] = {}
     for number, group in enumerate(pairs, start=1):
-        name = group[-1].name[:70] or f"table {number}"
+        name = group[-1].name[:80] or f"table {number}"
         groups[f"{name} ({number})" if name in groups else name] = [*group]
     if not groups:
         raise InputError(
@@ -76,10 +76,22 @@ def _table(group: Sequence[DccTable], wanted: str | None, sign: Sign | None) -> 
     is_share = unit in ("%", "1")
     as_humidity = is_share and (compatible(wanted, "%rh") if wanted else left.is_humidity)
     unit = "%" if as_humidity else wanted or unit
-    before = _rows(group[0], unit, sign) if len(group) > 1 else ()
-    table = table_of(_rows(left, unit, sign), before)
-    adjusted = {"adjusted": True} if left.stage == "as left" or before else {}
+    # "As left" may or may not follow an adjustment; drift up to "as found" is right either way.
+    rows, before = _rows(left, unit, sign), _rows(group[0], unit, sign) if len(group) > 1 else ()
+    table = (None if before else _curve(left, rows, unit)) or table_of(rows, before)
+    adjusted = {"adjusted": True} if left.adjusted else {}
     return {"unit": "%rh" if as_humidity else unit, **table, **adjusted}
+
+
+def _curve(table: DccTable, rows: Sequence[Row], unit: str) -> Json | None:
+    stated = dict(table.coefficients)
+    residuals = stated.pop("residual", None)
+    if not (residuals and "R0" in stated and len(residuals.values) == len(rows)):
+        return None
+    values = {name: each.values[0] for name, each in stated.items()}
+    values["R0"] = stated["R0"].to("Ω").values[0]
+    dof = len(rows) - sum(bool(each.U) for each in stated.values())
+    return curve_of(rows, unit, values, residuals.to("K", difference=True).values, dof)
 
 
 def _rows(table: DccTable, unit: str, sign: Sign | None) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -50,6 +51,8 @@ def entry_from_table(
     """With the columns that were passed over. `named` gives a role's column, by its heading."""
     if missing := [f"--{key}" for key in ("number", "date") if key not in stated]:
         raise InputError(f"{path} is a table, so give the certificate's {' and '.join(missing)}.")
+    if not 0 < stated.get("k", 1) < math.inf:
+        raise InputError("--k must be a number above 0.")
     sheet = _sheet(path, which, decimal)
     headings = [_heading(sheet, index) for index in range(len(sheet.headings))]
     places = _places(sheet, [name for name, _, _ in headings], named or {})

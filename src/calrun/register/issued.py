@@ -1,6 +1,5 @@
 """A certificate issued here, as the tables of a standard and as a link of the chain."""
 
-import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 from calrun.analysis.comparison import AS_LEFT
 from calrun.errors import InputError
 from calrun.files import parse_toml
-from calrun.register.tabulating import Json, Row, table_of, tidy, uncertainty_of
+from calrun.register.tabulating import Json, Row, curve_of, table_of
 from calrun.store.journal import Journal
 from calrun.store.record import Run
-from calrun.units import convert
 
 CONVERSIONS = ("probe", "scale", "mirror")
 _OF_THE_UUC = ("description", "manufacturer", "model", "serial", "resolution", "full_scale")
@@ -96,24 +94,8 @@ def _rows(result: Mapping[str, Any]) -> list[Row]:
 
 
 def _by_coefficients(result: Mapping[str, Any], probe: Any) -> Json | None:
-    """A platinum probe's own curve, which then needs no corrections.
-
-    Not where the curve misses a point by more than its u, and not in place of ITS-90.
-    """
-    fit, rows = result.get("fit"), _rows(result)
-    if not fit or (isinstance(probe, dict) and "r_tpw" in probe):
+    fit = result.get("fit")
+    if not fit or (isinstance(probe, dict) and "r_tpw" in probe):  # ITS-90 is the better curve
         return None
-    residuals = [convert(x, "K", result["unit"], difference=True) for x in fit["residuals"]]
-    if any(abs(x) > row.U / row.k for x, row in zip(residuals, rows, strict=True)):
-        return None
-    values = {name.lower(): each["value"] for name, each in fit["coefficients"].items()}
-    table = {
-        "probe": values | {"r0": f"{values['r0']!r} Ω"},
-        "points": [tidy(row.indication + row.correction) for row in rows],
-        "range": [rows[0].point, rows[-1].point],
-        **uncertainty_of(rows),
-    }
-    if fit["dof"]:
-        scatter = math.sqrt(math.fsum(x * x for x in fit["residuals"]) / fit["dof"])
-        table["interpolation"] = f"{scatter:.3g} K"
-    return table
+    values = {name: each["value"] for name, each in fit["coefficients"].items()}
+    return curve_of(_rows(result), result["unit"], values, fit["residuals"], fit["dof"])

@@ -205,12 +205,17 @@ def read_register(db: Database) -> Register:
     for change in changes:
         by_id[change.id].append(change)
     given = {c.key: c.id for c in changes if c.kind == "certificate" and "run" in c.content}
+    untils = {(c.id, c.key): c.content["valid_until"] for c in changes if c.content.get("run")}
     issues: dict[str, Issue] = {}
     for data in issued:
         standard, old = data["id"] or given.get(data["number"]), issues.get(data["replaces"])
         if old and (old.data["simulated"] or not data["simulated"]):
             issues[old.number] = replace(old, replaced_by=data["number"])
             standard = standard or (old.id if old.data["uuc"] == data["uuc"] else None)
+            if old.data["run"] == data["run"]:  # the same calibration, so the same last day
+                data.setdefault("valid_until", old.data.get("valid_until"))
+        if until := untils.get((standard or "", data["number"])):
+            data["valid_until"] = until
         issues[data["number"]] = Issue(db, data, standard)
     return Register(db, dict(by_id), issues)
 
@@ -224,7 +229,9 @@ def _without_budgets(data: Json) -> Json:
     ]
     kept = ("number", "run", "uuc", "id", "analysis", "issued", "by", "replaces", "simulated")
     more = ("origin", "valid_until", "laboratory")
-    return {key: data[key] for key in (*kept, *more) if key in data} | {"results": results}
+    serial = data.get("model", {}).get("item", {}).get("serial")
+    stated = {key: data[key] for key in (*kept, *more) if key in data}
+    return stated | {"results": results, "serial": serial}
 
 
 def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue]) -> Instrument:
@@ -233,21 +240,25 @@ def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue
     for change in changes:
         last[change.kind][change.key] = change
     sheet = last["instrument"][""].content if last["instrument"] else {}
-    entered = last["certificate"]
     found = [
         _entered(change, first["certificate", number].time)
-        for number, change in entered.items()
+        for number, change in last["certificate"].items()
         if "run" not in change.content
     ]
-    found += [_issued(issue, entered.get(issue.number)) for issue in issues]
+    found += [_issued(issue) for issue in issues]
     has_real = not all(calibration.simulated for calibration in found)
+    found.sort(key=lambda each: (each.date, each.time))
+    serials = (_serial(c) for c in reversed(found) if not c.void)
+    serial = str(sheet.get("serial") or next(filter(None, serials), "")).strip()
     calibrations = []
-    for calibration in sorted(found, key=lambda each: (each.date, each.time)):
+    for calibration in found:
         void, withdrawal = calibration.void, last["withdrawal"].get(calibration.number)
         if withdrawal and withdrawal.content["withdrawn"]:
             void = f"withdrawn: {withdrawal.why}"
         elif calibration.simulated and has_real:
             void = "simulated, and the instrument has real certificates"
+        elif (own := _serial(calibration)) and own.casefold() != serial.casefold():
+            void = void or f"for serial number {own}, and not {serial}"  # a customer's like mark
         until = calibration.valid_until
         if until is None and "interval_months" in sheet:
             until = months_after(calibration.date, sheet["interval_months"])
@@ -258,6 +269,11 @@ def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue
         if change.content["stands"]
     ]
     return Instrument(standard, _whole_sheet(sheet, calibrations), calibrations, findings, changes)
+
+
+def _serial(calibration: Calibration) -> str | None:
+    issue = calibration.issue
+    return issue.data["serial"] if issue and not calibration.simulated else None
 
 
 def _finding(change: Change) -> Finding:
@@ -294,7 +310,7 @@ def _entered(change: Change, time: float) -> Calibration:
     )
 
 
-def _issued(issue: Issue, entry: Change | None) -> Calibration:
+def _issued(issue: Issue) -> Calibration:
     data, origin, unusable = issue.data, issue.origin, ""
     try:
         tables = tables_of(data["results"], origin)
@@ -304,7 +320,7 @@ def _issued(issue: Issue, entry: Change | None) -> Calibration:
         number=issue.number,
         issuer=issue.issuer,
         date=datetime.date.fromisoformat(origin["date"]),
-        valid_until=_day((entry and entry.content["valid_until"]) or data.get("valid_until")),
+        valid_until=_day(data.get("valid_until")),
         simulated=issue.simulated,
         tables=tables,
         time=origin["started"],

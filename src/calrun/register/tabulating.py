@@ -1,6 +1,7 @@
 """From a certificate's rows, in the order of calibration, to the table that a job applies."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean
@@ -10,6 +11,7 @@ from calrun.errors import InputError
 from calrun.jobs.certificates import END_MARGIN
 from calrun.jobs.plans import MAX_POINTS
 from calrun.uncertainty import interpolate
+from calrun.units import convert
 
 Json = dict[str, Any]
 
@@ -53,6 +55,32 @@ def table_of(rows: Sequence[Row], as_found: Sequence[Row] = ()) -> Json:
         table["range"] = [tidy(low), tidy(high)]
     if as_found and (before := _as_found_at(points, groups, table_of(as_found))):
         table["as_found"] = before
+    return table
+
+
+def curve_of(
+    rows: Sequence[Row],
+    unit: str,
+    values: Mapping[str, float],
+    residuals: Sequence[float],
+    dof: int,
+) -> Json | None:
+    """A platinum probe by its own R0, A, B and C, which then needs no corrections.
+
+    None if the curve misses a point by more than its u. `residuals` are in kelvin.
+    """
+    misses = (abs(convert(x, "K", unit, difference=True)) for x in residuals)
+    if any(miss > row.U / row.k for miss, row in zip(misses, rows, strict=True)):
+        return None
+    probe = {name.lower(): value for name, value in values.items()}
+    table = {
+        "probe": probe | {"r0": f"{values['R0']!r} Ω"},
+        "points": [tidy(row.indication + row.correction) for row in rows],
+        "range": [rows[0].point, rows[-1].point],
+        **uncertainty_of(rows),
+    }
+    if dof > 0:
+        table["interpolation"] = f"{math.hypot(*residuals) / math.sqrt(dof):.3g} K"
     return table
 
 
