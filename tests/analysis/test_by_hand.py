@@ -157,6 +157,7 @@ def test_an_adjustment_adds_its_term():
 
 
 def test_extra_and_overriding_terms():
+    model_line = 'model = "reference * gain - indication / sqrt(ratio) + generator_stability"'
     text = (
         JOB
         + '[inputs.reference_repeatability]\nu = "0.01 hPa"\n[inputs.leak]\nvalue = "2 Pa"\nhalf_width = "0.01 % of reading"\n'
@@ -216,10 +217,11 @@ def test_an_outlier_is_flagged_and_kept():
 
 
 def test_a_laboratorys_own_model_agrees_with_gtc():
+    model_line = 'model = "reference * gain - indication / sqrt(ratio) + generator_stability"'
     text = (
         JOB.replace(
             '"wmo-pressure"',
-            '"gum"\nmodel = "reference * gain - indication / sqrt(ratio) + generator_stability"',
+            f'"gum"\n{model_line}',
         )
         .replace('height = "2 m"', "")
         .partition("[head]")[0]
@@ -235,6 +237,7 @@ def test_a_laboratorys_own_model_agrees_with_gtc():
         "reference_hysteresis",
     )
     reference = 850.15 + sum(ureal(0, TERMS[name]) for name in fixed)
+    reference += ureal(0, 1e-5 * 1000 * 1 / ROOT_3)  # the room is within ± 1 K
     indication = ureal(850.14, math.sqrt(0.0032 / 3) / 2, 3) + ureal(0, TERMS["uuc_resolution"])
     model = (
         reference * ureal(1.0001, 2e-5, 7)

@@ -52,7 +52,7 @@ def test_neither_half_of_a_cut_reply_is_a_number():
 def test_a_line_that_nobody_asked_for_spoils_the_link():
     link = in_step(("A?\n", "1.0\r\n2.0\r\n"))
     link.ask("A?", NUMBER)
-    with pytest.raises(BadReply, match="'2.0' unasked"):
+    with pytest.raises(BadReply, match=r"'2\.0' unasked"):
         link.ask("A?", NUMBER)
 
 

@@ -17,7 +17,7 @@ from calrun.runner.sessions import run_in_memory
 CALRUN = [sys.executable, "-m", "calrun"]
 
 
-def edited(text, **values):
+def edited(text, /, **values):
     """The job text with the first line of each key set to a value written as TOML."""
     for key, value in values.items():
         text, count = re.subn(rf"(?m)^{key} *=.*$", lambda _: f"{key} = {value}", text, count=1)  # noqa: B023
@@ -25,7 +25,7 @@ def edited(text, **values):
     return text
 
 
-def template(name, **values):
+def template(name, /, **values):
     return edited(template_text(name), **values)
 
 

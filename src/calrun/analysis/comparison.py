@@ -1,26 +1,23 @@
 """What every comparison scheme does: a correction, a budget and a verdict at each point."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from statistics import fmean, median
+from statistics import fmean
 from typing import Any
 
 from calrun.analysis.observations import Observations
 from calrun.analysis.points import Point, Stay, Term, refuse
-from calrun.analysis.terms import step_of
+from calrun.analysis.suspects import suspicious_readings
 from calrun.jobs import Instrument, Job
 from calrun.jobs.tables import UucTable
 from calrun.uncertainty import RULES, Budget, Coverage, decide, evaluate
 from calrun.uncertainty.expression import Operand
-from calrun.uncertainty.readings import grubbs
 from calrun.units import compatible
 
 Json = dict[str, Any]
 AS_LEFT = "as left"
-_WORST_FIRST = ("fail", "conditional fail", "undecided", "conditional pass", "pass")
-_OUTLIER_SIGNIFICANCE = 1e-4  # a run has hundreds of visits, and each is tested
+_WORST_FIRST = ("fail", "conditional fail", "incomplete", "undecided", "conditional pass", "pass")
 
 
 def added_up(point: Point, terms: Sequence[Term]) -> Operand:
@@ -90,9 +87,11 @@ class Comparison:
             own_terms |= set(filter(point.is_of_uuc, point.stated))
             model = self.combine(point, terms)
             budgets.append(evaluate(model, name="C", unit=point.unit, coverage=coverage))
-            point.warnings += _suspicious_readings(point)
+            point.warnings += suspicious_readings(point)
         rows = [_row(point, budget) for point, budget in zip(points, budgets, strict=True)]
-        verdicts = {row["verdict"] for row in rows}
+        missing, verdicts = _missing(uuc, series, seen), {row["verdict"] for row in rows}
+        if verdicts - {None} and (missing or not seen.is_finished):
+            verdicts.add("incomplete")  # what was not measured has not passed
         result = {
             "uuc": uuc.name,
             "series": series,
@@ -101,7 +100,7 @@ class Comparison:
             "range": _worst_case(budgets, coverage, set()),
             "best_capability": _worst_case(budgets, coverage, own_terms),
             "verdict": next((verdict for verdict in _WORST_FIRST if verdict in verdicts), None),
-            "missing": _missing(uuc, series, seen),
+            "missing": missing,
             "warnings": list(dict.fromkeys(text for point in points for text in point.warnings)),
         }
         return result | (self.conclude(points, result) if points else {})
@@ -192,34 +191,3 @@ def _worst_case(budgets: Sequence[Budget], coverage: Coverage, without: set[str]
         "U": expanded,
         "budget": figures["inputs"],
     }
-
-
-def _suspicious_readings(point: Point) -> list[str]:
-    """Flagged, never dropped: only a person can say that a reading was wrong."""
-    digit = max(step_of(point, sensor) or 0.0 for sensor in (point.uuc, point.job.reference))
-    usual_span = median(stay.uuc.span for other in point.series for stay in other.stays)
-    found = []
-    for stay in point.stays:
-        values, where = (
-            stay.differences,
-            f"Visit {stay.number} at {stay.visit.point:g} {point.unit}",
-        )
-        middle = median(values)
-        distance = max(abs(value - middle) for value in values)
-        typical = median(abs(value - middle) for value in values)
-        if len(values) < 3 or distance <= max(
-            3 * digit, 4 * typical, 8 * math.ulp(point.reference)
-        ):
-            pass
-        elif (
-            distance > 50 * max(digit, typical) > 0
-            or grubbs(values, _OUTLIER_SIGNIFICANCE).outlier is not None
-        ):
-            found.append(
-                f"{where}: one reading is an outlier, {distance:.2g} {point.unit} from the rest."
-            )
-        if len(values) >= 5 and not stay.uuc.span and usual_span > 3 * digit > 0:
-            found.append(
-                f"{where}: the readings are all alike, unlike the others. It may have frozen."
-            )
-    return found

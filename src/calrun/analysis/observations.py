@@ -50,6 +50,7 @@ class Observations:
     """Visits that were given up, and why."""
     adjusted: frozenset[str] = frozenset()
     """The UUCs that the operator was asked to adjust."""
+    is_finished: bool = True
     is_trial: bool = False
 
 
@@ -59,6 +60,7 @@ _ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
 def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Observations:
     found: dict[int, Measurement] = {}
     missing = [(attempt.visit, why) for attempt, why in journal.skipped.values() if attempt.visit]
+    missing += [(visit, why) for (_, visit), why in journal.discarded.items() if visit]
     for step, rows in groupby(filter(journal.counts, readings), lambda reading: reading.step):
         attempt = journal.attempts[step]
         assert attempt.visit
@@ -67,7 +69,8 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
         except InputError as error:  # the reference was outside its certificate
             missing.append((attempt.visit, str(error)))
     adjusted = frozenset(name for action, name in journal.actions if action == "adjust")
-    return Observations([found[index] for index in sorted(found)], missing, adjusted)
+    is_finished = not journal.sessions or (journal.ending or {}).get("status") == "complete"
+    return Observations([found[index] for index in sorted(found)], missing, adjusted, is_finished)
 
 
 def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReading]) -> Measurement:

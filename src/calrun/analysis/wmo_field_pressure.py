@@ -50,7 +50,7 @@ def _advice(points: Sequence[Point], result: Json) -> Json:
     required = points[0].uuc.table.required_uncertainty
     if required and result["range"]["U"] > required:
         return {"advice": "replace"}
-    if result["verdict"] is None:
+    if result["verdict"] in (None, "incomplete"):
         return {"advice": None}
     return {"advice": "use" if result["verdict"] == "pass" else "adjust"}
 

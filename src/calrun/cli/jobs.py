@@ -115,13 +115,14 @@ def run(
 def _run(job: Job, chosen: RunOptions, db: str, as_json: bool, patient: bool = False) -> None:
     from calrun.cli.terminal import attended
     from calrun.runner import start_run
+    from calrun.runner.notifications import notifying
     from calrun.runner.sessions import prepare
     from calrun.store.database import Database
 
     prepare(job, chosen)  # a bad job leaves no empty database behind
     database = Database(db, create=True)
     mention_interrupted(database)
-    with attended(patient) as (attendance, _):
+    with attended(patient) as (attendance, _), notifying(attendance, warn):
         run_id, ending = start_run(database, job, chosen, attendance)
     _report(database, run_id, ending, as_json)
 
@@ -163,10 +164,11 @@ def resume(
     """Go on with a run that was interrupted or stopped."""
     from calrun.cli.terminal import attended
     from calrun.runner import resume_run
+    from calrun.runner.notifications import notifying
     from calrun.store.database import Database
 
     database = Database(db)
-    with attended(patient) as (attendance, _):
+    with attended(patient) as (attendance, _), notifying(attendance, warn):
         ending = resume_run(database, run_id, attendance)
     _report(database, run_id, ending, as_json)
 
@@ -178,8 +180,9 @@ def safe(job_path: JobPath, db: Db = DEFAULT_DB) -> None:
     from calrun.runner.attendance import Reception
     from calrun.runner.bench_checks import make_safe
     from calrun.runner.sessions import real_bench
+    from calrun.runner.standards import read_job_with_register
 
-    job = options.job_at(job_path, db)
+    job = read_job_with_register(job_path, db, to_measure=False)
     with attended() as (attendance, _), real_bench(job, Reception(attendance)) as bench:
         make_safe(job, bench)
     if job.source and not job.source.driver.needs_operator:

@@ -12,10 +12,11 @@ from calrun.bench import InstrumentError, NotReady
 from calrun.bench.access import Bench
 from calrun.bench.operator import Interrupted, Prompt, ask
 from calrun.engine.control import Control, Halt, Request
+from calrun.engine.frozen import drop_frozen_uucs, refuse_frozen_reference
 from calrun.engine.outline import check_step, options_for, outline
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
-from calrun.engine.sampling import Sampler
+from calrun.engine.sampling import GuardTripped, Sampler
 from calrun.engine.shutdown import shut_down
 from calrun.engine.station import Fault, Station
 from calrun.engine.steps import (
@@ -205,7 +206,7 @@ class Engine:
         outcome = Outcome(skipped) if skipped else self._carry_out(step, seq)
         station.entry("outcome", step=seq, outcome=asdict(outcome))
         if isinstance(step, Measure) and not outcome.skipped:
-            self._drop_frozen(index, outcome)
+            drop_frozen_uucs(station, self._recovery, index, outcome)
         return outcome
 
     def _begin(self, index: int, kind: str, here: _Position | None, step: Step) -> int:
@@ -318,37 +319,19 @@ class Engine:
 
     def _settle(self, settling: Settling, seq: int, here: _Position | None) -> str:
         visit = here.approach.visit if here else None
-        problem = self._sampler.settle(settling, seq, visit, controlling=here is not None)
+        try:
+            problem = self._sampler.settle(settling, seq, visit, controlling=here is not None)
+        except GuardTripped:
+            refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
+            raise
         self._settled = not problem
         if problem:
+            refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
             where = f"{_named(self._job.unit_of(visit.function), visit)}: " if visit else ""
             self._station.event("unsettled", f"{where}{problem}")
             if self._job.heading.recovery.unsettled == "stop" or here is None:
                 raise CalrunError(f"{where}{problem}. Look for a leak or a disturbance.")
         return problem
-
-    def _drop_frozen(self, index: int, outcome: Outcome) -> None:
-        """A UUC that reads exactly as at the visit before, while the reference moved, is stuck."""
-        earlier = [i for i in self._journal.measured if i < index][-1:]
-        if not earlier:
-            return
-        before = Outcome(**self._journal.outcomes[earlier[0]])
-        visits = [self._journal.measured[i].visit for i in (earlier[0], index)]
-        if not (visits[0] and visits[1]) or visits[0].function != visits[1].function:
-            return
-        reference, unit = self._job.reference.name, self._job.unit_of(visits[1].function)
-        moved = abs(outcome.means[reference] - before.means[reference])
-        for uuc in self._station.units("uuc"):
-            name = uuc.name
-            is_still = before.means.get(name) == outcome.means[name] and not outcome.spreads[name]
-            if (
-                is_still
-                and visits[0].point != visits[1].point
-                and moved > 5 * self._job.resolution(name, unit)
-            ):
-                why = f"{uuc.instrument} is frozen: it did not follow a change of {moved:g} {unit}."
-                self._station.event("frozen", why, instrument=name, voids=earlier[0])
-                self._recovery.drop(name, why, voids=index)
 
     def _ask(self, prompt: Prompt) -> None:
         try:

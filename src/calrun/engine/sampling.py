@@ -39,6 +39,7 @@ class Sampler:
         self.heard_from: Callable[[Unit], None] = lambda unit: None
         self._wait_until = wait_until
         self.started = station.clock.now()
+        self.last_reference: float | None = None
         self._was_inside = False
         self._times_outside = self._times_apart = 0
 
@@ -70,23 +71,18 @@ class Sampler:
             self.heard_from(unit)
             if result:
                 taken[unit.name] = result
-                for reading in result.sample:
-                    self.station.recorder.reading(
-                        result.time,
-                        step,
-                        sample,
-                        unit.name,
-                        reading.quantity,
-                        reading.value,
-                        reading.unit,
-                    )
 
         try:
             # Every other sweep runs backwards, which cancels a linear drift between channels.
             self.station.each(units[::-1] if sample % 2 else units, take, keep)
         finally:
-            self.station.recorder.commit()
+            recorder = self.station.recorder
+            for name, each in sorted(taken.items(), key=lambda item: item[1].time):
+                for r in each.sample:
+                    recorder.reading(each.time, step, sample, name, r.quantity, r.value, r.unit)
+            recorder.commit()
         if reference := taken.get(self.job.reference.name):
+            self.last_reference = reference.value
             self._guard_limits(reference.value, function)
         longest = self.job.heading.recovery.longest_run
         if longest and self.station.time - self.started > longest:

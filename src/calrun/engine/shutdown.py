@@ -20,7 +20,8 @@ def shut_down(station: Station, *, source_too: bool = True) -> str | None:
     """Returns a warning if the source may not be safe."""
     source = station.source
     problem = None
-    if source and source_too and source.name in station.journal.identities:
+    # A source that the run never got as far as using is left exactly as it was.
+    if source and source_too and (source.name in station.journal.found or station.journal.attempts):
         problem = make_source_safe(station, source)
         _note(station, "unsafe" if problem else "safe", problem or f"{source.name} is safe", source)
     for unit in reversed(station.everything):

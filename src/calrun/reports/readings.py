@@ -12,7 +12,7 @@ from calrun.text import spreadsheet_text
 
 COLUMNS = (
     "time", "visit", "point", "pass", "direction", "instrument", "role", "value", "unit", "used",
-    "quantity", "phase", "sample", "series", "function",
+    "quantity", "phase", "sample", "series", "function", "simulated",
 )  # fmt: skip
 _PHASES = {"Measure": "measure", "Settle": "settle", "LeadIn": "lead-in"}
 
@@ -39,6 +39,7 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
             iso_time(reading.time), *where, name, role, reading.value, reading.unit,
             int(matters and journal.counts(reading)), reading.quantity, _PHASES[attempt.kind],
             reading.sample + 1, visit.series if visit else "", (visit and visit.function) or "",
+            int(run.header.simulated),
         )  # fmt: skip
 
 

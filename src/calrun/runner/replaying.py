@@ -13,6 +13,7 @@ from calrun.engine.control import Control, Halt, Request
 from calrun.engine.engine import Engine
 from calrun.engine.procedures import Planned, plan_job
 from calrun.errors import CalrunError
+from calrun.runner.reanalysis import job_of_analysis
 from calrun.runner.results import job_of, result_of
 from calrun.store.chain import rows_of
 from calrun.store.journal import Journal
@@ -33,23 +34,20 @@ class _Difference(Halt):
 
 def replay_run(run: Run, *, speed: float | None = None, observer: Observer | None = None) -> Json:
     """The result, worked out afresh. `observer` is told of each recorded row as it is matched."""
-    job, entries = job_of(run), run.entries
-    planned = plan_job(job)
+    entries = run.entries
     starts = [entry for entry in entries if entry.kind == "session"]
     for start, following in zip(starts, [*starts[1:], None], strict=False):
         own = [
             e for e in entries if start.seq <= e.seq < (following.seq if following else math.inf)
         ]
-        _Session(run, own, following, observer).replay(planned, speed)
-    journal = Journal(entries)
-    analysis = analyse(job, journal, run.readings())
-    if journal.results and (
-        difference := _first_difference(
-            journal.results[0].data["results"], analysis["results"], "results"
-        )
-    ):
-        raise Diverged(f"the readings are the same, but the figures differ: {difference}.")
-    return result_of(run, number=1 if journal.results else None, analysis=analysis)
+        _Session(run, own, following, observer).replay(plan_job(job_of(run)), speed)
+    journal, analysis = Journal(entries), None
+    for number, entry in enumerate(journal.results, start=1):
+        then, now = entry.data, analyse(job_of_analysis(run, number), journal, run.readings())
+        if difference := _first_difference(then["results"], now["results"], "results"):
+            raise Diverged(f"the readings are the same, but the figures differ: {difference}.")
+        analysis = then | now
+    return result_of(run, analysis=analysis)
 
 
 class _Session(Control):

@@ -60,6 +60,8 @@ class Journal:
         self.corrections: dict[int, dict[str, float]] = {}
         """By step index, each UUC's correction as it was first seen."""
         self.skipped: dict[int, tuple[Attempt, str]] = {}
+        self.discarded: dict[tuple[int, Visit | None], str] = {}
+        """Visits whose readings were set aside and not taken again, and why."""
         self.void: set[tuple[int, str]] = set()
         """Attempts whose readings do not count for one instrument."""
         self.identities: dict[str, dict[str, str]] = {}
@@ -111,17 +113,24 @@ class Journal:
         if attempt.kind == "Measure" and not outcome["skipped"]:
             self.measured[attempt.index] = attempt  # a retake replaces the first take
             self.corrections[attempt.index] = outcome["corrections"]
+            self.discarded.pop((attempt.number, attempt.visit), None)
         elif attempt.kind == "Measure" and attempt.index not in self.measured:
             self.skipped[attempt.index] = (attempt, outcome["skipped"])
         elif attempt.kind == "Discard":
-            self.measured.pop(attempt.data["discards"], None)
-            self.corrections.pop(attempt.data["discards"], None)
+            self._discard(attempt.data["discards"], attempt.data["reason"])
+
+    def _discard(self, index: int, why: str) -> None:
+        if taken := self.measured.pop(index, None):
+            self.discarded[taken.number, taken.visit] = why
+            del self.corrections[index]
 
     def _add_event(self, time: float, data: dict[str, Any]) -> None:
         event = Event(time, data["kind"], data["message"], data.get("instrument", ""))
         self.events.append(event)
         if event.kind == "dropped":
             self.dropped[event.instrument] = event.message
+        if "discards" in data:
+            self._discard(data["discards"], event.message)
         if data.get("voids") in self.measured:
             self.void.add((self.measured[data["voids"]].seq, event.instrument))
 

@@ -106,8 +106,12 @@ class StoredRun:
                 )
             self.last_seq = max(self._last_seq(connection, table) for table in _TABLES.values())
         self.header = Header(**{f.name: getattr(found, f.name) for f in fields(Header)})
-        self.status = _status(db, found)
+        self._row = found
         self.ended: float | None = found.ended
+
+    @cached_property
+    def status(self) -> Status:
+        return _status(self.db, self._row)
 
     def _last_seq(self, connection: Connection, table: Table) -> int:
         return (

@@ -22,10 +22,10 @@ _HEADINGS = {
     "--reference-expanded": "U[ _]ref(erence)?",
 }
 _SLASHED = re.compile(r"^(\d\d?)/(\d\d?)/(\d{4})(?: \d.*)?$")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LIKE_DATA = re.compile(r"[+\-−]?\s*[.,]?[0-9]")
 _GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
-_SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
+SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
 _UNIT_ROW = re.compile(r"|[\[(].*[\])]|[nuµμmhkM]?(?:[mgsKAVΩ%]|Pa|bar|ohm|Hz|°C|°F|%rh|ppm)")
 
 
@@ -103,7 +103,7 @@ class Sheet:
         found = []
         for (line, _), text in zip(self.lines, self.texts(column), strict=True):
             try:
-                found.append(_number(text, self.decimal))
+                found.append(read_number(text, self.decimal))
                 if abs(found[-1]) >= 9.9e37:
                     raise InputError(f"{text} is too large; meters show an overload that way")
                 if 0 < abs(found[-1]) < 1e-38:
@@ -138,10 +138,10 @@ def day_number(text: str) -> float:
     time = r"(?:[ T]\d{1,2}:\d\d.*)?"
     iso = re.fullmatch(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){time}", text)
     dotted = re.fullmatch(rf"(\d\d?)\.(\d\d?)\.(\d{{4}}){time}", text)
-    named = re.fullmatch(rf"(\d\d?)[- ]({'|'.join(_MONTHS)})[a-z]*[- ](\d{{4}})", text.lower())
+    named = re.fullmatch(rf"(\d\d?)[- ]({'|'.join(MONTHS)})[a-z]*[- ](\d{{4}})", text.lower())
     parts = iso.groups() if iso else dotted.groups()[::-1] if dotted else ("0", "0", "0")
     if named:
-        parts = (named[3], str(_MONTHS.index(named[2]) + 1), named[1])
+        parts = (named[3], str(MONTHS.index(named[2]) + 1), named[1])
     try:
         return float(date(*map(int, parts)).toordinal())
     except ValueError:
@@ -150,7 +150,7 @@ def day_number(text: str) -> float:
         ) from None
 
 
-def _number(text: str, decimal: str | None) -> float:
+def read_number(text: str, decimal: str | None) -> float:
     plain = _GROUPING.sub("", text)
     if decimal is None:
         if re.fullmatch(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}", plain):
@@ -273,7 +273,7 @@ def _tidy(
                 f"{name}, line {number}: there are more cells than the {count} columns. If the "
                 "numbers have decimal commas, separate the columns with semicolons."
             )
-        if summary := next((cell for cell in cells if _SUMMARY.match(cell)), None):
+        if summary := next((cell for cell in cells if SUMMARY.match(cell)), None):
             raise InputError(
                 f"{name}, line {number}: remove the row {summary[:40]!r}; it is not data."
             )
