@@ -4,7 +4,16 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from calrun.certificates.document import coverage, decision_rule, words_of
-from calrun.certificates.model import AS_FOUND, AS_LEFT, Certificate, Party, Row, Series, Standard
+from calrun.certificates.model import (
+    AS_FOUND,
+    AS_LEFT,
+    INCOMPLETE,
+    Certificate,
+    Party,
+    Row,
+    Series,
+    Standard,
+)
 from calrun.certificates.wording import Words
 from calrun.dcc.writing import (
     Element,
@@ -138,9 +147,9 @@ def _contact(name: str, party: Party, country: str, words: Words) -> Element:
     return node(name, text("name", party.name or words("not_stated")), location)
 
 
-def _statement(ref_type: str, *said: str, element: str = "statement") -> Element | None:
+def _statement(ref_type: str, *said: str) -> Element | None:
     declaration = text("declaration", *said)
-    return None if declaration is None else node(element, declaration, refType=ref_type)
+    return None if declaration is None else node("statement", declaration, refType=ref_type)
 
 
 def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
@@ -165,9 +174,11 @@ def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
             "statement",
             node("convention", c.rule),
             text("declaration", c.specification, decision_rule(c, words), words("judged_points")),
-            node("conformity", _CONFORMITY[c.verdict]),
+            optional("conformity", _CONFORMITY.get(c.verdict)),
             refType="basic_conformity",
         )
+    if c.verdict == INCOMPLETE:
+        yield _statement("calrun_incomplete", words("incomplete"))
     yield from (_statement("calrun_departure", departure) for departure in c.departures)
     yield from (_statement("calrun_remark", remark) for remark in c.remarks)
 
@@ -191,7 +202,7 @@ def _measurement(c: Certificate, words: Words) -> Element:
                 refType="basic_uncertainty",
             )
         )
-    results = [result for series in c.series for result in _results(series, words)]
+    results = [result for series in c.series for result in _results(series, c, words)]
     nothing = node(
         "result", text("name", words("results")), node("data", text("text", words("no_results")))
     )
@@ -241,7 +252,7 @@ def _conditions(c: Certificate, words: Words) -> Iterator[Element]:
         )
 
 
-def _results(series: Series, words: Words) -> Iterator[Element]:
+def _results(series: Series, c: Certificate, words: Words) -> Iterator[Element]:
     name = words.term("series", series.name) or words("results")
     stage, status = _STAGES.get(series.name, ("calrun_function" * series.is_function, ""))
     adjustment = node(
@@ -253,13 +264,13 @@ def _results(series: Series, words: Words) -> Iterator[Element]:
     table = node(
         "list",
         *_columns(series, words),
-        node("influenceConditions", adjustment) if status else None,
+        node("influenceConditions", adjustment) if status and c.item.adjusted else None,
         refType="gp_table1",
     )
     yield node(
         "result",
         text("name", name),
-        text("description", *series.notes),
+        text("description", series.setting, *series.notes),
         node("data", table),
         refType=f"calrun_corrections {stage}".strip(),
     )

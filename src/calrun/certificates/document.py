@@ -8,7 +8,7 @@ from typing import Any
 
 from calrun.certificates import tables
 from calrun.certificates.contents import lacking
-from calrun.certificates.model import AS_FOUND, AS_LEFT, Certificate
+from calrun.certificates.model import AS_FOUND, AS_LEFT, INCOMPLETE, Certificate
 from calrun.certificates.tables import Block, text
 from calrun.certificates.wording import Words, key_of
 
@@ -101,7 +101,9 @@ def _cover(c: Certificate, words: Words) -> Iterator[dict[str, Any]]:
     item, customer = c.item, c.customer
     days = c.began if c.began == c.ended else words("from_to", low=c.began, high=c.ended)
     verdict = c.verdict and words("see_conformity", verdict=words.term("verdict", c.verdict))
-    if verdict and any(series.name == AS_LEFT for series in c.series):
+    if c.verdict == INCOMPLETE:
+        verdict = words("incomplete")
+    elif verdict and item.adjusted:
         verdict = f"{words('series_as_left')}: {verdict}"
     fields = (
         _field(words, "item", item.description or item.name),
@@ -130,9 +132,8 @@ def _conditions(c: Certificate, words: Words) -> Iterator[Block]:
         fields = []
         for each in c.conditions:
             low, high = (f"{words.number(end)} {each.unit}" for end in (each.low, each.high))
-            fields.append(
-                _field(words, f"room_{each.quantity}", words("from_to", low=low, high=high))
-            )
+            span = low if low == high else words("from_to", low=low, high=high)
+            fields.append(_field(words, f"room_{each.quantity}", span))
         yield {"kind": "fields", "fields": fields}
     if c.stated_conditions or not c.conditions:
         yield text(c.stated_conditions or words("not_stated"))
@@ -146,13 +147,17 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
     for series in c.series:
         if series.name:
             yield text(words.term("series", series.name), "heading")
+        if series.setting:
+            yield text(series.setting, "note")
         yield tables.results(series, words)
         yield from (text(note) for note in series.notes)
     if any(row.raised for row in c.rows):
         yield text(f"{tables.RAISED} {words('raised')}", "note")
     if any(row.outside_scope for row in c.rows):
         yield text(f"{tables.OUTSIDE} {words('outside_scope')}", "note")
-    caption = words("plot") + (f" {words('plot_limits')}" if c.verdict else "")
+    caption = words("plot") + (
+        f" {words('plot_limits')}" if any(s.verdict for s in c.series) else ""
+    )
     for number in range(len(tables.plotted(c))):
         yield {"kind": "plot", "name": f"plot-{number + 1}.svg", "text": caption}
     for series in c.series:
@@ -183,4 +188,6 @@ def _conformity(c: Certificate, words: Words) -> Iterator[Block]:
         )
         fields.append(_field(words, key, counts[:1].upper() + counts[1:]))
     yield {"kind": "fields", "fields": fields}
+    if c.verdict == INCOMPLETE:
+        yield text(words("incomplete"))
     yield text(words("judged_points"), "note")

@@ -10,10 +10,20 @@ from calrun.certificates import narrative
 from calrun.certificates.figures import Json, exact, stated_series, to_place
 from calrun.certificates.laboratory import Laboratory, Paragraph
 from calrun.certificates.ledger import latest_seal
-from calrun.certificates.model import AS_LEFT, Certificate, Condition, Item, Party, Standard
+from calrun.certificates.model import (
+    AS_LEFT,
+    INCOMPLETE,
+    Certificate,
+    Condition,
+    Item,
+    Party,
+    Standard,
+    worst,
+)
 from calrun.certificates.wording import Words
 from calrun.errors import InputError, suggest
 from calrun.jobs import Instrument, Job
+from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
 from calrun.jobs.tables import UucTable
 from calrun.runner import job_of, result_of
@@ -96,8 +106,10 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
     own = [each for each in result["results"] if each["uuc"] == name]
     decision = result.get("decision") or job.heading.decision.model_dump()
     tables = [stated_series(each, decision, job, laboratory, words) for each in own]
-    customer, tolerance_class = job.heading.customer, uuc.table.tolerance_class
+    customer = job.heading.customer
     began, ended = narrative.days(source.run, result)
+    results = [stated for _, stated in tables]
+    adjusted = narrative.was_adjusted(source.run, name)
     certificate = Certificate(
         by=details.by,
         role=details.role,
@@ -119,7 +131,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
             contact=details.customer_contact or customer.contact,
         ),
         order=details.order or customer.order,
-        item=_item(uuc, result, own, details),
+        item=_item(uuc, result, details, adjusted),
         operator=result["operator"],
         began=began,
         ended=ended,
@@ -127,22 +139,33 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         method_notes=tuple(narrative.method_notes(source.run, job, uuc, own, words)),
         conditions=tuple(_conditions(result["room"])),
         stated_conditions=details.conditions or ("" if result["room"] else table.conditions),
-        standards=tuple(dict.fromkeys(_standards(result, job, uuc))),
+        standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
         series=tuple(series for series, _ in tables if series.rows),
+        verdict=_verdict(results, adjusted, result["status"]),
         rule=decision["rule"],
         guard=exact(decision["guard"]),
-        specification=words("tolerance_class", name=tolerance_class)
-        if tolerance_class
-        else words("tabled_limits"),
+        specification=narrative.specification(job, uuc, words),
         departures=tuple(dict.fromkeys(narrative.departures(result, name, words))),
         remarks=tuple(filter(None, (*narrative.remarks(result, own, words), details.remark))),
         look=look if details.budget is None else look.model_copy(update={"budget": details.budget}),
     )
-    return Draft(certificate, name, [stated for _, stated in tables], details)
+    return Draft(certificate, name, results, details)
+
+
+def _verdict(results: list[Json], adjusted: bool, status: str) -> str | None:
+    """What was not measured has not passed, and what was found before an adjustment is past."""
+    if not any(each["verdict"] for each in results):
+        return None
+    standing = [each for each in results if each["series"] == AS_LEFT or not adjusted]
+    verdicts = {each["verdict"] for each in standing}
+    if status != "complete" or not standing or not all(each["points"] for each in standing):
+        verdicts.add(INCOMPLETE)
+    return worst(verdicts)
 
 
 def _described(result: Json, name: str) -> Json:
-    return next(each for each in result["instruments"] if each["name"] == name)
+    found: Json = next(each for each in result["instruments"] if each["name"] == name)
+    return found
 
 
 def _own_identity(instrument: Json) -> Mapping[str, str]:
@@ -150,7 +173,7 @@ def _own_identity(instrument: Json) -> Mapping[str, str]:
     return {} if instrument["meter"] else instrument["identity"] or {}
 
 
-def _item(uuc: Instrument[UucTable], result: Json, own: list[Json], details: Details) -> Item:
+def _item(uuc: Instrument[UucTable], result: Json, details: Details, adjusted: bool) -> Item:
     table, reported = uuc.table, _own_identity(_described(result, uuc.name))
     if uuc.driver.needs_operator:
         reported = {}
@@ -164,7 +187,7 @@ def _item(uuc: Instrument[UucTable], result: Json, own: list[Json], details: Det
         firmware=reported.get("firmware", ""),
         condition=details.condition or table.condition,
         received=details.received or table.received,
-        adjusted=table.adjusted or any(e["series"] == AS_LEFT and e["points"] for e in own),
+        adjusted=adjusted,
     )
 
 
@@ -175,9 +198,13 @@ def _conditions(room: Json) -> Iterator[Condition]:
             yield Condition(quantity=quantity, low=low, high=high, unit=unit)
 
 
-def _standards(result: Json, job: Job, uuc: Instrument[UucTable]) -> Iterator[Standard]:
+def _standards(
+    result: Json, job: Job, uuc: Instrument[UucTable], words: Words
+) -> Iterator[Standard]:
     reference = _described(result, job.reference.name)
     reported = {} if job.reference.driver.needs_operator else _own_identity(reference)
+    if not reference["description"] and isinstance(job.reference.conversion, Probe):
+        reference = {**reference, "description": words("reference_probe")}
     in_force = [each for each in result["certificates"] if each["in_force"]]
     for certificate in in_force or [{}]:
         yield _standard("reference", reference, reported, reference["id"], certificate)

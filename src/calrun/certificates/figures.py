@@ -7,9 +7,10 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
 from calrun.certificates.laboratory import Laboratory
-from calrun.certificates.model import Coefficient, FitPoint, Row, Series, Term, worst
+from calrun.certificates.model import INCOMPLETE, Coefficient, FitPoint, Row, Series, Term, worst
 from calrun.certificates.wording import Words
 from calrun.jobs import Job
+from calrun.jobs.tables import Function
 from calrun.uncertainty import decide, round_to_uncertainty
 from calrun.uncertainty.coverage import truncated
 from calrun.units import convert
@@ -48,7 +49,10 @@ def stated_series(
         rows.append(_row(point, evaluated, U, outside))
         points.append({**point, "U": float(U)})
 
-    stated = {**result, "points": points, "verdict": worst({row.verdict for row in rows})}
+    verdicts = {row.verdict for row in rows}
+    if verdicts - {None} and (result.get("missing") or result["verdict"] == INCOMPLETE):
+        verdicts.add(INCOMPLETE)
+    stated = {**result, "points": points, "verdict": worst(verdicts)}
     pairs = zip(points, result["points"], rows, strict=True)
     widening = max((p["u"] / e["u"] for p, e, row in pairs if row.raised and e["u"]), default=1.0)
     if any(row.raised for row in rows):  # these were concluded from the smaller U
@@ -62,12 +66,21 @@ def stated_series(
         name=result["series"],
         unit=result["unit"],
         is_function=function is not None,
+        setting=_setting(function, words) if function else "",
         rows=tuple(rows),
         coefficients=_coefficients(fit, widening, table.rounding) if fit else (),
         fit_points=_fit_points(fit, rows, result["unit"]) if fit else (),
         notes=_conclusions(stated, words),
     )
     return series, stated
+
+
+def _setting(function: Function, words: Words) -> str:
+    size = f"{words.number(exact(function.range.value))} {function.range.unit}"
+    parts = [words.term("quantity", function.quantity), words("range", range=size)]
+    if function.frequency:
+        parts.append(f"{words.number(exact(function.frequency))} Hz")
+    return "; ".join(parts)
 
 
 def _not_below(point: Json, floor: float, decision: Json) -> Json:

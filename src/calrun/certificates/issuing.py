@@ -13,6 +13,7 @@ from calrun.certificates.formats import render
 from calrun.certificates.model import Certificate
 from calrun.certificates.numbering import next_number
 from calrun.errors import CalrunError, InputError
+from calrun.register import origin_of
 from calrun.store.database import Database
 from calrun.store.ledger import append
 
@@ -39,10 +40,10 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
 def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certificate]:
     """Issue all of the drafts, or none."""
     run = source.run
-    if run.status != "complete" or not source.result["analysis"]:
-        raise CalrunError(
-            f"run {run.id} is {run.status}. Only a complete run with a stored result can be issued."
-        )
+    if run.status != "complete":
+        raise CalrunError(f"run {run.id} is {run.status}. Only a complete run can be issued.")
+    if not source.result["analysis"]:
+        raise CalrunError(f"run {run.id} has no stored result. `calrun reanalyse` stores one.")
     with run.db.reading() as connection:
         for each in drafts:
             _check_succession(connection, each)
@@ -57,8 +58,9 @@ def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certi
         trial = each.certificate.model_copy(update={"number": number, "issued": today})
         for suffix in (".pdf", ".html"):
             render(trial, suffix, run)
+    origins = {each.uuc: origin_of(run, each.uuc, source.result["analysis"]) for each in drafts}
     with run.db.writing() as connection:
-        return [_freeze(connection, each, pattern, today) for each in drafts]
+        return [_freeze(connection, each, origins[each.uuc], pattern, today) for each in drafts]
 
 
 def _check_succession(connection: Connection, draft: Draft) -> None:
@@ -91,7 +93,7 @@ def _check_succession(connection: Connection, draft: Draft) -> None:
 
 
 def _freeze(
-    connection: Connection, draft: Draft, pattern: str, today: datetime.date
+    connection: Connection, draft: Draft, origin: dict[str, Any], pattern: str, today: datetime.date
 ) -> Certificate:
     _check_succession(connection, draft)  # another process may have issued it meanwhile
     number = next_number(
@@ -112,6 +114,8 @@ def _freeze(
         "by": model.by,
         "replaces": model.replaces or None,
         "simulated": model.simulated,
+        "laboratory": model.laboratory.name,
+        "origin": origin,
         "results": draft.results,
         "details": draft.details.model_dump(
             mode="json", exclude_defaults=True, exclude=_OF_ONE_ISSUE

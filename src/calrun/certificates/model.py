@@ -14,7 +14,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 from calrun.text import printable
 
 AS_FOUND, AS_LEFT = "as found", "as left"
-_WORST_FIRST = ("fail", "conditional fail", "undecided", "conditional pass", "pass")
+INCOMPLETE = "incomplete"
+_WORST_FIRST = ("fail", "conditional fail", INCOMPLETE, "undecided", "conditional pass", "pass")
 # XML has no place for the first ones, and the others would turn the text around them backwards.
 _UNFIT = re.compile("[\ud800-\udfff\ufffe\uffff\ufeff\u202a-\u202e\u2066-\u2069]")
 
@@ -51,6 +52,7 @@ class Item(Part):
     condition: Text = ""
     received: datetime.date | None = None
     adjusted: bool = False
+    """Between "as found" and "as left"."""
 
 
 class Standard(Part):
@@ -133,6 +135,8 @@ class Series(Part):
     name: Text
     unit: Text
     is_function: bool
+    setting: Text = ""
+    """A function's quantity, range and frequency, which its name need not tell."""
     rows: tuple[Row, ...]
     coefficients: tuple[Coefficient, ...] = ()
     fit_points: tuple[FitPoint, ...] = ()
@@ -198,6 +202,8 @@ class Certificate(Part):
     stated_conditions: Text
     standards: tuple[Standard, ...]
     series: tuple[Series, ...]
+    verdict: str | None
+    """Of the item as it leaves the laboratory."""
     rule: str
     guard: Decimal
     specification: Text
@@ -217,9 +223,3 @@ class Certificate(Part):
     @property
     def rows(self) -> list[Row]:
         return [row for series in self.series for row in series.rows]
-
-    @property
-    def verdict(self) -> str | None:
-        """Of the item as it leaves the laboratory."""
-        left = [series for series in self.series if series.name == AS_LEFT]
-        return worst({series.verdict for series in left or self.series})

@@ -1,15 +1,17 @@
 """What a certificate says in sentences about its run: the method, departures and remarks."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from calrun.certificates.figures import Json, exact
-from calrun.certificates.model import AS_LEFT
+from calrun.certificates.model import AS_FOUND, AS_LEFT
 from calrun.certificates.wording import Words
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.tables import UucTable
+from calrun.store.journal import Journal
 from calrun.store.record import Run
+from calrun.uncertainty import DataSheet
 
 # Retries that succeeded, and what the bench did after the last reading, bear on no result.
 _DEPARTING_EVENTS = ("request", "resumed", "discarded", "frozen", "room")
@@ -51,15 +53,39 @@ def method_notes(
         of_source = job.source.written_options.get("temperature") if job.source else None
         if temperature := of_source or job.heading.plan.get("temperature"):
             yield words("air_temperature", temperature=words.digits(str(temperature)))
-    if table.adjusted or any(result["series"] == AS_LEFT and result["points"] for result in own):
+    if table.adjusted:
+        yield words("adjusted_before")
+    if was_adjusted(run, uuc.name):
         yield words("adjusted")
+    elif any(result["series"] in (AS_FOUND, AS_LEFT) for result in own):
+        yield words("not_adjusted")
 
 
-def _origin(imported: object) -> str:
-    if not isinstance(imported, Mapping):
-        return str(imported)
-    digest = imported.get("sha256")
-    return str(imported.get("file", "")) + (f" (SHA-256 {digest})" if digest else "")
+def was_adjusted(run: Run, uuc: str) -> bool:
+    """A UUC also goes round "as left" when it was only another one that needed adjusting."""
+    return ("adjust", uuc) in Journal(run.entries).actions
+
+
+def specification(job: Job, uuc: Instrument[UucTable], words: Words) -> str:
+    table = uuc.table
+    if table.tolerance_class:
+        return words("tolerance_class", name=table.tolerance_class)
+    if isinstance(table.tolerance, DataSheet):
+        return words("limit", limit=_either_way(table.tolerance, words))
+    by_function = [
+        f"{name}: {_either_way(function.tolerance, words)}"
+        for name, function in job.functions.items()
+        if isinstance(function.tolerance, DataSheet) and not table.tolerance
+    ]
+    return "\n".join([words("tabled_limits"), *by_function])
+
+
+def _either_way(tolerance: DataSheet, words: Words) -> str:
+    return f"±({words.digits(tolerance.text.strip().removeprefix('±').strip())})"
+
+
+def _origin(imported: Json) -> str:
+    return f"{imported['file']} (SHA-256 {imported['digest'][:16]}…)"
 
 
 def _probe(probe: Probe, words: Words) -> str:
@@ -83,12 +109,10 @@ def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:
     others = {each["uuc"] for each in result["results"]} - {uuc}
     for kind in _DEPARTING_EVENTS:
         events = [e for e in result["events"] if e["kind"] == kind and not _is_of(e, others)]
+        events = [e for e in events if not _is_note(e)]
         # Requests are all listed, since a person chose them. A room may drift out a hundred times.
         shown = events if kind == "request" else events[:_MOST_EVENTS_OF_A_KIND]
-        for event in shown:
-            when = event["time"][:19].replace("T", " ")
-            phrase = "request" if kind == "request" else "event"
-            yield _sentence(words(phrase, time=when, message=event["message"]))
+        yield from (_at(event, words) for event in shown)
         if more := len(events) - len(shown):
             yield words("more_events", count=more)
 
@@ -97,6 +121,16 @@ def _is_of(event: Json, others: set[str]) -> bool:
     """Another UUC may be another customer's, and has no place on this certificate."""
     about = event["message"].partition(" ")[2] if event["kind"] == "request" else ""
     return event["instrument"] in others or any(about.startswith(f"{o}, by ") for o in others)
+
+
+def _is_note(event: Json) -> bool:
+    return bool(event["kind"] == "request" and event["message"].startswith("note, by "))
+
+
+def _at(event: Json, words: Words) -> str:
+    phrase = "request" if event["kind"] == "request" and not _is_note(event) else "event"
+    when = event["time"][:19].replace("T", " ")
+    return _sentence(words(phrase, time=when, message=event["message"]))
 
 
 def _missing(result: Json, words: Words) -> Iterator[str]:
@@ -115,6 +149,7 @@ def remarks(result: Json, own: Sequence[Json], words: Words) -> Iterator[str]:
     if (result["analysis"] or 1) > 1:
         reason = _sentence(result.get("reason", ""))
         yield words("reanalysed", number=result["analysis"], reason=reason)
+    yield from (_at(event, words) for event in result["events"] if _is_note(event))
     yield from dict.fromkeys(text for each in own for text in each.get("warnings", ()))
 
 

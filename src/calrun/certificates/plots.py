@@ -69,7 +69,8 @@ def _draw(axes: Axes, panel: Sequence[Series], words: Words, *, small: bool) -> 
     for side in ("lower", "upper"):
         of_error = [getattr(rows[point], side) for point in points]
         limits = [math.nan if limit is None else -float(limit) for limit in of_error]
-        axes.plot(points, limits, "--_", color="#a02c2c", linewidth=0.8, markersize=5)
+        line = "--" if len(points) > 1 and None not in of_error else "--_"
+        axes.plot(points, limits, line, color="#a02c2c", linewidth=0.8, markersize=8)
     if len(panel) > 1:
         axes.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 0.98))
     if panel[0].is_function:
@@ -80,7 +81,7 @@ def _draw(axes: Axes, panel: Sequence[Series], words: Words, *, small: bool) -> 
     axes.grid(color="0.92", linewidth=0.5)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4 if small else 8, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5 if small else 8, steps=[1, 2, 5, 10], min_n_ticks=3))
         ticks = axis.get_majorticklocs()
         places = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
         axis.set_major_formatter(

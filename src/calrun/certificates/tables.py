@@ -70,7 +70,9 @@ def results(series: Series, words: Words) -> Block:
     def numbers(key: str) -> list[str]:
         return _numbers([getattr(row, key) for row in rows], words, signed=key == "correction")
 
-    points = _marked(numbers("point"), [row.outside_scope for row in rows], OUTSIDE)
+    places = max(len(f"{row.point:f}".partition(".")[2]) for row in rows)
+    nominal = [words.digits(f"{row.point:.{places}f}") for row in rows]
+    points = _marked(nominal, [row.outside_scope for row in rows], OUTSIDE)
     dofs = [str(row.dof or _NOTHING) for row in rows]
     verdicts = [words.term("verdict", row.verdict) if row.verdict else _NOTHING for row in rows]
     limits = [_tolerance(row, words) for row in rows]
@@ -89,7 +91,8 @@ def standards(certificate: Certificate, words: Words) -> Block:
     names, marks, numbers = [], [], []
     found = certificate.standards
     for each in found:
-        names.append(f"{words.term('role', each.role)}: {each.description or each.name}")
+        what = each.description or ("" if each.name == each.role else each.name)
+        names.append(": ".join(filter(None, (words.term("role", each.role), what))))
         marks.append("\n".join(filter(None, (each.serial, each.id))) or _NOTHING)
         numbers.append("\n".join(filter(None, (each.number, each.issuer))) or words("not_stated"))
     until = [str(each.valid_until or _NOTHING) for each in found]

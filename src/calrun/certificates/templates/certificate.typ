@@ -18,7 +18,10 @@
 }
 // Symbols of quantities are set in italics.
 #let prose(content) = {
-  show regex("(^|[ (])[Uukν]($|[ .,])"): emph
+  show regex("(^|[ (])[Uukν]($|[ .,])"): found => {
+    show regex("[Uukν]"): symbol => emph(symbol) + h(0.06em)
+    found
+  }
   typed(content)
 }
 #let marks = text(fill: alert, weight: "bold", tracking: 0.04em, doc.marks.join(" · ", default: ""))
@@ -61,6 +64,7 @@
 #let figures(part) = {
   set text(size: 9.5pt)
   show "\u{2007}": hide("0")
+  show regex("[*†]$"): mark => context box(width: measure("0").width, mark)
   let sides = (left: left, center: center, right: right)
   let has-prose = part.columns.any(column => column.align == "left")
   let body = part.rows.len() - part.totals
@@ -155,11 +159,13 @@
     ..doc.authorisation.map(value),
   )
   v(14mm) // room to sign
+  for part in doc.sections.find(section => section.key == "record").blocks { show-part(part) }
 })
 #pagebreak()
 
 #let number = 0
-#for section in doc.sections {
+#let sections = doc.sections.filter(section => section.key != "record")
+#for section in sections {
   if section.key == "annex" {
     pagebreak(weak: true)
     heading(section.heading)
@@ -167,7 +173,7 @@
     number += 1
     heading([#number#h(0.8em)#section.heading])
   }
-  let ends = section.key == doc.sections.last().key
+  let ends = section.key == sections.last().key
   for (index, part) in section.blocks.enumerate() {
     let next = section.blocks.at(index + 1, default: (kind: ""))
     let shown = show-part(part, leads: next.kind in ("fields", "table", "digest", "heading"))
