@@ -2,13 +2,16 @@
 
     python tests/campaigns/rehearse_templates.py FOLDER [TEMPLATE ...] [--runs N] [--seed S]
 
-Each template's report is saved as FOLDER/TEMPLATE.json while it grows, so a campaign that is
-stopped keeps its figures. Exit status 1 if a target is missed or a run failed.
+The templates go side by side, a process each. Each report is saved as FOLDER/TEMPLATE.json while
+it grows, so a campaign that is stopped has figures for all of them. The exit status is 1 if a
+target is missed or a run failed.
 """
 
 import argparse
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from calrun.jobs import load_job
@@ -18,17 +21,17 @@ from calrun.rehearsal import Tally, trials
 TEMPLATES = (
     "multimeter", "gum", "hygrometer", "chamber", "barometer", "field-barometer", "thermometer",
 )  # fmt: skip
-SAVE_EVERY = 25
+SAVE_EVERY = 10
 
 
-def campaign(name, folder, runs, seed, cores):
+def campaign(name, folder, runs, seed):
     job, tally = load_job(template_text(name), name), Tally()
-    for trial in trials(job, runs, seed, cores=cores):
+    for trial in trials(job, runs, seed, cores=1):
         tally.add(trial)
         if tally.runs % SAVE_EVERY == 0 or tally.runs == runs:
-            partial = folder / f"{name}.partial"
-            partial.write_text(json.dumps(tally.report(), indent=1), encoding="utf-8")
-            partial.replace(folder / f"{name}.json")
+            draft = folder / f"{name}.partial"
+            draft.write_text(json.dumps(tally.report(), indent=1), encoding="utf-8")
+            draft.replace(folder / f"{name}.json")
     report = tally.report()
     coverage, (low, high) = report["coverage"] or 0.0, report["interval"] or (0.0, 0.0)
     most = 0.975 if job.heading.scheme == "gum" else 1.0
@@ -48,10 +51,11 @@ def main():
     parser.add_argument("templates", nargs="*", default=TEMPLATES)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--cores", type=int)
     given = parser.parse_args()
     given.folder.mkdir(parents=True, exist_ok=True)
-    met = [campaign(x, given.folder, given.runs, given.seed, given.cores) for x in given.templates]
+    one = partial(campaign, folder=given.folder, runs=given.runs, seed=given.seed)
+    with ProcessPoolExecutor(len(given.templates)) as pool:
+        met = list(pool.map(one, given.templates))
     return 0 if all(met) else 1
 
 

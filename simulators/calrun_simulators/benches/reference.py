@@ -87,8 +87,8 @@ class ReferenceErrors:
             return None
         if not (compatible(old.unit, unit) and compatible(new.unit, unit)):
             return None
-        found = getattr(new, "as_found", ())
-        if getattr(new, "adjusted", False) and not found:
+        found = new.as_found
+        if new.adjusted and not found:
             return None
         changes = []
         for x in (*new.points, *(convert(x, old.unit, new.unit) for x in old.points)):
@@ -96,10 +96,20 @@ class ReferenceErrors:
             if new.covers(x) and old.covers(then):
                 now = between(new.points, found, x) if found else _correction(new, x)
                 changes.append(
-                    convert(now + _moved(old, new, x), new.unit, unit, difference=True)
+                    convert(now + self._moved(old, new, x), new.unit, unit, difference=True)
                     - convert(_correction(old, then), old.unit, unit, difference=True)
                 )
         return max(map(abs, changes), default=None)
+
+    def _moved(self, old: Certificate, new: Certificate, x: float) -> float:
+        """How much warmer the newer coefficients make the same resistance."""
+        before, after = (each.probe or self._job.reference.table.probe for each in (old, new))
+        if not (before and after and new.unit and compatible(new.unit, "°C")):
+            return 0.0
+        t = convert(x, new.unit, "°C")
+        per_kelvin = (resistance(after, t + 0.01) - resistance(after, t - 0.01)) / 0.02
+        kelvin = (resistance(before, t) - resistance(after, t)) / per_kelvin
+        return convert(kelvin, "K", new.unit, difference=True)
 
 
 def _if_it_fits(size: float, unit: str, wanted: str) -> float:
@@ -115,13 +125,3 @@ def _correction(certificate: Certificate, shown: float, side: float = 0.0) -> fl
         return rising
     falling = between(points, certificate.corrections_down, shown)
     return (rising * (1 - side) + falling * (1 + side)) / 2
-
-
-def _moved(old: Certificate, new: Certificate, x: float) -> float:
-    """How much warmer the newer coefficients make the same resistance."""
-    if not (old.probe and new.probe and new.unit and compatible(new.unit, "°C")):
-        return 0.0
-    t = convert(x, new.unit, "°C")
-    per_kelvin = (resistance(new.probe, t + 0.01) - resistance(new.probe, t - 0.01)) / 0.02
-    kelvin = (resistance(old.probe, t) - resistance(new.probe, t)) / per_kelvin
-    return convert(kelvin, "K", new.unit, difference=True)

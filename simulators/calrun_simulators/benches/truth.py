@@ -37,8 +37,11 @@ def read_truth(job: Job) -> Truth:
     truth = job.file.validate(Truth, job.heading.simulation, ("simulation",), job.unit)
     _refuse_unknown(job, "uuc", truth.uuc, [uuc.name for uuc in job.uucs])
     _refuse_unknown(job, "meters", truth.meters, job.meters)
-    tables = (job.heading, *job.functions.values(), *(uuc.table for uuc in job.uucs))
-    claimed = [name for table in tables for name in table.inputs]
+    claimed = [
+        *job.heading.inputs,
+        *(name for function in job.functions.values() for name in function.inputs),
+        *(name for uuc in job.uucs for name in uuc.table.inputs),
+    ]
     for name in truth.inputs:
         if name not in claimed and (close := get_close_matches(name, claimed, n=1, cutoff=0.88)):
             raise job.file.error(

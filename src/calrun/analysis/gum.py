@@ -29,7 +29,7 @@ def _terms(point: Point) -> Iterator[Term]:
             yield terms.resolution(point, of_uuc=False)
     yield from _room_temperature(point)
     if job.heading.head:
-        yield terms.height(point)
+        yield terms.height(point, divisor=terms.ROOT_3)
     yield from terms.readout_terms(point)
     yield _repeatability(point)
     yield terms.resolution(point, of_uuc=True)
