@@ -24,6 +24,8 @@ _SAMPLE_LINES = 2000
 
 Cells = tuple[str, ...]
 _SPACE = " \t\n\u00a0\u200b\ufeff"
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
+"""Digits and brackets as an East Asian keyboard types them."""
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LIKE_DATA = re.compile(r"[+\-−]?[.,]?\d[\d.,:/\-+eETZ ]*(?:[AP]M)?")
 _XLSX_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
@@ -62,7 +64,8 @@ def grids(data: bytes, name: str, sheet: str | None = None) -> list[Grid]:
     text = decode(data.rstrip(b"\0") if data.endswith(b"\0" * 4) else data, name)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError(f"{name} is XML or a web page. Save it as xlsx or CSV.")
-    return [_text_grid(text, name)]
+    grid = _text_grid(text, name)
+    return [_unpacked(grid, name) if text.startswith('"') else grid]
 
 
 def repaired(text: str) -> str:
@@ -75,7 +78,10 @@ def repaired(text: str) -> str:
 def _grid(rows: Iterable[tuple[int, Iterable[str]]], name: str) -> tuple[list[int], list[Cells]]:
     lines, kept, count = [], [], 0
     for line, row in rows:
-        cells = [sys.intern(cell.strip(_SPACE)) for cell in row]
+        cells = [
+            sys.intern((cell if cell.isascii() else cell.translate(_NARROW)).strip(_SPACE))
+            for cell in row
+        ]
         while cells and not cells[-1]:
             cells.pop()
         if not cells:
@@ -118,7 +124,7 @@ def _text_grid(text: str, name: str, sheet: str | None = None) -> Grid:
     for line, row in zip(lines[-1:], rows[-1:], strict=True):
         if row[-1].count("\n") > 1 and not text.rstrip().endswith('"'):
             raise InputError(f"{name}, line {line}: a quotation mark is not closed.")
-    return Grid(sheet, lines, rows, delimiter, not (sheet or text.endswith("\n")))
+    return Grid(sheet, lines, rows, delimiter, not text.endswith("\n"))
 
 
 def _delimiter(text: str) -> str:
@@ -134,7 +140,9 @@ def _delimiter(text: str) -> str:
         with suppress(csv.Error):
             for _, row in _split(sample, mark):
                 filled = [cell for cell in map(str.strip, row) if cell]
-                found[mark] += len(filled) > 1 and any(map(_LIKE_DATA.fullmatch, filled))
+                numbers = sum(bool(_LIKE_DATA.match(cell)) for cell in filled)
+                # Any sentence has spaces, and many a number in it.
+                found[mark] += len(filled) > 1 and 2 * numbers > len(filled) * (mark == " ")
     most = max(found.values(), default=0)
     best = max("\t;|", key=found.__getitem__)
     if found[best] and 2 * found[best] > found[","] and 4 * found[best] > most:
@@ -192,12 +200,16 @@ def _check_size(data: bytes, name: str) -> None:
 
 def _sheet_grid(values: Iterable[Iterable[object]], name: str, sheet: str) -> Grid:
     lines, rows = _grid(enumerate((map(_text, row) for row in values), start=1), name)
-    if rows and all(len(row) == 1 and "\n" not in row[0] for row in rows):
-        # A CSV file that was opened with the wrong separator has each line in one cell.
-        by_line = dict(zip(lines, rows, strict=True))
-        text = "\n".join(by_line.get(line, ("",))[0] for line in range(1, lines[-1] + 1))
-        return _text_grid(text, name, sheet)
-    return Grid(sheet, lines, rows)
+    return _unpacked(Grid(sheet, lines, rows), name)
+
+
+def _unpacked(grid: Grid, name: str) -> Grid:
+    """A CSV file that was opened with the wrong separator has each line in one cell."""
+    if not (grid.rows and all(len(row) == 1 and "\n" not in row[0] for row in grid.rows)):
+        return grid
+    by_line = {line: row[0] for line, row in zip(grid.lines, grid.rows, strict=True)}
+    text = "".join(f"{by_line.get(line, '')}\n" for line in range(1, grid.lines[-1] + 1))
+    return _text_grid(text, name, grid.sheet)
 
 
 def _text(value: object) -> str:

@@ -48,9 +48,9 @@ _SPELLINGS = tuple(
     )
 )
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_UNIT_WORD = re.compile(r"(?i)\b(?:units?|einheit(?:en)?|unités?|unidad(?:es)?|eenheid)\b")
+UNIT_WORD = re.compile(r"(?i)\b(?:units?|einheit(?:en)?|unités?|unidad(?:es)?|eenheid)\b")
 _KINDS = (
-    (re.compile(r"(?i)temp|dew|frost|taupunkt"), ("°C", "°F")),
+    (re.compile(r"(?i)temp|dew|frost|taupunkt|^[df]p$"), ("°C", "°F")),
     (re.compile(r"(?i)humid|feucht"), ("%rh",)),
     (re.compile(r"(?i)press|druck"), ("hPa", "kPa", "Pa", "mbar", "bar", "psi", "inHg")),
 )
@@ -95,6 +95,8 @@ def channel_of(heading: str) -> str | None:
 
 def not_measured(heading: str, unit: str | None) -> str | None:
     """What a column is, if its heading shows that it holds no readings."""
+    if heading.endswith("(Seconds)"):  # a scanner's time stamp for one channel
+        return "time"
     if TIME.search(heading) and unit in (None, "s", "ms", "min", "h"):
         return "time"
     if _COUNTER.fullmatch(heading) and not unit:
@@ -113,8 +115,9 @@ def unit_in_preamble(heading: str, preamble: Sequence[Cells]) -> str | None:
         pairs = [
             (part, unit_named(part)) if unit_named(part) else split_heading(part) for part in parts
         ]
-        units = {unit for _, unit in pairs if unit}
-        labels = [_UNIT_WORD.sub("", label).strip().casefold() for label, _ in pairs]
+        # DCV names a function, whose readings may well be in mV.
+        units = {unit for part, unit in pairs if unit and not re.fullmatch("[AD]C ?V(olts)?", part)}
+        labels = [UNIT_WORD.sub("", label).strip().casefold() for label, _ in pairs]
         if names & {*labels[:2], *map(channel_of, labels[:1])}:
             own |= units
         elif len(parts) == 2 and not labels[0]:

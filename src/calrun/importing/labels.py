@@ -105,7 +105,7 @@ class Visits:
     def complete(
         self, label: Label, row: int, unit: str, point_unit: str | None = None, falls: bool = False
     ) -> tuple[int, Visit]:
-        """`unit` is that of the reference's reading, and `falls` tells if the next point is lower."""
+        """`unit` is the reference's, and `falls` tells whether the next point is lower."""
         try:
             function = self._function(label, unit, point_unit)
             point = self._point(label, point_unit, function)

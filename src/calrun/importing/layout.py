@@ -10,7 +10,7 @@ from calrun.importing.cells import Cells, Grid, repaired
 from calrun.importing.headings import TIME, unit_named
 from calrun.importing.numbers import MISSING, NUMBER
 from calrun.importing.times import STAMP
-from calrun.uncertainty.sheet import SUMMARY as SUMMARY
+from calrun.uncertainty.sheet import SUMMARY
 
 LONG_HEADINGS = frozenset({"instrument", "value", "point"})
 """A table with these has one reading a row, as `calrun export` writes it."""
@@ -90,6 +90,10 @@ def _is_units(row: Cells) -> bool:
         cell for cell in row if cell and not TIME.search(cell) and not MISSING.fullmatch(cell)
     ]
     known = sum(bool(unit_named(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in filled)
+    if known < len(filled):  # among other words, A and C are names
+        known -= sum(
+            cell.isalpha() and len(cell) == 1 and bool(unit_named(cell)) for cell in filled
+        )
     is_marker = len(row) == 1 and not unit_named(row[0])
     return row[0] in ("TS", "RN") or (2 * known >= len(filled) > 0 and not is_marker)
 
@@ -101,7 +105,8 @@ def _headings_above(
     shape = max(shapes[run.start : run.stop][:20], key=lambda each: len(each) - each.count("e"))
     filled = [i for i, kind in enumerate(shape) if kind != "e"]
     stamp = shape.find("t")
-    found, others = [], 0
+    found: list[int] = []
+    others = 0
     for index in range(run.start - 1, -1, -1):
         row = rows[index]
         if keys[index] == keys[run.start]:
@@ -114,6 +119,8 @@ def _headings_above(
         named = sum(i < len(row) and bool(row[i]) for i in filled)
         is_label = row[0].endswith((":", "=")) and not all(cell.endswith(":") for cell in row)
         is_time = 0 <= stamp < len(row) and TIME.search(row[stamp]) and len(row) > 1
+        if is_time and _is_units(row):  # "Time, °C, %rh" heads the table unless a row above does
+            found.insert(0, index)
         if _is_units(row) or all(map(_PROCESSING.fullmatch, row)) or "t" in shapes[index]:
             continue
         if is_time and 3 * named > len(filled):
@@ -136,6 +143,8 @@ def _find(grid: Grid) -> tuple[int | None, int, int | None] | None:
     timed, plain = _longest(keys, True), _longest(keys, False)
     if timed and not (plain.start > timed.start and len(plain) > len(timed)):
         header = _headings_above(rows, shapes, keys, timed)
+        # A log that was restarted has its headings again.
+        header = None if header is None else rows.index(rows[header])
         if header is not None or len(timed) > 1 or not plain:
             return header, keys.index(keys[timed.start], header or 0), len(keys[timed.start]) - 1
     if not plain:
@@ -146,6 +155,7 @@ def _find(grid: Grid) -> tuple[int | None, int, int | None] | None:
         if all(re.match("e*n", shape) for shape in below):
             return plain.start, plain.start + 1, None
     header = _headings_above(rows, shapes, keys, plain)
+    header = None if header is None else rows.index(rows[header])
     first = keys.index("n", header + 1) if header is not None else plain.start
     stamp = None
     if header is not None and timed and header < timed.start <= plain.stop:
@@ -190,10 +200,10 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
             rows.append(row)
         elif not (len(row) == 1 and _MARKER.fullmatch(row[0])):
             passed_over.append(line)
-    if grid.ends_abruptly and len(rows) > 2 and lines[-1] == grid.lines[-1] and stamp is not None:
-        if len(rows[-1]) < min(len(rows[-2]), len(rows[-3])) and not has_points:
-            passed_over.append(lines.pop())  # it was cut off, perhaps in the middle of a number
-            rows.pop()
+    is_open_log = grid.ends_abruptly and stamp is not None and not has_points and len(rows) > 2
+    if is_open_log and lines[-1] == grid.lines[-1] and len(rows[-1]) < min(map(len, rows[-3:-1])):
+        passed_over.append(lines.pop())  # it was cut off, perhaps in the middle of a number
+        rows.pop()
     if not rows:
         return None
     preamble = [*grid.rows[: first if header is None else header], *under]

@@ -24,6 +24,7 @@ _KINDS = {"measure": "Measure", "settle": "Settle", "lead-in": "LeadIn"}
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "x", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "", "falsch", "faux"), False)
 _SENSORS = ("reference", "uuc")
+_NONE_USED = "the table has no reading of the reference there that is used"
 
 
 @dataclass
@@ -118,9 +119,8 @@ class _Listing:
                 runs.append(_Block(label, kind))
                 seen = set()
             runs[-1].rows.append(row)
-            if kind == "Measure" and self.samples[row]:
-                if self.quantities[row]:
-                    seen.add(key)
+            if kind == "Measure" and self.samples[row] and self.quantities[row]:
+                seen.add(key)
             if is_used:
                 runs[-1].used.add(key)
         joined: list[_Block] = []
@@ -275,6 +275,8 @@ def read_listing(
         for take in takes
         if take.visit and take.visit.pass_number and take.number and take.number not in measured
     }
+    if table.named("phase"):
+        given_up |= _never_reached(plan, takes)
     return Found(
         "export",
         [*takes, *given_up.values()],
@@ -283,4 +285,15 @@ def read_listing(
     )
 
 
-_NONE_USED = "the table has no reading of the reference there that is used"
+def _never_reached(plan: Sequence[PlannedVisit], takes: Sequence[Take]) -> dict[int, Take]:
+    """In a whole export that follows this very plan, the visits that left no row at all."""
+    planned = dict(enumerate((each.visit for each in plan if each.readings), start=1))
+    seen = {take.number: take.visit for take in takes if take.number}
+    if not all(each.moves for each in plan) or any(planned.get(n) != v for n, v in seen.items()):
+        return {}
+    series = {planned[number].series for number in seen}
+    return {
+        number: Take(number, visit, counts=False, missing="the table has no rows of this visit")
+        for number, visit in planned.items()
+        if number not in seen and (visit.series in series or visit.function)
+    }

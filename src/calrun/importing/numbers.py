@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from calrun.errors import InputError
-from calrun.uncertainty.sheet import read_number as read_number
+from calrun.uncertainty.sheet import read_number
 
 OVERLOAD = 9e37
 """SCPI instruments write ±9.9E+37 for an overload, and 9.91E+37 for no reading."""
@@ -51,10 +51,7 @@ def number_in(text: str, decimal: str | None) -> float:
     elif not NUMBER.fullmatch(text):
         raise InputError(f"{text[:40]!r} is not a number")
     elif decimal and is_ambiguous(text) and decimal not in text:
-        raise InputError(
-            f"{text!r} has another mark than the decimal mark {decimal!r}, and could be read "
-            "two ways. Write it without a thousands separator"
-        )
+        value = read_number(re.sub("[.,]", "", text), decimal)
     else:
         value = read_number(re.sub(r"^([+\-−]?)([.,])", r"\g<1>0\2", text), decimal)
     return value if abs(value) < OVERLOAD else math.nan

@@ -74,7 +74,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
         table.warnings.append(f"Taken as adjusted before 'as left': {', '.join(adjusted)}.")
     why = _why_simulated(found, is_example)
     name = path.name.encode(errors="replace").decode()
-    origin = {"file": name, "digest": hashlib.sha256(table.content).hexdigest()}
+    origin = {"file": name, "sha256": hashlib.sha256(table.content).hexdigest()}
     header = new_header(job, RunOptions(operator=options.operator, override=options.override))
     settings = header.options | {"imported": origin | {"options": _stated(options)}}
     header = replace(header, started=started, simulated=bool(why), settings=to_text(settings))
@@ -148,7 +148,7 @@ def _as_it_stood(job: Job, table: Table, first: float, is_example: bool) -> tupl
         if not is_example:
             raise InputError(f"{error} That is the day of the readings in {table.name}.") from error
     table.warnings.append(
-        f"The example certificates are younger than the readings of {day}, so the run is dated today."
+        f"The example certificates were not in force on {day}, so the run is dated today."
     )
     return job, (job.date - EPOCH).days * DAY
 

@@ -124,21 +124,14 @@ def _settled(
         unsteady = (f"{n}: {p}" for n in live if (p := followers[n].as_follower().problem))
         now = f"reference: {state.problem}" if state.problem else next(unsteady, "")
         if now or time < earliest:
-            problem = (
-                problem
-                if problem and state.problem and not problem.startswith("reference")
-                else now or too_soon
-            )
+            # The source's setting off at the end is not why the point failed to settle.
+            is_late = row > judged[len(judged) * 3 // 4] and state.seconds >= rule.window
+            problem = problem if is_late and problem else now or too_soon
         elif stretches and time - state.seconds <= stretches[-1][1]:
             stretches[-1][1] = time
         else:
             stretches.append([time - state.seconds, time])
-    if not stretches and 1 < len(rows) < 4:
-        # A logger that is slower than the window: a few rows that agree are all there is to see.
-        own = [log.reference[row] for row in rows]
-        is_slow = min(times[b] - times[a] for a, b in pairwise(rows)) >= 0.95 * rule.window
-        if is_slow and max(own) - min(own) <= rule.within * (1 + 1e-9):
-            stretches.append([times[rows[0]], times[rows[-1]]])
+    stretches = stretches or _agreeing(log, rows, rule.window, rule.within)
     if not stretches:
         return [], problem
     longest = max(end - begin for begin, end in stretches)
@@ -146,6 +139,27 @@ def _settled(
     begin = max(begin - 1e-6, earliest)
     chosen = [row for row in rows if begin <= times[row] <= end]
     return chosen, "" if chosen else too_soon
+
+
+def _agreeing(log: Log, rows: Sequence[int], window: float, within: float) -> list[list[float]]:
+    """A logger that is slower than the window may leave the rule too few rows to judge.
+
+    Then three that agree will do, or else two; and the UUCs must agree with themselves too.
+    """
+    times = [log.times[row] for row in rows[:6]]
+    if len(rows) > 5 or any(b - a < 0.95 * window for a, b in pairwise(times)):
+        return []
+    limits = [
+        (log.reference, within),
+        *((v, within + log.resolutions[n]) for n, v in log.uucs.items()),
+    ]
+    for count in (3, 2):
+        for first in reversed(range(len(rows) - count + 1)):
+            own = rows[first : first + count]
+            spreads = ((np.ptp([values[row] for row in own]), limit) for values, limit in limits)
+            if not any(spread > limit * (1 + 1e-9) for spread, limit in spreads):
+                return [[times[first], times[first + count - 1]]]
+    return []
 
 
 def joined(stays: Sequence[Stay], repeated: set[float]) -> list[Stay]:

@@ -151,10 +151,12 @@ def _refuse_split_numbers(layout: Layout, name: str) -> None:
 
 def _column(number: int, heading: str, under: str, cells: list[str]) -> Column:
     label, unit = headings.split_heading(heading)
+    is_name = heading.casefold() in ("series", "function", "range")  # "10 kΩ" is no reading there
     unit = headings.unit_named(under) or unit
     distinct = list(islice(filter(None, dict.fromkeys(cells)), _SAMPLE))
     pairs = [without_unit(cell) for cell in distinct]
-    if len(own := {each for _, each in pairs if each}) == 1:
+    own = {each for _, each in pairs if each}
+    if len(own) == 1 and 2 * sum(each in own for _, each in pairs) > len(pairs) and not is_name:
         unit = own.pop()
         bare = {cell: pair[0] for cell in set(cells) if (pair := without_unit(cell))[1] == unit}
         cells = [bare.get(cell, cell) for cell in cells]
@@ -195,7 +197,8 @@ def _unit_above(column: Column, columns: Sequence[Column], layout: Layout) -> st
     for row in reversed(layout.preamble):
         units = [headings.unit_named(cell) for cell in row]
         stated = [unit for unit in units if unit]
-        if len(stated) > 1 and len(stated) >= sum(map(bool, row)) - 1:
+        others = [cell for cell, unit in zip(row, units, strict=True) if cell and not unit]
+        if len(stated) > 1 and all(map(headings.UNIT_WORD.search, others)):
             if all(each.number <= len(row) and units[each.number - 1] for each in measured):
                 return units[column.number - 1]
             if len(stated) == len(measured):
@@ -226,7 +229,11 @@ def _with_marks(table: Table, grid: Grid, layout: Layout, decimal: str | None) -
                 f"{table.name}: {mark!r} is taken as the decimal mark, as no logger groups "
                 "thousands. If this file does, say so with --decimal."
             )
-    sure = {column: own.get(column) or marks for column in table.columns}
+    sure = dict.fromkeys(table.columns, marks)
+    for column, texts in distinct.items():
+        # Columns may come from different programs, so another's mark makes no thousands of 23.456.
+        is_odd = any(is_ambiguous(text) and text[-4] not in marks for text in texts)
+        sure[column] = own[column] or (set() if is_odd else marks)
     return [replace(c, decimal=min(each) if len(each) == 1 else None) for c, each in sure.items()]
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Literal
 
 from calrun.errors import InputError
-from calrun.uncertainty.sheet import MONTHS as MONTHS
+from calrun.uncertainty.sheet import MONTHS
 
 Order = Literal["day", "month", "year"]
 DAY = 86400.0
@@ -21,9 +21,14 @@ _NAMES = {name: number for number, name in enumerate(MONTHS, start=1)} | {
 _MONTH = rf"(?:{'|'.join(_NAMES)})[a-z]*\.?"
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:/\d\d?/|-\d\d?-|\. ?\d\d?\. ?)(?:\d{4}|\d\d)"
-    rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}|\d{{4}}-{_MONTH}-\d\d?"
+    rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)"
+    rf"|{_MONTH} \d\d?,? \d{{4}}|\d{{4}}-{_MONTH}-\d\d?"
 )
-_CLOCK = r"(\d{1,4}):(\d\d?)(?::(\d\d?)(?:([.,:])(\d{1,9}))?)?\s*(?:([ap])\.? ?m\.?)?"
+_COLON = r"(?(1)[:.]|:)"  # after a date, some countries write 14.37.10
+_CLOCK = (
+    rf"(\d{{1,4}}){_COLON}(\d\d?)(?:{_COLON}(\d\d?)(?:([.,:])(\d{{1,9}}))?)?"
+    r"\s*(?:([ap])\.? ?m\.?)?"
+)
 _OFFSET = r"[+\-−]\d\d?(?::?\d\d)?"
 STAMP = re.compile(
     rf"(?i)(?=.)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:({_DATE})(?!\d)\.?[\sT,_-]*)?"
