@@ -127,6 +127,13 @@ def test_withdrawing_does_not_undo_an_adjustment():
     assert ask("history", "REF")["drift"][0]["largest_change"] is None
 
 
+def test_a_reissued_certificate_still_shows_the_drift_before_its_adjustment():
+    both = (certificate(n, 100, "[0, 0]", "as_found = [0.1, 0.5]") for n in ("B", "B-again"))
+    enter("REF", SHEET + certificate("A", 300) + "".join(both))
+    ask("withdraw", "REF", "B", "--why", "reissued")
+    assert ask("history", "REF")["drift"][0]["largest_change"] == pytest.approx(0.3)
+
+
 @pytest.mark.parametrize(
     ("second", "limit"),
     [

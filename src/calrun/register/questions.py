@@ -8,7 +8,8 @@ from calrun.bench.clock import iso_time
 from calrun.jobs.certificates import END_MARGIN, Certificate
 from calrun.jobs.conversions import Probe
 from calrun.jobs.loading import today
-from calrun.register.records import Calibration, Instrument, job_tables, read_register
+from calrun.register.records import Calibration, Instrument, read_register
+from calrun.register.standards import job_tables
 from calrun.register.tabulating import Json, tidy
 from calrun.store.database import Database
 from calrun.units import compatible, convert

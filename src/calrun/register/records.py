@@ -110,9 +110,13 @@ class Calibration:
     """Why it no longer counts."""
     unusable: str = ""
     """Why its results make no table."""
+    of_another: bool = False
+    """Of another unit with the same mark, such as a customer's."""
 
     @property
     def adjusted(self) -> bool:
+        if issue := self.issue:
+            return bool(issue.origin["adjusted_before"] or issue.origin["adjusted_during"])
         return any(table.get("adjusted") or table.get("as_found") for table in self.tables)
 
 
@@ -257,12 +261,15 @@ def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue
             void = f"withdrawn: {withdrawal.why}"
         elif calibration.simulated and has_real:
             void = "simulated, and the instrument has real certificates"
-        elif (own := _serial(calibration)) and own.casefold() != serial.casefold():
-            void = void or f"for serial number {own}, and not {serial}"  # a customer's like mark
+        own = _serial(calibration)
+        if of_another := bool(own and own.casefold() != serial.casefold()):
+            void = void or f"for serial number {own}, and not {serial}"
         until = calibration.valid_until
         if until is None and "interval_months" in sheet:
             until = months_after(calibration.date, sheet["interval_months"])
-        calibrations.append(replace(calibration, void=void, valid_until=until))
+        calibrations.append(
+            replace(calibration, void=void, valid_until=until, of_another=of_another)
+        )
     findings = [
         _finding(change)
         for _, change in sorted(last["finding"].items())
@@ -339,37 +346,3 @@ def months_after(day: datetime.date, months: int) -> datetime.date:
     if year > datetime.MAXYEAR:
         return datetime.date.max
     return datetime.date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
-
-
-def job_tables(instrument: Instrument) -> list[Json]:
-    """The certificates that count, as a job states them, oldest first."""
-    tables: list[Json] = []
-    unseen: set[str | None] = set()
-    for calibration in instrument.calibrations:
-        if calibration.void or calibration.unusable:
-            if hides_adjustment(calibration):
-                unseen |= {table.get("function") for table in calibration.tables} or {None}
-            continue
-        stated = {
-            "number": calibration.number,
-            "issuer": calibration.issuer,
-            "date": calibration.date.isoformat(),
-            "valid_until": calibration.valid_until and calibration.valid_until.isoformat(),
-            "example": calibration.simulated,
-        }
-        for table in calibration.tables:
-            if table.get("function") in unseen:  # the step across it is no drift
-                unseen.remove(table.get("function"))
-                table = {k: v for k, v in table.items() if k != "as_found"} | {"adjusted": True}
-            tables.append(table | {key: value for key, value in stated.items() if value})
-    return tables
-
-
-def hides_adjustment(calibration: Calibration) -> bool:
-    """Whether it tells of an adjustment, which stays done though the certificate is not used."""
-    issue = calibration.issue
-    if calibration.simulated or (issue and issue.replaced_by):
-        return False
-    if issue:
-        return bool(issue.origin["adjusted_before"] or issue.origin["adjusted_during"])
-    return calibration.adjusted

@@ -12,13 +12,8 @@ from calrun.jobs import Job, read_job
 from calrun.jobs.loading import today
 from calrun.jobs.tables import MeterTable, ReferenceTable
 from calrun.register.issued import CONVERSIONS
-from calrun.register.records import (
-    Instrument,
-    Register,
-    hides_adjustment,
-    job_tables,
-    read_register,
-)
+from calrun.register.records import Instrument, Register, read_register
+from calrun.register.standards import hides_adjustment, job_tables
 from calrun.store.database import Database
 
 Json = dict[str, Any]
@@ -99,7 +94,7 @@ def _refuse_unfit(instrument: Instrument, tables: list[Json], is_reference: bool
                 f"It needs a newer certificate than {used.number}"
             )
         for later in instrument.calibrations[index + 1 :]:
-            if later.void and hides_adjustment(later):
+            if later.void and hides_adjustment(instrument, later):
                 raise InputError(
                     f"{name} was adjusted after certificate {used.number}, and {later.number} "
                     f"is {later.void}. It needs a newer certificate"
