@@ -31,22 +31,34 @@ DETAILS = (
 )  # fmt: skip
 
 
+_BRIEFLY = '{ at_least = "20 s", every = "10 s" }'
+
+
+def quick_job(**values):
+    return short_job(**{"settle": _BRIEFLY} | values)
+
+
 def _rarely(name, unit, **values):
     """A slow bench that is looked at seldom, which keeps the run small."""
-    settle = f'{{ within = "0.3 {unit}", for = "10 min", every = "5 min", give_up_after = "8 h" }}'
+    settle = f'{{ within = "0.3 {unit}", for = "15 min", every = "5 min", give_up_after = "8 h" }}'
     return template(name, settle=settle, readings=3, **values)
 
 
 JOBS = {
-    "barometer": short_job(),
+    "barometer": quick_job(),
     "field-barometer": template(
-        "field-barometer", points="[800, 1000]", cycles=1, readings=3, adjust='"always"'
+        "field-barometer",
+        points="[800, 1000]",
+        cycles=1,
+        readings=3,
+        settle=_BRIEFLY,
+        adjust='"always"',
     ),
     "thermometer": _rarely("thermometer", "K", points="[-20, 0, 20, 50]"),
     "hygrometer": _rarely("hygrometer", "%rh", salts='["LiCl", "NaCl"]'),
     "chamber": _rarely("chamber", "%rh", points="[35, 60]"),
     "multimeter": template("multimeter", readings=3),
-    "gum": template("gum", points="[800, 1100]", cycles=1, readings=3),
+    "gum": template("gum", points="[800, 1100]", cycles=1, readings=3, settle=_BRIEFLY),
 }
 _TABLES = {Entry: tables.journal, StoredReading: tables.readings, WireRow: tables.wire}
 

@@ -16,15 +16,16 @@ from certificates.making import (
     laboratory,
     page_text,
     pages,
+    quick_job,
     refusal,
     schema,
     sheet,
     simulated,
     store,
 )
-from support.runs import calrun, edited, short_job
+from support.runs import calrun, edited
 
-GUARDED = short_job() + '\n[decision]\nrule = "guard-band"\n'
+GUARDED = quick_job(rule='"guard-band"')
 
 
 def capability(U, low=500, high=1100):
@@ -86,7 +87,7 @@ def test_as_found_and_as_left():
 
 
 def test_a_uuc_that_only_went_round_again_is_not_called_adjusted():
-    text = edited(short_job(), procedure='"found-and-left"', tolerance='"0.0001 hPa"')
+    text = edited(quick_job(), procedure='"found-and-left"', tolerance='"0.0001 hPa"')
     store(simulated(text))
     certificate(1, "-o", "c.html", "-o", "c.xml", "--uuc", "barometer-2")
     assert "was not adjusted" in page_text() and "As left" in page_text()
@@ -97,7 +98,7 @@ def test_requests_and_a_dropped_uuc():
     control = Control()
     control.send(Request("drop", "Technician", "cable broke", "barometer-2"))
     control.send(Request("note", "Technician", "door was open"))
-    store(simulated(short_job(), control))
+    store(simulated(quick_job(), control))
     laboratory()
     certificate(1, "-o", "c.html")
     assert "door was open" in page_text() and "cable broke" not in page_text()
@@ -113,7 +114,7 @@ def test_an_item_with_a_skipped_visit_has_not_passed():
         def take(self, checkpoint):
             return Request("skip", "Technician", "leak") if checkpoint == 25 else None
 
-    store(simulated(short_job(), SkipOnce()))
+    store(simulated(quick_job(), SkipOnce()))
     written = certificate(1, "-o", "c.html", "-o", "c.xml", "--json").json[0]
     assert written["verdict"] == "incomplete"
     for said in ("No statement is made", "Not measured at", "skip, by Technician: leak"):
@@ -122,13 +123,13 @@ def test_an_item_with_a_skipped_visit_has_not_passed():
 
 
 def test_an_override_is_printed_with_its_reason():
-    store(simulated(short_job(points="[900, 1090]"), override="agreed with the customer"))
+    store(simulated(quick_job(points="[600, 900]"), override="agreed with the customer"))
     certificate(1, "-o", "c.html")
-    assert re.search("1090 hPa is outside .* agreed with the customer", page_text())
+    assert re.search("600 hPa is outside .* agreed with the customer", page_text())
 
 
 def test_limits_on_one_side_and_no_limits():
-    one_sided = edited(short_job(), tolerance='{ upper = "0.125 hPa" }')
+    one_sided = edited(quick_job(), tolerance='{ upper = "0.125 hPa" }')
     store(simulated(re.sub('(?m)^tolerance = "0.3 hPa".*', "", one_sided)))
     certificate(1, "--all", "-o", "c.html", "-o", "c.xml")
     assert "≤ +0.125" in page_text("c-barometer-1.html")

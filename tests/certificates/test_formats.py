@@ -25,13 +25,14 @@ from certificates.making import (
     number,
     page_text,
     pages,
+    quick_job,
     refusal,
     schema,
     sheet,
     simulated,
     store,
 )
-from support.runs import calrun, edited, short_job, template
+from support.runs import calrun, edited, template
 
 EVERY_FORMAT = ("-o", "c.pdf", "-o", "c.html", "-o", "c.xml", "-o", "c.xlsx")
 # From the SI brochure, for the quantities that the templates have.
@@ -112,7 +113,7 @@ def test_an_issued_replacement_is_a_valid_dcc(barometers):
 
 
 def test_a_unit_outside_the_si_comes_after_pascals():
-    text = edited(short_job(), unit='"psi"', points="[12, 14]")
+    text = edited(quick_job(), unit='"psi"', points="[12, 14]")
     store(simulated(text))
     certificate(1, "-o", "c.xml")
     hybrid = "//*[@refType='basic_referenceValue']/si:hybrid//si:"
@@ -182,11 +183,11 @@ def test_the_function_writes_a_draft_and_then_the_issued_one(barometers):
 
 def test_a_hundred_points_run_over_pages_with_their_headings():
     points = "{ from = 703, to = 1000, step = 3 }"
-    store(simulated(short_job(points=points, readings=2, settle='{ at_least = "1 s" }')))
+    store(simulated(quick_job(points=points, readings=2)))
     certificate(1, "-o", "c.pdf")
-    with_rows = [page for page in pages() if "±0.3" in page]
+    with_rows = [page for page in pages() if "±0.30" in page]
     assert len(with_rows) > 1 and all("Reference value" in page for page in with_rows)
-    assert sum(page.count("±0.3") for page in with_rows) == 100
+    assert sum(page.count("±0.30") for page in with_rows) == 100
 
 
 HOSTILE = (

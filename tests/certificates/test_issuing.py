@@ -189,6 +189,6 @@ def test_an_earlier_analysis_comes_with_its_own_job(barometers):
     assert "later one" in certificate(1, "-o", "c.html").err
     assert issued in page_text()
     certificate(1, "-o", "c.html", "--draft")
-    assert "±(0.7 hPa)" in page_text() and "Wrong tolerance" in page_text()
+    assert "±0.7 hPa" in page_text() and "Wrong tolerance" in page_text()
     certificate(1, "-o", "c.html", "--draft", "--analysis", 1)
-    assert "±(0.3 hPa)" in page_text() and "±0.30" in page_text()
+    assert "±0.3 hPa" in page_text() and "±0.30" in page_text()

@@ -158,7 +158,7 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
     caption = words("plot") + (
         f" {words('plot_limits')}" if any(s.verdict for s in c.series) else ""
     )
-    for number in range(len(tables.plotted(c))):
+    for number in range(len(tables.plotted(c.series))):
         yield {"kind": "plot", "name": f"plot-{number + 1}.svg", "text": caption}
     for series in c.series:
         if series.coefficients:

@@ -11,12 +11,14 @@ from calrun.certificates.figures import Json, exact, stated_series, to_place
 from calrun.certificates.laboratory import Laboratory, Paragraph
 from calrun.certificates.ledger import latest_seal
 from calrun.certificates.model import (
+    AS_FOUND,
     AS_LEFT,
     INCOMPLETE,
     Certificate,
     Condition,
     Item,
     Party,
+    Series,
     Standard,
     worst,
 )
@@ -140,7 +142,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         conditions=tuple(_conditions(result["room"])),
         stated_conditions=details.conditions or ("" if result["room"] else table.conditions),
         standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
-        series=tuple(series for series, _ in tables if series.rows),
+        series=_to_print([series for series, _ in tables]),
         verdict=_verdict(results, adjusted, result["status"]),
         rule=decision["rule"],
         guard=exact(decision["guard"]),
@@ -150,6 +152,16 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         look=look if details.budget is None else look.model_copy(update={"budget": details.budget}),
     )
     return Draft(certificate, name, results, details)
+
+
+def _to_print(every: list[Series]) -> tuple[Series, ...]:
+    """Those that have points. Advice on the item as found is overtaken by a series as left."""
+    has_left = any(series.name == AS_LEFT for series in every)
+    return tuple(
+        series.model_copy(update={"notes": ()}) if has_left and series.name == AS_FOUND else series
+        for series in every
+        if series.rows
+    )
 
 
 def _verdict(results: list[Json], adjusted: bool, status: str) -> str | None:

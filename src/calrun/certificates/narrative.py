@@ -81,7 +81,8 @@ def specification(job: Job, uuc: Instrument[UucTable], words: Words) -> str:
 
 
 def _either_way(tolerance: DataSheet, words: Words) -> str:
-    return f"±({words.digits(tolerance.text.strip().removeprefix('±').strip())})"
+    limit = words.digits(tolerance.text.strip().removeprefix("±").strip())
+    return f"±({limit})" if "+" in limit and not limit.startswith("(") else f"±{limit}"
 
 
 def _origin(imported: Json) -> str:

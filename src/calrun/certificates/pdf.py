@@ -12,7 +12,7 @@ import matplotlib
 import typst
 
 from calrun.certificates.digital import to_dcc
-from calrun.certificates.document import document, words_of
+from calrun.certificates.document import document
 from calrun.certificates.model import Certificate
 from calrun.certificates.plots import plots
 from calrun.certificates.wording import packaged
@@ -33,7 +33,7 @@ def to_pdf(certificate: Certificate) -> bytes:
         raise InputError(
             "the Typst template imports a package. Certificates are made offline, so it cannot."
         )
-    files = plots(certificate, words_of(certificate))
+    files = plots(certificate)
     logo = f"logo.{look.logo.kind}" if look.logo else None
     if look.logo and logo:
         files[logo] = base64.b64decode(look.logo.base64)

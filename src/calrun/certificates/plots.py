@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -30,12 +31,20 @@ _STYLE = {
 }
 
 
-def plots(certificate: Certificate, words: Words) -> dict[str, bytes]:
+def plots(certificate: Certificate) -> dict[str, bytes]:
     """By the names that the document gives them."""
-    drawn = {}
+    look = certificate.look
+    return dict(_drawn(certificate.series, tuple(look.wording.items()), look.decimal_comma))
+
+
+@lru_cache(maxsize=8)  # drawing takes longer than typesetting, and each format needs the same
+def _drawn(
+    every: tuple[Series, ...], wording: tuple[tuple[str, str], ...], decimal_comma: bool
+) -> dict[str, bytes]:
+    drawn, words = {}, Words(dict(wording), decimal_comma)
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        for number, panels in enumerate(plotted(certificate), start=1):
+        for number, panels in enumerate(plotted(every), start=1):
             across = min(len(panels), 2)
             down = math.ceil(len(panels) / across)
             figure = Figure((_WIDTH, 2.7 if len(panels) == 1 else 1.8 * down), layout="constrained")

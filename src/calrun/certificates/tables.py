@@ -50,7 +50,10 @@ def _numbers(values: Sequence[Decimal], words: Words, *, signed: bool = False) -
 def _marked(cells: Sequence[str], marked: Sequence[bool], mark: str) -> list[str]:
     if not any(marked):
         return list(cells)
-    return [cell + (mark if on else _FIGURE_SPACE) for cell, on in zip(cells, marked, strict=True)]
+    return [
+        (cell + _FIGURE_SPACE).replace(_FIGURE_SPACE, mark, int(on))
+        for cell, on in zip(cells, marked, strict=True)
+    ]
 
 
 def _tolerance(row: Row, words: Words) -> str:
@@ -174,10 +177,10 @@ def budgets(certificate: Certificate, words: Words) -> Iterator[Block]:
             yield text(f"{RAISED} {words('raised')}", "note")
 
 
-def plotted(certificate: Certificate) -> list[list[list[Series]]]:
+def plotted(all_series: Sequence[Series]) -> list[list[list[Series]]]:
     """Plots, of panels, of series. A function has its own panel; as found and as left share one."""
     panels: dict[tuple[str, str], list[Series]] = {}
-    for series in certificate.series:
+    for series in all_series:
         key = (series.name if series.is_function else "", series.unit)
         panels.setdefault(key, []).append(series)
     every = list(panels.values())

@@ -6,7 +6,7 @@ import re
 from jinja2 import StrictUndefined, TemplateError
 from jinja2.sandbox import SandboxedEnvironment
 
-from calrun.certificates.document import document, words_of
+from calrun.certificates.document import document
 from calrun.certificates.model import Certificate
 from calrun.certificates.plots import plots
 from calrun.errors import InputError
@@ -27,7 +27,7 @@ def to_html(certificate: Certificate) -> bytes:
     logo = certificate.look.logo
     pictures = {
         name: f"data:{_MEDIA_TYPES['svg']};base64,{base64.b64encode(svg).decode()}"
-        for name, svg in plots(certificate, words_of(certificate)).items()
+        for name, svg in plots(certificate).items()
     }
     environment = SandboxedEnvironment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

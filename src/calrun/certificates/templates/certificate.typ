@@ -61,26 +61,27 @@
   ..list.map(field => (text(fill: grey, field.label), value(field))).flatten(),
 )
 
-#let figures(part) = {
+#let figures(part, noted) = {
   set text(size: 9.5pt)
   show "\u{2007}": hide("0")
-  show regex("[*†]$"): mark => context box(width: measure("0").width, mark)
   let sides = (left: left, center: center, right: right)
   let has-prose = part.columns.any(column => column.align == "left")
   let body = part.rows.len() - part.totals
+  let long = part.rows.len() > 16
   let last = part.columns.len() - 1
   let head(column) = {
     text(weight: "bold", prose(column.heading))
     if column.unit != "" { linebreak() + text(fill: grey, column.unit) }
   }
   let cell(content, column) = if column.align == "left" { typed(content, longest: 20) } else {
+    show regex("[*†]"): mark => context box(width: measure("0").width, mark)
     content
   }
   // Figures keep their width. Prose takes what is left, or else empty columns share it out.
   let widths = part.columns.map(column => if column.align == "left" { 1fr } else { auto })
   if part.totals == 0 and has-prose { widths.at(0) = 1.6fr; widths.at(2) = 1.3fr }
   let spread(cells) = if has-prose { cells } else { cells.intersperse([]) }
-  block(breakable: part.rows.len() > 16, above: 0.9em, below: 1em, table(
+  block(breakable: long, sticky: noted and not long, above: 0.9em, below: 1em, table(
     columns: if has-prose { widths } else { widths.intersperse(1fr) },
     align: (x, y) => top + sides.at(part.columns.at(if has-prose { x } else { calc.quo(x, 2) }).align),
     inset: (x, y) => (x: if has-prose or calc.even(x) { 4pt } else { 0pt }, y: 3.7pt),
@@ -100,14 +101,15 @@
   ))
 }
 
-#let show-part(part, leads: false) = {
+#let show-part(part, next: "") = {
+  let leads = next in ("fields", "table", "digest", "heading")
   if part.kind == "text" { block(sticky: leads, par(justify: true, prose(part.text))) }
   if part.kind == "note" { block(sticky: leads, text(size: 9pt, fill: grey, prose(part.text))) }
   if part.kind == "digest" { block(text(font: "DejaVu Sans Mono", size: 8.5pt, part.text)) }
   if part.kind == "heading" { heading(level: 2, typed(part.text)) }
   if part.kind == "list" { list(spacing: 0.7em, ..part.entries.map(typed)) }
   if part.kind == "fields" { block(breakable: false, fields(part.fields, gap: 0.75em)) }
-  if part.kind == "table" { figures(part) }
+  if part.kind == "table" { figures(part, next in ("note", "text")) }
   if part.kind == "plot" {
     block(breakable: false, above: 1.3em, {
       image(part.name, width: 100%, alt: part.text)
@@ -158,10 +160,10 @@
     ..doc.authorisation.map(field => text(size: 9.5pt, fill: grey, field.label)),
     ..doc.authorisation.map(value),
   )
-  v(14mm) // room to sign
+  v(11mm) // room to sign
   for part in doc.sections.find(section => section.key == "record").blocks { show-part(part) }
 })
-#pagebreak()
+#context if here().page() == 1 { pagebreak() }
 
 #let number = 0
 #let sections = doc.sections.filter(section => section.key != "record")
@@ -176,7 +178,7 @@
   let ends = section.key == sections.last().key
   for (index, part) in section.blocks.enumerate() {
     let next = section.blocks.at(index + 1, default: (kind: ""))
-    let shown = show-part(part, leads: next.kind in ("fields", "table", "digest", "heading"))
+    let shown = show-part(part, next: next.kind)
     if ends and next.kind == "" { block(sticky: true, shown) } else { shown }
   }
 }
