@@ -21,7 +21,6 @@ from calrun.store import queue
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun, list_runs
 from calrun.text import printable
-from calrun.tui.dialogues import Confirm
 from calrun.tui.form import FormScreen
 from calrun.tui.home import HomeScreen
 from calrun.tui.look import THEME
@@ -35,6 +34,8 @@ from calrun.tui.run_view import ReplayScreen
 class Calrun(App[None]):
     CSS_PATH = "screen.tcss"
     TITLE = "calrun"
+    HORIZONTAL_BREAKPOINTS = [(0, "narrow"), (120, "wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "short"), (36, "tall")]  # noqa: RUF012
     ENABLE_COMMAND_PALETTE = False
     NOTIFICATION_TIMEOUT = 4.0
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -46,13 +47,14 @@ class Calrun(App[None]):
         self.choices, self.user, self._job = choices, current_user(), job
         self.home = HomeScreen()
         self._database: Database | None = None
+        self._starting = 0
         self.animation_level = "none"  # each frame of one costs a slow connection dearly
         self.register_theme(THEME)
         self.theme = THEME.name
 
     async def on_mount(self) -> None:
         await self.push_screen(self.home)
-        self.open_job(self._job) if self._job else self._attach()
+        self.open_job(self._job) if self._job else self._look_for_runs()
 
     def database(self) -> Database | None:
         """None until a run has made it: looking around leaves no file behind."""
@@ -72,7 +74,7 @@ class Calrun(App[None]):
         self.notify(printable(text), markup=False)
 
     @work
-    async def _attach(self) -> None:
+    async def _look_for_runs(self) -> None:
         running = await self.home.attempt(self.running_runs)
         if running and len(running) == 1:
             self.open_run(running[0])
@@ -90,11 +92,15 @@ class Calrun(App[None]):
         if form := await self.home.attempt(lambda: form_of(read_text(path), str(path))):
             await self.push_screen(FormScreen(form, path))
 
+    async def uncover(self, page: Page) -> None:
+        """Cancel and close whatever is above it."""
+        while page in self.screen_stack[:-1]:
+            await self.screen.dismiss()
+
     async def _show(self, page: Page) -> None:
         """Make it the only screen above the first."""
         with self.batch_update():
-            while self.screen is not self.home:
-                await self.pop_screen()
+            await self.uncover(self.home)
             await self.push_screen(page)
 
     def _run_screen(self) -> RunScreen | None:
@@ -103,8 +109,7 @@ class Calrun(App[None]):
     @work(exclusive=True, group="open")
     async def open_run(self, run_id: int) -> None:
         if (shown := self._run_screen()) and shown.feed.run_id == run_id:
-            while self.screen is not shown:
-                await self.pop_screen()
+            await self.uncover(shown)
         elif feed := await self.home.attempt(lambda: Follower(self._opened(), run_id)):
             await self._show(RunScreen(feed))
 
@@ -126,7 +131,7 @@ class Calrun(App[None]):
     @work(exclusive=True, group="resume")
     async def resume(self, run_id: int) -> None:
         question = f"Go on with run {run_id}? Its bench must be set up as it was."
-        if await self.push_screen_wait(Confirm("Resume", question)) and (
+        if await self.home.confirm("Resume", question) and (
             launched := await self.home.attempt(launch_resume, run_id, self.choices.db)
         ):
             self.tell(f"Resuming run {run_id}.")
@@ -135,12 +140,15 @@ class Calrun(App[None]):
     @work
     async def follow(self, launched: Launched) -> None:
         """Open its run once that has begun, or say why it was refused."""
+        self._starting += 1
         try:
             while (run_id := launched.run_id()) is None:
                 await asyncio.sleep(POLL_SECONDS)
         except CalrunError as error:
             self.home.refuse(error)
             return
+        finally:
+            self._starting -= 1
         self.clear_notifications()
         self.open_run(run_id)
 
@@ -160,32 +168,36 @@ class Calrun(App[None]):
         if launched and launched.process.returncode:
             self.home.refuse(launched.refusal())
 
-    def _safe_target(self) -> RunScreen | PreflightScreen | None:
-        for screen in reversed(self.screen_stack):
-            if isinstance(screen, RunScreen) and screen.check_action("safe", ()):
-                return screen
-            if isinstance(screen, PreflightScreen) and not self.home.running:
-                return screen if screen.checked and not screen.is_simulated else None
-        return None
+    def _real_preflight(self) -> PreflightScreen | None:
+        found = (each for each in self.screen_stack if isinstance(each, PreflightScreen))
+        return next((each for each in found if each.checked and not each.is_simulated), None)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return bool(self._safe_target() or self.home.running) if action == "safe" else True
-
-    def action_safe(self) -> None:
-        if target := self._safe_target():
-            target.action_safe()
-        else:
-            self._make_running_safe()
+        if action != "safe":
+            return True
+        shown = self._run_screen()
+        is_offered = shown and shown.check_action("safe", ())
+        return bool(is_offered or self._starting or self.home.running or self._real_preflight())
 
     @work
-    async def _make_running_safe(self) -> None:
+    async def action_safe(self) -> None:
+        """The run on show comes first, unless it is over and done with and another is going on."""
+        while self._starting:  # its process has the instruments, but takes no request yet
+            await asyncio.sleep(POLL_SECONDS)
+        shown = self._run_screen()
+        if shown and shown.may_be_live:
+            shown.action_safe()
+            return
         running = await self.home.attempt(self.running_runs) or []
-        if len(running) != 1:
-            many = "Several runs are going on. Open the one that you mean, and press s."
-            self.tell(many if running else "No run is going on.")
-        else:
+        if len(running) == 1:
             await self.ask_for_safety(running[0])
             self.open_run(running[0])
+        elif running:
+            self.tell("Several runs are going on. Open the one that you mean, and press s.")
+        elif target := shown or self._real_preflight():
+            target.action_safe()
+        else:
+            self.tell("No run is going on.")
 
     async def ask_for_safety(self, run_id: int) -> bool:
         """False if the run has no process to ask."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from itertools import groupby, pairwise
 
 from rich.text import Text
@@ -9,13 +10,15 @@ from rich.text import Text
 from calrun.tui.look import FAINT
 
 Span = tuple[float, float]
+_ROW_HEIGHTS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5)
 _BRAILLE = ((0x01, 0x08), (0x02, 0x10), (0x04, 0x20), (0x40, 0x80))
 
 
 def span_of(values: Iterable[float], margin: float = 0.0) -> Span:
     listed = list(values)
     low, high = min(listed), max(listed)
-    room = (high - low) * margin if high > low else abs(high) * 1e-3 or 1.0
+    is_flat = high - low <= 1e-12 * abs(high)
+    room = (abs(high) * 1e-5 or 1.0) if is_flat else (high - low) * margin
     return low - room, high + room
 
 
@@ -25,19 +28,35 @@ def ticks(span: Span, most: int) -> dict[float, str]:
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(size * power for size in (1, 2, 5, 10) if size * power >= rough * (1 - 1e-9))
     first, last = math.ceil(span[0] / step - 1e-9), math.floor(span[1] / step + 1e-9)
-    decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
-    values = [index * step for index in range(first, last + 1)]
-    if decimals > 4 and max(map(abs, span)) < 1e-3:
-        return {value: f"{value:.6g}".replace("e-0", "e-") if value else "0" for value in values}
+    return _labelled([index * step for index in range(first, last + 1)], step)
+
+
+def _labelled(values: Sequence[float], step: float) -> dict[float, str]:
+    decimals = max(-int(Decimal(f"{step:.3g}").normalize().as_tuple().exponent), 0)
+    if decimals > 4 and max(map(abs, values), default=0.0) < 1e-3:
+        return {value: f"{value:.6g}".replace("e-0", "e-") for value in values}
     return {value: f"{value:.{decimals}f}" for value in values}
+
+
+def _rows_over(span: Span, rows: int) -> tuple[Span, dict[float, str]]:
+    """A span in which the middle of every row is a round value, so that a label is exact."""
+    power = 10.0 ** math.floor(math.log10((span[1] - span[0]) / rows))
+    for step in (size * power * tens for tens in (1, 10, 100) for size in _ROW_HEIGHTS):
+        first, last = round(span[0] / step), round(span[1] / step)
+        if last - first < rows:
+            break
+    first -= (rows - (last - first + 1)) // 2
+    every = 1 if rows <= 3 else 2 if rows <= 16 else 5
+    values = [index * step for index in range(first, first + rows) if index % every == 0]
+    return ((first - 0.5) * step, (first + rows - 0.5) * step), _labelled(values, every * step)
 
 
 class Chart:
     """What is drawn later covers what was drawn earlier. What is outside the spans is left out."""
 
     def __init__(self, width: int, height: int, x: Span, y: Span) -> None:
-        self._x, self._y, self._rows = x, y, max(height - 1, 1)
-        self._labels = ticks(y, max(self._rows // 2, min(self._rows - 1, 4)))
+        self._x, self._rows = x, max(height - 1, 1)
+        self._y, self._labels = _rows_over(y, self._rows)
         self._margin = max(map(len, self._labels.values()), default=0)
         self._columns = max(width - self._margin - 1, 1)
         self._cells: dict[tuple[int, int], tuple[str, str]] = {}
@@ -46,7 +65,7 @@ class Chart:
     def _dot(self, x: float, y: float) -> tuple[int, int]:
         across = (x - self._x[0]) / (self._x[1] - self._x[0])
         down = min(max((self._y[1] - y) / (self._y[1] - self._y[0]), -1.0), 2.0)
-        return round(across * (2 * self._columns - 1)), round(down * (4 * self._rows - 1))
+        return round(across * (2 * self._columns - 1)), math.floor(down * 4 * self._rows)
 
     def _cell(self, x: float, y: float) -> tuple[int, int]:
         across, down = self._dot(x, y)

@@ -194,9 +194,11 @@ class PromptDialogue(Asking[str]):
         if question := self.prompt.doubt(answer):
             self.app.bell()
             self.query_one(Input).select_all()
-            self.app.push_screen(
-                Confirm("Are you sure?", question, "prompt"),
-                lambda is_sure: self.call_later(self.close, answer) if is_sure else None,
-            )
+
+            def decided(is_sure: bool | None) -> None:
+                if is_sure:
+                    self.call_later(self.close, answer)
+
+            self.app.push_screen(Confirm("Are you sure?", question, "prompt"), decided)
         else:
             self.close(answer)

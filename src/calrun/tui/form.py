@@ -14,7 +14,7 @@ from textual.widgets import Input, Label
 from calrun.errors import CalrunError
 from calrun.runner.filling import CUSTOMER_KEYS, Form, filled, holds, save_job, serial_ports
 from calrun.schema import Place
-from calrun.tui.dialogues import Choose, Confirm, field
+from calrun.tui.dialogues import Choose, field
 from calrun.tui.look import FAINT, line
 from calrun.tui.page import Page
 from calrun.tui.preflight import PreflightScreen
@@ -26,7 +26,7 @@ _ADDRESS = ("customer", "address")
 
 class FormScreen(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("down", "app.focus_next", "Next field", key_display="Tab ↓"),
+        Binding("tab,down", "app.focus_next", "Next field", key_display="Tab"),
         Binding("up", "app.focus_previous", show=False),
         Binding("f2", "ports", "Serial ports", key_display="F2"),
         Binding("escape", "leave", "Back", key_display="Esc"),
@@ -61,7 +61,8 @@ class FormScreen(Page):
                         yield Label("Customer" if key == "name" else key.capitalize())
                         hint = "street | town | country" if key == "address" else ""
                         yield self._field(("customer", key), hint)
-            with Vertical(id="instruments", classes="panel"):
+            with Vertical(id="instruments", classes="panel") as panel:
+                panel.border_title = "Instruments"
                 with Horizontal(classes="instrument heading"):
                     yield from map(Label, ("Name", "Driver", "Serial number", "Address"))
                 for each in self._form.instruments:
@@ -79,7 +80,6 @@ class FormScreen(Page):
         yield KeyBar()
 
     def on_mount(self) -> None:
-        self.on_screen_resume()
         self._list_ports()
 
     def on_screen_resume(self) -> None:
@@ -121,8 +121,8 @@ class FormScreen(Page):
     async def action_leave(self) -> None:
         text = await self.attempt(filled, self._form, self._changes())
         is_kept = text in (None, self._form.text) or holds(self._path, text or "")
-        if is_kept or await self.app.push_screen_wait(
-            Confirm("Leave the form?", "What you have typed is not saved. Leave all the same?")
+        if is_kept or await self.confirm(
+            "Leave the form?", "What you have typed is not saved. Leave all the same?"
         ):
             self.action_back()
 
@@ -155,8 +155,9 @@ class FormScreen(Page):
             if holds(path, self._form.text)
             else f"{path} exists, and is not what this form began with. Replace it?"
         )
-        asked = Confirm("Change the file?", f"{question}\nAnswer No to choose another name.")
-        return bool(await self.app.push_screen_wait(asked))
+        return await self.confirm(
+            "Change the file?", f"{question}\nNo lets you choose another name."
+        )
 
 
 class Scroller(VerticalScroll, can_focus=False, inherit_bindings=False):

@@ -18,7 +18,7 @@ from calrun.runner.launching import launch_queue, watchable_speed
 from calrun.store import queue
 from calrun.store.database import Database
 from calrun.store.runs import Summary
-from calrun.tui.dialogues import Ask, Confirm, field
+from calrun.tui.dialogues import Ask, field
 from calrun.tui.look import BAD, FAINT, STATUS_STYLES, WARN, line, local, number, sentence, words
 from calrun.tui.start import Pane
 from calrun.tui.widgets import Grid
@@ -176,7 +176,7 @@ class QueuePane(ListPane[queue.QueueItem]):
         Binding("u", "move(-1)", "Up"),
         Binding("d", "move(1)", "Down"),
         Binding("x", "remove", "Remove"),
-        Binding("g", "go", "Start the queue"),
+        Binding("g", "go", "Start"),
     ]
     headings = ("Place", "State", "Not before", "Run", "Title")
     flexible = 4
@@ -226,14 +226,14 @@ class QueuePane(ListPane[queue.QueueItem]):
     async def action_remove(self) -> None:
         if (item := self.chosen) and (db := self.page.calrun.database()):
             question = f"Take “{item.title or item.job_name}” off the queue?"
-            if await self.app.push_screen_wait(Confirm("Remove", question, "danger")):
+            if await self.page.confirm("Remove", question, "danger"):
                 await self.page.attempt(queue.remove, db, item.id)
                 self.reload()
 
     @work(exclusive=True, group="ask")
     async def action_go(self) -> None:
         question = "Each job runs on the bench that it was queued for, real or simulated. Start?"
-        if await self.app.push_screen_wait(Confirm("Start the queue", question)) and (
+        if await self.page.confirm("Start the queue", question) and (
             launched := await self.page.attempt(launch_queue, self.page.choices.db)
         ):
             self.page.tell("The queue is starting.")

@@ -23,9 +23,12 @@ _TABS = ("start", "runs", "queue", "due")
 class HomeScreen(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("w", "watch", "Watch the run"),
-        Binding("right", "turn(1)", "Tab", key_display="1-4"),
+        Binding("right", "turn(1)", show=False),
         Binding("left", "turn(-1)", show=False),
-        *(Binding(str(n), f"tab('{tab}')", show=False) for n, tab in enumerate(_TABS, start=1)),
+        *(
+            Binding(str(n), f"tab('{tab}')", "Tabs", key_display="1-4")
+            for n, tab in enumerate(_TABS, start=1)
+        ),
         Binding("q", "app.quit", "Quit"),
         HELP,
     ]
@@ -55,8 +58,8 @@ class HomeScreen(Page):
         self.call_after_refresh(self._reload)
 
     def _keep_up(self) -> None:
+        self._count_running()
         if self.is_active:
-            self._count_running()
             is_idle = not any(isinstance(worker.node, ListPane) for worker in self.workers)
             if is_idle and self.query_one(TabbedContent).active in ("runs", "queue"):
                 self._reload()
@@ -76,7 +79,7 @@ class HomeScreen(Page):
         badges = [badge(f"RUN {run_id} IS RUNNING", BLUE) for run_id in self.running[-2:]]
         badges.append(simulated_badge() if self.choices.simulate else badge("REAL BENCH", GOOD))
         self.query_one(TitleBar).say(self.choices.db, *badges)
-        self.refresh_bindings()
+        self.app.screen.refresh_bindings()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return bool(self.running) if action == "watch" else True

@@ -7,7 +7,7 @@ from textual.theme import Theme
 
 from calrun.text import printable
 
-INK, FAINT, GROUND = "#d8dee9", "#8691a8", "#14181f"
+INK, FAINT, GROUND = "#d8dee9", "#96a1b8", "#14181f"
 BLUE, GOOD, WARN, BAD, VIOLET = "#6cb6ff", "#7bd88f", "#f2c14e", "#ff7a85", "#d2a8ff"
 
 THEME = Theme(

@@ -9,7 +9,7 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from calrun.errors import CalrunError
-from calrun.tui.dialogues import Message
+from calrun.tui.dialogues import Confirm, Message
 from calrun.tui.look import sentence
 
 if TYPE_CHECKING:
@@ -35,8 +35,6 @@ class Choices:
 
 
 class Page(Screen[None]):
-    HORIZONTAL_BREAKPOINTS: ClassVar = [(0, "narrow"), (120, "wide")]
-    VERTICAL_BREAKPOINTS: ClassVar = [(0, "short"), (36, "tall")]
     ALLOW_IN_MAXIMIZED_VIEW = "TitleBar, KeyBar"
     BINDINGS: ClassVar[list[BindingType]] = []
     topic = ""
@@ -49,6 +47,16 @@ class Page(Screen[None]):
     @property
     def choices(self) -> Choices:
         return self.calrun.choices
+
+    def on_screen_suspend(self) -> None:
+        self.add_class("covered")
+
+    def on_screen_resume(self) -> None:
+        self.remove_class("covered")
+
+    async def confirm(self, title: str, question: str, tone: str = "") -> bool:
+        answer = await self.app.push_screen_wait(Confirm(title, question, tone))
+        return bool(answer)
 
     async def attempt(
         self, action: Callable[P, T], *arguments: P.args, **keywords: P.kwargs

@@ -1,6 +1,7 @@
 """The run view's panels, each drawn from a `View`."""
 
 from rich.console import RenderableType
+from rich.padding import Padding
 from rich.text import Text
 from textual.renderables.digits import Digits
 
@@ -33,11 +34,11 @@ def figure_of(view: View, name: str) -> str:
     return "" if value is None else f"{value:z.{view.decimals[name]}f}"
 
 
-def large(figure: str, style: str, width: int) -> RenderableType:
+def large(figure: str, style: str, width: int, height: int) -> RenderableType:
     """A number that would not fit is shown small, and never cut."""
-    if figure and "e" not in figure and Digits.get_width(figure) <= width:
-        return Digits(figure, style)
-    return Text(f"\n{figure or '–'}", f"bold {style}", justify="center")
+    if figure and "e" not in figure and (needed := Digits.get_width(figure)) <= width:
+        return Padding(Digits(figure, f"bold {style}"), (0, 0, 0, (width - needed) // 2))
+    return Text("\n" * (height // 2) + (figure or "–").center(width), f"bold {style}")
 
 
 def state_badge(view: View) -> Text:

@@ -9,7 +9,7 @@ from rich.text import Text
 from calrun.reports.budget import figure, shares
 from calrun.runner.live_view import Limits, View, correction_limits
 from calrun.tui.chart import Chart, span_of
-from calrun.tui.look import BAD, BLUE, FAINT, GOOD, INK, VIOLET, WARN, gauge, line, shortened
+from calrun.tui.look import BAD, BLUE, FAINT, GOOD, INK, VIOLET, WARN, line, shortened
 
 Json = Mapping[str, Any]
 
@@ -27,9 +27,9 @@ def reference_plot(view: View, width: int, height: int) -> Text:
         reach = 1.5 * (high - low)
         values = [low - reach / 3, high + reach / 3]
         values += [value for _, value in points if low - reach <= value <= high + reach]
-    chart = Chart(width, height, (-seconds / scale, 0.0), span_of(values, 0.03))
+    chart = Chart(width, height, (-seconds / scale, 0.0), span_of(values))
     for edge in view.band or ():
-        chart.curve([(-seconds / scale, edge), (0.0, edge)], GOOD, every=4)
+        chart.curve([(-seconds / scale, edge), (0.0, edge)], GOOD, every=2)
     chart.curve(points, BLUE)
     return chart.text(lambda value, text: f"{text} {unit}" if value else "now")
 
@@ -42,7 +42,7 @@ def _with_limits(
     ]
     across = span_of(limits, 0.04)
     heights = [0.0, *values, *(y for side in sides for _, y in side)]
-    chart = Chart(width, height, across, span_of(heights, 0.03))
+    chart = Chart(width, height, across, span_of(heights))
     chart.level(0.0, "#3b4456")
     for side in sides:
         drawn = [(x, side[0][1]) for x in across] if len(side) == len(limits) == 1 else side
@@ -84,7 +84,7 @@ def result_plot(points: Sequence[Json], chosen: int, width: int, height: int) ->
 def staircase(points: Sequence[float], width: int, height: int, done: int = 0) -> Text:
     if not points:
         return Text()
-    chart = Chart(width, height, (0.5, len(points) + 0.5), span_of(points, 0.02))
+    chart = Chart(width, height, (0.5, len(points) + 0.5), span_of(points))
     steps = [(n + side, y) for n, y in enumerate(points, start=1) for side in (-0.5, 0.5)]
     chart.curve(steps[2 * done :], FAINT if done else VIOLET)
     chart.curve(steps[: 2 * done], VIOLET)
@@ -93,20 +93,26 @@ def staircase(points: Sequence[float], width: int, height: int, done: int = 0) -
     return chart.text(lambda value, text: f"{value:.0f}" if value == round(value) else "")
 
 
+def _bar(share: float, width: int) -> str:
+    return "▇" * round(share * width) or "▏" * (share > 0)
+
+
 def pareto(budget: Sequence[Json], width: int) -> Text:
     """The terms by size, each with its share of the variance, and where it fits the running sum."""
     rows = sorted(budget, key=lambda row: -abs(row["contribution"] or 0.0))
     parts = shares(rows)
     is_wide = width >= 64
-    figures = 9 + 6 + 6 * is_wide
-    names = min(max((len(row["name"]) for row in rows), default=4), width - figures - 8)
+    figures = 8 + 6 + 6 * is_wide
+    names = min(max((len(row["name"]) for row in rows), default=4), width - figures - 6)
     bars = width - names - figures - 1
-    heading = f"{'Term':<{names}}{'c·u':>9}{'Share':>6}" + f"{'Sum':>6}" * is_wide
+    heading = f"{'Term':<{names}}{'c·u':>8}{'Share':>6}" + f"{'Sum':>6}" * is_wide
     lines = [Text(heading, f"bold {FAINT}")]
     for row, part, total in zip(rows, parts, accumulate(parts), strict=True):
         name = shortened(line(row["name"]), names)
         name.align("left", names)
-        said = f"{figure(abs(row['contribution'] or 0.0), 2):>9}{100 * part:>4.0f} %"
+        said = f"{figure(abs(row['contribution'] or 0.0), 2):>8}{100 * part:>4.0f} %"
         said += f"{100 * total:>4.0f} %" * is_wide
-        lines.append(Text.assemble(name, said, " ", gauge(part / (parts[0] or 1.0), bars)))
+        lines.append(
+            Text.assemble(name, said, " ", Text(_bar(part / (parts[0] or 1.0), bars), BLUE))
+        )
     return Text("\n", no_wrap=True).join(lines)

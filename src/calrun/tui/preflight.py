@@ -22,24 +22,27 @@ from calrun.runner.bench_checks import Answer
 from calrun.runner.launching import launch_run, make_safe_by, watchable_speed
 from calrun.runner.preflight import call_roll, certificates_in_force, check
 from calrun.tui import plots
-from calrun.tui.dialogues import Ask, Confirm, Message
-from calrun.tui.look import BAD, FAINT, GOOD, WARN, line, local, number, sentence, words
+from calrun.tui.dialogues import Ask, Message
+from calrun.tui.look import BAD, FAINT, GOOD, WARN, line, local, number, sentence, shortened, words
 from calrun.tui.page import BACK, HELP, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
 
 _SOON_DAYS = 30
 
 
-def _row(instrument: Instrument[InstrumentTable], answer: Answer | None) -> list[Text]:
+def _row(
+    instrument: Instrument[InstrumentTable], answer: Answer | None, is_wide: bool
+) -> list[Text]:
     identity, reading = answer and answer.identity, answer and answer.reading
-    who = " ".join(identity[key] for key in ("model", "serial")) if identity else ""
+    who, serial = (identity["model"], identity["serial"]) if identity else ("", "")
     state = line("…", FAINT)
     if instrument.driver.needs_operator:
         state, who = line("–", FAINT), "by hand"
     elif answer:
         state = line("✗", f"bold {BAD}") if answer.problem else line("✓", GOOD)
     shown = number(line(f"{reading.value:.9g} {reading.unit}").plain if reading else "")
-    return [state, line(instrument.name), line(instrument.address.at, FAINT), line(who), shown]
+    at = shortened(line(instrument.address.at, FAINT), 40 if is_wide else 15)
+    return [Text.assemble(state, " ", line(instrument.name)), at, line(who), line(serial), shown]
 
 
 def _summary(checked: Checked, speed: float | None) -> list[Text]:
@@ -148,8 +151,9 @@ class PreflightScreen(Page):
         title = (checked and checked.job.heading.title) or self._path or "demo"
         self.query_one(TitleBar).say(f"Pre-flight: {title}", mark)
         answers = {answer.name: answer for answer in self.answers or ()}
-        rows = [_row(i, answers.get(i.name)) for i in checked.job.instruments] if checked else []
-        self.query_one(Grid).show((" ", "Name", "Address", "Identity", "Reading"), rows, 3)
+        listed = checked.job.instruments if checked else ()
+        rows = [_row(each, answers.get(each.name), self.has_class("wide")) for each in listed]
+        self.query_one(Grid).show(("  Name", "Address", "Model", "Serial", "Reading"), rows, 2)
         lines = [words(f"✗ {text}", BAD) for text in (self._refusal, *self._problems()) if text]
         lines += _summary(checked, speed) if checked else []
         self.query_one("#summary", Static).update(Text("\n").join(lines))
@@ -196,8 +200,8 @@ class PreflightScreen(Page):
                 if self._refusal or self.answers is None:
                     return
                 question = "\n".join([*self._problems(), "Start all the same?"])
-                if self._problems() and not await self.app.push_screen_wait(
-                    Confirm("Not every instrument answers", question, "danger")
+                if self._problems() and not await self.confirm(
+                    "Not every instrument answers", question, "danger"
                 ):
                     return
                 self._draw()

@@ -19,7 +19,7 @@ from calrun.reports.result import result_views, rounded, stated
 from calrun.runner.filling import unused_name
 from calrun.store.database import Database
 from calrun.tui import plots
-from calrun.tui.dialogues import Ask, Confirm
+from calrun.tui.dialogues import Ask
 from calrun.tui.look import BAD, BLUE, FAINT, GOOD, STATUS_STYLES, WARN, line, number
 from calrun.tui.page import BACK, HELP, ZOOM, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
@@ -152,7 +152,7 @@ class ResultsScreen(Page):
         entitle(plot, f"Correction, {unit}", _LEGEND)
         plot.show(lambda w, h: plots.result_plot(points, row, w, h))
         chosen = points[row] if row < len(points) else result.get("range")
-        where = f"at {chosen['point']:g} {unit}" if row < len(points) else "of the range"
+        where = f"at {points[row]['point']:g} {unit}" if row < len(points) else "of the range"
         total = f"U = {stated(chosen['U'])} {unit}, k = {chosen['k']:.2f}" if chosen else ""
         entitle(self.query_one("#budget"), f"Budget {where}", total)
         self.query_one(Budget).show(chosen["budget"] if chosen else [])
@@ -167,7 +167,7 @@ class ResultsScreen(Page):
         typed = await self.app.push_screen_wait(
             Ask(
                 f"Certificate of {uuc}",
-                "The name's ending chooses the form: .pdf, .html, .xml or .xlsx.",
+                "Its ending chooses the form: .pdf, .html, .xml or .xlsx.",
                 {"File": str(usual)},
                 required=["File"],
                 verb="Write",
@@ -176,8 +176,8 @@ class ResultsScreen(Page):
         if typed is None:
             return
         path = Path(typed[0])
-        if await self.attempt(path.exists) and not await self.app.push_screen_wait(
-            Confirm("Replace the file?", f"{path} exists already. Replace it?", "danger")
+        if await self.attempt(path.exists) and not await self.confirm(
+            "Replace the file?", f"{path} exists already. Replace it?", "danger"
         ):
             return
         self.tell(f"Writing {path}")

@@ -11,7 +11,7 @@ from calrun.engine.control import Request, RequestKind
 from calrun.runner.following import Follower
 from calrun.runner.launching import make_safe_after
 from calrun.runner.live_view import View, place_of
-from calrun.tui.dialogues import Ask, Confirm, Dialogue, Message, PromptDialogue
+from calrun.tui.dialogues import Ask, Message, PromptDialogue
 from calrun.tui.page import BACK, HELP, ZOOM
 from calrun.tui.run_view import RunView
 
@@ -104,6 +104,12 @@ class RunScreen(RunView[Follower]):
             self._dialogue = None
 
     @property
+    def may_be_live(self) -> bool:
+        """Whether this run's source may still be on."""
+        view = self.view
+        return view.status == "running" or not (view.safe or view.header.simulated)
+
+    @property
     def who(self) -> str:
         return self.choices.who or self.calrun.user
 
@@ -138,8 +144,8 @@ class RunScreen(RunView[Follower]):
                 if describe(self.feed.view) == text:
                     break
                 warning = "The run has moved on meanwhile. Pausing first holds it still.\n\n"
-            if kind != "abort" or await self.app.push_screen_wait(
-                Confirm("Abort", f"Really abort run {self.feed.run_id}?", "danger")
+            if kind != "abort" or await self.confirm(
+                "Abort", f"Really abort run {self.feed.run_id}?", "danger"
             ):
                 await self._send(kind, why, instrument)
         finally:
@@ -188,9 +194,9 @@ class RunScreen(RunView[Follower]):
 
     @work
     async def action_safe(self) -> None:
-        while isinstance(top := self.app.screen, Dialogue):
-            await top.dismiss(None)
-        if await self.calrun.ask_for_safety(self.feed.run_id):
+        was_asked = await self.calrun.ask_for_safety(self.feed.run_id)
+        await self.calrun.uncover(self)
+        if was_asked:
             return
         self.tell("Making the bench safe.")
         if said := await self.attempt(make_safe_after, self.view.header, self.choices.db):

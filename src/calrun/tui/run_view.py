@@ -1,5 +1,6 @@
 """The run view: one drawing of a run, whether it is going on, over, or being replayed."""
 
+from functools import partial
 from typing import ClassVar, Generic, TypeVar
 
 from rich.text import Text
@@ -42,12 +43,12 @@ class RunView(Page, Generic[FeedT]):
             yield Drawn(id="trace", classes="panel", focusable=True)
             yield Drawn(id="corrections", classes="panel", focusable=True)
         with Horizontal(id="lists"):
-            yield Grid(id="uucs", classes="panel")
-            with Vertical(id="side"):
+            with Vertical(id="side", classes="few" * (len(self.view.job.uucs) <= 8)):
+                yield Grid(id="uucs", classes="panel")
                 yield Drawn("Plan, visit by visit", id="plan", classes="panel", focusable=True)
-                with VerticalScroll(id="log", classes="panel") as log:
-                    log.border_title = "Events, newest first"
-                    yield Static(id="events")
+            with VerticalScroll(id="log", classes="panel") as log:
+                log.border_title = "Events, newest first"
+                yield Static(id="events")
         yield KeyBar()
 
     def on_mount(self) -> None:
@@ -101,7 +102,7 @@ class RunView(Page, Generic[FeedT]):
         self._draw_figures()
         self._draw_waiting()
         trace = self.query_one("#trace", Drawn)
-        entitle(trace, f"Reference, {view.unit}", Text("⠂⠂ settling band" * bool(view.band), GOOD))
+        entitle(trace, f"Reference, {view.unit}", Text("⠒⠒ settling band" * bool(view.band), GOOD))
         trace.show(lambda w, h: plots.reference_plot(view, w, h), (view.trace, view.band))
         self._draw_uucs()
         self._draw_corrections()
@@ -120,14 +121,13 @@ class RunView(Page, Generic[FeedT]):
         reading = panels.figure_of(view, view.job.reference.name)
         for name, title, figure, style in (
             ("set-point", "Set point", point, VIOLET if is_live else FAINT),
-            ("reference", "Reference" if is_live else "Last reference", reading, BLUE),
+            ("reference", "Reference", reading, BLUE)
+            if is_live and not view.prompt
+            else ("reference", "Last reference", reading, FAINT),
         ):
-            panel, style = self.query_one(f"#{name}", Drawn), style if is_live else FAINT
+            panel = self.query_one(f"#{name}", Drawn)
             entitle(panel, f"{title}, {view.unit}")
-            panel.show(
-                lambda w, h, f=figure, s=style: panels.large(f, s, w),  # type: ignore[misc]
-                (figure, style),
-            )
+            panel.show(partial(panels.large, figure, style), (figure, style))
         panel = self.query_one("#progress", Drawn)
         entitle(panel, "Progress", panels.room_of(view))
         panel.show(lambda w, h: panels.progress(view, w), panels.progress(view, 100))

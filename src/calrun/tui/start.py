@@ -24,7 +24,7 @@ from calrun.tui.preflight import PreflightScreen
 _DEMO = Choice(
     "demo",
     "Two barometers on the simulated bench",
-    "# A whole calibration in a few minutes. It needs no instrument, and touches none.",
+    "# A whole calibration in a few minutes. It touches no instrument.",
 )
 _PREVIEW_CHARACTERS = 6000
 
@@ -78,7 +78,7 @@ class StartPane(Pane):
         preview.border_title = line(choice.name)
         text = printable(choice.text[:_PREVIEW_CHARACTERS])
         preview.query_one(Static).update(
-            Syntax(text, "toml", theme="github-dark", background_color="#14181f", word_wrap=True)
+            Syntax(text, "toml", theme="github-dark", background_color="#14181f")
             if self.screen.has_class("wide") and choice is not _DEMO
             else words(choice.about or choice.title, FAINT)
         )
