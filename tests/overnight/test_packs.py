@@ -82,6 +82,9 @@ def test_a_script_in_a_pack_runs_only_with_trust():
     assert not Path("script-ran").exists()
     assert calrun("replay", "scripted.pack", "--trust").status == 0
     assert Path("script-ran").exists()
+    Path("scripted.pack").replace("run.pack")
+    repack("files/0", replacing(b"valve", b"door"))
+    assert "altered" in calrun("replay", "run.pack", "--trust").err
 
 
 def without_line(index):
@@ -139,6 +142,13 @@ def test_damage_is_refused_unless_every_row_survived_it():
             assert error.exit_status == 2
             refused += 1
     assert refused >= 34
+
+
+def test_a_large_imported_table_packs():
+    files = {"table.csv": b"1013.25\n" * 5_000_000}
+    write_pack(MemoryRun(StoredRun(Database("calrun.db"), 1).header, files), Path("large.pack"))
+    with open_pack(Path("large.pack")) as pack:
+        assert pack.files == files
 
 
 def test_a_run_that_compresses_too_well_still_packs():

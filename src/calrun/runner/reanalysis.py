@@ -100,3 +100,4 @@ def _meaning(job: Job) -> Iterator[tuple[Place, str, Any]]:
         yield (*each.place, "driver"), f"the driver of {each.name}", each.driver_name
         yield each.place, f"a setting of {each.name}", each.options
         yield each.place, f"the address of {each.name}", each.address.at
+        yield each.place, f"the column of {each.name}", (each.table.column, each.table.column_unit)

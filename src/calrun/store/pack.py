@@ -22,6 +22,7 @@ _MB = 1_000_000
 _MANIFEST, _JOURNAL, _READINGS, _WIRE = "pack.json", "journal.jsonl", "readings.jsonl", "wire.jsonl"
 _MAX_BYTES = {_MANIFEST: 32 * _MB, _JOURNAL: 256 * _MB, _READINGS: 4000 * _MB, _WIRE: 8000 * _MB}
 _MAX_LINE = {_JOURNAL: 64 * _MB, _READINGS: _MB, _WIRE: _MB}
+_FILES, _MAX_FILES_BYTES = "files/", 300 * _MB
 _MAX_RATIO = 50
 _ANY_RATIO_UP_TO = 8 * _MB
 # What zipfile, zlib and json raise over bytes that are not what they should be.
@@ -75,8 +76,11 @@ def _write(run: Run, path: Path, compression: int) -> str:
             "digest": digest.hex(),
             "seal": _seal(run_id, digest),
             "header": asdict(run.header),
-            "files": {name: _as_text(content) for name, content in run.files.items()},
+            "files": list(run.files),
         }
+        for number, content in enumerate(run.files.values()):
+            with archive.open(f"{_FILES}{number}", "w") as member:
+                member.write(content)
         with archive.open(_MANIFEST, "w") as member:
             member.write(json.dumps(manifest, indent=1).encode())
     with open_pack(path, "the pack") as pack:
@@ -150,20 +154,18 @@ class Pack:
         if _MANIFEST not in archive.namelist():
             raise _Refused(f"{name} is not a pack: it has no {_MANIFEST}.")
         self._check_sizes(size)
-        with archive.open(_MANIFEST) as member:
-            manifest = json.loads(member.read(_MAX_BYTES[_MANIFEST]))
+        manifest = json.loads(self._whole(_MANIFEST))
         if manifest["format"] != FORMAT:
             raise _Refused(f"{name} is not a pack. `calrun pack` writes one.")
         if manifest["version"] > VERSION:
             raise _Refused(f"{name} was written by a later calrun. Upgrade to open it.")
-        if manifest["version"] != 1 or sorted(archive.namelist()) != sorted(_MAX_BYTES):
+        files = {f"{_FILES}{number}": key for number, key in enumerate(manifest["files"])}
+        if manifest["version"] != 1 or sorted(archive.namelist()) != sorted([*_MAX_BYTES, *files]):
             raise _Refused(f"{name} was altered: its members are not those of a pack.")
         self.id: int | None = manifest["id"]
         self.digest: str = manifest["digest"]
         self.header = _header(manifest["header"])
-        self.files: Mapping[str, bytes] = {
-            key: _as_bytes(text) for key, text in manifest["files"].items()
-        }
+        self.files: Mapping[str, bytes] = {key: self._whole(at) for at, key in files.items()}
         self.entries = list(self._rows(_JOURNAL, Entry, bytes.fromhex))
         self._count = 0
         self._last_reading: list[StoredReading] = []
@@ -171,6 +173,11 @@ class Pack:
         journal = Journal(self.entries)
         unended = "complete" if journal.results else "interrupted"
         self.status: Status = (journal.ending or {}).get("status", unended)
+
+    def _whole(self, name: str) -> bytes:
+        # Asked for everything, zipfile would inflate first and heed the stated size afterwards.
+        with self._archive.open(name) as member:
+            return member.read(self._archive.getinfo(name).file_size + 1)
 
     def _check_sizes(self, size: int) -> None:
         """zipfile gives no more of a member than its stated size, so these hold for a liar too."""
@@ -184,6 +191,11 @@ class Pack:
                 )
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("it is compressed by an unknown method")
+        if sum(m.file_size for m in members if m.filename.startswith(_FILES)) > _MAX_FILES_BYTES:
+            raise _Refused(
+                f"{self._name} is too large: its files are over the limit of "
+                f"{_MAX_FILES_BYTES // _MB} MB."
+            )
         if sum(member.file_size for member in members) > max(_ANY_RATIO_UP_TO, _MAX_RATIO * size):
             raise _TooDense(
                 f"{self._name} is too large: it unpacks to more than the limit of {_MAX_RATIO} "
