@@ -25,6 +25,7 @@ from calrun.store.runs import StoredRun
 from calrun_simulators.bench import SimulatedBench
 from calrun_simulators.server import Server, SocketPort
 from support.overnight import as_real, scripted_job, started, tiny_job, wait_for, write_job
+from support.register import SHEET, ask, barometer_job, certificate, enter
 from support.runs import calrun
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -224,3 +225,14 @@ def test_a_step_that_needs_a_person_must_be_accepted():
     ran = calrun("queue", "run")
     assert (ran.status, "Open the valve" in ran.err, "--patient" in ran.err) == (2, True, True)
     assert calrun("queue", "check", "--patient").status == 0
+
+
+def test_a_standard_found_unfit_after_the_pre_flight_is_not_used():
+    enter("REF", SHEET + certificate("OUT-1", 30))
+    calrun("queue", "add", write_job("a", barometer_job("REF")), "--simulate")
+    assert calrun("queue", "check").status == 0
+    db = Database("calrun.db")
+    queue.release(db, {1: queue.queued_job(db, 1)}, [])
+    ask("out-of-tolerance", "REF", "--why", "failed its check")
+    assert "out of tolerance" in calrun("queue", "resume").err
+    assert (listed(), listed("run_id")) == (["failed"], [None])

@@ -13,11 +13,14 @@ from calrun.analysis.result import departures
 from calrun.errors import CalrunError, InputError
 from calrun.files import read_text
 from calrun.jobs import Job, load_job
+from calrun.jobs.loading import STANDARD
 from calrun.reports.result import duration
 from calrun.runner.attendance import Attendance, Reception
 from calrun.runner.bench_checks import Answer, roll_call
 from calrun.runner.checking import Checked
+from calrun.runner.results import job_of
 from calrun.runner.sessions import RunOptions, new_header, prepare, real_bench, simulated_bench
+from calrun.runner.standards import standards_for
 from calrun.store.journal import Journal
 from calrun.store.queue import QueuedJob
 from calrun.store.runs import StoredRun
@@ -136,8 +139,15 @@ def options_of(queued: QueuedJob) -> RunOptions:
     return RunOptions(**queued.settings["options"] | {"operator": queued.operator})
 
 
-def job_on(queued: QueuedJob, moment: float) -> Job:
-    return load_job(queued.job_text, queued.job_name, _day(moment), queued.files.__getitem__)
+def job_on(queued: QueuedJob, moment: float, db_path: Path) -> Job:
+    """Standards are looked up afresh: one may have been corrected, or found unfit, meanwhile."""
+    standards = standards_for(queued.job_text, db_path)
+
+    def fetch(name: str) -> bytes:
+        is_standard = name.startswith(STANDARD)
+        return standards(name.removeprefix(STANDARD)) if is_standard else queued.files[name]
+
+    return load_job(queued.job_text, queued.job_name, _day(moment), fetch)
 
 
 def _day(moment: float) -> date:
@@ -154,7 +164,8 @@ def preflight(
         simulated = options_of(queued).simulate
         prospect = Prospect(queued.settings["title"], queued.job_name, simulated, moment, moment)
         try:
-            _examine(prospect, queued, run, call_roll)
+            job = job_of(run) if run else job_on(queued, moment, db_path)
+            _examine(prospect, queued, prepare(job, options_of(queued)), run, call_roll)
         except CalrunError as error:
             prospect.problems.append(str(error))
         prospects.append(prospect)
@@ -163,9 +174,10 @@ def preflight(
     return Preflight(prospects, shutil.disk_usage(folder).free)
 
 
-def _examine(prospect: Prospect, queued: QueuedJob, run: StoredRun | None, call_roll: bool) -> None:
+def _examine(
+    prospect: Prospect, queued: QueuedJob, checked: Checked, run: StoredRun | None, call_roll: bool
+) -> None:
     options = options_of(queued)
-    checked = prepare(job_on(queued, run.header.started if run else prospect.start), options)
     job, outline = checked.job, checked.outline
     done = len(Journal(run.entries).measured) if run else 0
     seconds = outline.seconds * max(1 - done / len(outline.visits), 0.0)

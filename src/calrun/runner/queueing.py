@@ -150,7 +150,7 @@ def _carry_out(db: Database, queued: QueuedJob, attendance: Attendance) -> Endin
     try:
         if run_id := find_run(db, queued.run_uuid):
             return _go_on(StoredRun(db, run_id), attendance)
-        job = job_on(queued, time.time())
+        job = job_on(queued, time.time(), db.path)
         return start_run(db, job, options_of(queued), attendance, run_uuid=queued.run_uuid)[1]
     except Exception as error:  # not even a bug may cost the jobs that follow
         cause = str(error) if isinstance(error, CalrunError) else f"a fault in calrun: {error!r}."
