@@ -162,15 +162,6 @@ def _tables(root: Element) -> Iterator[DccTable]:
                 columns = _columns(holder)
             if not any(column.U for column in columns.values()) or columns.keys() <= {"deviation"}:
                 continue
-            about = " ".join(
-                [result.get("refType", ""), wording(result, "dcc:name")]
-                + [
-                    f"{each.get('refType', '')} {text_at(each, 'dcc:name')}"
-                    for each in find_all(holder, "dcc:quantity | dcc:list/dcc:quantity")
-                ]
-                + find_all(holder, "dcc:quantity//si:labelXMLList/text()")
-                + find_all(result, "../../dcc:usedMethods/*/dcc:name/dcc:content/text()")
-            )
             stage, adjusted = _stage(holder)
             yield DccTable(
                 name=wording(holder, "dcc:name") or wording(result, "dcc:name"),
@@ -180,8 +171,21 @@ def _tables(root: Element) -> Iterator[DccTable]:
                 is_function="function" in kinds(result),
                 coefficients=_coefficients(result),
                 columns=columns,
-                is_humidity=bool(re.search(r"(?i)humid|hygrom|feuchte|%\s*r\.?h", about)),
+                is_humidity=_speaks_of_humidity(result),
             )
+
+
+def _speaks_of_humidity(result: Element) -> bool:
+    """D-SI has no %rh. The room's humidity, among the conditions, says nothing of the result."""
+    places = (
+        "@refType | dcc:name | .//dcc:quantity[not(ancestor::dcc:influenceConditions)]/@refType",
+        ".//dcc:quantity[not(ancestor::dcc:influenceConditions)]/dcc:name",
+        "../../dcc:usedMethods/*/dcc:name",
+        "/*/dcc:administrativeData/dcc:statements/*[@refType='basic_conformity']/dcc:declaration",
+    )
+    found = find_all(result, " | ".join(places))
+    texts = (each if isinstance(each, str) else text_at(each, ".") for each in found)
+    return any(re.search(r"(?i)humid|hygrom|feuchte|%\s*r\.?h", text) for text in texts)
 
 
 def _is_a_row(element: Element) -> bool:

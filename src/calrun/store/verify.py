@@ -161,9 +161,7 @@ def _check_run(run: "_Stored", verdict: Verdict) -> str | None:
                 "of the ledger: it was changed, or the ledger's last rows were removed"
             )
     if seal["status"] == "running":
-        verdict.note(
-            f"Run {run.id} has not ended, so rows after {seal['rows']} are not yet sealed."
-        )
+        verdict.note(f"Run {run.id} has not ended, so its latest rows are not yet sealed.")
     elif count > seal["rows"]:
         # A new analysis is stored and then sealed, and a kill may come between the two.
         if run.count_results_after(seal["rows"]) != count - seal["rows"]:
