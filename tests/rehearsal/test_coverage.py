@@ -68,6 +68,13 @@ def test_the_gum_scheme_counts_the_rooms_effect_on_the_reference():
     assert report["results"][0]["points"][0]["rms_error"] > 0.1
 
 
+def test_the_gum_scheme_takes_a_height_as_anywhere_within_its_limit():
+    result = simulate(cut("gum", cycles=1) + '[head]\nheight_limit = "3 m"\n')[0]["results"][0]
+    height = next(term for term in result["points"][0]["budget"] if term["name"] == "height")
+    density = 1.204 * 950 / 1013.25  # of air at 20 °C
+    assert height["u"] == pytest.approx(density * 9.807 * 3 / 100 / math.sqrt(3), rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("name", "values", "factor"),
     [

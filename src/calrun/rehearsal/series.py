@@ -1,6 +1,7 @@
 """Many trials, shared among the cores, and handed back in the order of their seeds."""
 
 import datetime
+import json
 import multiprocessing
 import os
 import signal
@@ -47,7 +48,9 @@ def rehearse(
         "job": job.file.name,
         "scheme": job.heading.scheme,
         "seed": seed,
-        "simulation": dict(job.heading.simulation),
+        "simulation": json.loads(
+            json.dumps(job.heading.simulation), parse_constant=str
+        ),  # dof = inf
         **tally.report(),
     }
 

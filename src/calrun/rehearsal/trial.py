@@ -94,7 +94,7 @@ def run_trial(checked: Checked, seed: int, control: Control | None = None) -> Tr
         return Trial(seed, seconds, failure=f"{ending.status}: {ending.message}")
     try:
         results = analyse(checked.job, journal, recorder.readings)["results"]
-    except CalrunError as error:
+    except (CalrunError, ArithmeticError) as error:
         return Trial(seed, seconds, failure=f"cannot be analysed: {error}")
     points = tuple(_found(result, row, bench) for result in results for row in result["points"])
     missing = sum(len(result.get("missing", ())) for result in results)
