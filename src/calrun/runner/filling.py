@@ -135,7 +135,7 @@ def save_job(text: str, path: Path, db: str, *, overwrite: bool = False) -> None
         target = path.resolve()
         partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
         is_there = target.exists()
-        has_returns = is_there and b"\r\n" in target.read_bytes()
+        has_returns = is_there and b"\r" in target.read_bytes()
         partial.write_text(text, "utf-8", newline="\r\n" if has_returns else None)
         try:
             read_job_with_register(partial, db, to_measure=False)

@@ -47,12 +47,9 @@ class Feed:
     def start(self) -> None:
         self._thread.start()
 
-    def stop(self, wait: float = 0.0) -> bool:
-        """The run itself is not touched. True once the thread has ended."""
+    def stop(self) -> None:
+        """The run itself is not touched."""
         self._stopped.set()
-        if self._thread.is_alive():
-            self._thread.join(wait)
-        return not self._thread.is_alive()
 
     def _work(self) -> None:
         raise NotImplementedError
@@ -65,6 +62,8 @@ class Follower(Feed):
         super().__init__(db, run_id)
         self._seq = self._answered = 0
         self._was_running = False
+        self.was_made_safe = False
+        """To be set when `calrun safe` has confirmed it, of which the journal knows nothing."""
         self.poll()
 
     def send(self, request: Request) -> None:
@@ -97,10 +96,12 @@ class Follower(Feed):
             self._seq = run.last_seq
         view = live.view(run.status)
         if run.status == "running":
-            self._was_running = True
+            self._was_running, self.was_made_safe = True, False
             view = replace(view, prompt=self._open_prompt())
         elif self._was_running and queue.is_running(self.db):
             view = self._with_queue(view)
+        if self.was_made_safe:
+            view = replace(view, safe=True)
         if view != self.view:
             self.view = view
         return self.view

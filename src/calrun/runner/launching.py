@@ -122,7 +122,7 @@ def launch_queue(db: str) -> Launched:
 def make_safe_after(header: Header, db: str) -> str:
     """Run `calrun safe` on the job as a run stored it, and give what it said."""
     if header.simulated:  # its job may well name real instruments
-        return "The simulated bench ended with its run. There is nothing to make safe."
+        return "The simulated bench ended with its run.\nNothing is left to make safe."
     return make_safe_by(header.job_text, db)
 
 

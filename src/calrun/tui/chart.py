@@ -42,7 +42,7 @@ def _rows_over(span: Span, rows: int) -> tuple[Span, dict[float, str]]:
     """A span in which the middle of every row is a round value, so that a label is exact."""
     power = 10.0 ** math.floor(math.log10((span[1] - span[0]) / rows))
     for step in (size * power * tens for tens in (1, 10, 100) for size in _ROW_HEIGHTS):
-        first, last = round(span[0] / step), round(span[1] / step)
+        first, last = round(span[0] / step - 1e-3), round(span[1] / step + 1e-3)
         if last - first < rows:
             break
     first -= (rows - (last - first + 1)) // 2

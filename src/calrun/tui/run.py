@@ -200,6 +200,7 @@ class RunScreen(RunView[Follower]):
             return
         self.tell("Making the bench safe.")
         if said := await self.attempt(make_safe_after, self.view.header, self.choices.db):
+            self.feed.was_made_safe = True
             self.app.push_screen(Message("Safe", said))
 
     def action_resume(self) -> None:

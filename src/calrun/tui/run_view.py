@@ -185,7 +185,7 @@ class ReplayScreen(RunView[Replayer]):
         if feed.verdict:
             said = ("REPLAY AGREES", GOOD) if feed.agrees else ("REPLAY DIFFERS", BAD)
             return [*marks, badge(*said)]
-        return [*marks, badge("REPLAY HELD" if feed.held else f"REPLAY ×{feed.speed:g}", VIOLET)]
+        return [*marks, badge("REPLAY HELD" if feed.held else f"REPLAY ×{feed.speed:.10g}", VIOLET)]
 
     def doing(self) -> tuple[str, str]:
         if self.feed.verdict:

@@ -48,7 +48,7 @@ def badge(text: str, colour: str) -> Text:
 
 
 def simulated_badge(speed: float | None = None) -> Text:
-    return badge("SIMULATED" + (f" ×{speed:g}" if speed else ""), WARN)
+    return badge("SIMULATED" + (f" ×{speed:.10g}" if speed else ""), WARN)
 
 
 class TitleBar(Drawn):
