@@ -31,7 +31,7 @@ DETAILS = (
 )  # fmt: skip
 
 
-_BRIEFLY = '{ at_least = "20 s", every = "10 s" }'
+_BRIEFLY = '{ within = "0.05 hPa", for = "30 s", every = "10 s" }'
 
 
 def quick_job(**values):
@@ -64,9 +64,9 @@ _TABLES = {Entry: tables.journal, StoredReading: tables.readings, WireRow: table
 
 
 @cache
-def simulated(text, control=None, **options):
+def simulated(text, control=None):
     """With its result in its journal, as a run in a database has."""
-    _, run, _ = simulate(text, control, **options)
+    _, run, _ = simulate(text, control)
     result = analyse(job_of(run), Journal(run.entries), run.readings())
     last = max(rows_of(run), key=lambda row: row.seq)
     run.entries.append(Entry(last.seq + 1, last.time, "result", to_text(result)))

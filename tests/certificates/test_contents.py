@@ -94,6 +94,12 @@ def test_a_uuc_that_only_went_round_again_is_not_called_adjusted():
     assert not found("c.xml", "//dcc:status")
 
 
+def test_an_adjustment_before_the_run_is_marked():
+    store(simulated(quick_job(adjusted="true")))
+    certificate(1, "-o", "c.xml")
+    assert found("c.xml", "//dcc:status/text()") == ["afterAdjustment"]
+
+
 def test_requests_and_a_dropped_uuc():
     control = Control()
     control.send(Request("drop", "Technician", "cable broke", "barometer-2"))
@@ -112,7 +118,7 @@ def test_requests_and_a_dropped_uuc():
 def test_an_item_with_a_skipped_visit_has_not_passed():
     class SkipOnce(Control):
         def take(self, checkpoint):
-            return Request("skip", "Technician", "leak") if checkpoint == 25 else None
+            return Request("skip", "Technician", "leak") if checkpoint == 15 else None
 
     store(simulated(quick_job(), SkipOnce()))
     written = certificate(1, "-o", "c.html", "-o", "c.xml", "--json").json[0]
@@ -123,7 +129,9 @@ def test_an_item_with_a_skipped_visit_has_not_passed():
 
 
 def test_an_override_is_printed_with_its_reason():
-    store(simulated(quick_job(points="[600, 900]"), override="agreed with the customer"))
+    Path("job.toml").write_text(quick_job(points="[600, 900]"), encoding="utf-8")
+    ran = calrun("run", "job.toml", "--simulate", "--override", "agreed with the customer")
+    assert ran.status == 0
     certificate(1, "-o", "c.html")
     assert re.search("600 hPa is outside .* agreed with the customer", page_text())
 

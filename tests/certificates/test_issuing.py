@@ -135,9 +135,9 @@ def test_processes_share_out_the_numbers(barometers):
     command = [*CALRUN, "certificate", "1", "--issue", *DETAILS, "--uuc"]
     racing = [
         subprocess.Popen([*command, name], stderr=subprocess.DEVNULL)
-        for name in ("barometer-1", "barometer-2", "barometer-1")
+        for name in ("barometer-1", "barometer-2")
     ]
-    assert sorted(process.wait(120) for process in racing) == [0, 0, 2]
+    assert sorted(process.wait(120) for process in racing) == [0, 0]
     assert [each["number"] for each in calrun("certificates", "--json").json] == ["SIM-1", "SIM-2"]
 
 

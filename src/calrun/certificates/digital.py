@@ -27,6 +27,7 @@ from calrun.dcc.writing import (
     single,
     text,
 )
+from calrun.units import compatible
 
 _UNKNOWN_COUNTRY = "ZZ"
 _CONFORMITY = {
@@ -255,6 +256,9 @@ def _conditions(c: Certificate, words: Words) -> Iterator[Element]:
 def _results(series: Series, c: Certificate, words: Words) -> Iterator[Element]:
     name = words.term("series", series.name) or words("results")
     stage, status = _STAGES.get(series.name, ("calrun_function" * series.is_function, ""))
+    if not (status and c.item.adjusted):
+        status = "afterAdjustment" if c.item.adjusted_before else ""
+    humidity = _ROOM["humidity"] if compatible(series.unit, "%rh") else ""
     adjustment = node(
         "influenceCondition",
         text("name", name),
@@ -264,7 +268,7 @@ def _results(series: Series, c: Certificate, words: Words) -> Iterator[Element]:
     table = node(
         "list",
         *_columns(series, words),
-        node("influenceConditions", adjustment) if status and c.item.adjusted else None,
+        node("influenceConditions", adjustment) if status else None,
         refType="gp_table1",
     )
     yield node(
@@ -272,7 +276,7 @@ def _results(series: Series, c: Certificate, words: Words) -> Iterator[Element]:
         text("name", name),
         text("description", series.setting, *series.notes),
         node("data", table),
-        refType=f"calrun_corrections {stage}".strip(),
+        refType=" ".join(filter(None, ("calrun_corrections", stage, humidity))),
     )
     if series.coefficients:
         yield node(

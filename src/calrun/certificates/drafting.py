@@ -199,6 +199,7 @@ def _item(uuc: Instrument[UucTable], result: Json, details: Details, adjusted: b
         firmware=reported.get("firmware", ""),
         condition=details.condition or table.condition,
         received=details.received or table.received,
+        adjusted_before=table.adjusted,
         adjusted=adjusted,
     )
 

@@ -51,6 +51,7 @@ class Item(Part):
     firmware: Text = ""
     condition: Text = ""
     received: datetime.date | None = None
+    adjusted_before: bool = False
     adjusted: bool = False
     """Between "as found" and "as left"."""
 

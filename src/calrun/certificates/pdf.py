@@ -60,9 +60,13 @@ def to_pdf(certificate: Certificate) -> bytes:
             package_cache_path=root,
         )
         try:
-            pdf = compiler.compile(format="pdf", pdf_standards=["a-3b"], timestamp=made)
+            pdf, warnings = compiler.compile_with_warnings(
+                format="pdf", pdf_standards=["a-3b"], timestamp=made
+            )
         except typst.TypstError as error:
             raise _explained(error) from error
+    if any("converge" in warning.message for warning in warnings):
+        raise InputError("the Typst template never settles, so its page numbers would be wrong.")
     assert isinstance(pdf, bytes)
     return pdf
 

@@ -163,7 +163,7 @@
   v(11mm) // room to sign
   for part in doc.sections.find(section => section.key == "record").blocks { show-part(part) }
 })
-#context if here().page() == 1 { pagebreak() }
+#pagebreak()
 
 #let number = 0
 #let sections = doc.sections.filter(section => section.key != "record")
