@@ -175,7 +175,7 @@ def test_the_certificate_of_the_day_is_used_and_the_file_is_kept(folder):
     assert (found["started"], found["simulated"]) == ("2024-04-19T06:00:02.000Z", False)
     stored, content = StoredRun(Database("calrun.db"), 1), (folder / "t.csv").read_bytes()
     assert stored.files["imported:t.csv"] == content
-    assert stored.header.options["imported"]["sha256"] == hashlib.sha256(content).hexdigest()
+    assert stored.header.options["imported"]["digest"] == hashlib.sha256(content).hexdigest()
 
 
 SHEET = [

@@ -149,7 +149,7 @@ def test_the_other_commands_take_it_as_any_run(folder):
         ("pack", 1, "run.pack"),
         ("replay", "run.pack"),
         ("reanalyse", 1, "job.toml", "--reason", "a second look"),
-        ("certificate", 1, "-o", "c.html", "--uuc", "barometer-1"),
+        ("certificate", 1, "-o", "c.xml", "--uuc", "barometer-1"),
         ("export", 1, "--readings", "again.csv"),
     ):
         assert (ran := calrun(*command)).status == 0, ran.err

@@ -74,7 +74,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
         table.warnings.append(f"Taken as adjusted before 'as left': {', '.join(adjusted)}.")
     why = _why_simulated(found, is_example)
     name = path.name.encode(errors="replace").decode()
-    origin = {"file": name, "sha256": hashlib.sha256(table.content).hexdigest()}
+    origin = {"file": name, "digest": hashlib.sha256(table.content).hexdigest()}
     header = new_header(job, RunOptions(operator=options.operator, override=options.override))
     settings = header.options | {"imported": origin | {"options": _stated(options)}}
     header = replace(header, started=started, simulated=bool(why), settings=to_text(settings))
