@@ -157,10 +157,10 @@ def test_an_adjustment_adds_its_term():
 
 
 def test_extra_and_overriding_terms():
-    model_line = 'model = "reference * gain - indication / sqrt(ratio) + generator_stability"'
     text = (
         JOB
-        + '[inputs.reference_repeatability]\nu = "0.01 hPa"\n[inputs.leak]\nvalue = "2 Pa"\nhalf_width = "0.01 % of reading"\n'
+        + '[inputs.reference_repeatability]\nu = "0.01 hPa"\n'
+        + '[inputs.leak]\nvalue = "2 Pa"\nhalf_width = "0.01 % of reading"\n'
     )
     result = analysed(text, VISITS)
     found = terms(result["points"][0])

@@ -7,6 +7,7 @@ import time
 from contextlib import closing
 from statistics import fmean
 
+import pypdf
 import pytest
 
 from support.runs import calrun, calrun_process, short_job, template
@@ -36,6 +37,11 @@ def test_the_demo_shows_progress_results_budgets_and_the_database(demo):
         db.name,
     ):
         assert words in ran.out
+
+
+def test_the_demo_ends_with_a_certificate(demo):
+    pages = pypdf.PdfReader(demo[0].with_name("demo-1-barometer-1.pdf")).pages
+    assert all("SIMULATED" in page.extract_text() for page in pages)
 
 
 def test_the_demo_comes_near_the_reports_uncertainty(demo):

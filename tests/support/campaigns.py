@@ -153,17 +153,19 @@ def fault_trial(name, seed, faults=4):
     assert replay_run(run)["results"] == result["results"]
     kinds = Counter(event["kind"] for event in result["events"])
     ending = "source unreachable, and said so" if is_warned else "stopped safely"
-    far = sum(
-        abs(p["correction"] - bench.true_correction(each["uuc"], p["point"], each["series"])) > 2 * p["U"]
-        for each in result["results"] for p in each["points"]
-    )  # fmt: skip
+    misses = [
+        abs(p["correction"] - bench.true_correction(each["uuc"], p["point"], each["series"]))
+        / p["U"]
+        for each in result["results"]
+        for p in each["points"]
+    ]
     return Counter(
         {
             "complete" if result["status"] == "complete" else ending: 1,
             "faults met": kinds["fault"],
             "UUCs or room sensors dropped": kinds["dropped"],
             "readings checked": len(run.reading_rows),
-            "corrections": sum(len(each["points"]) for each in result["results"]),
-            "corrections further than 2 U from the truth": far,
+            "corrections": len(misses),
+            "corrections further than 2 U from the truth": sum(miss > 2 for miss in misses),
         }
     )

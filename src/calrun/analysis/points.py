@@ -147,6 +147,7 @@ class Point:
         sign = -1.0 if of_uuc else 1.0
         if name in self.stated:
             given = self.resolve(name)
+            sign = 1.0 if given.value else sign  # a stated value is always added to the correction
             if u is not None and u > given.u * (1 + 1e-9):
                 self.warnings.append(
                     f"The job states u = {given.u:.2g} {self.unit} for {name}, which is less than "

@@ -198,7 +198,7 @@ def hysteresis_here(point: Point) -> Term:
     )
 
 
-def height(point: Point) -> Term:
+def height(point: Point, divisor: float = 3.0) -> Term:
     """WMO IOM 119 eq. 19: the doubt about the height, and about the density over a real head."""
     job, u = point.job, None
     if stated := job.heading.head:
@@ -206,7 +206,9 @@ def height(point: Point) -> Term:
         per_metre = job.head_per_metre(point.reference, fmean(measured) if measured else None)
         low, high = job.room.temperature or (15.0, 25.0)
         density_doubt = (high - low) / ROOT_12 / (273.15 + (low + high) / 2)
-        u = math.hypot(per_metre * stated.height_limit / 3, point.stays[0].head * density_doubt)
+        u = math.hypot(
+            per_metre * stated.height_limit / divisor, point.stays[0].head * density_doubt
+        )
     return point.term("height", "Height difference", u, needs="a [head] table", **RECTANGULAR)
 
 

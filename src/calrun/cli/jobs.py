@@ -25,14 +25,20 @@ app = typer.Typer()
 def demo(
     db: Db = DEFAULT_DB, seed: Seed = 1, speed: Speed = None, as_json: JsonFlag = False
 ) -> None:
-    """Calibrate two barometers on the simulated bench."""
+    """Calibrate two barometers on the simulated bench, and write a certificate."""
     from calrun.jobs import load_job
     from calrun.jobs.templates import template_text
     from calrun.runner import RunOptions
 
     job = load_job(template_text("barometer"), "demo")
-    _run(job, RunOptions(simulate=True, seed=seed, speed=speed), db, as_json)
+    database, run_id = _run(job, RunOptions(simulate=True, seed=seed, speed=speed), db, as_json)
+
+    from calrun.certificates import write_certificate
+
+    path = database.path.with_name(f"demo-{run_id}-{job.uucs[0].name}.pdf")
+    write_certificate(database, run_id, path, budget=True)
     if not as_json:
+        print(f"The draft certificate of {job.uucs[0].name} is {path}")
         print("`calrun new barometer job.toml` writes this job, ready for your own bench.")
 
 
@@ -112,7 +118,9 @@ def run(
     _run(options.job_at(job_path, db), chosen, db, as_json, patient)
 
 
-def _run(job: Job, chosen: RunOptions, db: str, as_json: bool, patient: bool = False) -> None:
+def _run(
+    job: Job, chosen: RunOptions, db: str, as_json: bool, patient: bool = False
+) -> tuple[Database, int]:
     from calrun.cli.terminal import attended
     from calrun.runner import start_run
     from calrun.runner.notifications import notifying
@@ -125,6 +133,7 @@ def _run(job: Job, chosen: RunOptions, db: str, as_json: bool, patient: bool = F
     with attended(patient) as (attendance, _), notifying(attendance, warn):
         run_id, ending = start_run(database, job, chosen, attendance)
     _report(database, run_id, ending, as_json)
+    return database, run_id
 
 
 def mention_interrupted(database: Database) -> None:

@@ -200,7 +200,7 @@ class Decision(Table):
 
 
 class Recovery(Table):
-    retries: Annotated[int, Field(strict=True, ge=0, le=20)] = 6
+    retries: Annotated[int, Field(strict=True, ge=0, le=20)] = 5
     unsettled: Literal["stop", "skip"] = "stop"
     longest_run: Annotated[Seconds, Field(gt=0)] | None = None
 

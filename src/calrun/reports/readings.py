@@ -29,7 +29,10 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
         if role == "room":
             matters = reading.quantity == "temperature" and job.heading.head is not None
         else:
-            matters = role != "source" and (reading.quantity == mains[name] or name in mirrors)
+            main = (
+                job.functions[visit.function].quantity if visit and visit.function else mains[name]
+            )
+            matters = role != "source" and (reading.quantity == main or name in mirrors)
         where = (
             (attempt.number, visit.point, visit.pass_number, visit.direction)
             if visit
