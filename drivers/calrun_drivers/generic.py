@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -66,6 +67,7 @@ class GenericOptions(Options):
         return self
 
 
+@lru_cache(maxsize=256)
 def _expression(pattern: str) -> str:
     """`*` is any text, a space any blank, and the number is never part of a longer one."""
     # A comma between digits is a decimal comma, unless the pattern itself has it as a separator.
@@ -74,6 +76,11 @@ def _expression(pattern: str) -> str:
     known = {VALUE: f" *{before}{_NUMBER}{after}", "*": ".{0,200}?", " ": r"[ \t]+"}
     parts = re.split(rf"({re.escape(VALUE)}|\*| )", " ".join(pattern.split()))
     return rf"[ \t]*{''.join(known.get(part, re.escape(part)) for part in parts)}[ \t]*"
+
+
+@lru_cache(maxsize=64)
+def _framing(command_end: str, reply_end: str, timeout: float) -> Framing:
+    return Framing(_ENDS[command_end], r"\r?\n" if reply_end == "LF" else _ENDS[reply_end], timeout)
 
 
 class Generic(Source[GenericOptions]):
@@ -97,8 +104,7 @@ class Generic(Source[GenericOptions]):
 
     def take_link(self) -> None:
         options = self.options
-        end = r"\r?\n" if options.reply_end == "LF" else _ENDS[options.reply_end]
-        self.link.framing = Framing(_ENDS[options.command_end], end, options.timeout)
+        self.link.framing = _framing(options.command_end, options.reply_end, options.timeout)
 
     def identify(self) -> Identity:
         if check := self.options.identify:

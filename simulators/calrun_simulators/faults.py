@@ -116,6 +116,11 @@ class Line:
             simulator.receive(data, now)
 
     def next_output(self, until: float) -> tuple[float, bytes] | None:
+        if not (self._faults or self._held):
+            for simulator in self.simulators:
+                if output := simulator.next_output(until):
+                    return output
+            return None
         is_silent = bool(self._faults) and self._suffer(until, waiting=True)
         while not self._held:
             output = next(filter(None, (each.next_output(until) for each in self.simulators)), None)

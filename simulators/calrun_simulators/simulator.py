@@ -1,6 +1,5 @@
 """The base of the simulated instruments: bytes in, and bytes out at the time they are due."""
 
-import re
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -101,10 +100,11 @@ class Simulator(ABC):
 
     def receive(self, data: bytes, now: float) -> None:
         """Take bytes from the wire. CR, LF or both end a command; empty lines are ignored."""
-        self._run_stream(now)
+        if self._next_in_stream is not None:
+            self._run_stream(now)
         self.now = now
-        *lines, rest = re.split(rb"[\r\n]", self._input + data)
-        self._input = rest[-_INPUT_BUFFER:]
+        lines = (self._input + data).replace(b"\r", b"\n").split(b"\n")
+        self._input = lines.pop()[-_INPUT_BUFFER:]
         for line in lines:
             if line.strip():
                 self.handle(line.decode(self.encoding, "replace"))

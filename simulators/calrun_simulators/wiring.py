@@ -43,10 +43,12 @@ class DirectTransport:
 
     def read(self, wait: float) -> bytes:
         self._require_open()
-        deadline = self._clock.elapsed + wait
+        clock = self._clock
+        deadline = clock.elapsed + wait
         time, data = self._device.next_output(deadline) or (deadline, b"")
-        self._clock.move_to(max(time, self._clock.elapsed))
-        while data and (more := self._device.next_output(self._clock.elapsed)):
+        if time > clock.elapsed:
+            clock.move_to(time)
+        while data and (more := self._device.next_output(clock.elapsed)):
             data += more[1]
         return data and self._inward(data)
 

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from calrun.bench.transport import SerialLine, SerialTransport, TcpTransport, Transport
 from calrun.errors import InputError
@@ -50,7 +51,7 @@ class Address:
         match = re.fullmatch(_SERIAL, self.at, re.IGNORECASE)
         return match and (match["path"] or f"COM{match['number']}")
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The same for the different spellings of one address, on any machine."""
         if tcp := self._tcp:

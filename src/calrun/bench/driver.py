@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import isfinite
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -28,6 +29,7 @@ UNITS: Mapping[str, str] = {
 """The quantities, and the unit in which drivers give and take each."""
 
 
+@lru_cache(maxsize=256)
 def quantity_in(unit: str) -> str:
     """The first quantity that `unit` can measure, or "other"."""
     return next((name for name, usual in UNITS.items() if compatible(usual, unit)), "other")

@@ -9,7 +9,8 @@ import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, NoReturn, TypeVar
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple, NoReturn, TypeVar
 
 from calrun.bench.clock import Clock
 from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
@@ -79,7 +80,7 @@ class Link:
 
     def send(self, command: str) -> None:
         """Send one command. Works on a spoiled link too, so that a source can be made safe."""
-        if re.search(r"[\r\n]", command):
+        if "\r" in command or "\n" in command:
             raise ValueError(f"a command is one line, not {command!r}")
         self.send_raw((command + self.framing.command_end).encode(self.framing.encoding))
         self._command = command
@@ -87,7 +88,7 @@ class Link:
 
     def send_raw(self, data: bytes) -> None:
         """Send bytes with no terminator, such as Ctrl-C or Escape."""
-        self._attempt(lambda: self._transport.write(data))
+        self._attempt(self._transport.write, data)
         self._log("write", data)
 
     def ask(
@@ -96,7 +97,7 @@ class Link:
         """Send `command` and return its one-line reply, all of which must match `pattern`."""
         self._refuse_if_spoiled()
         self._receive(0.0)
-        for line in self._pending().splitlines():
+        for line in self._pending().splitlines() if self._buffer else ():
             unasked = line.strip(" \t" + self.framing.prompt)
             if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
                 self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
@@ -194,7 +195,8 @@ class Link:
     def _next_line(self, deadline: float) -> str | None:
         """The next whole line, or None if the deadline passes first, however bytes trickle."""
         framing = self.framing
-        while not (end := re.search(framing.reply_end.encode(), self._buffer)):
+        find_end = _line_end(framing.reply_end).search
+        while not (end := find_end(self._buffer)):
             if len(self._buffer) > MAX_REPLY_BYTES:
                 self._buffer = b""
                 self.reject(f"answered {self._command} with an endless line.")
@@ -204,15 +206,16 @@ class Link:
         return line.decode(framing.encoding, "replace").lstrip("\r\n" + framing.prompt)
 
     def _receive(self, wait: float) -> bytes:
-        data = self._attempt(lambda: self._transport.read(wait))
+        data = self._attempt(self._transport.read, wait)
         if data or wait:
             self._log("read" if data else "silence", data)
-        self._buffer += data.translate(None, self.framing.noise.encode())
+            noise = self.framing.noise
+            self._buffer += data.translate(None, noise.encode()) if noise else data
         return data
 
-    def _attempt(self, action: Callable[[], T]) -> T:
+    def _attempt(self, action: Callable[..., T], *arguments: Any) -> T:
         try:
-            return action()
+            return action(*arguments)
         except LinkDown as error:
             self._log("down", str(error).encode())
             self.close()
@@ -224,7 +227,17 @@ class Link:
 
 
 def _match(pattern: str, line: str) -> re.Match[str] | None:
-    return re.fullmatch(pattern, line, re.IGNORECASE | re.ASCII)
+    return _compiled(pattern).fullmatch(line)
+
+
+@lru_cache(maxsize=1024)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern, re.IGNORECASE | re.ASCII)
+
+
+@lru_cache(maxsize=64)
+def _line_end(pattern: str) -> re.Pattern[bytes]:
+    return re.compile(pattern.encode())
 
 
 def _shown(text: str) -> str:

@@ -45,6 +45,13 @@ class SerialLine:
         return f"{self.baud} {self.frame}" + ("" if self.flow == "none" else f" {self.flow}")
 
 
+def _link_down(what: str, error: Exception, advice: str) -> LinkDown:
+    number = getattr(error, "errno", None)
+    known = isinstance(number, int) and number > 0
+    cause = os.strerror(number or 0) if known else " ".join(str(error).split())
+    return LinkDown(f"{what}: {cause.rstrip('.') or type(error).__name__}. {advice}")
+
+
 @contextmanager
 def link_down_on_error(what: str, advice: str) -> Iterator[None]:
     # Not only OSError: pyserial lets termios.error through, and pyvisa-py raises bare Exception.
@@ -53,10 +60,7 @@ def link_down_on_error(what: str, advice: str) -> Iterator[None]:
     except LinkDown:
         raise
     except Exception as error:
-        number = getattr(error, "errno", None)
-        known = isinstance(number, int) and number > 0
-        cause = os.strerror(number or 0) if known else " ".join(str(error).split())
-        raise LinkDown(f"{what}: {cause.rstrip('.') or type(error).__name__}. {advice}") from error
+        raise _link_down(what, error, advice) from error
 
 
 class TcpTransport:
@@ -78,15 +82,18 @@ class TcpTransport:
             self._socket = None
 
     def write(self, data: bytes) -> None:
-        with link_down_on_error("lost its connection", self.advice):
+        try:
             self._within(WRITE_TIMEOUT).sendall(data)
+        except OSError as error:
+            raise _link_down("lost its connection", error, self.advice) from error
 
     def read(self, wait: float) -> bytes:
-        with link_down_on_error("lost its connection", self.advice):
-            try:
-                data = self._within(wait).recv(65536)
-            except (TimeoutError, BlockingIOError):
-                return b""
+        try:
+            data = self._within(wait).recv(65536)
+        except (TimeoutError, BlockingIOError):
+            return b""
+        except OSError as error:
+            raise _link_down("lost its connection", error, self.advice) from error
         if not data:
             raise LinkDown(f"closed the connection. {self.advice}")
         return data

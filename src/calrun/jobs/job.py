@@ -71,6 +71,13 @@ class Job:
 
     def certificates(self, function: str | None = None) -> list[Certificate]:
         """The reference's certificates up to the day of the run, oldest first."""
+        return list(self._histories[function if function in self.functions else None])
+
+    @cached_property
+    def _histories(self) -> Mapping[str | None, list[Certificate]]:
+        return {function: self._history(function) for function in (None, *self.functions)}
+
+    def _history(self, function: str | None) -> list[Certificate]:
         stated = self.reference.table.certificates
         own = [c for c in stated if c.function == function and c.date <= self.date]
         general = [c for c in stated if c.function is None and c.date <= self.date]
