@@ -260,6 +260,14 @@ def test_a_listing_by_someone_else_rules_over_a_templates_plan(folder, made):
     assert (first["missing"], second["points"], found["simulated"]) == ([], [], True)
 
 
+def test_a_listing_with_a_gap_and_a_total(folder):
+    rows = [*listing("2024-04-19", name="gauge"), "Total,,,,,,,15000,,12"]
+    rows[5] = rows[5].replace("760.200000", "")
+    found = result(folder, rows)
+    assert [point["readings"] for point in found["results"][0]["points"]] == [3, 2]
+    assert any("line 6: the value is missing" in text for text in found["imported"]["warnings"])
+
+
 def test_real_results_are_not_given_to_a_uuc_by_guess(folder):
     job = template("barometer").replace("example = true", "")
     assert "--column" in run(folder, listing(name="dut"), job=job).err

@@ -183,7 +183,7 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
         if row == headings or row in under:
             continue
         if is_long and len(row) > 3:
-            is_row = True
+            is_row = not (SUMMARY.fullmatch(row[0]) and "" in row[:4])
         elif stamp is not None and stamp < len(row) and row[stamp]:
             is_row = bool(STAMP.fullmatch(row[stamp])) and not row[0].endswith(":")
             if not is_row and _is_other_headings(row, stamp, headings):

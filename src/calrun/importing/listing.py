@@ -105,9 +105,11 @@ class _Listing:
     def blocks(self) -> list[_Block]:
         """Rows that follow one another, joined with others of their visit if they were sorted."""
         runs: list[_Block] = []
+        gaps: list[int] = []
         seen: set[tuple[str, str, str]] = set()
         for row, (name, label) in enumerate(zip(self.names, self.labels, strict=True)):
             if name not in self.instruments or math.isnan(self.values[row]):
+                gaps += [row] * (name in self.instruments and self.used[row])
                 continue
             role = self.instruments[name].role
             kind = _KINDS.get(self.phases[row], "Measure") if label else "Settle"
@@ -123,6 +125,9 @@ class _Listing:
                 seen.add(key)
             if is_used:
                 runs[-1].used.add(key)
+        if gaps:
+            cause = f"the value is missing, and such rows are left out ({len(gaps)} in all)"
+            self.table.warnings.append(str(self.table.problem(gaps[0], None, cause)))
         joined: list[_Block] = []
         by_label: dict[Label | None, list[_Block]] = defaultdict(list)
         for block in runs:
