@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -12,6 +13,7 @@ import typer
 from calrun.cli.options import DEFAULT_DB, Db, replacing
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import CalrunError, InputError
+from calrun.text import printable
 
 if TYPE_CHECKING:
     from calrun.register.records import Register
@@ -46,7 +48,12 @@ def _read(db: str) -> Register:
     from calrun.register.records import read_register
     from calrun.store.database import Database
 
-    return read_register(Database(db))
+    held = read_register(Database(db))
+    for conflict in held.conflicts:
+        warn(f"In conflict: {conflict}.")
+    for collision in held.collisions:
+        warn(f"In conflict: {collision}.")
+    return held
 
 
 def _print(value: Any, views: Callable[[Any], Iterable[Any]], as_json: bool) -> None:
@@ -210,6 +217,45 @@ def out_of_tolerance(
 
 
 @register.command()
+def conflicts(db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+    """Show the records that two benches changed differently."""
+    from calrun.register import questions
+
+    _print(questions.conflicts(_read(db)), _conflict_views, as_json)
+
+
+def _conflict_views(found: list[dict[str, Any]]) -> Iterator[str]:
+    for conflict in found:
+        yield printable(f"Two versions of {conflict['subject']}:")
+        for side in conflict["sides"]:
+            made = f"{side['time'][:16]}, {side['by']} on {side['bench'] or 'this bench'}"
+            yield printable(f"  {side['uuid'][:8]}  {made}: {side['why']}")
+            for key, value in side["differs"].items():
+                shown = "not stated" if value is None else json.dumps(value, ensure_ascii=False)
+                yield printable(f"    {key}: {shown}")
+    advice = "Keep one with: calrun register settle CHANGE --why REASON"
+    yield advice if found else "No change is in conflict."
+
+
+@register.command()
+def settle(
+    keep: Annotated[
+        str, typer.Argument(metavar="CHANGE", help="The one to keep, from `register conflicts`.")
+    ],
+    why: Why,
+    by: By = "",
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """End a conflict between benches by keeping one side. Both stay in the history."""
+    from calrun.register import changes
+    from calrun.reports.register import change_views
+    from calrun.store.database import Database
+
+    _print(changes.settle(Database(db), keep, by=_who(by), why=why), change_views, as_json)
+
+
+@register.command()
 def due(
     within: Annotated[int, typer.Option(min=0, metavar="DAYS", help="How far to look.")] = 60,
     db: Db = DEFAULT_DB,
@@ -218,9 +264,8 @@ def due(
     """List what is overdue or falls due."""
     from calrun.register import questions
     from calrun.reports.register import due_views
-    from calrun.store.database import Database
 
-    found = questions.due(Database(db), within)
+    found = questions.due(_read(db).db, within)
     rows = [vars(each) | {"valid_until": each.valid_until.isoformat()} for each in found]
     _print(rows, due_views, as_json)
 
@@ -292,23 +337,25 @@ def verify(
     """Check that nothing in the database was edited, removed or inserted."""
     from calrun.store import verify as checking
     from calrun.store.database import Database
-    from calrun.text import printable
 
-    verdict = checking.verify(Database(db), digest)
+    database = Database(db)
+    verdict = checking.verify(database, digest)
     if as_json:
         print_json({"ok": not verdict.problems, **vars(verdict)})
     if verdict.problems:
         places = "".join(f"\n  {each['place']}: {each['cause']}" for each in verdict.problems)
-        raise CalrunError(f"{db} fails the check.{places}")
+        raise CalrunError(f"{database.name} fails the check.{places}")
     if as_json:
         return
     lines = [
-        f"{db} agrees with its hash chain. Runs: {verdict.runs}, with {verdict.rows} rows. "
-        f"Rows of the ledger: {verdict.ledger_rows}.",
+        f"{database.name} agrees with its hash chain. Runs: {verdict.runs}, "
+        f"with {verdict.rows} rows. Rows of the ledger: {verdict.ledger_rows}.",
         *verdict.notes,
     ]
     if row := verdict.found:
-        lines.append(f"The digest is that of row {row['row']} ({row['kind']} {row['subject']}).")
+        where = f"row {row['row']}" + (f" of {row['bench']}" if "bench" in row else "")
+        lines.append(f"The digest is that of {where} ({row['kind']} {row['subject']}).")
+    lines += [f"The last digest of {end['bench']}: {end['digest']}" for end in verdict.heads]
     if verdict.head:
         lines.append(f"The last digest, to keep elsewhere: {verdict.head}")
     print(printable("\n".join(lines)))

@@ -40,16 +40,19 @@ def runs(
 
     from calrun.bench.clock import iso_time
     from calrun.store.database import Database
-    from calrun.store.runs import list_runs
+    from calrun.store.runs import list_runs, origins
 
-    found = []
+    found, came_from = [], {}
     if Database.is_there(db):
-        found = list_runs(Database(db), last=last or (None if as_json else 30))
+        database = Database(db)
+        db, found = database.name, list_runs(database, last=last or (None if as_json else 30))
+        came_from = origins(database) if database.is_central else {}
     if as_json:
         print_json(
             [
                 asdict(run)
                 | {"started": iso_time(run.started), "ended": run.ended and iso_time(run.ended)}
+                | dict(zip(("bench", "bench_run"), came_from.get(run.id, ()), strict=False))
                 for run in found
             ]
         )
@@ -58,16 +61,14 @@ def runs(
     from calrun.text import printable
 
     columns = ("Run", "Started (UTC)", "Status", "Bench", "Operator", "Title")
-    table = plain_table(columns, columns[1:])
+    table = plain_table((*columns, "From") if came_from else columns, (*columns[1:], "From"))
     for run in found:
         bench = "SIMULATED" if run.simulated else "real"
         started = iso_time(run.started)[:16].replace("T", " ")
-        table.add_row(
-            *map(
-                printable,
-                (str(run.id), started, run.status, bench, run.operator, run.title or run.job_name),
-            )
-        )
+        cells = [str(run.id), started, run.status, bench, run.operator, run.title or run.job_name]
+        if run.id in came_from:
+            cells.append("{}, run {}".format(*came_from[run.id]))
+        table.add_row(*map(printable, cells))
     console().print(table if found else f"There are no runs in {db}.")
 
 

@@ -30,9 +30,10 @@ def _issue_behind(register: Register, use: _Use) -> Issue | None:
     """
     if (calibration := _calibration(register, use)) and calibration.issue:
         return calibration.issue
-    issue = register.issues.get(use["certificate"])
-    is_ours = issue and use["date"] in (issue.origin["date"], issue.data.get("issued"))
-    return issue if is_ours else None
+    for issue in register.numbered.get(use["certificate"], ()):
+        if use["date"] in (issue.origin["date"], issue.data.get("issued")):
+            return issue
+    return None
 
 
 def _doubts(instrument: Instrument, number: str | None, day: str) -> list[str]:
@@ -51,6 +52,7 @@ def _link(register: Register, use: _Use, day: str, seen: frozenset[str]) -> Json
     notes = []
     if use["id"] in register.ids:
         notes += _doubts(register[use["id"]], use["certificate"], day)
+        notes += register[use["id"]].conflicts
     if calibration and calibration.void:
         notes.append(calibration.void)
     elif issue and issue.replaced_by:
@@ -91,7 +93,7 @@ def trace(register: Register, name: str) -> list[Json]:
             raise InputError(f"{name} has no certificate in force.")
         return [_link(register, _use_of(instrument, held), day.isoformat(), frozenset())]
     uses = [_use_of(i, c) for i in register for c in i.calibrations if c.number == name]
-    if (issue := register.issues.get(name)) and not issue.id:
+    for issue in (each for each in register.numbered.get(name, ()) if not each.id):
         uses.append(
             {
                 "name": issue.data["uuc"],
@@ -105,7 +107,7 @@ def trace(register: Register, name: str) -> list[Json]:
             }
         )
     if not uses:
-        advice = suggest(name, [*register.ids, *register.issues])
+        advice = suggest(name, [*register.ids, *register.numbered])
         raise InputError(
             f"there is no instrument or certificate {name!r} in {register.db.name}. "
             + (advice if advice.startswith("Did") else "For a run, use --run.")
@@ -142,13 +144,13 @@ def impact(register: Register, standard: str) -> Json:
     """The certificates in doubt; or, with no finding, all that rest on the standard."""
     instrument = register[standard]
     numbers = {calibration.number for calibration in instrument.calibrations}
-    resting: dict[str, list[Issue]] = defaultdict(list)
+    resting: dict[Issue, list[Issue]] = defaultdict(list)
     waiting: deque[tuple[Issue, Sequence[str]]] = deque()
-    for issue in register.issues.values():
+    for issue in register.issued:
         for use in issue.origin["rests_on"]:
             behind = _issue_behind(register, use)
             if behind:
-                resting[behind.number].append(issue)
+                resting[behind].append(issue)
             # A self-contained job names no ID, but it does name the certificate.
             is_this = use["id"] == standard or (not use["id"] and use["certificate"] in numbers)
             if is_this and (
@@ -156,12 +158,12 @@ def impact(register: Register, standard: str) -> Json:
                 or _doubts(instrument, use["certificate"], issue.origin["date"])
             ):
                 waiting.append((issue, ()))
-    found: dict[str, Json] = {}
+    found: dict[Issue, Json] = {}
     while waiting:
         issue, through = waiting.popleft()
-        if issue.number in found:
+        if issue in found:
             continue
-        found[issue.number] = {
+        found[issue] = {
             "certificate": issue.number,
             "uuc": issue.data["uuc"],
             "id": issue.id,
@@ -171,5 +173,5 @@ def impact(register: Register, standard: str) -> Json:
             "replaced_by": issue.replaced_by,
             "through": [*through],
         }
-        waiting += [(later, (*through, issue.number)) for later in resting[issue.number]]
+        waiting += [(later, (*through, issue.number)) for later in resting[issue]]
     return {"id": standard, "findings": findings_of(instrument), "certificates": [*found.values()]}

@@ -14,8 +14,9 @@ from calrun.errors import InputError, suggest
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.loading import today
 from calrun.register.entries import Entry, check_sheet, checked_id
-from calrun.register.records import PREFIX, Change, Kind, read_changes, read_register
+from calrun.register.records import PREFIX, Kind, read_changes, read_register
 from calrun.register.tabulating import Json
+from calrun.register.versions import Change, Record, conflict_among, heads
 from calrun.schema import Line, Table
 from calrun.store import ledger
 from calrun.store.database import Database
@@ -32,16 +33,22 @@ class _Editor:
     connection: Connection
     by: str
     why: str
-    heads: dict[tuple[str, str, str], Change]
+    heads: dict[Record, list[Change]]
     done: list[Json] = field(default_factory=list)
 
+    def head(self, record: Record) -> Change | None:
+        last = self.heads.get(record, [])
+        if conflict := conflict_among(last):
+            raise InputError(f"{conflict}. Settle that first: see `calrun register conflicts`.")
+        return last[-1] if last else None
+
     def content(self, standard: str, kind: Kind, key: str = "") -> Json | None:
-        head = self.heads.get((standard, kind, key))
+        head = self.head((standard, kind, key))
         return head.content if head else None
 
     def put(self, standard: str, kind: Kind, key: str, content: Json, usual_why: str = "") -> None:
         """`usual_why` will do for a reason where nothing that was stated is altered."""
-        head = self.heads.get((standard, kind, key))
+        head = self.head((standard, kind, key))
         try:
             content = json.loads(to_text(content))
         except (TypeError, ValueError):
@@ -57,13 +64,21 @@ class _Editor:
             raise InputError(
                 f"this would change what the register says of {what}. Give the reason with --why."
             )
+        self.append((standard, kind, key), head, content, why, "changed" if head else "added")
+
+    def append(
+        self, record: Record, parent: Change | None, content: Json, why: str, outcome: str
+    ) -> None:
+        others = [head.uuid for head in self.heads.get(record, ()) if head is not parent]
         change = Change(
-            standard, kind, key, str(uuid.uuid4()), head.uuid if head else None,
-            time.time(), self.by, why, content,
+            *record, str(uuid.uuid4()), parent.uuid if parent else None,
+            time.time(), self.by, why, content, others,
         )  # fmt: skip
-        ledger.append(self.connection, PREFIX + kind, standard, vars(change))
-        self.heads[standard, kind, key] = change
-        self.done.append(record | {"outcome": "changed" if head else "added", "uuid": change.uuid})
+        data = {key: value for key, value in vars(change).items() if key != "bench"}
+        ledger.append(self.connection, PREFIX + change.kind, change.id, data)
+        self.heads[record] = [change]
+        named = {"id": change.id, "kind": change.kind, "key": change.key}
+        self.done.append(named | {"outcome": outcome, "uuid": change.uuid})
 
 
 @contextmanager
@@ -75,8 +90,22 @@ def _editing(db: Database, by: str, why: str) -> Iterator[_Editor]:
     if not signed.by:
         raise InputError("say who makes this change, with --by.")
     with db.writing() as connection:
-        heads = {(c.id, c.kind, c.key): c for c in read_changes(connection)}
-        yield _Editor(connection, signed.by, signed.why, heads)
+        yield _Editor(connection, signed.by, signed.why, heads(read_changes(connection)))
+
+
+def settle(db: Database, keep: str, *, by: str, why: str) -> list[Json]:
+    """End a conflict in favour of the change whose UUID begins with `keep`."""
+    with _editing(db, by, why) as editor:
+        sides = [side for last in editor.heads.values() if conflict_among(last) for side in last]
+        chosen = [side for side in sides if side.uuid.startswith(keep.lower())]
+        if len(chosen) != 1:
+            raise InputError(
+                f"{keep!r} is not one change in conflict. `calrun register conflicts` lists them."
+            )
+        if not editor.why:
+            raise InputError("give the reason with --why.")
+        editor.append(chosen[0].record, chosen[0], chosen[0].content, editor.why, "settled")
+    return editor.done
 
 
 def add(db: Database, entries: Sequence[Entry], *, by: str, why: str, source: str) -> list[Json]:
@@ -84,7 +113,8 @@ def add(db: Database, entries: Sequence[Entry], *, by: str, why: str, source: st
     folded = {standard.casefold(): standard for standard in register.ids}
     with _editing(db, by, why) as editor:
         for entry in entries:
-            if (other := folded.setdefault(entry.id.casefold(), entry.id)) != entry.id:
+            other = folded.setdefault(entry.id.casefold(), entry.id)
+            if other != entry.id and entry.id not in register.ids:  # two benches may each have one
                 raise InputError(f"{source}: the register spells {entry.id} as {other}.")
             old = editor.content(entry.id, "instrument")
             start = old or ({} if entry.id in register.ids else entry.hints)
@@ -94,7 +124,7 @@ def add(db: Database, entries: Sequence[Entry], *, by: str, why: str, source: st
                 only_adds = all(sheet.get(key) == value for key, value in (old or {}).items())
                 editor.put(entry.id, "instrument", "", sheet, usual if only_adds else "")
             for number in dict.fromkeys(table["number"] for table in entry.tables):
-                if (issue := register.issues.get(number)) and issue.id == entry.id:
+                if any(issue.id == entry.id for issue in register.numbered.get(number, ())):
                     raise InputError(
                         f"{source}: certificate {number} was issued here, "
                         f"and is in the history of {entry.id} already."
@@ -132,11 +162,13 @@ def add_issued(
     why: str,
 ) -> list[Json]:
     """Give a certificate issued here to an instrument, or a last valid day to the certificate."""
-    issues = read_register(db).issues
+    issues = read_register(db).numbered
     if number not in issues:
         advice = suggest(number, [*issues][-20:])
         raise InputError(f"no certificate {number} was issued in {db.name}. {advice}".strip())
-    issue = issues[number]
+    issue, *twins = issues[number]
+    if any(not twin.replaced_by for twin in twins):
+        raise InputError(f"two benches gave the number {number}. Replace one of them first.")
     if issue.replaced_by:
         raise InputError(f"certificate {number} was replaced by {issue.replaced_by}.")
     if not (standard := checked_id(standard) if standard else issue.id):

@@ -1,6 +1,7 @@
 """What the register holds, what falls due, and how an instrument has drifted."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from calrun.analysis.terms import largest_change
@@ -8,9 +9,10 @@ from calrun.bench.clock import iso_time
 from calrun.jobs.certificates import END_MARGIN, Certificate
 from calrun.jobs.conversions import Probe
 from calrun.jobs.loading import today
-from calrun.register.records import Calibration, Instrument, read_register
+from calrun.register.records import Calibration, Instrument, Register, read_register
 from calrun.register.standards import job_tables
 from calrun.register.tabulating import Json, tidy
+from calrun.register.versions import Change
 from calrun.store.database import Database
 from calrun.units import compatible, convert
 
@@ -49,7 +51,9 @@ def iso(day: datetime.date | None) -> str | None:
 
 def summary(instrument: Instrument) -> Json:
     held = instrument.in_force(today())
-    if held is None:
+    if instrument.conflicts:
+        status = "in conflict"
+    elif held is None:
         status = "no certificate"
     elif instrument.finding_against(held):
         status = "out of tolerance"
@@ -89,12 +93,36 @@ def details(instrument: Instrument) -> Json:
         "sheet": instrument.sheet,
         "certificates": [described(c) | {"tables": c.tables} for c in instrument.calibrations],
         "findings": findings_of(instrument),
-        "changes": [
-            {key: getattr(change, key) for key in ("kind", "key", "uuid", "parent", "by", "why")}
-            | {"time": iso_time(change.time)}
-            for change in instrument.changes
-        ],
+        "conflicts": instrument.conflicts,
+        "changes": [_change(change) for change in instrument.changes],
     }
+
+
+def _change(change: Change) -> Json:
+    keys = ("kind", "key", "uuid", "parent", "by", "why", "bench")
+    return {key: getattr(change, key) for key in keys} | {"time": iso_time(change.time)}
+
+
+def conflicts(register: Register) -> list[Json]:
+    """The records that benches changed differently, each side with what only it says."""
+    found = []
+    for conflict in register.conflicts:
+        stated = [dict(_flattened(side.content)) for side in conflict.sides]
+        keys = dict.fromkeys(key for each in stated for key in each)
+        differing = [k for k in keys if any(each.get(k) != stated[0].get(k) for each in stated)]
+        sides = [
+            _change(side) | {"content": side.content, "differs": {k: own.get(k) for k in differing}}
+            for side, own in zip(conflict.sides, stated, strict=True)
+        ]
+        found.append({"id": conflict.sides[0].id, "subject": conflict.subject, "sides": sides})
+    return found
+
+
+def _flattened(content: Json) -> Iterator[tuple[str, object]]:
+    yield from ((key, value) for key, value in content.items() if key != "tables")
+    for table in content.get("tables", ()):
+        prefix = f"{table['function']}: " if table.get("function") else ""
+        yield from ((prefix + key, value) for key, value in table.items())
 
 
 def history(instrument: Instrument) -> Json:

@@ -9,14 +9,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from calrun.errors import CalrunError, InputError, suggest
 from calrun.register.issued import CONVERSIONS, origin_of, tables_of
 from calrun.register.tabulating import Json
+from calrun.register.versions import Change, Conflict, conflict_among, heads, places
 from calrun.store.database import Database
+from calrun.store.ledger import known, known_rows, parents_first
 from calrun.store.runs import StoredRun, find_run
-from calrun.store.tables import ledger
 
 Kind = Literal["instrument", "certificate", "withdrawal", "finding"]
 KINDS: tuple[Kind, ...] = ("instrument", "certificate", "withdrawal", "finding")
@@ -24,29 +25,15 @@ PREFIX = "register."
 """A row's kind in the ledger is this and one of `KINDS`."""
 
 
-@dataclass(frozen=True)
-class Change:
-    """One row. `id`, `kind` and `key` name the record, and `content` is the whole of it."""
-
-    id: str
-    kind: str
-    key: str
-    uuid: str
-    parent: str | None
-    time: float
-    by: str
-    why: str
-    content: Json
-
-
 def read_changes(connection: Connection) -> list[Change]:
-    query = select(ledger).where(ledger.c.kind.in_([PREFIX + kind for kind in KINDS]))
+    """This bench's and those received, each after the ones that it builds on."""
     changes = []
-    for row in connection.execute(query.order_by(ledger.c.seq)):
+    for row in known_rows(connection, known.c.kind.in_([PREFIX + kind for kind in KINDS])):
         data = _parsed(row, ("key", "uuid", "parent", "time", "by", "why", "content"))
-        known = {name: data[name] for name in Change.__dataclass_fields__ if name in data}
-        changes.append(Change(**known | {"id": row.subject, "kind": row.kind[len(PREFIX) :]}))
-    return changes
+        stated = {name: data[name] for name in Change.__dataclass_fields__ if name in data}
+        of_row = {"id": row.subject, "kind": row.kind[len(PREFIX) :], "bench": row.bench}
+        changes.append(Change(**stated | of_row))
+    return parents_first(changes, lambda change: change.uuid, lambda change: change.builds_on)
 
 
 def _parsed(row: Any, needed: Sequence[str]) -> Json:
@@ -61,7 +48,7 @@ def _parsed(row: Any, needed: Sequence[str]) -> Json:
 
 @dataclass(frozen=True, eq=False)
 class Issue:
-    """A certificate issued here."""
+    """A certificate issued here, on any bench."""
 
     db: Database
     data: Json
@@ -146,6 +133,8 @@ class Instrument:
     """All of them, oldest first."""
     findings: Sequence[Finding]
     changes: Sequence[Change]
+    conflicts: Sequence[str] = ()
+    """What the benches disagree on. No job may use it until that is settled."""
 
     @property
     def description(self) -> str:
@@ -168,13 +157,39 @@ class Instrument:
 class Register:
     db: Database
     changes: Mapping[str, Sequence[Change]]
-    issues: Mapping[str, Issue]
+    issued: Sequence[Issue]
     _built: dict[str, Instrument] = field(default_factory=dict)
+
+    @cached_property
+    def numbered(self) -> Mapping[str, list[Issue]]:
+        """One issue to a number, unless two benches gave it; those that stand come first."""
+        found = defaultdict(list)
+        for issue in sorted(self.issued, key=lambda each: bool(each.replaced_by)):
+            found[issue.number].append(issue)
+        return dict(found)
+
+    @cached_property
+    def _collisions(self) -> Mapping[str, str]:
+        return {
+            number: f"the number {number} was given to different certificates on "
+            + places(issue.data["bench"] for issue in twins if not issue.replaced_by)
+            for number, twins in self.numbered.items()
+            if len(twins) > 1 and not twins[1].replaced_by
+        }
+
+    @property
+    def collisions(self) -> list[str]:
+        return [*self._collisions.values()]
+
+    @cached_property
+    def conflicts(self) -> list[Conflict]:
+        last = heads(change for own in self.changes.values() for change in own)
+        return [conflict for key in sorted(last) if (conflict := conflict_among(last[key]))]
 
     @cached_property
     def _issued_for(self) -> Mapping[str, list[Issue]]:
         found = defaultdict(list)
-        for issue in self.issues.values():
+        for issue in self.issued:
             if issue.id:
                 found[issue.id].append(issue)
         return dict(found)
@@ -195,7 +210,11 @@ class Register:
             )
         if standard not in self._built:
             changes, issues = self.changes.get(standard, ()), self._issued_for.get(standard, [])
-            self._built[standard] = _instrument(standard, changes, issues)
+            disputed = [str(each) for each in self.conflicts if each.sides[0].id == standard]
+            standing = {issue.number for issue in issues if not issue.replaced_by}
+            disputed += [text for number, text in self._collisions.items() if number in standing]
+            instrument = _instrument(standard, changes, issues)
+            self._built[standard] = replace(instrument, conflicts=disputed)
         return self._built[standard]
 
 
@@ -203,25 +222,44 @@ def read_register(db: Database) -> Register:
     needed = ("number", "run", "uuc", "id", "analysis", "replaces", "simulated", "results")
     with db.reading() as connection:
         changes = read_changes(connection)
-        query = select(ledger).where(ledger.c.kind == "issue").order_by(ledger.c.seq)
-        issued = [_without_budgets(_parsed(row, needed)) for row in connection.execute(query)]
+        issued = [
+            _without_budgets(_parsed(row, needed)) | {"digest": row.digest, "bench": row.bench}
+            for row in known_rows(connection, known.c.kind == "issue")
+        ]
     by_id = defaultdict(list)
     for change in changes:
         by_id[change.id].append(change)
-    given = {c.key: c.id for c in changes if c.kind == "certificate" and "run" in c.content}
-    untils = {(c.id, c.key): c.content["valid_until"] for c in changes if c.content.get("run")}
+    last = {change.uuid for own in heads(changes).values() for change in own}
+    given = {
+        (change.key, change.content["run"]): change
+        for change in changes
+        if change.uuid in last and change.kind == "certificate" and "run" in change.content
+    }
+    return Register(db, dict(by_id), _issues(db, issued, given))
+
+
+def _issues(
+    db: Database, issued: list[Json], given: Mapping[tuple[str, str], Change]
+) -> list[Issue]:
+    """Known by their digests, because two benches may have given the same number."""
+    by_number = {data["number"]: data["digest"].hex() for data in reversed(issued)}
+
+    def replaced(data: Json) -> list[str]:
+        return [data.get("replaces_digest") or by_number.get(data["replaces"], "")]
+
     issues: dict[str, Issue] = {}
-    for data in issued:
-        standard, old = data["id"] or given.get(data["number"]), issues.get(data["replaces"])
+    for data in parents_first(issued, lambda data: data["digest"].hex(), replaced):
+        change, (before,) = given.get((data["number"], data["run"])), replaced(data)
+        standard, old = data["id"] or (change and change.id), issues.get(before)
         if old and (old.data["simulated"] or not data["simulated"]):
-            issues[old.number] = replace(old, replaced_by=data["number"])
+            issues[before] = replace(old, replaced_by=data["number"])
             standard = standard or (old.id if old.data["uuc"] == data["uuc"] else None)
             if old.data["run"] == data["run"]:  # the same calibration, so the same last day
                 data.setdefault("valid_until", old.data.get("valid_until"))
-        if until := untils.get((standard or "", data["number"])):
-            data["valid_until"] = until
-        issues[data["number"]] = Issue(db, data, standard)
-    return Register(db, dict(by_id), issues)
+        if change and change.id == standard and change.content["valid_until"]:
+            data["valid_until"] = change.content["valid_until"]
+        issues[data["digest"].hex()] = Issue(db, data, standard)
+    return [*issues.values()]
 
 
 def _without_budgets(data: Json) -> Json:
@@ -232,7 +270,7 @@ def _without_budgets(data: Json) -> Json:
         for result in data["results"]
     ]
     kept = ("number", "run", "uuc", "id", "analysis", "issued", "by", "replaces", "simulated")
-    more = ("origin", "valid_until", "laboratory")
+    more = ("origin", "valid_until", "laboratory", "replaces_digest")
     serial = data.get("model", {}).get("item", {}).get("serial")
     stated = {key: data[key] for key in (*kept, *more) if key in data}
     return stated | {"results": results, "serial": serial}
@@ -241,8 +279,8 @@ def _without_budgets(data: Json) -> Json:
 def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue]) -> Instrument:
     first = {(change.kind, change.key): change for change in reversed(changes)}
     last: dict[str, dict[str, Change]] = defaultdict(dict)
-    for change in changes:
-        last[change.kind][change.key] = change
+    for (_, kind, key), own in heads(changes).items():
+        last[kind][key] = own[-1]
     sheet = last["instrument"][""].content if last["instrument"] else {}
     found = [
         _entered(change, first["certificate", number].time)

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import weakref
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,9 +12,11 @@ from sqlalchemy import Connection, NullPool, create_engine, inspect
 from sqlalchemy.exc import DBAPIError
 
 from calrun.errors import CalrunError, InputError
+from calrun.store.location import is_url, only_sync_writes
 from calrun.store.tables import REVISION
 
 _BUSY_SECONDS = 60.0
+_SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
 
 
 class StoreError(CalrunError):
@@ -21,11 +24,23 @@ class StoreError(CalrunError):
 
 
 class Database:
+    """A bench's SQLite file; or, by its URL, the central database, which only a sync writes to."""
+
     @staticmethod
     def is_there(path: Path | str) -> bool:
+        if is_url(path):
+            return True
         return os.path.exists(path) and os.path.getsize(path) > 0  # noqa: PTH110, PTH202
 
-    def __init__(self, path: Path | str, *, create: bool = False) -> None:
+    def __init__(self, path: Path | str, *, create: bool = False, to_sync: bool = False) -> None:
+        """`to_sync` opens the central database for writing, and gives an empty one its tables."""
+        self.is_central, self._to_sync = is_url(path), to_sync
+        self._errors: tuple[type[Exception], ...] = (DBAPIError, sqlite3.Error)
+        if self.is_central:
+            if create:
+                raise only_sync_writes()
+            self._reach(str(path))
+            return
         self.path = Path(path).absolute()
         self.name = str(path)
         if not create and not self.is_there(path):
@@ -35,6 +50,28 @@ class Database:
             self._bring_up_to_date(create)
         except StoreError as error:
             raise InputError(str(error)) from error
+
+    def _reach(self, url: str) -> None:
+        from calrun.store.central import Server
+
+        server = Server(url)
+        self.name, self._engine = server.name, server.engine
+        self._errors += (server.error,)
+        self.path = Path("calrun.db").absolute()  # what lies "beside the database" lies here
+        weakref.finalize(self, self._engine.dispose)
+        with self.connection() as connection:
+            revision = self._revision(connection)
+        if revision == REVISION:
+            return
+        if not self._to_sync:
+            state = "is from an earlier calrun" if revision else "is empty"
+            raise InputError(f"{self.name} {state}. Run `calrun sync` on a bench first.")
+        with self.writing() as connection:
+            self._migrate(connection)
+
+    def require_file(self) -> None:
+        if self.is_central:
+            raise only_sync_writes()
 
     def _connect(self) -> sqlite3.Connection:
         # Transactions are begun by hand, so that a migration is one and a writer queues properly.
@@ -57,8 +94,13 @@ class Database:
     def guarded(self) -> Iterator[None]:
         try:
             yield
-        except (DBAPIError, sqlite3.Error) as error:
+        except self._errors as error:
             cause = getattr(error, "orig", error)
+            if self.is_central:
+                said = str(cause).strip().partition("\n")[0].rstrip(".")
+                raise StoreError(
+                    f"the central database {self.name} cannot be used: {said}."
+                ) from error
             raise StoreError(
                 f"the database {self.name} cannot be used: {cause}. "
                 "Check its folder, your right to write there and the free space."
@@ -73,12 +115,19 @@ class Database:
     def reading(self) -> Iterator[Connection]:
         """One unchanging view of the database, even while a run writes to it."""
         with self.connection() as connection:
-            connection.exec_driver_sql("BEGIN")
+            connection.exec_driver_sql(_SNAPSHOT if self.is_central else "BEGIN")
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A transaction, committed if the block ends well."""
+        if self.is_central and self._to_sync:
+            from calrun.store.central import taking_turns
+
+            with self.connection() as connection, taking_turns(connection):
+                yield connection
+            return
+        self.require_file()
         with self.connection() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -86,11 +135,13 @@ class Database:
 
     def raw_connection(self) -> sqlite3.Connection:
         """For the one path that must be as quick as SQLite itself: storing readings."""
+        self.require_file()
         with self.guarded():
             return self._connect()
 
     def backup(self, target: Path) -> None:
         """Copy the database as it is at one instant, also while a run is writing to it."""
+        self.require_file()
         if target.exists():
             raise InputError(f"{target} exists already. Choose another name.")
         partial = target.with_name(f"{target.name}.partial")
@@ -121,7 +172,8 @@ class Database:
         if not names:
             return None
         if not {"alembic_version", "runs", "wire"} <= set(names):
-            raise InputError(f"{self.name} is not a calrun database. Name another with --db.")
+            advice = "Create an empty one." if self._to_sync else "Name another with --db."
+            raise InputError(f"{self.name} is not a calrun database. {advice}")
         revision = str(
             connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
         )

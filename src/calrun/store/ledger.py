@@ -1,14 +1,18 @@
 """The database's own hash chain, which ties together the runs and whatever else must not change."""
 
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import ColumnElement, Connection, func, insert, null, select, union_all
 
 from calrun.store.chain import digest_of
 from calrun.store.record import to_text
-from calrun.store.tables import ledger
+from calrun.store.tables import ledger, received
+
+MARK = "mark"
+"""The kind of the row with which a copied file takes a mark of its own."""
+_T = TypeVar("_T")
 
 
 class LedgerRow(NamedTuple):
@@ -20,7 +24,37 @@ class LedgerRow(NamedTuple):
     digest: bytes
 
 
-def row_digest(before: bytes, row: LedgerRow) -> bytes:
+class KnownRow(NamedTuple):
+    """A row of this file's ledger or of another's, with what it takes to check it alone."""
+
+    seq: int
+    time: float
+    kind: str
+    subject: str
+    text: str
+    digest: bytes
+    previous: bytes
+    bench: str | None
+    """None for this file's own."""
+
+    @property
+    def is_sound(self) -> bool:
+        try:
+            return row_digest(self.previous or b"", self) == self.digest
+        except (TypeError, ValueError):
+            return False
+
+
+_before = ledger.alias("row_before")
+_previous = select(_before.c.digest).where(_before.c.seq == ledger.c.seq - 1).scalar_subquery()
+known = union_all(
+    select(*(received.c[name] for name in KnownRow._fields)),
+    select(ledger, func.coalesce(_previous, b""), null()),
+).subquery("known")
+"""This file's ledger together with what a sync brought."""
+
+
+def row_digest(before: bytes, row: LedgerRow | KnownRow) -> bytes:
     return digest_of(before, str(row.seq), repr(float(row.time)), row.kind, row.subject, row.text)
 
 
@@ -35,3 +69,35 @@ def append(connection: Connection, kind: str, subject: str, data: Mapping[str, A
 
 def rows(connection: Connection) -> Iterator[LedgerRow]:
     return map(LedgerRow._make, connection.execute(select(ledger).order_by(ledger.c.seq)))
+
+
+def known_rows(connection: Connection, *conditions: ColumnElement[bool]) -> Iterator[KnownRow]:
+    """By time, which is an order that every bench agrees on."""
+    query = select(known).where(*conditions).order_by(known.c.time, known.c.seq, known.c.digest)
+    with connection.execute(query.execution_options(yield_per=50)) as found:
+        yield from map(KnownRow._make, found)
+
+
+def parents_first(
+    items: Iterable[_T], name: Callable[[_T], str], parents: Callable[[_T], Iterable[str | None]]
+) -> list[_T]:
+    """In their order, but none before what it builds on: a bench's clock may be wrong."""
+    waiting: dict[str | None, _T] = {name(item): item for item in items}
+    ordered = []
+    for first in list(waiting):
+        path = [waiting.pop(first)] if first in waiting else []
+        while path:
+            if parent := next((each for each in parents(path[-1]) if each in waiting), None):
+                path.append(waiting.pop(parent))
+            else:
+                ordered.append(path.pop())
+    return ordered
+
+
+def mark(connection: Connection) -> str | None:
+    """Four characters that tell this file's certificate numbers from those of any other."""
+    renewed = select(func.max(ledger.c.seq)).where(ledger.c.kind == MARK).scalar_subquery()
+    digest = connection.scalar(
+        select(ledger.c.digest).where(ledger.c.seq == func.coalesce(renewed, 1))
+    )
+    return digest[:2].hex().upper() if isinstance(digest, bytes) else None

@@ -61,6 +61,13 @@ def find_run(db: Database, uuid: str) -> int | None:
     return found
 
 
+def origins(db: Database) -> dict[int, tuple[str, int]]:
+    """In the central database, the bench that each run came from, and its number there."""
+    with db.reading() as connection:
+        rows = connection.execute(select(tables.origins))
+        return {row.run_id: (row.bench, row.run) for row in rows}
+
+
 def _lock_path(db: Database, uuid: str) -> Path:
     path = db.path.resolve()
     return path.with_name(f"{path.name}.{uuid[:8]}.lock")
@@ -146,8 +153,8 @@ class StoredRun:
         with self.db.reading() as connection:
             return connection.scalar(query) or 0
 
-    def wire(self) -> Iterator[WireRow]:
-        return map(WireRow._make, self._rows(WireRow, 0))
+    def wire(self, after: int = 0) -> Iterator[WireRow]:
+        return map(WireRow._make, self._rows(WireRow, after))
 
     def _rows(self, kind: type[Row], after: int) -> Iterator[Any]:
         """In batches, so that a slow reader never makes the write-ahead log grow."""
@@ -209,6 +216,7 @@ def new_run(db: Database, header: Header, files: Mapping[str, bytes]) -> Iterato
 @contextmanager
 def hold_run(db: Database, run_id: int) -> Iterator[tuple[HeldRun, StoredRun]]:
     """Take an existing run to add to it. Its status reads `running` if it was interrupted."""
+    db.require_file()
     uuid = StoredRun(db, run_id).header.uuid
     with _locked(db, uuid, f"run {run_id}"), _writer(db, run_id) as write:
         run = StoredRun(db, run_id)

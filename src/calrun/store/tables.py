@@ -1,9 +1,14 @@
 """The tables as they are today. `migrations/` brings any older database to this."""
 
+import re
+from typing import Any
+
+import sqlalchemy
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Dialect,
     Double,
     ForeignKey,
     Index,
@@ -11,12 +16,33 @@ from sqlalchemy import (
     LargeBinary,
     MetaData,
     Table,
-    Text,
+    TypeDecorator,
 )
 
 REVISION = "0001"
 
 metadata = MetaData()
+
+
+def escaped(text: str) -> str:
+    """PostgreSQL's text cannot hold a NUL. There, U+0001 and a digit stand for it and U+0001."""
+    return text.replace("\x01", "\x011").replace("\x00", "\x010")
+
+
+class _EscapedText(TypeDecorator[str]):
+    impl = sqlalchemy.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and escaped(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> str | None:
+        if value is None or "\x01" not in value:
+            return value
+        return re.sub("\x01([01])", lambda match: chr(int(match[1])), value)
+
+
+Text = sqlalchemy.Text().with_variant(_EscapedText(), "postgresql")
 
 runs = Table(
     "runs",
@@ -57,7 +83,7 @@ def _rows_of_a_run(name: str, *columns: Column[object] | Index) -> Table:
     )
 
 
-def _required(name: str, kind: type) -> Column[object]:
+def _required(name: str, kind: Any) -> Column[object]:
     return Column(name, kind, nullable=False)
 
 
@@ -92,6 +118,24 @@ ledger = Table(
     Index("ledger_by_subject", "kind", "subject"),
 )
 
+# Rows of other files' ledgers: on a bench their register and issues, in the central database all.
+received = Table(
+    "received",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("seq", Integer, nullable=False),
+    Column("time", Double, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("text", Text, nullable=False),
+    Column("digest", LargeBinary, nullable=False, unique=True),
+    # The digest of the row before. A file and its copy share rows up to where they part.
+    Column("previous", LargeBinary, nullable=False),
+    Column("bench", Text, nullable=False),
+    Index("received_by_subject", "kind", "subject"),
+)
+
+# Only a bench has the next two.
 queue = Table(
     "queue",
     metadata,
@@ -118,4 +162,29 @@ mailbox = Table(
     Column("kind", Text, nullable=False),
     Column("text", Text, nullable=False),
     sqlite_autoincrement=True,
+)
+
+# Only the central database has the rest.
+benches = Table(
+    "benches",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("place", Text, nullable=False, unique=True),  # the computer, and the file's path
+    Column("series", Text),  # its pattern of certificate numbers, with the mark filled in
+)
+
+origins = Table(
+    "origins",
+    metadata,
+    Column("run_id", ForeignKey("runs.id"), primary_key=True),
+    Column("bench", Text, nullable=False),
+    Column("run", Integer, nullable=False),
+)
+
+# Seals that arrived without the rows that they seal.
+withheld = Table(
+    "withheld",
+    metadata,
+    Column("seal", LargeBinary, primary_key=True),
+    Column("cause", Text, nullable=False),
 )

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from typing import Any, cast, get_type_hints
 
 from sqlalchemy import Connection, Table, func, select
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from calrun.errors import InputError
 from calrun.store import ledger, tables
@@ -35,7 +35,9 @@ class Verdict:
     rows: int = 0
     ledger_rows: int = 0
     head: str | None = None
-    """The digest of the ledger's last row."""
+    """The digest of the ledger's last row. The central database has `heads` instead."""
+    heads: list[dict[str, Any]] = field(default_factory=list)
+    """In the central database, the `bench`, `row` and `digest` at the end of each chain."""
     found: dict[str, Any] | None = None
     """The ledger's row whose digest was asked for."""
     problems: list[dict[str, str]] = field(default_factory=list)
@@ -57,12 +59,15 @@ def verify(db: Database, digest: str | None = None) -> Verdict:
     with db.reading() as connection:
         for place, check in (
             ("ledger", partial(_check_ledger, wanted=wanted)),
-            ("runs", partial(_check_runs)),
+            ("the rows received", partial(_check_received, wanted=wanted, whole=db.is_central)),
+            ("runs", partial(_check_central_runs if db.is_central else _check_runs)),
             ("the rows of runs", partial(_check_orphans)),
         ):
             try:
                 check(connection, verdict)
             except _DAMAGE as error:
+                if db.is_central and isinstance(error, DBAPIError):
+                    raise  # the server or the network failed, which says nothing of the record
                 after = f" after row {verdict.ledger_rows}" if place == "ledger" else ""
                 verdict.problem(place + after, f"cannot be read: {_cause(error)}")
     if wanted and not verdict.found:
@@ -109,13 +114,66 @@ def _check_ledger(connection: Connection, verdict: Verdict, wanted: str | None) 
             verdict.found = {"row": row.seq, "kind": str(row.kind), "subject": str(row.subject)}
 
 
+def _check_received(
+    connection: Connection, verdict: Verdict, wanted: str | None, whole: bool
+) -> None:
+    """A bench holds single rows of other ledgers; the central database holds them `whole`."""
+    table, seen, ends = tables.received, {b""}, {}
+    query = select(*(table.c[name] for name in ledger.KnownRow._fields)).order_by(table.c.seq)
+    for row in map(
+        ledger.KnownRow._make, connection.execute(query.execution_options(yield_per=50))
+    ):
+        place = f"ledger of {str(row.bench)[:80]}, row"
+        if not row.is_sound:
+            what = f"{str(row.kind)[:40]} {str(row.subject)[:80]}"
+            verdict.problem(f"{place} {row.seq} ({what})", "was changed or inserted")
+        elif whole and row.previous not in seen:
+            verdict.problem(f"{place} {row.seq - 1}", "was removed or rewritten")
+        elif wanted and row.digest.hex().startswith(wanted):
+            found = {"row": row.seq, "kind": row.kind, "subject": row.subject}
+            verdict.found = found | {"bench": row.bench}
+        if whole:
+            verdict.ledger_rows += 1
+            seen.add(row.digest)
+            ends.pop(row.previous, None)
+            ends[row.digest] = {"bench": row.bench, "row": row.seq, "digest": row.digest.hex()}
+    verdict.heads = sorted(ends.values(), key=lambda end: end["bench"])
+
+
+def _check_central_runs(connection: Connection, verdict: Verdict) -> None:
+    """A run is here as a bench last sealed it when it was not running."""
+    table, origins = tables.received, tables.origins
+    query = select(table, tables.withheld.c.cause).where(table.c.kind == "run")
+    query = query.outerjoin(tables.withheld, tables.withheld.c.seal == table.c.digest)
+    seals: dict[str, list[tuple[int, Any]]] = {}
+    ended: dict[str, str] = {}
+    for row in connection.execute(query.order_by(table.c.id)):
+        seal = json.loads(row.text)
+        name = f"run {seal['id']} of {row.bench}"
+        if row.cause:
+            verdict.note(f"What row {row.seq} seals of {name} is not here: {row.cause}.")
+        elif seal["status"] != "running" or not seal["rows"]:
+            seals.setdefault(row.subject, []).append((row.seq, seal))
+            if seal["status"] != "running":
+                ended[row.subject] = name
+    query = select(tables.runs.c.id, tables.runs.c.uuid, origins.c.run).outerjoin(origins)
+    for run_id, uuid, number in connection.execute(query.order_by(tables.runs.c.id)).all():
+        verdict.runs += 1
+        own = sorted(seals.get(uuid, []), key=lambda each: each[1]["rows"])
+        own = own if ended.pop(uuid, None) else []
+        if cause := _check_run(_Stored(connection, run_id), own, number, verdict):
+            verdict.problem(f"run {run_id}", cause)
+    for name in ended.values():
+        verdict.problem(name, "was removed, or its UUID changed: its bench's ledger seals it")
+
+
 def _check_runs(connection: Connection, verdict: Verdict) -> None:
     runs, seals = tables.runs, tables.ledger
     for run_id in connection.scalars(select(runs.c.id).order_by(runs.c.id)):
         verdict.runs += 1
         run = _Stored(connection, run_id)
         try:
-            cause = _check_run(run, verdict)
+            cause = _check_run(run, _seals(run), run_id, verdict)
         except _DAMAGE as error:
             cause = run.odd_row() or f"cannot be read: {_cause(error)}"
         if cause:
@@ -134,11 +192,18 @@ def _check_runs(connection: Connection, verdict: Verdict) -> None:
         )
 
 
-def _check_run(run: "_Stored", verdict: Verdict) -> str | None:
-    table, stored = tables.ledger, run.row
+def _seals(run: "_Stored") -> list[tuple[int, Any]]:
+    table = tables.ledger
     query = select(table.c.seq, table.c.text).order_by(table.c.seq)
-    query = query.where(table.c.kind == "run", table.c.subject == stored.uuid)
-    seals = [(seq, json.loads(text)) for seq, text in run.connection.execute(query)]
+    query = query.where(table.c.kind == "run", table.c.subject == run.row.uuid)
+    return [(seq, json.loads(text)) for seq, text in run.connection.execute(query)]
+
+
+def _check_run(
+    run: "_Stored", seals: list[tuple[int, Any]], number: int | None, verdict: Verdict
+) -> str | None:
+    """`number` is the run's on its own bench."""
+    stored = run.row._asdict() | {"id": number}
     if not seals:
         return "is not in the ledger: it was inserted, or the ledger's last rows were removed"
     start = first_digest(run.header, run.files)
@@ -155,9 +220,9 @@ def _check_run(run: "_Stored", verdict: Verdict) -> str | None:
             return f"rows up to {seal['rows']} were rewritten: row {seq} of the ledger seals others"
     seq, seal = seals[-1]
     for key, column in (("id", "number"), ("status", "status"), ("ended", "time of ending")):
-        if key in seal and seal[key] != getattr(stored, key):
+        if key in seal and seal[key] != stored[key]:
             return (
-                f"its {column} is {str(getattr(stored, key))[:40]}, but {seal[key]} in row {seq} "
+                f"its {column} is {str(stored[key])[:40]}, but {seal[key]} in row {seq} "
                 "of the ledger: it was changed, or the ledger's last rows were removed"
             )
     if seal["status"] == "running":

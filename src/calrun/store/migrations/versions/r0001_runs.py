@@ -1,4 +1,4 @@
-"""Runs with their journal, readings and wire bytes; the ledger, the queue and the mailbox."""
+"""Runs with their journal, readings and wire bytes; the ledgers, the queue and the mailbox."""
 
 from typing import Any
 
@@ -7,6 +7,9 @@ from alembic import op
 
 revision = "0001"
 down_revision = None
+
+_KEPT = ("files", "journal", "readings", "wire", "ledger", "received")
+_REFUSAL = "what calrun has stored is never changed"
 
 
 def _required(**kinds: Any) -> list[sa.Column[Any]]:
@@ -61,6 +64,22 @@ def upgrade() -> None:
     )
     op.create_index("ledger_by_subject", "ledger", ["kind", "subject"])
     op.create_table(
+        "received",
+        sa.Column("id", sa.Integer, primary_key=True),
+        *_required(seq=sa.Integer, time=real, kind=text, subject=text, text=text),
+        sa.Column("digest", blob, nullable=False, unique=True),
+        *_required(previous=blob, bench=text),
+    )
+    op.create_index("received_by_subject", "received", ["kind", "subject"])
+    if op.get_bind().dialect.name == "sqlite":
+        _for_a_bench()
+    else:
+        _for_the_centre()
+
+
+def _for_a_bench() -> None:
+    text, real = sa.Text, sa.Double
+    op.create_table(
         "queue",
         sa.Column("id", sa.Integer, primary_key=True),
         *_required(position=sa.Integer),
@@ -76,10 +95,33 @@ def upgrade() -> None:
         *_required(kind=text, text=text),
         sqlite_autoincrement=True,
     )
-    if op.get_bind().dialect.name == "sqlite":
-        for name in ("files", "journal", "readings", "wire", "ledger"):
-            for action in ("UPDATE", "DELETE"):
-                op.execute(
-                    f"CREATE TRIGGER {name}_no_{action.lower()} BEFORE {action} ON {name} "
-                    "BEGIN SELECT RAISE(ABORT, 'what calrun has stored is never changed'); END"
-                )
+    for name in _KEPT:
+        for action in ("UPDATE", "DELETE"):
+            op.execute(
+                f"CREATE TRIGGER {name}_no_{action.lower()} BEFORE {action} ON {name} "
+                f"BEGIN SELECT RAISE(ABORT, '{_REFUSAL}'); END"
+            )
+
+
+def _for_the_centre() -> None:
+    op.create_table(
+        "benches",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("place", sa.Text, nullable=False, unique=True),
+        sa.Column("series", sa.Text),
+    )
+    op.create_table("origins", _run_id(primary_key=True), *_required(bench=sa.Text, run=sa.Integer))
+    op.create_table(
+        "withheld", sa.Column("seal", sa.LargeBinary, primary_key=True), *_required(cause=sa.Text)
+    )
+    op.execute(
+        "CREATE FUNCTION calrun_refuse() RETURNS trigger LANGUAGE plpgsql "
+        f"AS $$ BEGIN RAISE EXCEPTION '{_REFUSAL}'; END $$"
+    )
+    for name in _KEPT:
+        # A bench may be renamed.
+        columns = " OF seq, time, kind, subject, text, digest, previous" * (name == "received")
+        op.execute(
+            f"CREATE TRIGGER {name}_kept BEFORE DELETE OR TRUNCATE OR UPDATE{columns} ON {name} "
+            "EXECUTE FUNCTION calrun_refuse()"
+        )

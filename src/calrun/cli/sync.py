@@ -1,0 +1,57 @@
+"""The command that joins a bench to the laboratory's central database."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from calrun.cli.options import DEFAULT_DB, Db
+from calrun.cli.output import JsonFlag, print_json, warn
+from calrun.errors import CalrunError, InputError
+from calrun.text import printable
+
+app = typer.Typer()
+
+
+@app.command()
+def sync(
+    url: Annotated[
+        str, typer.Argument(metavar="URL", help="Like postgresql://USER@HOST:PORT/DATABASE.")
+    ],
+    bench: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="This bench's name, which is remembered; else the computer's."
+        ),
+    ] = "",
+    db: Db = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Send finished runs to the central database, and bring back the register."""
+    from calrun import sync as syncing
+    from calrun.certificates.laboratory import find_laboratory
+    from calrun.store.location import is_url, only_sync_writes
+
+    if is_url(db):
+        raise only_sync_writes()
+    try:
+        pattern = find_laboratory(Path(db).absolute()).table.number
+    except InputError as error:
+        pattern = None
+        warn(f"The certificate numbers are not compared with other benches': {error}")
+    done = syncing.sync(
+        db, url, bench=bench, pattern=pattern, on_run=lambda number: warn(f"Sending run {number}")
+    )
+    if as_json:
+        print_json({"ok": not done.problems, **vars(done)})
+    else:
+        lines = [
+            *(f"Run {run['bench_run']} is run {run['id']} there." for run in done.runs),
+            f"Synced {done.bench} with {done.central}. Runs sent: {len(done.runs)}. "
+            f"Rows of the ledger sent: {done.sent}, received: {done.received}.",
+            *done.notes,
+        ]
+        print(printable("\n".join(lines)))
+    if done.problems:
+        listed = "".join(f"\n  {each['message']}" for each in done.problems)
+        raise CalrunError(f"the sync is done, but this needs your attention:{listed}")

@@ -1,0 +1,87 @@
+"""Reaching the laboratory's central PostgreSQL. No message made here repeats its URL."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import Connection, Engine, create_engine
+
+from calrun.errors import InputError
+
+try:
+    import psycopg
+    from psycopg.conninfo import conninfo_to_dict
+except ImportError:
+    raise InputError(
+        'a central database needs psycopg. Install it with: pip install "calrun[postgres]"'
+    ) from None
+
+_FORM = "postgresql://USER@HOST:PORT/DATABASE"
+_LOCK = int.from_bytes(b"calrun", "big")
+# Either side gives the other up after two silent minutes, so a pulled cable holds no lock for good.
+_PATIENCE = {"keepalives_idle": 60, "keepalives_interval": 10, "keepalives_count": 6}
+_SESSION = "; ".join(
+    ["SET extra_float_digits = 3"]  # every bit of a float, whatever the server's own setting
+    + [f"SET tcp_{key} = {value}" for key, value in _PATIENCE.items()]
+)
+
+
+class Server:
+    error = psycopg.Error
+
+    def __init__(self, url: str) -> None:
+        self._settings = given = _settings(url)
+        user, port = given.get("user"), given.get("port")
+        self.name = (
+            f"postgresql://{f'{user}@' if user else ''}{given.get('host', '')}"
+            f"{f':{port}' if port else ''}/{given.get('dbname', '')}"
+        )
+        self.engine: Engine = create_engine(
+            "postgresql+psycopg://", creator=self._connect, use_native_hstore=False
+        )
+
+    def _connect(self) -> psycopg.Connection[Any]:
+        usual = {**_PATIENCE, "tcp_user_timeout": 120_000, "fallback_application_name": "calrun"}
+        if "PGCONNECT_TIMEOUT" not in os.environ:
+            usual["connect_timeout"] = 10
+        try:
+            connection = psycopg.connect(**usual | self._settings | {"client_encoding": "UTF8"})
+        except UnicodeError:
+            raise InputError(f"{self.name} does not name a host.") from None
+        encoding = connection.info.parameter_status("server_encoding")
+        if encoding not in ("UTF8", "SQL_ASCII"):
+            connection.close()
+            raise InputError(f"{self.name} has the encoding {encoding}. Create it with UTF8.")
+        connection.execute(_SESSION)
+        connection.commit()
+        return connection
+
+
+def _settings(url: str) -> dict[str, Any]:
+    """libpq's own complaints quote the URL, so none is passed on."""
+    found = re.fullmatch(r"(?is)postgres(?:ql)?(?:\+psycopg2?)?://(.*)", url.strip())
+    if not found:
+        raise InputError(f"the central database is a PostgreSQL, named like {_FORM}.")
+    # With any other @, a piece of the password would be taken for the host, and be shown.
+    if re.fullmatch(r"(?:[^@/?]*@)?[^@]*", found[1]):
+        try:
+            settings = conninfo_to_dict(f"postgresql://{found[1]}")
+            if re.fullmatch("[0-9,]*", str(settings.get("port", ""))):
+                return settings
+        except (psycopg.Error, UnicodeError):
+            pass
+    raise InputError(
+        f"the URL cannot be read. Write it like {_FORM}. In a user's name or a password, "
+        "write @ as %40, / as %2F, ? as %3F, & as %26, a space as %20 and % as %25."
+    )
+
+
+@contextmanager
+def taking_turns(connection: Connection) -> Iterator[Connection]:
+    """A transaction that no other bench's overlaps. Readers are not held up."""
+    connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
+    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
+    yield connection
+    connection.commit()

@@ -1,0 +1,43 @@
+"""One sync, from start to end."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from calrun.errors import InputError
+from calrun.register.records import read_register
+from calrun.store.database import Database
+from calrun.store.location import is_url
+from calrun.sync.benches import check_name, enrol
+from calrun.sync.fetching import fetch
+from calrun.sync.outcome import Outcome
+from calrun.sync.sending import send
+
+
+def sync(
+    db: Path | str,
+    url: str,
+    *,
+    bench: str = "",
+    pattern: str | None = None,
+    on_run: Callable[[int], None] = lambda number: None,
+) -> Outcome:
+    """Send the bench's finished runs and ledger, and fetch the other benches' register.
+
+    `pattern` is that of the bench's certificate numbers. `on_run` hears of each run as its
+    sending begins. A file that is not there is made, so a new bench starts with the register.
+    """
+    if not is_url(url):
+        raise InputError("name the central database like postgresql://USER@HOST:PORT/DATABASE.")
+    check_name(bench)
+    central = Database(url, to_sync=True)
+    local = Database(db, create=True)
+    outcome = Outcome(bench, central.name)
+    enrol(local, central, pattern, outcome)
+    send(local, central, outcome, on_run)
+    fetch(local, central, outcome)
+    register = read_register(local)
+    for conflict in register.conflicts:
+        outcome.problem("conflict", f"{conflict}. `calrun register conflicts` shows both sides.")
+    for collision in register.collisions:
+        outcome.problem("numbering", f"{collision}. Issue one of them again, with --replaces.")
+    return outcome
