@@ -18,6 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
+# Western text never has four accented letters running. Cyrillic or Chinese misread as it has.
+_MISREAD = re.compile("[\xa1-\xff]{4}")
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:
@@ -30,11 +33,20 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8", "cp1252")
 
 
+def _mended(data: bytes) -> str | None:
+    """UTF-8 into which another editor has put a few Windows-1252 characters."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if strays > len(re.findall("[\x80-\u04ff\u2000-\u22ff]", text)):
+        return None
+    return _STRAY.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
 def decode(data: bytes, name: str) -> str:
     """UTF-8, UTF-16 or Windows-1252 bytes as text with plain line feeds."""
     for encoding in _encodings(data):
         try:
-            text = data.decode(encoding)
+            text = (encoding == "cp1252" and _mended(data)) or data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
@@ -50,7 +62,12 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
-    return decode(data, str(path))
+    text = decode(data, str(path))
+    misread = _MISREAD.search(text)
+    if misread and _encodings(data)[-1] == "cp1252" and misread[0].encode() not in data:
+        line = text.count("\n", 0, misread.start()) + 1
+        raise InputError(f"{path}, line {line}: its code page is not known. Save it as UTF-8.")
+    return text
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

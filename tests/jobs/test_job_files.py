@@ -56,6 +56,15 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     assert read_job(tmp_path / "job.toml").file.text == text
 
 
+def test_a_stray_byte_does_not_garble_the_rest_and_another_code_page_is_refused(tmp_path):
+    path = tmp_path / "job.toml"
+    path.write_bytes(BAROMETER.encode().replace(b'title = "', b'title = "\xe9'))
+    assert read_job(path).file.text == BAROMETER.replace('title = "', 'title = "é')
+    path.write_bytes(edited(BAROMETER, title='"Барометр"').replace("²", "^2").encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 10: its code page"):
+        read_job(path)
+
+
 SLIPS = [
     ("cycles = 3", "cycels = 3", ["line 17", "plan.cycels", "Did you mean 'cycles'?"]),
     ("cycles = 3", "cycles = 0", ["plan.cycles"]),

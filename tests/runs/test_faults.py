@@ -199,6 +199,15 @@ def test_the_calibrator_is_in_standby_whenever_a_function_changes_and_at_the_end
     assert_ended_safely(result, run, bench)
 
 
+def test_a_meter_is_not_set_up_until_the_calibrator_is_known_to_be_in_standby():
+    result, run, _ = simulate(template("multimeter"), faults=["silence:source@100s+forever"])
+    sent = [(row.link, row.data) for row in run.wire() if row.kind == "write"]
+    standby = next(i for i, (_, command) in enumerate(sent) if b"STBY" in command)
+    assert not [command for _, command in sent[:standby] if command.startswith(b"CONF")]
+    assert "MAY NOT BE SAFE" in result["message"]
+    assert not [entry for entry in run.entries if entry.kind == "restored"]
+
+
 def test_salt_readings_that_disagree_are_taken_again():
     text = edited(template("hygrometer", salts='["NaCl"]'), agree_within='"0.02 %rh"', attempts=100)
     result, _, _ = simulate(text)

@@ -125,7 +125,7 @@ class Engine:
         )
         if done:
             station.event("resumed", "The run goes on from its journal")
-        self._persist(station.get_ready, starting=True)
+        self._persist(self._start_up, starting=True)
         advance = self._planned.start()
         outcome, index = None, 0
         while (step := advance(outcome)) is not None:
@@ -134,6 +134,12 @@ class Engine:
             outcome = self._recall(index, step) if index in done else self._perform(index, step)
             self._remember(index, step, outcome)
             index += 1
+
+    def _start_up(self) -> None:
+        if self._job.functions:  # a calibrator may be live, and the meter is about to be set up
+            self._station.identify_all()
+            self._standby()
+        self._station.get_ready()
 
     def _recall(self, index: int, step: Step) -> Outcome:
         then = self._journal.finished[index]

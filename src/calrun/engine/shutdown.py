@@ -25,7 +25,9 @@ def shut_down(station: Station, *, source_too: bool = True) -> str | None:
         problem = make_source_safe(station, source)
         _note(station, "unsafe" if problem else "safe", problem or f"{source.name} is safe", source)
     for unit in reversed(station.everything):
-        if unit.name in station.journal.found and not (problem and unit is source):
+        # A meter's function is not changed under an output that may still be live.
+        is_left = problem and (unit is source or station.job.functions)
+        if unit.name in station.journal.found and not is_left:
             if failure := _bounded(partial(_restore, station, unit)):
                 message = f"The settings of {unit.instrument} were not put back: it {failure}"
                 _note(station, "not-restored", message, unit)
