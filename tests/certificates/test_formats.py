@@ -183,7 +183,8 @@ def test_the_function_writes_a_draft_and_then_the_issued_one(barometers):
 
 def test_a_hundred_points_run_over_pages_with_their_headings():
     points = "{ from = 703, to = 1000, step = 3 }"
-    store(simulated(quick_job(points=points, readings=2)))
+    text = quick_job(points=points, readings=2, procedure='"rising"')
+    store(simulated(re.sub(r"(?m)^(cycles|preload\w*) *=.*", "", text)))
     certificate(1, "-o", "c.pdf")
     with_rows = [page for page in pages() if "±0.30" in page]
     assert len(with_rows) > 1 and all("Reference value" in page for page in with_rows)

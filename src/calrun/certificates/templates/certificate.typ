@@ -62,7 +62,13 @@
 )
 
 #let figures(part, noted) = {
-  set text(size: 9.5pt)
+  // A figure cannot break, so a table of long ones is set smaller.
+  let characters = range(part.columns.len()).map(x => {
+    if part.columns.at(x).align == "left" { return 0 }
+    let cells = part.rows.map(row => row.at(x)) + part.columns.at(x).heading.split(" ")
+    calc.max(..cells.map(cell => cell.clusters().len())) + 2
+  })
+  set text(size: 9.5pt * calc.min(1, 94 / characters.sum()))
   show "\u{2007}": hide("0")
   let sides = (left: left, center: center, right: right)
   let has-prose = part.columns.any(column => column.align == "left")
