@@ -43,7 +43,7 @@ def cautions(certificate: Certificate, run: StoredRun) -> Iterator[str]:
     if not certificate.number:
         return
     with run.db.reading() as connection:
-        later = ledger.replacement_of(connection, certificate.number)
+        later = ledger.replacement_of(connection, certificate.number, certificate.digest)
     if later:
         yield f"{certificate.number} is no longer valid: {later.number} replaces it."
     elif sum(entry.kind == "result" for entry in run.entries) > (certificate.analysis or 0):

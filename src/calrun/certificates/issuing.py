@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from calrun.certificates import ledger
 from calrun.certificates.contents import lacking
@@ -15,13 +15,14 @@ from calrun.certificates.numbering import next_number
 from calrun.errors import CalrunError, InputError
 from calrun.register import origin_of
 from calrun.store.database import Database
-from calrun.store.ledger import append
+from calrun.store.ledger import append, mark
+from calrun.store.tables import runs
 
 _OF_ONE_ISSUE = {"by", "role", "replaces", "reason"}
 
 
-def find_issue(connection: Connection, number: str) -> ledger.Issue:
-    if found := ledger.numbered(connection, number):
+def find_issue(connection: Connection, number: str, run: str | None = None) -> ledger.Issue:
+    if found := ledger.numbered(connection, number, run):
         return found
     raise InputError(f"there is no certificate {number}. `calrun certificates` lists them.")
 
@@ -31,7 +32,7 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
     if not details.replaces:
         return details
     with source.run.db.reading() as connection:
-        old = find_issue(connection, details.replaces).data
+        old = find_issue(connection, details.replaces, source.result["uuid"]).data
     if (old["run"], old["uuc"]) != (source.result["uuid"], uuc):
         return details
     return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
@@ -67,15 +68,15 @@ def _check_succession(connection: Connection, draft: Draft) -> None:
     new = draft.certificate
     for earlier in ledger.issued_for(connection, new.run, draft.uuc):
         number = earlier.number
-        if number != new.replaces and not ledger.replacement_of(connection, number):
+        if number != new.replaces and not ledger.replacement_of(connection, number, earlier.digest):
             raise InputError(
                 f"{draft.uuc} of run {new.run_id} has certificate {number} already. "
                 f"To correct it, add --replaces {number} and --reason."
             )
     if not new.replaces:
         return
-    old = find_issue(connection, new.replaces)
-    if later := ledger.replacement_of(connection, old.number):
+    old = find_issue(connection, new.replaces, new.run)
+    if later := ledger.replacement_of(connection, old.number, old.digest):
         raise InputError(f"{old.number} was replaced already, by {later.number}.")
     if old.data["simulated"] != new.simulated:
         raise InputError("a simulated certificate and a real one cannot replace each other.")
@@ -99,7 +100,7 @@ def _freeze(
     number = next_number(
         pattern,
         ledger.numbers(connection),
-        mark=ledger.database_mark(connection),
+        mark=mark(connection) or "",
         year=today.year,
         simulated=draft.certificate.simulated,
     )
@@ -122,6 +123,8 @@ def _freeze(
         ),
         "model": model.model_dump(mode="json", exclude={"digest"}),
     }
+    if model.replaces:  # another bench may have given the same number
+        data["replaces_digest"] = find_issue(connection, model.replaces, model.run).digest
     append(connection, ledger.KIND, number, data)
     return find_issue(connection, number).certificate
 
@@ -130,8 +133,14 @@ def list_certificates(db: Database) -> list[dict[str, Any]]:
     """The issued certificates, oldest first, as `calrun certificates --json` gives them."""
     with db.reading() as connection:
         found = ledger.issues(connection)
-    replaced_by = {each.data["replaces"]: each.number for each in found}
-    return [summary(each.certificate, replaced_by.get(each.number)) for each in found]
+        here = {row.uuid: row.id for row in connection.execute(select(runs.c.uuid, runs.c.id))}
+    later = {i.data.get("replaces_digest", i.data["replaces"]): i.number for i in found}
+    return [
+        summary(each.certificate, later.get(each.digest) or later.get(each.number))
+        | {"run": here.get(each.data["run"])}
+        for each in found
+        if db.is_central or not each.bench or each.data["run"] in here
+    ]
 
 
 def summary(certificate: Certificate, replaced_by: str | None = None) -> dict[str, Any]:

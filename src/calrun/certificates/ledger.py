@@ -8,11 +8,11 @@ from pydantic import ValidationError
 from sqlalchemy import ColumnElement, Connection, select
 
 from calrun.certificates.model import Certificate
-from calrun.errors import CalrunError
+from calrun.errors import CalrunError, InputError
 from calrun.store.chain import first_break
-from calrun.store.ledger import LedgerRow, row_digest
+from calrun.store.ledger import KnownRow, known, known_rows, parents_first
 from calrun.store.runs import StoredRun
-from calrun.store.tables import ledger
+from calrun.store.tables import withheld
 
 KIND = "issue"
 _SEE_VERIFY = "`calrun verify` shows what was altered."
@@ -23,6 +23,8 @@ class Issue:
     number: str
     digest: str
     data: dict[str, Any]
+    bench: str | None = None
+    """Where it was issued, if not from this file."""
 
     @property
     def certificate(self) -> Certificate:
@@ -34,10 +36,9 @@ class Issue:
             ) from error
 
 
-def _checked(connection: Connection, row: LedgerRow) -> LedgerRow:
+def _checked(row: KnownRow) -> KnownRow:
     """An altered row must never be printed with the digest of the true one."""
-    before = connection.scalar(select(ledger.c.digest).where(ledger.c.seq == row.seq - 1))
-    if row_digest(before or b"", row) != row.digest:
+    if not row.is_sound:
         raise CalrunError(
             f"row {row.seq} of the ledger ({row.subject}) does not match its digest. {_SEE_VERIFY}"
         )
@@ -45,24 +46,31 @@ def _checked(connection: Connection, row: LedgerRow) -> LedgerRow:
 
 
 def issues(connection: Connection, *conditions: ColumnElement[bool]) -> list[Issue]:
-    """Oldest first."""
-    query = select(ledger).where(ledger.c.kind == KIND, *conditions).order_by(ledger.c.seq)
-    rows = [_checked(connection, LedgerRow._make(row)) for row in connection.execute(query).all()]
-    return [Issue(row.subject, row.digest.hex(), json.loads(row.text)) for row in rows]
+    """This bench's and those that a sync brought, oldest first."""
+    rows = map(_checked, [*known_rows(connection, known.c.kind == KIND, *conditions)])
+    found = [Issue(row.subject, row.digest.hex(), json.loads(row.text), row.bench) for row in rows]
+    return parents_first(found, lambda i: i.digest, lambda i: [i.data.get("replaces_digest")])
 
 
 def _holding(connection: Connection, key: str, value: str) -> list[Issue]:
     written = f'"{key}":{json.dumps(value)}'
-    found = issues(connection, ledger.c.text.contains(written, autoescape=True))
+    found = issues(connection, known.c.text.contains(written, autoescape=True))
     return [issue for issue in found if issue.data[key] == value]
 
 
-def numbered(connection: Connection, number: str) -> Issue | None:
-    return next(iter(issues(connection, ledger.c.subject == number)), None)
+def numbered(connection: Connection, number: str, run: str | None = None) -> Issue | None:
+    """If two benches gave the number, it means that of this run, or else of this bench."""
+    every = issues(connection, known.c.subject == number)
+    found = [i for i in every if i.data["run"] == run] or [i for i in every if not i.bench] or every
+    if len(found) > 1:
+        benches = " and ".join(str(each.bench) for each in found)
+        raise InputError(f"{benches} each gave the number {number}. Give the RUN as well.")
+    return found[0] if found else None
 
 
-def replacement_of(connection: Connection, number: str) -> Issue | None:
-    return next(iter(_holding(connection, "replaces", number)), None)
+def replacement_of(connection: Connection, number: str, digest: str) -> Issue | None:
+    later = _holding(connection, "replaces", number)
+    return next((i for i in later if i.data.get("replaces_digest", digest) == digest), None)
 
 
 def issued_for(connection: Connection, run: str, uuc: str) -> list[Issue]:
@@ -70,27 +78,30 @@ def issued_for(connection: Connection, run: str, uuc: str) -> list[Issue]:
 
 
 def numbers(connection: Connection) -> list[str]:
-    return list(connection.scalars(select(ledger.c.subject).where(ledger.c.kind == KIND)))
+    return list(connection.scalars(select(known.c.subject).where(known.c.kind == KIND)))
 
 
-def database_mark(connection: Connection) -> str:
-    first: bytes = connection.execute(
-        select(ledger.c.digest).order_by(ledger.c.seq).limit(1)
-    ).scalar_one()
-    return first[:2].hex().upper()
-
-
-def latest_seal(run: StoredRun) -> LedgerRow:
-    of_run = select(ledger).where(ledger.c.kind == "run", ledger.c.subject == run.header.uuid)
+def latest_seal(run: StoredRun) -> KnownRow:
+    of_run = (known.c.kind == "run", known.c.subject == run.header.uuid)
     with run.db.reading() as connection:
-        row = connection.execute(of_run.order_by(ledger.c.seq.desc()).limit(1)).first()
-        if row is None:
-            raise CalrunError(f"the ledger has no row for run {run.id}. {_SEE_VERIFY}")
-        return _checked(connection, LedgerRow._make(row))
+        seals = sorted(known_rows(connection, *of_run), key=lambda row: row.seq)
+        if run.db.is_central:  # it holds the run as it last ended, unless that was not sent
+            unsent = set(connection.scalars(select(withheld.c.seal)))
+            seals = [row for row in seals if row.digest not in unsent]
+            seals = [row for row in seals if json.loads(row.text)["status"] != "running"]
+            seals.sort(key=lambda row: json.loads(row.text)["rows"])
+    if not seals:
+        raise CalrunError(f"the ledger has no row for run {run.id}. {_SEE_VERIFY}")
+    return _checked(seals[-1])
 
 
 def check_record(run: StoredRun) -> None:
     """Refuse a run whose rows are not those that the ledger sealed."""
+    if run.db.is_central:
+        unsent = known.c.subject == run.header.uuid, known.c.digest.in_(select(withheld.c.seal))
+        with run.db.reading() as connection:
+            if connection.scalar(select(known.c.seq).where(*unsent)):
+                raise CalrunError(f"a part of run {run.id} is on its bench only. {_SEE_VERIFY}")
     seal = json.loads(latest_seal(run).text)
     problem = first_break(run)
     last = run.last_row.digest.hex() if run.last_row else None

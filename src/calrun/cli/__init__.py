@@ -1,6 +1,7 @@
 """The `calrun` command. Each command imports what it needs when it runs, so help is instant."""
 
 import io
+import re
 import sys
 from typing import Annotated
 
@@ -18,9 +19,10 @@ from calrun.cli import (
     rehearsal,
     runs,
     screen,
+    sync,
 )
 from calrun.cli.output import warn
-from calrun.errors import CalrunError
+from calrun.errors import CalrunError, InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -36,6 +38,7 @@ for _group in (
     certificates,
     overnight,
     register,
+    sync,
     imports,
     rehearsal,
     instruments,
@@ -60,11 +63,19 @@ def _calrun(
     """Run a calibration bench, store every reading and work out the uncertainty."""
 
 
+def _refuse_stray_url(words: list[str]) -> None:
+    """Any other complaint about it would quote its password."""
+    for before, word in zip(["", *words], words, strict=False):
+        if re.match(r"(?i)postgres[\w+]*://", word) and before != "--db" and words[0] != "sync":
+            raise InputError("the central database's URL goes after --db, or after `calrun sync`.")
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack ± or Ω
             stream.reconfigure(errors="replace")
     try:
+        _refuse_stray_url(sys.argv[1:] if arguments is None else arguments)
         app(arguments, prog_name="calrun")
     except CalrunError as error:
         warn(f"calrun: {error}")

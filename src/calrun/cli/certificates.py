@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, Db, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
@@ -68,14 +68,17 @@ def certificate(
     laboratory: Annotated[
         Path | None, _text("Else CALRUN_LABORATORY, or laboratory.toml by the database.", "FILE")
     ] = None,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a run's certificate: the issued one, or else a draft. --issue issues it."""
     from calrun.certificates.drafting import Analysed
+    from calrun.store import is_url, only_sync_writes
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
+    if issue and is_url(db):
+        raise only_sync_writes()
     details, paths = _details(context.params), output or []
     _check_paths(paths, needed=not issue)
     if number:
@@ -139,9 +142,14 @@ def _numbered(
     from calrun.certificates.issuing import find_issue
     from calrun.store.runs import StoredRun, find_run
 
+    uuid = None if run_id is None else StoredRun(db, run_id).header.uuid
     with db.reading() as connection:
-        found = find_issue(connection, number).certificate
-    run = StoredRun(db, find_run(db, found.run) or 0)
+        issued = find_issue(connection, number, uuid)
+    found = issued.certificate
+    if (own := find_run(db, found.run)) is None and issued.bench:
+        there = "that bench" if db.is_central else "the central database, with --db URL"
+        raise InputError(f"the run of {number} is on {issued.bench}. Write it from {there}.")
+    run = StoredRun(db, own or 0)
     if run_id not in (None, run.id):
         raise InputError(f"{number} is a certificate of run {run.id}, not of run {run_id}.")
     return run, [with_fonts(found, db, laboratory)]
@@ -209,19 +217,23 @@ def _write(
         for caution in cautions(each, run):
             warn(caution)
         with run.db.reading() as connection:
-            later = replacement_of(connection, each.number) if each.number else None
-        written.append(summary(each, later.number if later else None) | {"files": [*map(str, own)]})
+            later = replacement_of(connection, each.number, each.digest) if each.number else None
+        stated = summary(each, later.number if later else None)
+        written.append(stated | {"run": run.id, "files": [*map(str, own)]})
     return written
 
 
 @app.command()
-def certificates(db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+def certificates(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """List the issued certificates."""
     from calrun.certificates import list_certificates
     from calrun.reports.result import plain_table
     from calrun.store.database import Database
 
-    found = list_certificates(Database(db)) if Database.is_there(db) else []
+    found = []
+    if Database.is_there(db):
+        database = Database(db)
+        db, found = database.name, list_certificates(database)
     if as_json:
         print_json(found)
         return

@@ -183,7 +183,7 @@ def resume(
 
 
 @app.command()
-def safe(job_path: JobPath, db: Db = DEFAULT_DB) -> None:
+def safe(job_path: JobPath, db: options.AnyDb = DEFAULT_DB) -> None:
     """Put a job's source in its safe state, as after a crash."""
     from calrun.cli.terminal import attended
     from calrun.runner.attendance import Reception

@@ -10,13 +10,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from calrun.errors import InputError
+from calrun.store import is_url, only_sync_writes
 
 if TYPE_CHECKING:
     from calrun.jobs import Job
 
 DEFAULT_DB = "calrun.db"
 
-Db = Annotated[str, typer.Option("--db", envvar="CALRUN_DB", metavar="PATH", help="The database.")]
+
+def _a_file(db: str) -> str:
+    if is_url(db):
+        raise only_sync_writes()
+    return db
+
+
+Db = Annotated[
+    str,
+    typer.Option(
+        "--db", envvar="CALRUN_DB", metavar="PATH", help="The database.", callback=_a_file
+    ),
+]
+AnyDb = Annotated[
+    str,
+    typer.Option(
+        "--db", envvar="CALRUN_DB", metavar="PATH", help="The database, or the central one's URL."
+    ),
+]
 JobPath = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
 RunId = Annotated[int, typer.Argument(metavar="RUN", help="A run's number, from `calrun runs`.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated bench.")]

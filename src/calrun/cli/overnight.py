@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from calrun.cli import options, queue
-from calrun.cli.options import DEFAULT_DB, Db, JobPath, RunId, Speed
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db, JobPath, RunId, Speed
 from calrun.cli.output import JsonFlag, print_json, warn
 from calrun.cli.runs import print_result
 from calrun.errors import CalrunError, InputError
@@ -27,7 +27,7 @@ app.add_typer(queue.app, name="queue")
 def pack(
     run_id: RunId,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The pack to write.")],
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
 ) -> None:
     """Write a run as one file that replays anywhere."""
     from calrun.store.database import Database
@@ -58,7 +58,7 @@ def _recording(what: str, db: str) -> Iterator[Run]:
 @app.command()
 def replay(
     what: Annotated[str, typer.Argument(metavar="RUN-or-FILE", help="A run's number, or a pack.")],
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     trust: Annotated[
         bool, typer.Option("--trust", help="Let the procedure script in a pack run.")
     ] = False,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, Db, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import CalrunError, InputError
 from calrun.text import printable
@@ -52,7 +52,7 @@ def _read(db: str) -> Register:
     for conflict in held.conflicts:
         warn(f"In conflict: {conflict}.")
     for collision in held.collisions:
-        warn(f"In conflict: {collision}.")
+        warn(f"In conflict: {collision}. Issue one of them again, with --replaces.")
     return held
 
 
@@ -153,7 +153,7 @@ def add(
 
 
 @register.command("list")
-def list_(db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+def list_(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """List the instruments, each with its certificate in force."""
     from calrun.register.questions import summary
     from calrun.reports.register import list_views
@@ -162,7 +162,7 @@ def list_(db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
 
 
 @register.command()
-def show(standard: Id, db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+def show(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """Show an instrument's data sheet, its certificates and every change."""
     from calrun.register.questions import details
     from calrun.reports.register import instrument_views
@@ -217,7 +217,7 @@ def out_of_tolerance(
 
 
 @register.command()
-def conflicts(db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+def conflicts(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """Show the records that two benches changed differently."""
     from calrun.register import questions
 
@@ -258,7 +258,7 @@ def settle(
 @register.command()
 def due(
     within: Annotated[int, typer.Option(min=0, metavar="DAYS", help="How far to look.")] = 60,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
     """List what is overdue or falls due."""
@@ -274,7 +274,7 @@ def due(
 def trace(
     name: Annotated[Text, typer.Argument(metavar="[CERTIFICATE-or-ID]")] = None,
     run: Annotated[int | None, typer.Option(metavar="N", help="A run's number instead.")] = None,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the chain from a result up to the outside certificates."""
@@ -299,7 +299,7 @@ def history(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the drift: .png, .svg or .pdf.")
     ] = None,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
     """Show an instrument's calibrations and its drift."""
@@ -318,7 +318,7 @@ def history(
 
 
 @register.command()
-def impact(standard: Id, db: Db = DEFAULT_DB, as_json: JsonFlag = False) -> None:
+def impact(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """List the certificates that rest on a standard, through every level."""
     from calrun.register import chain
     from calrun.reports.register import impact_views
@@ -331,7 +331,7 @@ def verify(
     digest: Annotated[
         Text, typer.Option(metavar="HEX", help="Also look for a digest printed on a certificate.")
     ] = None,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
     """Check that nothing in the database was edited, removed or inserted."""

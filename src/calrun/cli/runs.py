@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, Db, RunId, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, RunId, replacing
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
@@ -26,7 +26,7 @@ def print_result(result: Mapping[str, Any], as_json: bool, budgets: str = "range
 
 @app.command()
 def runs(
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     last: Annotated[
         int | None,
         typer.Option(
@@ -75,7 +75,7 @@ def runs(
 @app.command()
 def show(
     run_id: RunId,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
     budget: Annotated[
         str,
         typer.Option(metavar="WHICH", help="The budgets to show: range, all, none, or a point."),
@@ -112,7 +112,7 @@ def export(
         Path | None, typer.Option(metavar="FILE.csv", help="Every reading.")
     ] = None,
     wire: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Every byte.")] = None,
-    db: Db = DEFAULT_DB,
+    db: AnyDb = DEFAULT_DB,
 ) -> None:
     """Write a run's readings or wire bytes as CSV."""
     from calrun.reports.readings import write_readings, write_wire

@@ -13,8 +13,9 @@ from calrun.text import printable
 app = typer.Typer()
 
 
-@app.command()
+@app.command(context_settings={"allow_extra_args": True})
 def sync(
+    context: typer.Context,
     url: Annotated[
         str, typer.Argument(metavar="URL", help="Like postgresql://USER@HOST:PORT/DATABASE.")
     ],
@@ -30,10 +31,9 @@ def sync(
     """Send finished runs to the central database, and bring back the register."""
     from calrun import sync as syncing
     from calrun.certificates.laboratory import find_laboratory
-    from calrun.store.location import is_url, only_sync_writes
 
-    if is_url(db):
-        raise only_sync_writes()
+    if context.args:  # the usual complaint would quote them, perhaps with a password
+        raise InputError("sync takes one URL. Name the bench's file with --db.")
     try:
         pattern = find_laboratory(Path(db).absolute()).table.number
     except InputError as error:

@@ -31,7 +31,7 @@ def read_changes(connection: Connection) -> list[Change]:
     for row in known_rows(connection, known.c.kind.in_([PREFIX + kind for kind in KINDS])):
         data = _parsed(row, ("key", "uuid", "parent", "time", "by", "why", "content"))
         stated = {name: data[name] for name in Change.__dataclass_fields__ if name in data}
-        of_row = {"id": row.subject, "kind": row.kind[len(PREFIX) :], "bench": row.bench}
+        of_row: Json = {"id": row.subject, "kind": row.kind[len(PREFIX) :], "bench": row.bench}
         changes.append(Change(**stated | of_row))
     return parents_first(changes, lambda change: change.uuid, lambda change: change.builds_on)
 
@@ -250,7 +250,7 @@ def _issues(
     issues: dict[str, Issue] = {}
     for data in parents_first(issued, lambda data: data["digest"].hex(), replaced):
         change, (before,) = given.get((data["number"], data["run"])), replaced(data)
-        standard, old = data["id"] or (change and change.id), issues.get(before)
+        standard, old = data["id"] or (change.id if change else None), issues.get(before)
         if old and (old.data["simulated"] or not data["simulated"]):
             issues[before] = replace(old, replaced_by=data["number"])
             standard = standard or (old.id if old.data["uuc"] == data["uuc"] else None)
@@ -279,8 +279,8 @@ def _without_budgets(data: Json) -> Json:
 def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue]) -> Instrument:
     first = {(change.kind, change.key): change for change in reversed(changes)}
     last: dict[str, dict[str, Change]] = defaultdict(dict)
-    for (_, kind, key), own in heads(changes).items():
-        last[kind][key] = own[-1]
+    for (_, kind, key), versions in heads(changes).items():
+        last[kind][key] = versions[-1]
     sheet = last["instrument"][""].content if last["instrument"] else {}
     found = [
         _entered(change, first["certificate", number].time)

@@ -75,6 +75,8 @@ def _sheet_for(instrument: Instrument, own: Mapping[str, Any], is_reference: boo
 def _refuse_unfit(instrument: Instrument, tables: list[Json], is_reference: bool) -> None:
     """No reason overrides these, unlike an expiry."""
     day, name = today(), instrument.id
+    if instrument.conflicts:
+        raise InputError(f"{instrument.conflicts[0]}. See `calrun register conflicts`")
     newest = instrument.in_force(day)
     if newest is None:
         raise InputError(f"{name} has no certificate in force. See `calrun register show {name}`")

@@ -43,7 +43,7 @@ class Server:
         )
 
     def _connect(self) -> psycopg.Connection[Any]:
-        usual = {**_PATIENCE, "tcp_user_timeout": 120_000, "fallback_application_name": "calrun"}
+        usual: dict[str, Any] = {**_PATIENCE, "tcp_user_timeout": 120_000}
         if "PGCONNECT_TIMEOUT" not in os.environ:
             usual["connect_timeout"] = 10
         try:

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, NullPool, create_engine, inspect
 from sqlalchemy.exc import DBAPIError
 
 from calrun.errors import CalrunError, InputError
-from calrun.store.location import is_url, only_sync_writes
+from calrun.store import is_url, only_sync_writes
 from calrun.store.tables import REVISION
 
 _BUSY_SECONDS = 60.0

@@ -118,7 +118,8 @@ def _check_received(
     connection: Connection, verdict: Verdict, wanted: str | None, whole: bool
 ) -> None:
     """A bench holds single rows of other ledgers; the central database holds them `whole`."""
-    table, seen, ends = tables.received, {b""}, {}
+    table, seen = tables.received, {b""}
+    ends: dict[bytes, dict[str, Any]] = {}
     query = select(*(table.c[name] for name in ledger.KnownRow._fields)).order_by(table.c.seq)
     for row in map(
         ledger.KnownRow._make, connection.execute(query.execution_options(yield_per=50))

@@ -22,7 +22,7 @@ def fetch(local: Database, central: Database, outcome: Outcome) -> None:
             d for table in (ledger, received) for d in connection.scalars(select(table.c.digest))
         }
     shared = or_(received.c.kind == "issue", received.c.kind.startswith(PREFIX))
-    whole = select(received.c[KnownRow._fields]).order_by(received.c.id)
+    whole = select(*received.c[KnownRow._fields]).order_by(received.c.id)
     try:
         with tempfile.TemporaryFile() as spool:
             with central.reading() as connection:

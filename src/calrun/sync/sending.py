@@ -24,7 +24,7 @@ def send(
     local: Database, central: Database, outcome: Outcome, on_run: Callable[[int], None]
 ) -> None:
     with central.reading() as connection:
-        links = connection.execute(select(received.c["digest", "previous", "bench"])).all()
+        links = connection.execute(select(*received.c["digest", "previous", "bench"])).all()
         owed = set(connection.scalars(select(withheld.c.seal)))
         runs = set(connection.scalars(select(tables.runs.c.uuid)))
     there = {link.digest for link in links}
@@ -83,8 +83,8 @@ def _sound_rows(local: Database, outcome: Outcome) -> Iterator[KnownRow]:
 def _add(connection: Connection, rows: Sequence[KnownRow]) -> int:
     """Another sync of the same file may have come first."""
     add = insert(received).on_conflict_do_nothing(index_elements=["digest"])
-    add = add.returning(received.c.id)  # type: ignore[assignment]
-    return sum(len(connection.execute(add, row._asdict()).all()) for row in rows)
+    added = add.returning(received.c.id)
+    return sum(len(connection.execute(added, row._asdict()).all()) for row in rows)
 
 
 def _send_sealed(

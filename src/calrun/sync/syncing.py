@@ -5,8 +5,8 @@ from pathlib import Path
 
 from calrun.errors import InputError
 from calrun.register.records import read_register
+from calrun.store import is_url
 from calrun.store.database import Database
-from calrun.store.location import is_url
 from calrun.sync.benches import check_name, enrol
 from calrun.sync.fetching import fetch
 from calrun.sync.outcome import Outcome

@@ -1,0 +1,25 @@
+import os
+
+import pytest
+
+from support.postgres import running_server
+
+
+@pytest.fixture(scope="session")
+def server():
+    with running_server() as running:
+        yield running
+
+
+@pytest.fixture(autouse=True)
+def no_settings_of_the_user(monkeypatch, folder):
+    for name in list(os.environ):
+        if name.startswith("PG") or name == "CALRUN_LABORATORY":
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("PGPASSFILE", str(folder / "pgpass"))
+
+
+@pytest.fixture
+def url(server):
+    """An empty central database."""
+    return server.create()
