@@ -117,8 +117,9 @@ class Follower(Feed):
             yield from run.readings(self._seq)
             return
         job = self._live.job
-        if job.room_sensor and self._seq < began < start:  # it is read once, as a visit begins
-            early = islice(run.readings(began), 8 * len(job.instruments))
+        measured = max((seq for seq, kind in steps if kind == "Measure"), default=0)
+        if job.room_sensor and 0 < measured < start:  # it is read as a measurement begins
+            early = islice(run.readings(measured), 8 * len(job.instruments))
             room = job.room_sensor.name
             yield from (row for row in early if row.instrument == room and row.seq <= start)
         rows = run.readings(start)

@@ -5,6 +5,7 @@ from datetime import datetime
 from rich.text import Text
 from textual.theme import Theme
 
+from calrun.errors import CalrunError
 from calrun.text import printable
 
 INK, FAINT, GROUND = "#d8dee9", "#96a1b8", "#14181f"
@@ -45,6 +46,10 @@ def shortened(text: Text, width: int) -> Text:
 
 def sentence(error: object) -> str:
     """A message that was written to follow "calrun: " may begin with a file's name."""
+    if isinstance(error, OSError):
+        return f"{error.filename or 'A file'} cannot be used: {error.strerror}."
+    if isinstance(error, Exception) and not isinstance(error, CalrunError):
+        return f"A fault in calrun or a driver: {error!r}. No run is stopped by it."
     text = str(error)
     first = text.split(" ", 1)[0]
     return text[:1].upper() + text[1:] if first in ("the", "there", "run", "this", "a") else text

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, ClassVar, ParamSpec, TypeVar, cast
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
-from calrun.errors import CalrunError
 from calrun.tui.dialogues import Confirm, Message
 from calrun.tui.look import sentence
 
@@ -64,7 +63,7 @@ class Page(Screen[None]):
         """Do something off the screen's thread. If it fails, say why, and give None."""
         try:
             return await asyncio.to_thread(action, *arguments, **keywords)
-        except (CalrunError, OSError) as error:
+        except Exception as error:  # whatever it is, the operator keeps the screen
             self.refuse(error)
             return None
 

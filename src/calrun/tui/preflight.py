@@ -13,7 +13,6 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
-from calrun.errors import CalrunError
 from calrun.jobs import Instrument
 from calrun.jobs.tables import InstrumentTable
 from calrun.reports.result import duration
@@ -136,7 +135,7 @@ class PreflightScreen(Page):
                 self.checked = await asyncio.to_thread(check, self._path, self.choices.db, options)
                 self._draw()
                 self.answers = await asyncio.to_thread(call_roll, self.checked, options)
-            except CalrunError as error:
+            except Exception as error:  # a laboratory's own driver may raise anything
                 self._refusal = sentence(error)
             self._draw()
 

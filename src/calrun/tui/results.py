@@ -117,7 +117,9 @@ class ResultsScreen(Page):
 
     def _tab(self, index: int) -> Tab:
         result = self._results[index]
-        name = ", ".join(filter(None, (result["uuc"], result["series"])))
+        is_alone = all(other["uuc"] == result["uuc"] for other in self._results)
+        parts = list(filter(None, (result["uuc"], result["series"])))
+        name = parts[-1] if is_alone and index else ", ".join(parts)
         label = Text.assemble(line(name), " ", _verdict(result.get("verdict"))[:1])
         return Tab(Content.from_rich_text(label), id=f"result-{index}")
 

@@ -42,7 +42,7 @@ class RunView(Page, Generic[FeedT]):
         with Horizontal(id="plots"):
             yield Drawn(id="trace", classes="panel", focusable=True)
             yield Drawn(id="corrections", classes="panel", focusable=True)
-        with Horizontal(id="lists"):
+        with Horizontal(id="lists", classes="many" * (len(self.view.job.uucs) > 3)):
             with Vertical(id="side", classes="few" * (len(self.view.job.uucs) <= 8)):
                 yield Grid(id="uucs", classes="panel")
                 yield Drawn("Plan, visit by visit", id="plan", classes="panel", focusable=True)

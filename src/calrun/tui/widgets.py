@@ -148,6 +148,7 @@ class Grid(DataTable[Text]):
             for title, width in zip(titles, widths, strict=True):
                 self.add_column(title, width=width)
             self.add_rows(rows)
-            self.move_cursor(row=min(cursor, len(rows) - 1), scroll=False)
+            self.show_cursor = bool(rows)
+            self.move_cursor(row=max(min(cursor, len(rows) - 1), 0), scroll=False)
             self.scroll_y = self.scroll_target_y = scrolled
         self._headings, self._cells, self._widths = titles, rows, widths
