@@ -1,68 +1,55 @@
-"""Benches in folders of their own, each with its calrun.db."""
+"""A job's simulated bench served in real time, to be run as a real one; and watching a run."""
 
 import sqlite3
-import uuid
-from contextlib import chdir, closing
-from dataclasses import replace
-from pathlib import Path
+import time
+from contextlib import closing, contextmanager
 
-from calrun.store.database import Database
-from calrun.store.record import Header
-from calrun.store.runs import hold_run, new_run
-from support.runs import calrun
-
-HEADER = Header("", 1.7e9 + 0.1, "A run", "job.toml", "", "Technician", "calrun", True)
+from calrun.bench.address import OPERATOR
+from calrun.bench.clock import SimulatedClock
+from calrun.jobs import load_job
+from calrun_simulators.bench import SimulatedBench
+from calrun_simulators.server import Server, SocketPort
+from support.runs import short_job
 
 
-def on(bench):
-    Path(bench).mkdir(exist_ok=True)
-    return chdir(bench)
+def quick_job(**values):
+    """A job that takes a few real seconds when its bench is served at speed 100."""
+    settle = '{ within = "0.1 hPa", for = "0.1 s", give_up_after = "60 s" }'
+    text = short_job(**{"points": "[900, 1000]", "settle": settle} | values)
+    return text.replace("vaisala-ptb220", "paroscientific-digiquartz").replace("example = true", "")
 
 
-def sync(bench, url, status=0, named=True):
-    name = ("--bench", bench) if named else ()
-    with on(bench):
-        ran = calrun("sync", url, *name, "--json")
-    assert ran.status == status, ran.err
-    return ran.json
+@contextmanager
+def served(text, ports=None, faults=()):
+    """The job text with the addresses that are served, and the bench with its hidden truth."""
+    bench = SimulatedBench(load_job(text), SimulatedClock(0.0), 1, faults=faults)
+    pairs = []
+    for address, line in bench.lines.items():
+        if address != OPERATOR:
+            pairs.append((line, (ports or {}).get(address, SocketPort)()))
+            text = text.replace(f'"{address}"', f'"{pairs[-1][1].resource}"')
+    with Server(pairs, speed=100):
+        yield text, bench
 
 
-def kinds(outcome):
-    return [problem["kind"] for problem in outcome["problems"]]
+def simulator_of(bench, name):
+    instrument = next(i for i in bench.job.instruments if i.name == name)
+    return bench.lines[instrument.address.name].simulators[0]
 
 
-def record(bench, values=(1.5, 2.5), status="complete", text="probe", files=None):
-    """A run of mere readings. With no status it is left as a killed process leaves it."""
-    header = replace(HEADER, uuid=str(uuid.uuid4()), title=text)
-    with on(bench), new_run(Database("calrun.db", create=True), header, files or {}) as held:
-        _measure(held, values, status, text)
-    return held.id
+def count_readings(path):
+    if not path.exists():
+        return 0
+    with closing(sqlite3.connect(path, timeout=30)) as connection:
+        try:
+            return connection.execute("SELECT count(*) FROM readings").fetchone()[0]
+        except sqlite3.OperationalError:  # the tables are not there yet
+            return 0
 
 
-def go_on(bench, run_id, values=(3.5,), status="complete"):
-    with on(bench), hold_run(Database("calrun.db"), run_id) as (held, _):
-        held.set_status("running")
-        _measure(held, values, status, "probe")
-
-
-def _measure(held, values, status, text):
-    for count, value in enumerate(values):
-        held.recorder.wire((1.7e9 + count / 3, text, "in", b"\x00\xff\\" + text.encode()))
-        held.recorder.reading(1.7e9 + count / 3, 1, count, text, "pressure", value, "hPa")
-    held.recorder.entry(1.8e9, "note", {"text": text})
-    if status:
-        held.set_status(status, 1.8e9 + 1 / 3)
-
-
-def tamper(bench, statement):
-    with closing(sqlite3.connect(Path(bench, "calrun.db"))) as connection, connection:
-        names = connection.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'")
-        for (name,) in names.fetchall():
-            connection.execute(f"DROP TRIGGER {name}")
-        connection.execute(statement)
-
-
-def copy(bench, to):
-    Path(to).mkdir(exist_ok=True)
-    Path(to, "calrun.db").unlink(missing_ok=True)
-    Database(Path(bench, "calrun.db")).backup(Path(to, "calrun.db").absolute())
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return found

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from support.benches import record, sync
 from support.overnight import write_job
 from support.postgres import sql
 from support.register import ok, refused
 from support.runs import calrun
+from support.syncing import record, sync
 
 
 @pytest.fixture

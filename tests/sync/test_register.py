@@ -7,7 +7,6 @@ import pytest
 
 from calrun.errors import InputError
 from certificates.making import DETAILS, laboratory, page_text
-from support.benches import copy, kinds, on, sync, tamper
 from support.postgres import sql
 from support.register import (
     SHEET,
@@ -21,6 +20,7 @@ from support.register import (
     refused,
 )
 from support.runs import calrun
+from support.syncing import copy, kinds, on, sync, tamper
 
 REFERENCE = SHEET + certificate("OUT-1", 300)
 

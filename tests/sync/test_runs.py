@@ -14,10 +14,10 @@ from calrun.store.chain import rows_of
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
 from calrun.sync import runs as sending
-from support.benches import copy, go_on, kinds, record, sync, tamper
 from support.postgres import sql
 from support.register import ok
 from support.runs import calrun
+from support.syncing import copy, go_on, kinds, record, sync, tamper
 
 
 def listed(url):
