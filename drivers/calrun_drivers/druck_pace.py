@@ -69,7 +69,7 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
         return {
             self._control_range: self.ask(f"{self._control_range}?", _RANGE),
             self._reading_range: self.ask(f"{self._reading_range}?", _RANGE),
-            **self.settings([self._unit, self._overshoot]),
+            **{header: self.ask(f"{header}?") for header in (self._unit, self._overshoot)},
         }
 
     def configure(self) -> None:
@@ -127,8 +127,10 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
     def restore(self, found: Mapping[str, str]) -> None:
         self.drain()
         settings = dict(found)
-        # Under control, another range would give the set point another meaning.
-        if self._is_controlling():
+        # Under control, another range would give the set point another meaning. What choosing
+        # the same one again does to the set point, or to a vent, is not known.
+        present = self.ask(f"{self._control_range}?", _RANGE)
+        if present == settings[self._control_range] or self._is_controlling():
             del settings[self._control_range]
         self.put_back(settings)
         self.link.send(":LOC")
@@ -193,7 +195,7 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
 
     def _confirm_vented(self) -> None:
         """It also reports a vent as done when it has given up, so the pressure must show it."""
-        found = self.settings([self._unit])
+        found = {self._unit: self.ask(f"{self._unit}?")}
         self.command(f"{self._unit} HPA")
         low, high = self._room()
         for _ in range(_VENT_SECONDS):

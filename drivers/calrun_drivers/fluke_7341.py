@@ -1,13 +1,14 @@
 """The Fluke (Hart) 7341 calibration bath, and its relatives of the 6000 and 7000 series."""
 
-import re
 from collections.abc import Sequence
+from functools import partial
 
-from calrun.bench import Identity, InstrumentError, Options, Reading, Source
+from calrun.bench import Identity, InstrumentError, Link, Options, Reading, Source
 from calrun_drivers.baths import ROOM_TEMPERATURE, Celsius, confirm_set_point
 from calrun_drivers.hart import HartDriver
+from calrun_drivers.probes import Probes
 
-_CUTOUT = r"cu?: *-?\d+(?:\.\d*)? ?[CF], *(in|out) *"
+_CUTOUT = r"cu?: *-?\d+(?:\.\d*)? ?[CF], *(\w+) *"
 
 
 class BathOptions(Options):
@@ -23,17 +24,16 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
     )
     quantities = ("temperature",)
     options_table = BathOptions
-    _cutout_query: str | None = "cu"
+
+    def __init__(self, link: Link, options: BathOptions) -> None:
+        super().__init__(link, options)
+        self._probes = Probes(link)
+        self._cutout_queries = ["cu", "c"]
 
     def identify(self) -> Identity:
         # Some baths give the number of their controller, such as 2100.
         match = self.link.synchronise("*ver", r"ver\.([267]\d{3}\w*), *(\d\S*)")
         return Identity(f"Fluke {match[1]}", firmware=match[2])
-
-    def configure(self) -> None:
-        super().configure()
-        known = (q for q in ("cu", "c") if re.search(_CUTOUT, self.listen(q, 1.0), re.IGNORECASE))
-        self._cutout_query = next(known, None)
 
     def read(self) -> Sequence[Reading]:
         value = self.measurement()
@@ -44,7 +44,7 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         self._set_point()  # proves the unit before a number is sent
         self._check_cutout()
         # The bath adds its vernier. To zero it, and later put it back, would move the bath.
-        vernier = float(self.ask("v", r"v: *(-?\d+\.\d+) *")[1])
+        vernier = float(self._probe("v", r"v: *(-?\d+\.\d+) *") or 0.0)
         dialled = round(value - vernier, 2)
         self.listen(f"s={dialled:z.2f}")
         self._confirm(dialled)
@@ -67,5 +67,18 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         confirm_set_point(shown, wanted)
 
     def _check_cutout(self) -> None:
-        if self._cutout_query and self.ask(self._cutout_query, _CUTOUT)[1].lower() == "out":
-            raise InstrumentError("has tripped its cutout. Find out why, and reset it by hand.")
+        for query in self._cutout_queries:
+            if state := self._probe(query, _CUTOUT):
+                self._cutout_queries = [query]
+                if state.lower() != "in":  # the word for a tripped one is only recalled
+                    raise InstrumentError(
+                        "has tripped its cutout. Find out why, and reset it by hand."
+                    )
+                return
+
+    def _probe(self, query: str, pattern: str) -> str | None:
+        match = self._probes.ask(query, partial(self.ask, query, pattern), self._mend)
+        return match[1] if match else None
+
+    def _mend(self) -> None:
+        self.identify()

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from math import ceil
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from calrun.bench import Framing, InvalidReading, Link, Options, Reading
+from calrun.bench import Framing, InstrumentError, InvalidReading, Link, Options, Reading
+from calrun.bench.driver import OptionsT
 from calrun.schema import Seconds
 from calrun_drivers.scpi import ANY_LINE_END, NUMBER, ScpiDriver
 
-_FRAMING = Framing(command_end="\r", reply_end=ANY_LINE_END)
 _POLL_PERIOD = 0.2
+_ASSUMED_PERIOD = 30.0
+"""In seconds, for a 1529 that does not tell its own. It only bounds the wait for a reading."""
 _FACTORS = {
     "temperature": {"C": 1.0, "CEL": 1.0},
     "resistance": {
@@ -35,17 +37,37 @@ class Options1594A(Options1529):
     """How long to wait for the channel's turn: more than one round of the enabled channels."""
 
 
-class Fluke1529(ScpiDriver[Options1529]):
+class _Readout(ScpiDriver[OptionsT]):
+    """Each reading names its channel and unit, so nothing rests on the recalled error query."""
+
+    maker = "Fluke"
+    identity_tail = " *,?([^,]*),?(.*)$"
+    quantities = ("temperature", "resistance")
+    framing = Framing(command_end="\r", reply_end=ANY_LINE_END)
+    clear_errors: ClassVar[str | None] = None
+
+    def drain(self, timeout: float | None = None) -> list[str]:
+        errors = self.probes.ask(self.error_query, super().drain, self._mend)
+        if errors is None and self.clear_errors:
+            self.link.send(self.clear_errors)
+        return errors or []
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        self.drain()
+        self.put_back(found)
+
+    def _mend(self) -> None:
+        self.synchronise()
+
+
+class Fluke1529(_Readout[Options1529]):
     description = "Fluke or Hart 1529 Chub-E4 thermometer readout"
     evidence = (
-        "Manual excerpts and one other driver. The error query, the spelling of ohms and "
-        "the reply for an open probe are recalled or unknown."
+        "Manual excerpts and one other driver. The queries of errors and of the period, the "
+        "spelling of ohms and the reply for an open probe are recalled or unknown."
     )
-    maker = "Fluke"
     identity = "(?:HART|FLUKE)[^,]*,(1529)[^,]*"
-    quantities = ("temperature", "resistance")
     options_table = Options1529
-    framing = _FRAMING
 
     def ask(self, query: str, pattern: str = r"\w+", timeout: float | None = None) -> str:
         # It may be set to print every reading, perhaps for a logger that the user relies on.
@@ -54,15 +76,16 @@ class Fluke1529(ScpiDriver[Options1529]):
 
     def save(self) -> dict[str, str]:
         self.drain()
-        return self.settings(["UNIT:TEMP", "FORM:STAM"])
+        return self.settings(["UNIT:TEMP"]) | {"FORM:STAM": self.ask("FORM:STAM?", "[01]")}
 
     def configure(self) -> None:
         self.drain()
-        self.command("UNIT:TEMP C", "FORM:STAM ON")
+        self.attempt("UNIT:TEMP C")  # if it fails, a reading names the wrong unit
+        self.command("FORM:STAM ON")
 
     def read(self) -> Sequence[Reading]:
         channel = self.options.channel
-        period = float(self.ask("TRIG:TIM?", NUMBER))
+        period = float(self.probe("TRIG:TIM?", NUMBER) or _ASSUMED_PERIOD)
         self._fetch()  # marks the latest as read: it may be from long before this call
         for _ in _polls(self.link, 4 * min(period, 3600) + 5, channel):  # it may scan all four
             new, _, value, unit, *_ = self._fetch()
@@ -72,27 +95,21 @@ class Fluke1529(ScpiDriver[Options1529]):
         # SENS:DATA? would give the resistance of any probe, but not say if in ohms or kilohms.
         return [_reading(self.quantity, channel, value, unit)]
 
-    def restore(self, found: Mapping[str, str]) -> None:
-        self.drain()
-        self.put_back(found)
-
     def _fetch(self) -> list[str]:
         channel = self.options.channel
         reply = self.ask(f"FETC? {channel}", rf"[01], ?{channel},[^,]*,[^,]*(?:, ?\d+){{6}}")
         return [field.strip() for field in reply.split(",")]
 
 
-class Fluke1594A(ScpiDriver[Options1594A]):
+class Fluke1594A(_Readout[Options1594A]):
     description = "Fluke 1594A or 1595A Super-Thermometer"
     evidence = (
-        "Manual excerpts only. The identity, the serial settings, the error query and the "
-        "commands that start measuring and choose the unit are recalled."
+        "Manual excerpts only. The identity, the serial settings, the queries of errors and "
+        "settings, and the commands that start measuring and choose the unit are recalled."
     )
-    maker = "Fluke"
-    identity = "FLUKE[^,]*,(159[45]A)"
-    quantities = ("temperature", "resistance")
+    identity = "(?:FLUKE|HART)[^,]*, *(159[45]A?)[^,]*"
     options_table = Options1594A
-    framing = _FRAMING
+    clear_errors = "*CLS"
 
     def save(self) -> dict[str, str]:
         self.drain()
@@ -102,9 +119,12 @@ class Fluke1594A(ScpiDriver[Options1594A]):
     def configure(self) -> None:
         self.drain()
         self._select()
-        self.command("UNIT:TEMP C")
+        self.attempt("UNIT:TEMP C")  # if it fails, a reading names the wrong unit
         if not self._status("OPER:COND"):
-            self.command("INIT:CONT 1")
+            self.attempt("INIT:CONT 1")
+            self.link.pause(1.0)
+            if not self._status("OPER:COND"):
+                raise InstrumentError("is not measuring. Start it on its front panel.")
 
     def read(self) -> Sequence[Reading]:
         channel = self.options.channel
@@ -133,8 +153,11 @@ class Fluke1594A(ScpiDriver[Options1594A]):
         return [_reading(self.quantity, channel, value, unit)]
 
     def restore(self, found: Mapping[str, str]) -> None:
-        self.drain()
-        self.put_back(found)
+        settings = dict(found)
+        was_measuring = settings.pop("INIT:CONT") == "1"
+        super().restore(settings)
+        if was_measuring != bool(self._status("OPER:COND")):
+            self.attempt(f"INIT:CONT {was_measuring:d}")
 
     @property
     def _calculation(self) -> str:
@@ -142,7 +165,8 @@ class Fluke1594A(ScpiDriver[Options1594A]):
 
     def _select(self) -> None:
         wanted = "TEMP" if self.quantity == "temperature" else "RES"
-        if not self.ask(f"{self._calculation}?", r"[A-Z]+").upper().startswith(wanted):
+        present = self.probe(f"{self._calculation}?", r"[A-Z]+") or ""
+        if not present.upper().startswith(wanted):
             self.command(f"{self._calculation} {wanted}")
 
     def _status(self, register: str) -> int:
@@ -171,6 +195,6 @@ def _reading(quantity: str, channel: int, value: str, unit: str) -> Reading:
     if unit.upper() not in _FACTORS[quantity]:
         raise InvalidReading(
             f"gives channel {channel} in {unit!r}, which is not the unit of {quantity} that is "
-            "needed. Check the channel's conversion on the panel."
+            "needed. Check the channel's conversion and the unit on the panel."
         )
     return Reading.of(quantity, float(value) * _FACTORS[quantity][unit.upper()])

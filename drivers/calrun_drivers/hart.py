@@ -24,7 +24,10 @@ class HartDriver(Driver[OptionsT]):
         return "O" if self.quantity == "resistance" else "C"
 
     def save(self) -> dict[str, str]:
-        unit = re.search(r"t:.* ([CFKO])\b", self.listen("t"), re.IGNORECASE)
+        heard = self.listen("t")
+        if "t:" not in heard.lower():  # the echo comes at once, but the reply may not
+            heard += self.link.discard(quiet=2.0)
+        unit = re.search(r"t:.* ([CFKO])\b", heard, re.IGNORECASE)
         if not unit:
             raise InvalidReading("shows no temperature. Check its probe, and leave any menu.")
         found = {"u": unit[1].lower()}
@@ -50,8 +53,8 @@ class HartDriver(Driver[OptionsT]):
         self.link.send(command)
         return self.link.discard(quiet=quiet)
 
-    def ask(self, query: str, pattern: str) -> re.Match[str]:
-        return self.link.ask(query, pattern, skip=_SAMPLE)
+    def ask(self, query: str, pattern: str, timeout: float | None = None) -> re.Match[str]:
+        return self.link.ask(query, pattern, timeout=timeout, skip=_SAMPLE)
 
     def measurement(self) -> float:
         """The latest measurement, which is in `unit_letter`."""

@@ -23,7 +23,7 @@ _MAKER = "Isothermal Technology"
 _MAX_SCANNERS = 4
 _READING_TIMEOUT = 10.0
 _WITH_EXPONENT = r"[+-]?\d\.\d+E[+-]?\d{1,3}"
-_PLAIN = r"[+-]?\d+\.\d+"
+_NUMBER = r"[+-]?\d+\.\d+(?:E[+-]?\d{1,3})?"
 
 
 class MilliKOptions(Options):
@@ -75,6 +75,8 @@ class MilliK(Driver[MilliKOptions]):
     quantities = ("resistance",)
     options_table = MilliKOptions
     framing = Framing(command_end="\r", reply_end=r"\r")
+    _is_scientific = True
+    """Until a reading shows otherwise: one digit before the point, and an exponent."""
 
     def identify(self) -> Identity:
         match = self.link.synchronise("*IDN?", rf"{_MAKER},milliK,([^,]*),(.*)$")
@@ -93,8 +95,9 @@ class MilliK(Driver[MilliKOptions]):
     def read(self) -> Sequence[Reading]:
         self.configure()  # it may have restarted, or lost a scanner
         text = self._measure()
-        # Part of a number without an exponent is a number too, but far from the whole.
-        if "E" not in text.upper() and not isclose(
+        self._is_scientific &= bool(re.fullmatch(_WITH_EXPONENT, text, re.IGNORECASE))
+        # In any other form, part of a number is a number too, but far from the whole.
+        if not self._is_scientific and not isclose(
             float(text), float(again := self._measure()), rel_tol=0.01, abs_tol=0.001
         ):
             raise InvalidReading(f"gave {text} Ω and then {again} Ω. Check the probe and cable.")
@@ -122,7 +125,7 @@ class MilliK(Driver[MilliKOptions]):
             f"SENSE:RESISTANCE:RANGE {options.full_scale()};"
             f"SENSE:RESISTANCE:WIRES {options.wires};"
             f"SENSE:CURRENT {options.current_name()};READ?",
-            rf" *(?:{_WITH_EXPONENT}|{_PLAIN}|(?!E[+-]?\d)[^\d\s.+-][^,]*) *",
+            rf" *(?:{_NUMBER}|(?!E[+-]?\d)[^\d\s.+-][^,]*) *",
             timeout=_READING_TIMEOUT,
         )[0].strip()
         if not re.match(r"[\d+-]", text) or abs(float(text)) > options.full_scale():

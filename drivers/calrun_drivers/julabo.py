@@ -16,6 +16,7 @@ from calrun.bench import (
     Reading,
     SerialLine,
     Source,
+    WrongInstrument,
 )
 from calrun_drivers.baths import confirm_set_point, read_twice
 
@@ -46,12 +47,14 @@ class Julabo(Source[JulaboOptions]):
 
     def identify(self) -> Identity:
         self.link.pause(_AFTER_COMMAND)
-        version = None
-        with suppress(NoReply):  # the first query after the port is opened may be lost
-            version = self.link.synchronise("version", _VERSION)
-        version = version or self.link.synchronise("version", _VERSION)
+        try:
+            version = self._version()
+        except WrongInstrument:
+            # The manuals promise only a number, which could be a late reading.
+            self.link.synchronise("status", r"^ *0[0-3] +(?:MANUAL|REMOTE) ")
+            version = self._ask("version", r".*\d.*")
         self._ask("status", _STATUS)  # a version number alone could be anyone's
-        return Identity("Julabo circulator", firmware=version[0].strip())
+        return Identity("Julabo circulator", firmware=version)
 
     def configure(self) -> None:
         self._check_unit()
@@ -83,6 +86,11 @@ class Julabo(Source[JulaboOptions]):
             self._send("out_mode_05 0")
         if self._is_running():
             raise InstrumentError("is still running, perhaps in manual mode. Stop it by hand.")
+
+    def _version(self) -> str:
+        with suppress(NoReply):  # the first query after the port is opened may be lost
+            return self.link.synchronise("version", _VERSION)[0].strip()
+        return self.link.synchronise("version", _VERSION)[0].strip()
 
     def _temperature(self) -> str:
         value = self._ask("in_pv_00", rf"{_NUMBER}|-+\.-+")
@@ -130,7 +138,13 @@ class Julabo(Source[JulaboOptions]):
 
     def _perhaps(self, query: str) -> str:
         """The reply to a query that some models do not know, and so do not answer."""
-        self.link.pause(_AFTER_REPLY)
-        self.link.send(query)
-        heard = self.link.discard(quiet=0.5).strip(" \r\n" + self.framing.noise)
-        return "" if re.match(r"-0[89] ", heard) else heard
+        for _ in range(2):
+            self.link.pause(_AFTER_REPLY)
+            self.link.send(query)
+            heard = self.link.discard(quiet=0.5).strip(" \r\n" + self.framing.noise)
+            if heard and not re.match(r"-0[89] ", heard):
+                return heard
+            # This takes the error off its status. If there is none, the query was lost.
+            if self._status()[0] < 0 or heard:
+                break
+        return ""

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from calrun.bench import Framing, InstrumentError, SerialLine
 from calrun.schema import Number
-from calrun_drivers.multimeter import READING, MeterOptions, Multimeter
+from calrun_drivers.multimeter import OFF, READING, MeterOptions, Multimeter
 from calrun_drivers.scpi import ANY_LINE_END
 
 _SUFFIXES = {
@@ -43,20 +43,24 @@ class Keithley2000(Multimeter[Options2000]):
     description = "Keithley 2000 multimeter, with or without a scanner card"
     evidence = (
         "Manual excerpts, two other drivers and the record of one meter without a card. "
-        "What a meter with a card replies is from the manual or recalled."
+        "What a meter with a card replies is from the manual or recalled, and so are some "
+        "queries of settings."
     )
     maker = "Keithley"
     identity = r"KEITHLEY INSTRUMENTS INC\.,MODEL (2000)"
     options_table = Options2000
     line = SerialLine(9600)
     framing = Framing(command_end="\r", reply_end=ANY_LINE_END)
+    device_clear = b"\x03"
     # Free running comes last: a count above 1 is refused while it is on.
     shared_settings = (*Multimeter.shared_settings, "FORM:ELEM", "INIT:CONT")
 
     def save(self) -> dict[str, str]:
         found = super().save()
-        # An element that is off may be listed as an empty field, which cannot be sent back.
-        return found | {"FORM:ELEM": ",".join(re.findall(r"\w+", found["FORM:ELEM"]))}
+        if "FORM:ELEM" in found:
+            # An element that is off may be listed as an empty field, which cannot be sent back.
+            found["FORM:ELEM"] = ",".join(re.findall(r"\w+", found["FORM:ELEM"]))
+        return found
 
     def set_up(self) -> Mapping[str, str]:
         self.command("INIT:CONT OFF")
@@ -65,7 +69,7 @@ class Keithley2000(Multimeter[Options2000]):
         self.command("FORM:ELEM READ,CHAN,UNIT")
         switch = self.ask("SYST:FRSW?", "[01]")
         self.check_switch(front=switch == "1")
-        return {"SYST:FRSW?": self.keep_terminals(switch), "INIT:CONT?": "0"}
+        return {"SYST:FRSW?": self.keep_terminals(switch), "INIT:CONT?": OFF}
 
     def measure(self) -> str:
         channel = self.options.channel
@@ -85,8 +89,11 @@ class Keithley2000(Multimeter[Options2000]):
         self.put_back(found)
 
     def open_channels(self) -> None:
-        if re.search(r"SCAN|77\d\d", self.ask("*OPT?"), re.IGNORECASE):
+        cards = self.probe("*OPT?") or ""
+        if re.search(r"SCAN|77\d\d", cards, re.IGNORECASE):
             self.command("ROUT:OPEN:ALL")
+        elif not re.fullmatch(r"(?:(?:0|NONE)[, ]*)+", cards, re.IGNORECASE):
+            self.attempt("ROUT:OPEN:ALL")  # how a card is named is only recalled
         elif self.options.channel:
             raise InstrumentError("has no scanner card. Set channel = 0 to use its terminals.")
 
@@ -100,7 +107,7 @@ class Keithley2700(Keithley2000):
     description = "Keithley 2700 multimeter and scanner"
     evidence = (
         "Manual excerpts, two other drivers and logged replies. "
-        "The list of cards and the way to end a scan are recalled."
+        "The list of cards, the way to end a scan and some queries of settings are recalled."
     )
     identity = r"KEITHLEY INSTRUMENTS INC\.,MODEL (2700)"
     options_table = Options2700

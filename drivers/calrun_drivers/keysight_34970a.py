@@ -9,13 +9,13 @@ from pydantic import AfterValidator, Field
 
 from calrun.bench import Framing, SerialLine
 from calrun.schema import Number
-from calrun_drivers.multimeter import READING, MeterOptions, Multimeter, one_of
+from calrun_drivers.multimeter import ON, READING, MeterOptions, Multimeter, one_of
 
 _UNIT_FIELDS = {
-    "dc-voltage": "V(?:DC)?",
-    "ac-voltage": "V(?:AC)?",
-    "dc-current": "A(?:DC)?",
-    "ac-current": "A(?:AC)?",
+    "dc-voltage": "V(?: ?DC)?",
+    "ac-voltage": "V(?: ?AC)?",
+    "dc-current": "A(?: ?DC)?",
+    "ac-current": "A(?: ?AC)?",
     "resistance": "OHM",
 }
 _CYCLES = (0.02, 0.2, 1, 2, 10, 20, 100, 200)
@@ -54,16 +54,8 @@ class Keysight34970A(Multimeter[ScannerOptions]):
 
     def save(self) -> dict[str, str]:
         self.drain()
-        configuration = self.ask(self.query("CONF"), r'"[A-Z:]+(?: [\w+.,-]+)?"').strip('"')
-        function = configuration.split()[0].upper()
-        headers = ["UNIT:TEMP"] if function == "TEMP" else []
-        if re.fullmatch(r"(VOLT|CURR)(:[AD]C)?|F?RES", function):
-            headers.append(f"{function}:RANG:AUTO")
-        if re.fullmatch(r"(VOLT|CURR)(:DC)?|F?RES|TEMP", function):
-            headers.append(f"{function}:NPLC")
         return {
-            "CONF": configuration,
-            **{header: self.ask(self.query(header)) for header in headers},
+            **self._channel_settings(),
             _SCAN: self._scan_list(),
             **self.settings(self.shared_settings),
         }
@@ -74,7 +66,7 @@ class Keysight34970A(Multimeter[ScannerOptions]):
         if self.integrates:
             self.command(f"{self.function}:NPLC {self.options.nplc:G},{self._list}")
         self.command("FORM:READ:UNIT ON", "FORM:READ:CHAN ON")  # CONF turned every field off
-        return {"FORM:READ:UNIT?": "1", "FORM:READ:CHAN?": "1"}
+        return {"FORM:READ:UNIT?": ON, "FORM:READ:CHAN?": ON}
 
     def measure(self) -> str:
         self.command(f"{_SCAN} {self._list}")
@@ -83,15 +75,30 @@ class Keysight34970A(Multimeter[ScannerOptions]):
 
     def restore(self, found: Mapping[str, str]) -> None:
         self.drain()
-        separator = "," if " " in found["CONF"] else " "
-        self.command(f"CONF:{found['CONF']}{separator}{self._list}")
+        if configuration := found.get("CONF"):
+            separator = "," if " " in configuration else " "
+            self.command(f"CONF:{configuration}{separator}{self._list}")
         for header, value in found.items():
             if header not in ("CONF", _SCAN, *self.shared_settings):
                 self.command(f"{header} {value},{self._list}")
         # Refused while a listed channel is half of another driver's four-wire pair.
         # That driver sends the same list when its own turn comes.
         self.attempt(f"{_SCAN} {found[_SCAN]}")
-        self.put_back({header: found[header] for header in self.shared_settings})
+        self.put_back({header: found[header] for header in self.shared_settings if header in found})
+
+    def _channel_settings(self) -> dict[str, str]:
+        reply = self.probe(self.query("CONF"), r'"[A-Z:]+(?: [\w+.,-]+)?"')
+        if reply is None:
+            return {}
+        configuration = reply.strip('"')
+        function = configuration.split()[0].upper()
+        headers = ["UNIT:TEMP"] if function == "TEMP" else []
+        if re.fullmatch(r"(VOLT|CURR)(:[AD]C)?|F?RES", function):
+            headers.append(f"{function}:RANG:AUTO")
+        if re.fullmatch(r"(VOLT|CURR)(:DC)?|F?RES|TEMP", function):
+            headers.append(f"{function}:NPLC")
+        found = {header: value for header in headers if (value := self.probe(self.query(header)))}
+        return {"CONF": configuration, **found}
 
     def _scan_list(self) -> str:
         block = self.link.ask(f"{_SCAN}?", r"#(\d)(\d+)(\(@[\d,:]*\))")

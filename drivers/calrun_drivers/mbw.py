@@ -20,6 +20,7 @@ from calrun.bench import (
     WrongInstrument,
 )
 from calrun.schema import in_unit
+from calrun_drivers.probes import Probes
 
 _MODEL = r"(?:^ *|[A-Z]{2}.*)(?<![\d.])473(?![\d.])"
 _NUMBER = r" *([+-]?\d+(?:\.\d+)?(?:E[+-]?\d+)?)? *"
@@ -54,6 +55,7 @@ class Mbw473(Driver[MirrorOptions]):
         self._identity_query = "IDN?"
         self._switches = ("Pump.on", "Control") if options.pump else ("Control",)
         self._disturbed_at: float | None = None
+        self._probes = Probes(link)
 
     def identify(self) -> Identity:
         try:
@@ -92,8 +94,11 @@ class Mbw473(Driver[MirrorOptions]):
 
     def _below_zero(self, dew: float) -> Reading:
         """The point that belongs to the layer: over ice it is 1.1 K higher at -10 °C."""
-        mirror, layer = self._temperature("Tm?"), self.options.layer
-        if mirror < self.options.force_frost_below and self._flag("ForceFrost.on"):
+        first = self._optional("Tm?", _NUMBER)
+        if first is None:
+            return self._forced_frost()
+        mirror, layer = self._temperature("Tm?", first), self.options.layer
+        if self._is_frost_forced(mirror):
             layer = "frost"
         if layer is None:
             raise NotReady(
@@ -109,6 +114,20 @@ class Mbw473(Driver[MirrorOptions]):
                 f"so it does not take the layer for {layer}."
             )
         return Reading.of(f"{layer}-point", value)
+
+    def _forced_frost(self) -> Reading:
+        """Without the mirror's temperature, nothing else shows which layer it believes in."""
+        frost = self._temperature("FP?")  # the mirror is no warmer, whichever layer it holds
+        if not self._is_frost_forced(frost):
+            raise NotReady(
+                "does not tell its mirror's temperature, so below 0 °C it can be read only with "
+                f"force frost on, and under {self.options.force_frost_below:g} °C."
+            )
+        return Reading.of("frost-point", frost)
+
+    def _is_frost_forced(self, mirror: float) -> bool:
+        is_cold = mirror < self.options.force_frost_below
+        return is_cold and self._optional("ForceFrost.on?", " *([01]) *") == "1"
 
     def _check_measuring(self) -> None:
         """DP? gives a number whatever the mirror is doing, and whether or not gas flows."""
@@ -128,9 +147,10 @@ class Mbw473(Driver[MirrorOptions]):
                 self._disturbed_at = None
         return self._disturbed_at is None
 
-    def _temperature(self, query: str) -> float:
+    def _temperature(self, query: str, first: str | None = None) -> float:
         # A bare number that has lost its head is still a number, so each is asked for twice.
-        first, second = (self.link.ask(query, _NUMBER)[1] for _ in range(2))
+        first = self.link.ask(query, _NUMBER)[1] if first is None else first
+        second = self.link.ask(query, _NUMBER)[1]
         if not first or not second or not -120 < float(second) < 200:
             raise InvalidReading(f"has no value for {query} It may lack that sensor.")
         headless = first != second and first.endswith(second)
@@ -147,14 +167,16 @@ class Mbw473(Driver[MirrorOptions]):
             return False
         with suppress(NoReply):  # a name that is read-only may go unanswered
             self.link.ask(f"{name}={on:d}", " *")
-        self.link.synchronise(self._identity_query, _MODEL)
+        self._mend()
         if self._flag(name) != on:
             raise InstrumentError(f"ignores {name}={on:d}. Switch it on the front panel.")
         return True
 
-    def _optional(self, query: str) -> str | None:
+    def _optional(self, query: str, pattern: str = r" *(\S.*?) *") -> str | None:
         """The answer to a query that this firmware may not know, and then passes over."""
-        with suppress(NoReply):
-            return self.link.ask(query, r" *(\S.*?) *")[1]
+        return self._probes.ask(
+            query, lambda wait: self.link.ask(query, pattern, timeout=wait)[1] or "", self._mend
+        )
+
+    def _mend(self) -> None:
         self.link.synchronise(self._identity_query, _MODEL)
-        return None

@@ -1,14 +1,26 @@
 """Mensor (WIKA) CPC6000 and CPC6050 pressure controllers, in the Mensor command set."""
 
+import re
 from collections.abc import Mapping, Sequence
 from math import isclose
 from typing import Literal
 
-from calrun.bench import Framing, Identity, InstrumentError, Options, Reading, SerialLine, Source
+from calrun.bench import (
+    Framing,
+    Identity,
+    InstrumentError,
+    NoReply,
+    Options,
+    Reading,
+    SerialLine,
+    Source,
+)
 
 _NUMBER = r"[+-]?\d+(?:\.\d*)?E[+-]\d\d"
 _NAME = r"[\w ./@%-]+"
 _QUEUE_LENGTH = 10
+_IDENTITY = r"(?:MENSOR|WIKA)[^,]*, *(600|(?:CPC[ -]?)?60[05]0) *,(.*),(.*)$"
+_UNIT_CODES = {"psi": 1, "bar": 14, "mbar": 15, "torr": 21, "kpa": 22, "pa": 23}
 
 
 class MensorOptions(Options):
@@ -20,18 +32,21 @@ class MensorOptions(Options):
 class Cpc6000(Source[MensorOptions]):
     description = "Mensor CPC6000 or CPC6050 pressure controller"
     evidence = (
-        "Manual excerpts and three other drivers. What Vent does, and the baud rate, are recalled."
+        "Manual excerpts and three other drivers. What Vent does, the identity of a CPC6050 and "
+        "the baud rate are recalled."
     )
     quantities = ("pressure",)
     options_table = MensorOptions
     line = SerialLine(57600)
     # The operator can choose the terminator. A cut number lacks its exponent, so this is safe.
     framing = Framing(command_end="\r\n", reply_end=r"\r\n|\r|\n")
+    _no_errors = "NO ERRORS"
 
     def identify(self) -> Identity:
-        match = self.link.synchronise(
-            "*IDN?", r"(?:MENSOR|WIKA)[^,]*, *(600|(?:CPC ?)?60[05]0) *,(.*),(.*)$"
-        )
+        try:
+            match = self.link.synchronise("*IDN?", _IDENTITY)
+        except NoReply:  # only this query is confirmed for the CPC6050
+            match = self.link.synchronise("Id?", _IDENTITY)
         model = "CPC6050" if "6050" in match[1] else "CPC6000"
         return Identity(f"Mensor {model}", match[2].strip(), match[3].strip())
 
@@ -82,7 +97,11 @@ class Cpc6000(Source[MensorOptions]):
         self._command(f"Chan {self.options.channel}")
         if self._ask("Ptype?", _NAME) != found["Ptype"]:
             self._command(f"Ptype {found['Ptype'].split()[0].title()}")
-        self._command(f"Units {found['Units']}")
+        self.link.send(f"Units {found['Units']}")
+        if errors := self._drain():  # on a CPC6000 only the codes are confirmed
+            if not (code := _UNIT_CODES.get(found["Units"].lower())):
+                raise InstrumentError(f"refused Units {found['Units']}: {'; '.join(errors)}.")
+            self._command(f"Units {code}")
         self._command(f"Chan {found['Chan']}")
 
     def _ask(self, query: str, pattern: str) -> str:
@@ -93,7 +112,7 @@ class Cpc6000(Source[MensorOptions]):
         return self._ask("Units?", _NAME).strip()
 
     def _is_absolute(self) -> bool:
-        return self._ask("Ptype?", "ABSOLUTE|GAUGE|GAUGE EMULATION").upper() == "ABSOLUTE"
+        return self._ask("Ptype?", "(?:ABSOLUTE|GAUGE)(?: EMULATION)?").upper().startswith("A")
 
     def _check_unit(self) -> None:
         channel, unit = self._ask("Chan?", "[AB]"), self._unit()
@@ -107,10 +126,14 @@ class Cpc6000(Source[MensorOptions]):
 
     def _drain(self) -> list[str]:
         errors: list[str] = []
-        for _ in range(_QUEUE_LENGTH + 1):
+        for _ in range(_QUEUE_LENGTH + 2):
             # Whether this reply carries the flag is unknown.
-            reply = self.link.ask("Error?", r".*\S.*")[0]
-            if reply.upper().rstrip() in (" NO ERRORS", "ENO ERRORS", "NO ERRORS"):
+            reply = self.link.ask("Error?", r".*\S.*")[0].rstrip()
+            if re.fullmatch(f"[ E]?{re.escape(self._no_errors)}", reply, re.IGNORECASE):
                 return errors
             errors.append(reply.strip())
-        raise InstrumentError(f"keeps reporting errors: {errors[-1]}.")
+        # Its words for an empty queue are not in the manual, but the flag of other replies is.
+        if errors[-1] != errors[-2] or self.link.ask("Chan?", "([ E])[AB] *")[1] != " ":
+            raise InstrumentError(f"keeps reporting errors: {errors[-1]}.")
+        self._no_errors = errors[-1]
+        return [error for error in errors if error != self._no_errors]

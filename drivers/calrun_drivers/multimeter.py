@@ -1,5 +1,6 @@
 """What SCPI multimeters and scanners share: functions, ranges and one triggered reading."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from math import isclose
@@ -20,6 +21,7 @@ FUNCTIONS = {
     "resistance": "RES",
 }
 ElectricalQuantity = Literal["dc-voltage", "ac-voltage", "dc-current", "ac-current", "resistance"]
+ON, OFF = "1|ON", "0|OFF"
 _OVERLOAD = 9e37
 
 
@@ -44,16 +46,20 @@ MeterOptionsT = TypeVar("MeterOptionsT", bound=MeterOptions)
 
 
 class Multimeter(ScpiDriver[MeterOptionsT]):
-    """Sets the meter up only when it is not as `configure` left it, which spares its relays."""
+    """Sets the meter up only when it is not as `configure` left it, which spares its relays.
+
+    A meter that cannot be asked for one of those settings is set up for every reading instead.
+    """
 
     quantities = tuple(FUNCTIONS)
-    device_clear = b"\x03"
+    device_clear = b"\x03\n"  # the line end, in case it takes the first byte for text
     shared_settings: ClassVar[tuple[str, ...]] = ("TRIG:SOUR", "TRIG:COUN", "SAMP:COUN")
     """What `CONF` or `set_up` changes besides a function's range and integration time."""
 
     def __init__(self, link: Link, options: MeterOptionsT) -> None:
         super().__init__(link, options)
         self._as_set_up: dict[str, str] = {}
+        self._is_unconfirmed = False
         self._terminals: str | None = None
 
     @property
@@ -81,14 +87,24 @@ class Multimeter(ScpiDriver[MeterOptionsT]):
     def query(self, header: str) -> str:
         return f"{header}?"
 
+    def attempt(self, command: str) -> list[str]:
+        errors = super().attempt(command)
+        # A command that is lost whole queues no error. If no query would show it, it is repeated.
+        return super().attempt(command) if self._is_unconfirmed and not errors else errors
+
     def save(self) -> dict[str, str]:
         self.drain()
-        headers: list[str] = []
-        for function in (*FUNCTIONS.values(), "FRES"):
-            # A fixed range turns autoranging off, so it has to be put back first.
-            headers += [f"{function}:RANG", f"{function}:RANG:AUTO"]
-            headers += [] if function.endswith(":AC") else [f"{function}:NPLC"]
-        return self.settings([*headers, "FUNC", *self.shared_settings])
+        functions = dict.fromkeys((self.function, *FUNCTIONS.values(), "FRES"))
+        # A fixed range turns autoranging off, so it is put back first, and never alone.
+        ranges = [[f"{name}:RANG", f"{name}:RANG:AUTO"] for name in functions]
+        cycles = [[f"{name}:NPLC"] for name in functions if not name.endswith(":AC")]
+        found: dict[str, str] = {}
+        for kind in (ranges, cycles):
+            for headers in kind:
+                if len(values := self.settings(headers)) < len(headers):
+                    break  # the other functions would only cost more timeouts
+                found |= values
+        return found | self.settings(["FUNC", *self.shared_settings])
 
     def configure(self) -> None:
         self._as_set_up = {}
@@ -96,29 +112,32 @@ class Multimeter(ScpiDriver[MeterOptionsT]):
         further = self.set_up()
         function, options = self.function, self.options
         name = function.replace(":DC", "(?::DC)?")
-        state: dict[str, str] = {}
+        replies: dict[str, str | None] = {}
 
-        def note(query: str, pattern: str) -> str:
-            state[query] = self.ask(query, pattern)
-            return state[query]
+        def note(query: str, pattern: str) -> str | None:
+            reply = replies[query] = self.probe(query)
+            if reply and not re.fullmatch(pattern, reply, re.IGNORECASE):
+                self.link.reject(f"answered {query} with {reply!r}, which is not what was set.")
+            return reply
 
-        note(self.query("FUNC"), f'"{name}"')
-        note(self.query(f"{function}:RANG:AUTO"), "0" if options.range else "1")
+        note(self.query("FUNC"), f'"?{name} *"?')
+        note(self.query(f"{function}:RANG:AUTO"), OFF if options.range else ON)
         # A meter rounds a setting that it does not have, and queues no error.
-        if options.range:
-            actual = float(note(self.query(f"{function}:RANG"), NUMBER))
-            if actual < options.range * (1 - 1e-6):
-                raise InstrumentError(f"took the range {actual:g} for {options.range:g}.")
-        if self.integrates:
-            actual = float(note(self.query(f"{function}:NPLC"), NUMBER))
-            if not isclose(actual, options.nplc, abs_tol=0.0051):
-                raise InstrumentError(f"took {actual:g} power-line cycles for {options.nplc:g}.")
+        size = options.range and note(self.query(f"{function}:RANG"), NUMBER)
+        if size and options.range and float(size) < options.range * (1 - 1e-6):
+            raise InstrumentError(f"took the range {float(size):g} for {options.range:g}.")
+        cycles = self.integrates and note(self.query(f"{function}:NPLC"), NUMBER)
+        if cycles and not isclose(float(cycles), options.nplc, abs_tol=0.0051):
+            raise InstrumentError(f"took {float(cycles):g} power-line cycles for {options.nplc:g}.")
         for query, pattern in further.items():
             note(query, pattern)
-        self._as_set_up = state
+        self._as_set_up = {query: reply for query, reply in replies.items() if reply}
+        self._is_unconfirmed = len(self._as_set_up) < len(replies)
 
     def read(self) -> Sequence[Reading]:
-        if not self._is_as_set_up():  # another driver had it, or it has restarted
+        if not (self._is_unconfirmed or (self._as_set_up and self._is_as_set_up())):
+            self.configure()  # another driver had it, or it has restarted
+        if self._is_unconfirmed:
             self.configure()
         value = float(self.measure())
         self.distrust_errors()
@@ -149,8 +168,7 @@ class Multimeter(ScpiDriver[MeterOptionsT]):
 
     def _is_as_set_up(self) -> bool:
         # The function is asked first: a scanner answers no query about another function.
-        state = self._as_set_up
-        return bool(state) and all(self.ask(query) == reply for query, reply in state.items())
+        return all(self.ask(query) == reply for query, reply in self._as_set_up.items())
 
 
 def one_of(allowed: Sequence[float], value: float) -> float:

@@ -12,11 +12,13 @@ from calrun.bench import (
     Identity,
     InstrumentError,
     InvalidReading,
+    Link,
     NoReply,
     Options,
     Reading,
     WrongInstrument,
 )
+from calrun_drivers.probes import Probes
 
 _HPA = "2"
 _READ_TIMEOUT = 5.0  # P3 answers only after the integration time
@@ -36,21 +38,26 @@ class Digiquartz(Driver[DigiquartzOptions]):
     options_table = DigiquartzOptions
     framing = Framing(command_end="\r\n")
 
+    def __init__(self, link: Link, options: DigiquartzOptions) -> None:
+        super().__init__(link, options)
+        self._probes = Probes(link)
+
     def identify(self) -> Identity:
         self.link.send(self._addressed("SN"))  # this one may only stop a stream
         self.link.discard(quiet=0.3)
         serial = self.link.synchronise(self._addressed("SN"), rf"{self._prefix}SN= *(\w+) *$")[1]
-        return Identity("Paroscientific Digiquartz", serial, self._optional("VR") or "")
+        return Identity("Paroscientific Digiquartz", serial, self._firmware())
 
     def save(self) -> dict[str, str]:
         return {"UN": self._unit()}
 
     def configure(self) -> None:
-        if self._optional("ZS") not in (None, "0"):
-            raise InvalidReading("has a tare in force, which shifts its readings. Switch it off.")
+        self._refuse_tare()
         self._set_unit(_HPA)
 
     def read(self) -> Sequence[Reading]:
+        if self._probes.is_due("ZS"):
+            self._refuse_tare()
         # The value follows the address with no separator. Options may add underscores and a unit.
         pattern = rf"{self._prefix}[ _]*([+-]?\d*\.\d+)[ _]*(?:hPa)?"
         value = self.link.ask(self._addressed("P3"), pattern, timeout=_READ_TIMEOUT)[1]
@@ -76,10 +83,24 @@ class Digiquartz(Driver[DigiquartzOptions]):
             command = self._addressed("EW") + self._addressed(f"UN={code}")
             self.link.ask(command, rf"{self._prefix}UN= *{code} *")
 
-    def _optional(self, name: str) -> str | None:
-        """A parameter that some firmware may not know, and then does not answer."""
-        with suppress(NoReply, WrongInstrument):
-            pattern = rf"{self._prefix}{name}=(.*)"
+    def _firmware(self) -> str:
+        with suppress(NoReply):
+            return self._parameter("VR")
+        self._mend()
+        return ""
+
+    def _refuse_tare(self) -> None:
+        tare = self._probes.ask("ZS", lambda _: self._parameter("ZS"), self._mend)
+        if tare and tare.strip("0."):
+            raise InvalidReading("has a tare in force, which shifts its readings. Switch it off.")
+
+    def _parameter(self, name: str) -> str:
+        """One that some firmware may not know, and then does not answer."""
+        pattern = rf"{self._prefix}{name}=(.+)"
+        try:
             return self.link.synchronise(self._addressed(name), pattern, timeout=1.0)[1].strip()
+        except WrongInstrument as error:  # it has just given its serial number
+            raise NoReply(f"gave no valid reply to {name}. Check the cable.") from error
+
+    def _mend(self) -> None:
         self.link.synchronise(self._addressed("SN"), rf"{self._prefix}SN=")
-        return None

@@ -20,6 +20,8 @@ from calrun.bench import (
 from calrun_drivers.hygrometer import QUANTITIES, readings
 
 _ANY_PROBE = 99
+_ALARM_BITS = 0b1110_0001
+"""Out of limits, sensor quality, and either simulator (Campbell's HC2S3 manual, appendix C)."""
 _VALUE = r" *(?:[+-]?\d{1,3}\.\d+|--[-.]*) *"
 # The calculated quantity is passed over: it may be stale. The checksum may be a space or a `;`.
 _FIELDS = (
@@ -38,7 +40,7 @@ class HygroClip2(Driver[HygroClipOptions]):
     description = "Rotronic HygroClip 2 (HC2, HC2A) humidity and temperature probe"
     evidence = (
         "Other drivers and two captured replies, whose checksums agree. "
-        "The meaning of the alarm fields is recalled."
+        "The meaning of the alarm fields is from a reseller's manual."
     )
     quantities = QUANTITIES
     options_table = HygroClipOptions
@@ -68,7 +70,7 @@ class HygroClip2(Driver[HygroClipOptions]):
         if "--" in humidity or "--" in temperature:
             raise InvalidReading("has no value. It has just started, or a sensor has failed.")
         alarms = reply.group("humidity_alarm", "temperature_alarm", "alarm")
-        if any(int(alarm) for alarm in alarms):
+        if int(alarms[0]) or int(alarms[1]) or int(alarms[2]) & _ALARM_BITS:
             raise InvalidReading(
                 f"shows an alarm ({', '.join(alarms)}). Check the probe and its alarm limits."
             )

@@ -9,9 +9,12 @@ from typing import Annotated, ClassVar, TypeVar
 from pydantic import Field
 
 from calrun.bench import Driver, Framing, Identity, InstrumentError, Link, Options, SerialLine
+from calrun_drivers.probes import Probes
 
 FORMAT = "Output format"
 MODE = "Sending mode"
+_CHECKSUM = "CS2"
+_COMPLAINT = r"[^\"#\\]*\b(?:unknown|invalid|error)\b.*"
 
 
 class VaisalaOptions(Options):
@@ -40,6 +43,8 @@ class Vaisala(Driver[OptionsT]):
         super().__init__(link, options)
         self._was_streaming = False
         self._displaced_format: str | None = None
+        self._confirmed_format: str | None = None
+        self.probes = Probes(link)
 
     @property
     @abstractmethod
@@ -50,12 +55,16 @@ class Vaisala(Driver[OptionsT]):
     def polled(self) -> bool:
         return self.options.address is not None
 
+    @property
+    def banner(self) -> str:
+        return rf"{self.model[:3]} ?{self.model[3:]}\w*[ /]+(\d+\.\S+)"
+
     def identify(self) -> Identity:
+        self._confirmed_format = None
         if not self.polled:
             self._stop_stream()
         with self._opened():
-            banner = rf"{self.model[:3]} ?{self.model[3:]}\w*[ /]+(\d+\.\S+)"
-            version = self.link.synchronise("VERS", banner)[1]
+            version = self._version()
             return Identity(f"Vaisala {self.model}", self._serial(), version)
 
     def save(self) -> dict[str, str]:
@@ -63,10 +72,11 @@ class Vaisala(Driver[OptionsT]):
             return self._settings() | ({MODE: "RUN"} if self._was_streaming else {})
 
     def configure(self) -> None:
-        head = '"A" ADDR " " ' if self.polled else ""
-        tail = ' " " CS2' if self.checksummed else ""
         with self._opened():
-            self._apply({FORMAT: f"{head}{self.fields}{tail} #r #n", **self.needed_settings})
+            self._apply({FORMAT: self._reading_format(self.checksummed), **self.needed_settings})
+            # What the checksum covers is not in the sources, nor that every model has one.
+            if self.checksummed and not self.probes.ask(_CHECKSUM, self._try_checksum, self._mend):
+                self._set_format(self._reading_format(checksummed=False))
             self._check_errors()
 
     def restore(self, found: Mapping[str, str]) -> None:
@@ -77,27 +87,59 @@ class Vaisala(Driver[OptionsT]):
             self.link.send("R")
 
     def _settings(self) -> dict[str, str]:
-        return {FORMAT: self._format()}
+        return {FORMAT: self._confirmed_format or self._format()}
 
     def _apply(self, settings: Mapping[str, str]) -> None:
+        self._set_format(settings[FORMAT])
+
+    def _set_format(self, form: str) -> None:
+        self._confirmed_format = None
         # The reply differs between models and versions; each reading shows the effect.
-        self._tell(f"FORM {settings[FORMAT]}")
+        self._tell(f"FORM {form}")
+
+    def _reading_format(self, checksummed: bool) -> str:
+        head = '"A" ADDR " " ' if self.polled else ""
+        tail = f' " " {_CHECKSUM}' if checksummed else ""
+        return f"{head}{self.fields}{tail} #r #n"
+
+    def _version(self) -> str:
+        return self.link.synchronise("VERS", self.banner)[1]
+
+    def _mend(self) -> None:
+        self._version()
+
+    def _open(self) -> None:
+        address = self.options.address
+        self.link.synchronise(f"OPEN {address}", rf"(?<!\d)0*{address} +line opened")
 
     def _check_errors(self) -> None:
         """Raise for a fault that the error flags of a reading would not show."""
 
     def _measure(self, pattern: str) -> tuple[str, ...]:
         """The groups of `pattern`, which describes `fields`, in a line that is this unit's own."""
+        if self.probes.is_due(_CHECKSUM):
+            self.configure()
         address = self.options.address
         if self.polled:
             pattern = f"A *0*{address} {pattern}"
-        if self.checksummed:
+        if self._has_checksum:
             pattern += " [0-9A-F]{2}"
         match = self.link.ask(f"SEND {address}" if self.polled else "SEND", pattern)
-        text = match[0]
-        if self.checksummed and sum(text[:-2].encode("latin-1")) % 256 != int(text[-2:], 16):
-            self.link.reject(f"sent {text!r}, whose checksum is wrong. Check the cable.")
+        if self._has_checksum:
+            self._check_sum(match[0])
         return match.groups()
+
+    @property
+    def _has_checksum(self) -> bool:
+        return self.checksummed and not self.probes.is_unknown(_CHECKSUM)
+
+    def _try_checksum(self, timeout: float | None) -> bool:
+        self._check_sum(self.link.ask("SEND", ".*=.* [0-9A-F]{2}", timeout=timeout)[0])
+        return True
+
+    def _check_sum(self, text: str) -> None:
+        if sum(text[:-2].encode("latin-1")) % 256 != int(text[-2:], 16):
+            self.link.reject(f"sent {text!r}, whose checksum is wrong. Check the cable.")
 
     def _stop_stream(self) -> None:
         self._was_streaming |= bool(re.search(r"\d\.\d", self.link.discard(quiet=1.2, limit=0.2)))
@@ -114,9 +156,8 @@ class Vaisala(Driver[OptionsT]):
             return
         self._end_dialogue()
         self._tell("CLOSE")  # a fault may have left another unit open
-        address = self.options.address
         try:
-            self.link.synchronise(f"OPEN {address}", rf"(?<!\d)0*{address} +line opened")
+            self._open()
             yield
         except InstrumentError:
             self._tell("CLOSE")
@@ -134,12 +175,13 @@ class Vaisala(Driver[OptionsT]):
     def _show(self, fields: str, pattern: str) -> str:
         """What only an output format can tell. The unit's own format is put back at once."""
         # If a fault cut the last attempt short, the unit may still hold the borrowed format.
-        own = self._displaced_format = self._displaced_format or self._format()
+        own = self._displaced_format or self._confirmed_format or self._format()
+        self._displaced_format = own
         try:
-            self._tell(f'FORM "N=" {fields} ";" #r #n')
+            self._set_format(f'"N=" {fields} ";" #r #n')
             shown = self.link.ask("SEND", f"N={pattern};")[1]
         finally:
-            self._tell(f"FORM {own}")
+            self._set_format(own)
         self._confirm_format(own)
         self._displaced_format = None
         return shown
@@ -163,16 +205,23 @@ class Vaisala(Driver[OptionsT]):
             self.link.discard(quiet=0.2)
         lines = [line.strip(" >?") for line in text.splitlines()]
         shown = [line for line in lines if line not in ("", "FORM")]
+        if all(re.fullmatch(_COMPLAINT, line, re.IGNORECASE) for line in shown):
+            return self._unshown_format()
         if len(shown) != 1:
             self.link.reject(f"answered {self.format_query} with {text!r}, not with one format.")
-        form = re.sub(rf"^{FORMAT} *: *", "", shown[0])
-        # Codes are typed with # and shown with a backslash; quoted text is left as it is.
-        return re.sub(r'("[^"]*")|\\', lambda match: match[1] or "#", form)
+        return as_typed(re.sub(rf"^{FORMAT} *: *", "", shown[0]))
+
+    def _unshown_format(self) -> str:
+        self.link.reject(f"does not show its output format when asked with {self.format_query}.")
 
     def _confirm_format(self, form: str) -> None:
-        held = self._format()
-        if "".join(held.upper().split()) != "".join(form.upper().split()):
+        def is_it(held: str) -> bool:
+            return "".join(held.upper().split()) == "".join(form.upper().split())
+
+        # One look that agrees is enough: what was damaged on its way would not.
+        if not (is_it(self._shown_format()) or is_it(self._format())):
             raise InstrumentError(f"did not take back its output format. Send it FORM {form}")
+        self._confirmed_format = form
 
     def _end_dialogue(self) -> None:
         """A unit that prompts for a new value would take the next command for it."""
@@ -182,3 +231,8 @@ class Vaisala(Driver[OptionsT]):
         """Send a command whose reply has no known end, and return all that comes."""
         self.link.send(command)
         return self.link.discard(quiet=quiet, limit=5.0)
+
+
+def as_typed(form: str) -> str:
+    """Codes are typed with # and may be shown with a backslash; quoted text is left as it is."""
+    return re.sub(r'("[^"]*")|\\', lambda match: match[1] or "#", form)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 from calrun.bench import Reading, SerialLine
-from calrun_drivers.vaisala import FORMAT, MODE, Vaisala, VaisalaOptions
+from calrun_drivers.vaisala import FORMAT, MODE, Vaisala, VaisalaOptions, as_typed
 from calrun_drivers.vaisala_pressure import UNIT, pressure
 
 _READING = r"P= *(\d{1,4}\.\d\d|[*.]+) +(\S+) +([01][01 ]{0,2}|[*]+) *"
@@ -40,13 +40,20 @@ class Ptb220(Vaisala[VaisalaOptions]):
         if not self.polled:
             return self._listing()
         return {
-            "Echo": self.link.ask("ECHO", r"Echo *: *(ON|OFF) *")[1],
+            "Echo": self._echo(),
             UNIT: self._show('P " " UUUUU', r" *\S+ +(\w+) *"),
-            FORMAT: self._format(),
+            **super()._settings(),
         }
 
-    def _format(self) -> str:
-        return super()._format() if self.polled else self._listing()[FORMAT]
+    def _echo(self) -> str:
+        """No query is known but `?`. The prompt comes and goes with the echo."""
+        _, banner, rest = self._tell("VERS").partition(self.model)
+        if not banner:
+            self.link.reject("did not answer VERS. Check the cable.")
+        return "ON" if ">" in rest else "OFF"
+
+    def _shown_format(self) -> str:
+        return super()._shown_format() if self.polled else self._listing()[FORMAT]
 
     def _listing(self) -> dict[str, str]:
         self.link.ask("?", "Software version.*")
@@ -59,7 +66,7 @@ class Ptb220(Vaisala[VaisalaOptions]):
                 break
         if missing := [label for label in _LABELS if label not in found]:
             self.link.reject(f"does not list its setting '{missing[0]}'.")
-        return found
+        return found | {FORMAT: as_typed(found[FORMAT])}
 
     def _apply(self, settings: Mapping[str, str]) -> None:
         super()._apply(settings)

@@ -16,7 +16,7 @@ class Ptb330(Vaisala[VaisalaOptions]):
     description = "Vaisala PTB330 barometer"
     evidence = (
         "Manual excerpts and three other drivers, but no captured output. "
-        "That commands are echoed is recalled."
+        "That commands are echoed, and which bytes the checksum covers, are recalled."
     )
     quantities = ("pressure",)
     options_table = VaisalaOptions

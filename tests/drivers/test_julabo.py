@@ -9,6 +9,7 @@ NAME = "julabo"
 VERSION = "JULABO HIGHTECH FL HL/SL VERSION 4.0"
 CELSIUS = ("in_sp_06\r", "0\r\n")
 STOPPED = ("status\r", "02 REMOTE STOP\r\n")
+UNKNOWN = ("status\r", "-08 INVALID COMMAND\r\n")
 BEFORE_SET = [CELSIUS, ("in_mode_01\r", "0\r\n"), STOPPED, ("out_sp_00 55.50\r", None)]
 
 
@@ -94,8 +95,9 @@ def test_a_change_during_the_run_ends_the_readings(attribute, value, message):
 
 @pytest.mark.parametrize("reply", [None, "0.00\r\n", "14.55\r\n"])
 def test_a_model_that_does_not_tell_its_unit_needs_the_users_word(reply):
+    script = [("in_sp_06\r", reply), *([] if reply else [UNKNOWN])]
     with (
-        exchange(NAME, [("in_sp_06\r", reply)]) as driver,
+        exchange(NAME, script) as driver,
         pytest.raises(InstrumentError, match="assume_celsius"),
     ):
         driver.configure()

@@ -65,6 +65,10 @@ def test_what_is_not_a_reading(reply, error):
         read(reply)
 
 
+def test_bits_of_the_alarm_byte_that_mean_nothing_are_passed_over():
+    assert read(altered("  ;000", "  ;006")) == [HUMIDITY, TEMPERATURE]
+
+
 def test_a_reply_from_another_address_is_refused():
     with exchange(NAME, [("{F01RDD}\r", CAPTURED)], address=1) as driver, pytest.raises(BadReply):
         driver.read()

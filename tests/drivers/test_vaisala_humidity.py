@@ -39,10 +39,11 @@ def test_identity_of_an_hmt330():
 
 def test_the_format_is_shown_with_backslashes_and_put_back_with_hashes():
     form = '3.1 "RH=" RH " " U4 3.1 "Ta=" Ta " " U3'
-    shown = [("FORM\r", form + " \\r \\n\r\n"), ("\r", None), ("\r", None)] * 2
+    shown = [("FORM\r", form + " \\r \\n\r\n"), ("\r", None), ("\r", None)]
     script = [
-        *shown,
+        *shown * 2,
         ('FORM "RH=" 3.3 RH U3 " T=" T U2 " " ERR " " STAT " " CS2 #r #n\r', "OK\r\n"),
+        ("SEND\r", GOOD + "\r\n"),
         (f"FORM {form} #r #n\r", "OK\r\n"),
         *shown,
     ]
@@ -128,6 +129,6 @@ def test_an_additional_probe_that_is_not_fitted_gives_no_number():
 def test_refuses_the_other_model(name, other):
     version = {HMP155: "HMP155 1.20", HMT330: "HMT330 / 5.16"}[other]
     stops = [("S\r", None)] * (5 if name == HMP155 else 1)
-    script = [("\r", None), *stops, ("VERS\r", version + "\r\n")]
+    script = [("\r", None), *stops, ("VERS\r", version + "\r\n"), ("?\r", version + "\r\n")]
     with exchange(name, script) as driver, pytest.raises(InstrumentError, match=version):
         driver.identify()

@@ -8,6 +8,7 @@ from support.wires import exchange, ready, simulated
 NAME = "vaisala-ptb330"
 OUR_FORMAT = ('FORM "P=" 4.3 P " " U " " ERR " " CS2 #r #n\r', "OK\r\n")
 IN_HPA = ("UNIT P hPa\r", "P              : hPa\r\nP3h            : inHg\r\n")
+SUMMED = ("SEND\r", "P=1013.021 hPa 000 1C\r\n")
 
 
 def look(form):
@@ -26,16 +27,17 @@ def test_identity_with_echo_and_prompt():
 
 
 def test_the_settings_found_are_put_back():
-    shown = look(r"P \T P1 \T P2 \T DP12 \T QFE \RN") * 2
+    shown = look(r"P \T P1 \T P2 \T DP12 \T QFE \RN")
     put_back = ("FORM P #T P1 #T P2 #T DP12 #T QFE #RN\r", "OK\r\n")
     script = [
-        *shown,
+        *shown * 2,
         ('FORM "N=" P " " U ";" #r #n\r', "OK\r\n"),
         ("SEND\r", "N= 759.83 mmHg;\r\n"),
         put_back,
-        *shown * 2,
+        *shown,
         OUR_FORMAT,
         IN_HPA,
+        SUMMED,
         ("ERRS\r", "PASS\r\nNo errors\r\n"),
         put_back,
         ("UNIT P mmHg\r", "P              : mmHg\r\nP3h            : inHg\r\n"),
@@ -64,7 +66,7 @@ def test_a_format_that_is_not_taken_back_is_named():
 
 
 def test_an_error_that_stays_is_reported():
-    script = [OUR_FORMAT, IN_HPA, *[("ERRS\r", "FAIL\r\nPressure out of range\r\n")] * 2]
+    script = [OUR_FORMAT, IN_HPA, SUMMED, *[("ERRS\r", "FAIL\r\nPressure out of range\r\n")] * 2]
     with exchange(NAME, script) as driver, pytest.raises(InvalidReading, match="out of range"):
         driver.configure()
 
