@@ -198,6 +198,8 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
         found = {self._unit: self.ask(f"{self._unit}?")}
         self.command(f"{self._unit} HPA")
         low, high = self._room()
+        if (low, high) == _ANY_ROOM_HPA and not self._is_venting():
+            self.command(f"{self._vent} 1")  # had the first been lost, the pressure would not tell
         for _ in range(_VENT_SECONDS):
             venting = self._is_venting()
             # Unlike the plain reading, this one is always in the control range.

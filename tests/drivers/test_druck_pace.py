@@ -102,6 +102,24 @@ def test_a_vent_that_is_called_done_with_pressure_left_is_an_error():
     assert (simulator.modules[1].vent, simulator.locked) == (2, False)
 
 
+def test_without_a_barometer_a_lost_vent_is_not_taken_for_done():
+    vent = ":SOUR1:PRES:LEV:IMM:AMPL:VENT"
+    script = [
+        (":OUTP1:STAT 0\n", None),
+        *done(f"{vent} 1"),
+        (":OUTP1:STAT?\n", ":OUTP:STAT 0\r\n"),
+        *(IN_HPA, *done(":UNIT1:PRES HPA"), in_range("SOUR")),
+        (":INST:CAT:ALL?\n", ':INST:CAT:ALL "4.50bara"\r\n'),
+        (f"{vent}?\n", ":SOUR:PRES:LEV:IMM:AMPL:VENT 0\r\n"),
+        *done(f"{vent} 1"),
+        (f"{vent}?\n", ":SOUR:PRES:LEV:IMM:AMPL:VENT 2\r\n"),
+        (":SENS1:PRES:INL?\n", ":SENS:PRES:INL 990.0527344, 0\r\n"),
+        *(*done(":UNIT1:PRES HPA"), (":LOC\n", None)),
+    ]
+    with exchange(NAME, script) as driver:
+        driver.make_safe()
+
+
 def test_it_vents_after_a_power_cut_whatever_the_unit():
     driver, simulator = ready(NAME)
     driver.set(700)
