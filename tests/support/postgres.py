@@ -40,7 +40,7 @@ class Server:
     def start(self):
         settings = {
             "listen_addresses": "127.0.0.1", "port": self.port, "unix_socket_directories": "",
-            "fsync": "off", "shared_buffers": "16MB", "autovacuum": "off",
+            "fsync": "off", "shared_buffers": "16MB", "autovacuum": "off", "jit": "off",
             "extra_float_digits": -3,  # a server that would round floats, if it were let
         }  # fmt: skip
         command = [self.programs / "postgres", "-D", self.data]

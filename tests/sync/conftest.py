@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from support.postgres import running_server
+from support.postgres import running_server, sql
 
 
 @pytest.fixture(scope="session")
@@ -21,5 +21,7 @@ def no_settings_of_the_user(monkeypatch, folder):
 
 @pytest.fixture
 def url(server):
-    """An empty central database."""
-    return server.create()
+    """An empty central database. An emptied one costs far less than a new one."""
+    url = server.url("postgres")
+    sql(url, "DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    return url

@@ -7,7 +7,7 @@ import pytest
 
 from support.overnight import write_job
 from support.postgres import sql
-from support.register import ok, refused
+from support.register import QUICK, ok, refused
 from support.runs import calrun
 from support.syncing import record, sync
 
@@ -20,7 +20,7 @@ def never_reached(monkeypatch):
 
 def test_the_reading_commands_give_what_the_bench_gives(url):
     record("other"), sync("other", url)
-    ok("run", write_job("job.toml"), "--simulate")
+    ok("run", write_job("job.toml", settle=QUICK), "--simulate")
     ok("sync", url)
     text = Path("job.toml").read_text(encoding="utf-8").replace("[0.101,", "[0.201,")
     ok("reanalyse", 1, write_job("corrected.toml", text), "--reason", "a typing error")

@@ -46,8 +46,9 @@ class Server:
         usual: dict[str, Any] = {**_PATIENCE, "tcp_user_timeout": 120_000}
         if "PGCONNECT_TIMEOUT" not in os.environ:
             usual["connect_timeout"] = 10
+        settings: dict[str, Any] = {**usual, **self._settings, "client_encoding": "UTF8"}
         try:
-            connection = psycopg.connect(**usual | self._settings | {"client_encoding": "UTF8"})
+            connection = psycopg.connect(**settings)
         except UnicodeError:
             raise InputError(f"{self.name} does not name a host.") from None
         encoding = connection.info.parameter_status("server_encoding")
