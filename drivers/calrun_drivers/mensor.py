@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from math import isclose
 from typing import Literal
 
@@ -9,12 +10,14 @@ from calrun.bench import (
     Framing,
     Identity,
     InstrumentError,
+    Link,
     NoReply,
     Options,
     Reading,
     SerialLine,
     Source,
 )
+from calrun_drivers.probes import Probes
 
 _NUMBER = r"[+-]?\d+(?:\.\d*)?E[+-]\d\d"
 _NAME = r"[\w ./@%-]+"
@@ -41,6 +44,10 @@ class Cpc6000(Source[MensorOptions]):
     # The operator can choose the terminator. A cut number lacks its exponent, so this is safe.
     framing = Framing(command_end="\r\n", reply_end=r"\r\n|\r|\n")
     _no_errors = "NO ERRORS"
+
+    def __init__(self, link: Link, options: MensorOptions) -> None:
+        super().__init__(link, options)
+        self._probes = Probes(link)
 
     def identify(self) -> Identity:
         try:
@@ -91,6 +98,17 @@ class Cpc6000(Source[MensorOptions]):
         if self._drain():  # perhaps an old error: find out, one command at a time
             for command in commands:
                 self._command(command)
+        # A line that is lost whole queues no error.
+        query, wanted = (
+            ("Vent?", "YES") if self.options.safe_state == "vent" else ("Control?", "NO")
+        )
+        channel = self._ask("Chan?", "[AB]").upper()
+        state = self._probes.ask(query, partial(self._ask, query, "YES|NO"), self._mend)
+        if state is None:  # these queries are confirmed only for the CPC6050
+            for command in commands:
+                self._command(command)
+        elif (channel, state.upper()) != (self.options.channel, wanted):
+            raise InstrumentError(f"did not go to {self.options.safe_state}. Look at its panel.")
 
     def restore(self, found: Mapping[str, str]) -> None:
         self._drain()
@@ -104,9 +122,13 @@ class Cpc6000(Source[MensorOptions]):
             self._command(f"Units {code}")
         self._command(f"Chan {found['Chan']}")
 
-    def _ask(self, query: str, pattern: str) -> str:
+    def _mend(self) -> list[str]:
+        self.identify()
+        return self._drain()
+
+    def _ask(self, query: str, pattern: str, timeout: float | None = None) -> str:
         # Exactly one flag byte comes first: a space, or E while any error is queued.
-        return self.link.ask(query, f"[ E]({pattern}) *")[1]
+        return self.link.ask(query, f"[ E]({pattern}) *", timeout=timeout)[1]
 
     def _unit(self) -> str:
         return self._ask("Units?", _NAME).strip()

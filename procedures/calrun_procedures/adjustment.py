@@ -21,10 +21,10 @@ def found_and_left(plan: AdjustmentPlan, job: Job) -> Procedure:
     found, is_dry = yield from _series(plan, "as found")
     prompts = []
     for uuc in job.uucs:
-        means = {point: fmean(values) for point, values in found[uuc.name].items()}
+        means = {point: fmean(values) for point, values in found.get(uuc.name, {}).items()}
         is_out = any(_outside(-mean, job.error_limits(uuc, point)) for point, mean in means.items())
         if means and plan.adjust != "never" and (is_out or is_dry or plan.adjust == "always"):
-            listed = ", ".join(f"{mean:+.3f} at {point:g}" for point, mean in sorted(means.items()))
+            listed = ", ".join(f"{mean:+.3g} at {point:g}" for point, mean in sorted(means.items()))
             text = f"Adjust {uuc.name}" + (
                 ", if it needs it." if is_dry else f". Its corrections in {job.unit}: {listed}."
             )
@@ -39,13 +39,15 @@ def found_and_left(plan: AdjustmentPlan, job: Job) -> Procedure:
 def _series(plan: CyclePlan, name: str) -> Generator[Step, Outcome, tuple[Corrections, bool]]:
     corrections: Corrections = defaultdict(lambda: defaultdict(list))
     is_dry = False
+    present: list[str] = []
     yield from preload(plan)
     for visit in rising_and_falling(plan.points, plan.cycles, name):
         outcome = yield from stay(visit, plan)
         is_dry = outcome.dry
+        present = list(outcome.corrections) or present  # not those that were dropped on the way
         for uuc, correction in outcome.corrections.items():
             corrections[uuc][visit.point].append(correction)
-    return corrections, is_dry
+    return {uuc: corrections[uuc] for uuc in present}, is_dry
 
 
 def _outside(error: float, limits: tuple[float | None, float | None] | None) -> bool:

@@ -36,10 +36,18 @@ def salts(plan: SaltPlan) -> Procedure:
         yield Approach(
             visit, f"Move all the probes over {salt} ({visit.point:g} %rh) and close the lid."
         )
-        for _ in range(plan.attempts):
+        for attempt in range(1, plan.attempts + 1):
             yield Settle(plan.settle)
             outcome = yield Measure(visit, plan.readings, plan.interval)
-            name, spread = max(outcome.spreads.items(), key=lambda item: item[1], default=("", 0.0))
-            if spread <= plan.agree_within * (1 + 1e-9):
+            complaints = {
+                name: f"the readings of {name} over {salt} span {spread:.2f} %rh"
+                for name, spread in outcome.spreads.items()
+                if spread > plan.agree_within * (1 + 1e-9)
+            }
+            if not complaints:
                 break
-            yield Discard(f"the readings of {name} over {salt} span {spread:.2f} %rh")
+            if attempt < plan.attempts or not complaints.keys() <= outcome.corrections.keys():
+                yield Discard("; ".join(complaints.values()))
+            else:  # the reference agrees, so one noisy UUC need not cost the others their point
+                for name, complaint in complaints.items():
+                    yield Discard(complaint, name)

@@ -6,6 +6,7 @@ import pytest
 from GTC import reporting, ureal
 
 from calrun.errors import InputError
+from support.runs import template
 from support.tables import analysed, terms
 
 JOB = """
@@ -248,3 +249,23 @@ def test_a_laboratorys_own_model_agrees_with_gtc():
         (model.x, model.u, model.df), rel=1e-7
     )
     assert point["k"] == pytest.approx(reporting.k_factor(math.floor(model.df), 95.45))
+
+
+def test_a_stated_term_replaces_a_meters():
+    text = template("hygrometer") + '[inputs.multimeter_accuracy]\nu = "5 %rh"\n'
+    readings = {"reference": [54.0, 54.0], "hygrometer-2": [0.54, 0.54]}
+    text = text[: text.index("[[uuc]]")] + text[text.rindex("[[uuc]]") :]
+    assert terms(first_point(text, [(54, "up", readings)]))["multimeter_accuracy"] == 5
+
+
+def test_the_head_of_a_gauge_pressure_allows_for_the_air_outside():
+    """At 0 hPa it is 2 m of nitrogen less 2 m of air, by their molar masses."""
+    text = JOB.replace(
+        'driver = "paroscientific-digiquartz"\nat = "COM1"',
+        'driver = "manual"\nquantity = "gauge-pressure"',
+    )
+    text = text.replace("[800, 1000]", "[-100, 1000]").replace(
+        "[80000, 100000]", "[-10000, 100000]"
+    )
+    point = first_point(text, [(0, "up", {"reference": [-0.2, -0.2], "uuc": [0.0, 0.0]})])
+    assert point["head"] == pytest.approx(2 * 0.11271 * 1.01325 * (1 - 28.965 / 28.0134), rel=5e-3)

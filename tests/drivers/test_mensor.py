@@ -76,7 +76,18 @@ def test_a_set_point_is_read_back_before_control_starts():
 @pytest.mark.parametrize(("option", "mode"), [("vent", "Mode Vent"), ("measure", "Mode Measure")])
 def test_safe_state(option, mode):
     script = [("Chan B\r\n", None), (f"{mode}\r\n", None), *command("Keylock No")]
+    script.append(("Chan?\r\n", " B\r\n"))
+    script.append(("Vent?\r\n", " YES\r\n") if option == "vent" else ("Control?\r\n", " NO\r\n"))
     with exchange(NAME, script, channel="B", safe_state=option) as driver:
+        driver.make_safe()
+
+
+def test_a_lost_vent_is_not_called_safe():
+    script = [("Chan A\r\n", None), ("Mode Vent\r\n", None), *command("Keylock No"), IN_MBAR[0]]
+    with (
+        exchange(NAME, [*script, ("Vent?\r\n", " NO\r\n")]) as driver,
+        pytest.raises(InstrumentError, match="did not go to vent"),
+    ):
         driver.make_safe()
 
 

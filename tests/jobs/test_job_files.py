@@ -154,3 +154,31 @@ def test_what_is_no_job(folder, content, word):
     ran = calrun("check", "job.toml")
     assert ran.status == 2
     assert word in ran.err
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("chamber", 'temperature = "23 °C"', 'temperature = "40 °C"', "outside certificate"),
+        ("chamber", "external_thermometer = true", "", "air temperature"),
+        ("thermometer", 'probe = "Pt100"', 'probe = { r0 = "100.3 Ω" }', "standard curve"),
+        ("hygrometer", 'range = "10 V"', 'range = "1.5 V"', "larger range"),
+        (
+            "hygrometer",
+            "[meters.multimeter.inputs.accuracy]",
+            "[simulation.inputs.x]",
+            "uuc_readout",
+        ),
+        ("multimeter", "[reference]", '[reference]\ndrift_in_use = "50 µV"', "different units"),
+        (
+            "gum",
+            'drift = "0.02 hPa"',
+            'temperature_coefficient = "1 ppm/K"',
+            "reference_temperature",
+        ),
+    ],
+)
+def test_what_would_be_silently_wrong_is_refused(name, old, new, words):
+    assert old in template(name)
+    with pytest.raises(InputError, match=words):
+        outline_of(template(name).replace(old, new, 1))

@@ -4,7 +4,10 @@ import pytest
 
 from calrun import plugins
 from calrun.engine.control import Control, Request
+from calrun.jobs import load_job
+from calrun.runner import Attendance, RunOptions, start_run
 from calrun.runner.replaying import Diverged, replay_run
+from calrun.store.database import Database
 from calrun.store.journal import Journal
 from calrun.store.record import Entry
 from support.benches import simulator_of
@@ -204,3 +207,63 @@ def test_a_slip_in_a_script_is_found_by_check(folder, monkeypatch, old, new, wor
     ran = calrun("check", script_job(folder, SCRIPT.replace(old, new)))
     assert ran.status == 2
     assert words in ran.err
+
+
+def test_no_retake_makes_the_output_live_while_the_leads_are_moved():
+    control = Control()
+
+    def watch(row):
+        if isinstance(row, Entry) and row.kind == "step" and row.data["kind"] == "Standby":
+            control.send(Request("retake", "a"))
+
+    result, run, _ = simulate(template("multimeter", readings=2), control, watch)
+    live, prompts = False, 0
+    for row in (row for row in run.wire() if row.kind == "write"):
+        live = b"OPER" in row.data.replace(b"OPER?", b"") or (live and b"STBY" not in row.data)
+        prompts += row.link == "operator"
+        assert not (live and row.link == "operator")
+    assert prompts == len([event for event in result["events"] if event["kind"] == "refused"]) == 2
+
+
+def test_a_function_that_was_skipped_whole_is_still_in_the_result():
+    control = Control()
+
+    def watch(row):
+        data = row.data if isinstance(row, Entry) and row.kind == "step" else {}
+        if data.get("kind") == "Approach" and data["visit"]["function"] == "10 kΩ":
+            control.send(Request("skip", "a"))
+
+    skipped = simulate(template("multimeter", readings=2), control, watch)[0]["results"][-1]
+    assert (skipped["series"], skipped["unit"], skipped["verdict"]) == ("10 kΩ", "Ω", "incomplete")
+
+
+def test_a_retake_that_was_interrupted_is_taken_on_resume(folder):
+    attendance, db = Attendance(), Database("calrun.db", create=True)
+    waiting = {"Settle": Request("retake", "a"), "LeadIn": Request("abort", "a")}
+
+    def watch(row):
+        if isinstance(row, Entry) and row.kind == "step" and row.data["number"] in (0, 3):
+            attendance.control.send(waiting.pop(row.data["kind"]))
+
+    attendance.observers.append(watch)
+    start_run(db, load_job(short_job()), RunOptions(simulate=True), attendance)
+    assert visits(calrun("show", 1, "--json").json) == {800: 1}
+    result = calrun("resume", 1, "--json").json
+    assert (visits(result), result["results"][0]["missing"]) == ({800: 2, 900: 2, 1000: 1}, [])
+    assert calrun("replay", 1).status == 0
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ["unplug:barometer-1@100s+forever", "unplug:barometer-2@100s+forever"],
+        ["freeze:reference@34s"],
+    ],
+    ids=["every UUC dropped", "frozen reference"],
+)
+def test_a_resume_makes_good_what_a_fault_cost(folder, faults):
+    (folder / "job.toml").write_text(short_job(), "utf-8")
+    assert calrun("run", "job.toml", "--simulate", *(f"--fault={f}" for f in faults)).status == 1
+    result = calrun("resume", 1, "--json").json
+    assert visits(result) == visits(result, 1) == {800: 2, 900: 2, 1000: 1}
+    assert calrun("replay", 1).status == 0

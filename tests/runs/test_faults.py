@@ -5,6 +5,7 @@ import threading
 import pytest
 
 from calrun import plugins
+from calrun.bench import Identity
 from calrun.runner.replaying import replay_run
 from support.benches import simulator_of
 from support.runs import edited, short_job, simulate, template
@@ -144,8 +145,23 @@ def test_a_dead_room_sensor_does_not_cost_the_run():
             ["unsettled@20s"],
             "outside the limits",
         ),
+        (
+            short_job(unsettled='"stop"\nlongest_run = "1 h"', settle='{ at_least = "2 h" }'),
+            [],
+            "longer than",
+        ),
+        (
+            short_job(agree_within='"0.002 hPa"', settle='{ within = "0.02 hPa" }'),
+            [],
+            "the source reads",
+        ),
+        (
+            short_job(agree_within='"0.002 hPa"', settle='{ at_least = "1 min" }'),
+            [],
+            "the source reads",
+        ),
     ],
-    ids=["room", "time", "limits"],
+    ids=["room", "time", "limits", "long wait", "disagree", "disagree at a fixed wait"],
 )
 def test_guards(text, faults, words):
     result, run, bench = simulate(text, faults=faults)
@@ -209,7 +225,8 @@ def test_a_meter_is_not_set_up_until_the_calibrator_is_known_to_be_in_standby():
 
 
 def test_salt_readings_that_disagree_are_taken_again():
-    text = edited(template("hygrometer", salts='["NaCl"]'), agree_within='"0.02 %rh"', attempts=100)
+    text = template("hygrometer", salts='["NaCl"]', attempts=100)
+    text += '[simulation.uuc.hygrometer-2]\nnoise = "0.1 %rh"\n'
     result, _, _ = simulate(text)
     assert events(result, "discarded")
     assert [each["points"][0]["readings"] for each in result["results"]] == [5, 5]
@@ -224,3 +241,31 @@ def test_a_reference_that_freezes_near_the_point_takes_that_visit_with_it():
     assert "It is frozen" in result["message"]
     assert (first["points"], [gap["point"] for gap in first["missing"]]) == ([], [800])
     assert_ended_safely(result, run, bench)
+
+
+def test_one_noisy_hygrometer_does_not_cost_the_other_its_point():
+    text = (
+        template("hygrometer", salts='["NaCl"]')
+        + '[simulation.uuc.hygrometer-2]\nnoise = "1 %rh"\n'
+    )
+    good, noisy = simulate(text)[0]["results"]
+    assert (len(good["points"]), noisy["points"], noisy["verdict"]) == (1, [], "incomplete")
+
+
+def test_a_uuc_that_freezes_after_the_last_but_one_visit_is_dropped():
+    _, run, _ = simulate(short_job())
+    last = [e for e in run.entries if e.kind == "step" and e.data["kind"] == "Approach"][-1]
+    result, _, _ = simulate(
+        short_job(), faults=[f"freeze:barometer-1@{last.time - run.header.started}s"]
+    )
+    assert "frozen" in result["results"][0]["dropped"]
+
+
+def test_a_meter_with_another_serial_number_is_refused(monkeypatch):
+    text = template("hygrometer").replace(
+        '"keysight-34401a"', '"keysight-34461a"\nserial = "WRONG1"'
+    )
+    monkeypatch.setattr(
+        plugins.load("driver", "keysight-34461a"), "identify", lambda _: Identity("m", "77")
+    )
+    assert "the job says WRONG1" in simulate(text)[0]["message"]

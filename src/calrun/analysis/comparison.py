@@ -9,6 +9,7 @@ from typing import Any
 from calrun.analysis.observations import Observations
 from calrun.analysis.points import Point, Stay, Term, refuse
 from calrun.analysis.suspects import suspicious_readings
+from calrun.analysis.terms import completed
 from calrun.jobs import Instrument, Job
 from calrun.jobs.tables import UucTable
 from calrun.uncertainty import RULES, Budget, Coverage, decide, evaluate
@@ -61,7 +62,8 @@ class Comparison:
         with job.file.blame("coverage"):
             stated = job.heading.coverage
             coverage = Coverage(**stated.model_dump()) if stated else self.coverage
-        all_series = dict.fromkeys(m.visit.series for m in seen.measurements) or {"": None}
+        visits = [*(m.visit for m in seen.measurements), *(visit for visit, _ in seen.missing)]
+        all_series = dict.fromkeys(visit.series for visit in visits) or {"": None}
         results = [
             self._result(job, uuc, series, seen, coverage)
             for uuc in job.uucs
@@ -82,20 +84,24 @@ class Comparison:
         points = _points(job, uuc, series, seen)
         budgets, own_terms = [], set()
         for point in points:
-            terms = list(self.terms(point))
+            terms = completed(point, self.terms(point))
             own_terms |= {term.input.name for term in terms if term.of_uuc}
             own_terms |= set(filter(point.is_of_uuc, point.stated))
             model = self.combine(point, terms)
             budgets.append(evaluate(model, name="C", unit=point.unit, coverage=coverage))
             point.warnings += suspicious_readings(point)
+            if (required := uuc.table.required_uncertainty) and required < budgets[-1].U:
+                point.warnings.append(f"U exceeds the required {required:g} {point.unit}.")
         rows = [_row(point, budget) for point, budget in zip(points, budgets, strict=True)]
         missing, verdicts = _missing(uuc, series, seen), {row["verdict"] for row in rows}
-        if verdicts - {None} and (missing or not seen.is_finished):
+        if (verdicts - {None} or not rows) and (missing or not seen.is_finished):
             verdicts.add("incomplete")  # what was not measured has not passed
         result = {
             "uuc": uuc.name,
             "series": series,
-            "unit": points[0].unit if points else job.unit,
+            "unit": points[0].unit
+            if points
+            else job.unit_of(series if series in job.functions else None),
             "points": rows,
             "range": _worst_case(budgets, coverage, set()),
             "best_capability": _worst_case(budgets, coverage, own_terms),

@@ -8,6 +8,7 @@ from calrun.analysis import terms
 from calrun.analysis.comparison import Comparison, added_up
 from calrun.analysis.platinum import describe_probe
 from calrun.analysis.points import Point, Term, deviation
+from calrun.analysis.readouts import readout_terms
 from calrun.errors import InputError
 from calrun.jobs.model import GIVEN, unit_in_model, work_out
 from calrun.uncertainty import Coverage
@@ -30,7 +31,7 @@ def _terms(point: Point) -> Iterator[Term]:
     yield from _room_temperature(point)
     if job.heading.head:
         yield terms.height(point, divisor=terms.ROOT_3)
-    yield from terms.readout_terms(point)
+    yield from readout_terms(point)
     yield _repeatability(point)
     yield terms.resolution(point, of_uuc=True)
     yield from _hysteresis(point)

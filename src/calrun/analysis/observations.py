@@ -110,7 +110,7 @@ def ideal(job: Job, visits: Iterable[Visit]) -> Observations:
     for number, visit in enumerate(visits, start=1):
         unit = job.unit_of(visit.function)
         traces = {
-            sensor.name: Trace([visit.point] * 2, sensor.conversion.sample_for(visit.point, unit))
+            sensor.name: Trace([visit.point] * 2, job.ideal_sample(sensor, visit.point, unit))
             for sensor in (job.reference, *job.uucs)
         }
         measurements.append(Measurement(number, visit, traces))

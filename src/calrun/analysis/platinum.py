@@ -96,7 +96,7 @@ def _fit(probe: Probe, unit: str, rows: Sequence[Json]) -> Json | None:
 def _best_class(point: Point, rows: Sequence[Json]) -> Json:
     """The classes are about the standard curve, so a probe read by its own has none."""
     table, rule = point.uuc.table, point.job.heading.decision
-    if table.probe is None or table.probe.model_fields_set != {"r0"}:
+    if table.probe is None or not table.probe.is_standard:
         return {}
     kelvin = convert(1.0, point.unit, "K", difference=True)
     for name in ("AA", "A", "B", "C"):

@@ -1,6 +1,6 @@
 """A run's result, as `calrun show --json` gives it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, Protocol
 
@@ -42,7 +42,9 @@ def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
             found += filter(None, [certificate.expiry(job.date)])
             unit, conversion = job.unit_of(visit.function), job.reference.conversion
             try:
-                x = certificate.argument(conversion, conversion.sample_for(visit.point, unit), unit)
+                x = certificate.argument(
+                    conversion, job.ideal_sample(job.reference, visit.point, unit), unit
+                )
             except InputError as error:
                 raise job.file.error(
                     ("plan",), f"the reference at {visit.point:g} {unit}: {error}"
@@ -50,6 +52,16 @@ def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
             if not certificate.covers(x, 1e-6):
                 found.append(f"{visit.point:g} {unit} is outside {certificate.coverage}")
     return list(dict.fromkeys(found))
+
+
+def _room_departures(job: Job, room: dict[str, list[float]]) -> Iterator[str]:
+    for quantity, (low, high) in room.items():
+        limits, unit = job.room.limits_of(quantity)
+        if limits and not limits[0] <= low <= high <= limits[1]:
+            yield (
+                f"the room was at {low:g} to {high:g} {unit}, "
+                f"outside its limits of {limits[0]:g} to {limits[1]:g} {unit}"
+            )
 
 
 def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Json:
@@ -81,7 +93,8 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
             for name, meter in job.meters.items()
         ],
         "departures": [
-            f"{text}; allowed because: {job.override}" for text in departures(job, visits)
+            *(f"{text}; allowed because: {job.override}" for text in departures(job, visits)),
+            *_room_departures(job, _room(seen)),
         ],
         "room": _room(seen),
     }

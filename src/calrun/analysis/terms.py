@@ -1,18 +1,15 @@
 """Terms that several schemes share: from certificates, resolutions, meters and the head."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
 from calrun.analysis.points import Point, Term, deviation
-from calrun.errors import InputError
-from calrun.jobs import Instrument, Job
+from calrun.jobs import Instrument
 from calrun.jobs.certificates import Certificate
 from calrun.jobs.conversions import Probe, Sample
-from calrun.uncertainty import Input, InputSpec
 from calrun.units import compatible, convert
 
 ROOT_3 = math.sqrt(3)
@@ -36,13 +33,13 @@ def _in_job_unit(
     if unit is None or compatible(unit, point.unit):
         return convert(size, unit or point.unit, point.unit, difference=True)
     sensor = sensor or point.job.reference
-    sample = _sample(point, sensor)
+    sample = sample_of(point, sensor)
     return convert(size, unit, sample[0].unit, difference=True) * abs(
         sensor.conversion.slope(sample, point.unit)
     )
 
 
-def _sample(point: Point, sensor: Instrument[Any]) -> Sample:
+def sample_of(point: Point, sensor: Instrument[Any]) -> Sample:
     stay = point.stays[0]
     return (stay.uuc if sensor is point.uuc else stay.reference).sample
 
@@ -51,7 +48,7 @@ def calibration(point: Point) -> Term:
     certificate, u, dof, note = _current(point), None, math.inf, ""
     if certificate and certificate.k:
         reference = point.job.reference
-        x = certificate.argument(reference.conversion, _sample(point, reference), point.unit)
+        x = certificate.argument(reference.conversion, sample_of(point, reference), point.unit)
         # Interpolating U takes neighbouring points as fully correlated: nothing averages away.
         expanded = certificate.at(certificate.U, x, anywhere=True)
         u = _in_job_unit(point, expanded / certificate.k, certificate.unit)
@@ -77,7 +74,9 @@ def largest_change(old: Certificate, new: Certificate, usual: Probe | None = Non
         then = convert(x, new.unit, old.unit)
         if not (new.covers(x) and old.covers(then)):
             continue
-        if curves[0] and curves[1]:  # the same resistance, by the older curve
+        if (
+            curves[0] and curves[1] and compatible(new.unit, "°C")
+        ):  # the same resistance, by the older curve
             then = curves[0].value(curves[1].sample_for(x, new.unit), old.unit)
         before = then + old.at(old.mean_corrections, then, anywhere=True)
         changes.append(
@@ -122,7 +121,7 @@ def _data_sheet_drift(point: Point) -> float:
     if all(compatible(unit, point.unit) for unit in sheet.units):
         scale = job.scale_of(job.reference, point.visit.function)
         return sheet.at(point.unit, reading=point.reference, **scale)
-    raw = _sample(point, job.reference)[0]
+    raw = sample_of(point, job.reference)[0]
     return _in_job_unit(point, sheet.at(raw.unit, reading=raw.value), raw.unit)
 
 
@@ -137,12 +136,16 @@ def reference_hysteresis(point: Point) -> Term:
     )
 
 
-def curve_interpolation(point: Point) -> Term:
+def stated_interpolation(point: Point) -> float:
     certificate = _current(point)
     stated = certificate.interpolation if certificate else None
     with point.job.file.blame("reference", "certificates"):
-        u = abs(_in_job_unit(point, stated.value, stated.unit)) if stated else 0.0
-    note = "" if stated else "the certificate states none"
+        return abs(_in_job_unit(point, stated.value, stated.unit)) if stated else 0.0
+
+
+def curve_interpolation(point: Point) -> Term:
+    u = stated_interpolation(point)
+    note = "" if u else "the certificate states none"
     return point.term("reference_interpolation", "Interpolation in the certificate", u, note=note)
 
 
@@ -170,9 +173,50 @@ def resolution(point: Point, *, of_uuc: bool) -> Term:
     )  # fmt: skip
 
 
+def warn_of_single_readings(point: Point) -> None:
+    if any(len(stay.reference.values) < 2 for stay in point.stays):
+        point.warnings.append("One reading a visit shows no scatter, so U lacks the repeatability.")
+
+
+def room_temperature(point: Point) -> Term:
+    """WMO IOM 119 eq. 15."""
+    job, u = point.job, None
+    coefficient = job.reference.table.temperature_coefficient
+    full_scale = job.scale_of(job.reference, point.visit.function)["range"]
+    if coefficient is not None and full_scale and job.room.temperature:
+        measured = [s.room_temperature for s in point.stays if s.room_temperature is not None]
+        room = [*job.room.temperature, *measured]
+        u = coefficient * full_scale * (max(room) - min(room)) / math.sqrt(2)
+    return point.term(
+        "reference_temperature", "Temperature effect on the reference", u, distribution="arcsine",
+        needs="the reference's temperature_coefficient and full_scale, and the room's temperature",
+    )  # fmt: skip
+
+
+def completed(point: Point, found: Iterable[Term]) -> list[Term]:
+    """A scheme's terms, and one for each figure of the reference that the scheme has none for."""
+    terms, certificate = list(found), _current(point)
+    names = {term.input.name for term in terms}
+    further = (
+        (
+            "reference_temperature",
+            point.job.reference.table.temperature_coefficient,
+            room_temperature,
+        ),
+        (
+            "reference_hysteresis",
+            certificate and certificate.corrections_down,
+            reference_hysteresis,
+        ),
+        ("reference_interpolation", certificate and certificate.interpolation, curve_interpolation),
+    )
+    return terms + [term(point) for name, figure, term in further if figure and name not in names]
+
+
 def scatter_of_mean(point: Point, *, of_uuc: bool) -> Term:
     """s / √n, of the visit in which it is largest."""
     traces = [stay.uuc if of_uuc else stay.reference for stay in point.stays]
+    warn_of_single_readings(point)
     u, count = max((deviation(t.values) / math.sqrt(len(t.values)), len(t.values)) for t in traces)
     name, whose = (
         ("uuc_repeatability", "UUC") if of_uuc else ("reference_repeatability", "reference")
@@ -210,55 +254,3 @@ def height(point: Point, divisor: float = 3.0) -> Term:
             per_metre * stated.height_limit / divisor, point.stays[0].head * density_doubt
         )
     return point.term("height", "Height difference", u, needs="a [head] table", **RECTANGULAR)
-
-
-def readout_terms(point: Point) -> Iterator[Term]:
-    """The meters' terms, and a mirror's air thermometer. A meter's own error is one influence."""
-    job = point.job
-    shared: dict[tuple[str, str], Term] = {}
-    for sensor, sign in ((job.reference, 1.0), (point.uuc, -1.0)):
-        sample, of_uuc = _sample(point, sensor), sensor is point.uuc
-        whose = "uuc" if of_uuc else "reference"
-        if mirror := sensor.table.mirror:
-            air = mirror.air_temperature.resolve(
-                f"{whose}_air_temperature", "K", reading=sample[1].value
-            )
-            yield Term(replace(air, value=0.0), sign * mirror.slopes(sample)[1], of_uuc)
-        if (name := sensor.table.meter) is None:
-            continue
-        slope = sign * sensor.conversion.slope(sample, point.unit)
-        for key, spec in job.meters[name].channel_inputs.items():
-            if own := _on_channel(job, sensor, sample, "channel_inputs", key, spec):
-                yield Term(replace(own, name=f"{name}_{key}_{whose}"), slope, of_uuc)
-        for key, spec in job.meters[name].inputs.items():
-            if not (common := _on_channel(job, sensor, sample, "inputs", key, spec)):
-                continue
-            label = f"{name}_{key}"
-            if first := shared.get((label, common.unit)):
-                size = common.u / first.input.u if first.input.u else 1.0
-                shared[label, common.unit] = replace(
-                    first, sensitivity=first.sensitivity + slope * size
-                )
-            else:
-                is_taken = any(label == other for other, _ in shared)
-                named = replace(common, name=f"{label}_{whose}" if is_taken else label)
-                shared[label, common.unit] = Term(named, slope, of_uuc)
-    yield from shared.values()
-
-
-def _on_channel(
-    job: Job, sensor: Instrument[Any], sample: Sample, group: str, key: str, spec: InputSpec
-) -> Input | None:
-    """A meter's term at this reading; None if it is for another function of the meter."""
-    meter, raw = sensor.table.meter, sample[0]
-    with job.file.blame("meters", meter, group, key):
-        if spec.estimates():
-            raise InputError("a meter's term has no value: its readings are not corrected")
-        if written := spec.written_units():
-            channels = [i for i in job.instruments if i.table.meter == meter]
-            if not any(compatible(written[0], i.driver.main_unit(i.options)) for i in channels):
-                raise InputError(f"no channel of this meter is read in {written[0]}")
-            if not compatible(written[0], raw.unit):
-                return None
-        full = getattr(sensor.options, "range", None)
-        return spec.resolve(key, raw.unit, reading=raw.value, range=full)

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from calrun.analysis import terms
 from calrun.analysis.comparison import Comparison, Json
 from calrun.analysis.points import Point, Term, deviation
+from calrun.analysis.readouts import readout_terms
 from calrun.uncertainty import Coverage
 
 
@@ -20,7 +21,7 @@ def _terms(point: Point) -> Iterator[Term]:
         yield terms.drift(point)
     if point.job.heading.head:
         yield terms.height(point)
-    yield from terms.readout_terms(point)
+    yield from readout_terms(point)
     yield point.term("uuc_drift", "Annual drift of the UUC", None, of_uuc=True)
     yield terms.resolution(point, of_uuc=True)
 

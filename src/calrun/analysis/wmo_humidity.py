@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from calrun.analysis import terms
 from calrun.analysis.comparison import Comparison
 from calrun.analysis.points import Point, Term, deviation
+from calrun.analysis.readouts import readout_terms
 from calrun.uncertainty import Coverage
 
 
@@ -15,6 +16,7 @@ def _terms(point: Point) -> Iterator[Term]:
     yield point.term("reference_temperature", "Temperature effect on the reference", None)
     yield terms.resolution(point, of_uuc=False)
     yield terms.reference_hysteresis(point)
+    terms.warn_of_single_readings(point)
     scatter = max(deviation(stay.reference.values) for stay in point.stays)
     yield point.term("reference_repeatability", "Repeatability of the reference", scatter, type="A")
     yield point.term("reference_reproducibility", "Reproducibility of the reference", None)
@@ -27,7 +29,7 @@ def _terms(point: Point) -> Iterator[Term]:
         type="A", note="range of its readings", **terms.RECTANGULAR,
     )  # fmt: skip
     yield terms.hysteresis_here(point)
-    yield from terms.readout_terms(point)
+    yield from readout_terms(point)
 
 
 SCHEME = Comparison(

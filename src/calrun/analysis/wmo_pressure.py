@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from calrun.analysis import terms
 from calrun.analysis.comparison import Comparison
 from calrun.analysis.points import Point, Term, deviation
+from calrun.analysis.readouts import readout_terms
 from calrun.uncertainty import Coverage, d2
 
 _MOST_CYCLES_IN_D2 = 25
@@ -17,42 +18,28 @@ def _terms(point: Point) -> Iterator[Term]:
         "reference_repeatability", "Repeatability of the reference", span, type="A",
         note="largest range within a visit, undivided", **terms.RECTANGULAR,
     )  # fmt: skip
-    if any(len(stay.reference.values) < 2 for stay in point.stays):
-        point.warnings.append("With one reading a visit, the reference's repeatability is unknown.")
+    terms.warn_of_single_readings(point)
+    interpolation = max(math.sqrt(2) * repeatability.input.u, terms.stated_interpolation(point))
     uuc_resolution = terms.resolution(point, of_uuc=True)
     yield terms.calibration(point)
     yield terms.drift(point)
     yield point.term(
         "reference_interpolation", "Interpolation in the certificate",
-        math.sqrt(2) * repeatability.input.u, note="√2 × repeatability", **terms.RECTANGULAR,
+        interpolation, note="√2 × repeatability, or the certificate's", **terms.RECTANGULAR,
     )  # eq. 14  # fmt: skip
-    yield _temperature(point)
+    yield terms.room_temperature(point)
     yield terms.resolution(point, of_uuc=False)
     yield repeatability
     yield terms.reference_hysteresis(point)
     yield terms.height(point)
     yield point.term("generator_stability", "Stability of the generator", None)
-    yield from terms.readout_terms(point)
+    yield from readout_terms(point)
     yield uuc_resolution
     yield _uuc_repeatability(point)
     yield terms.hysteresis_here(point)
     if point.adjusted or "adjustment" in point.stated:
         u = math.sqrt(2) * uuc_resolution.input.u  # eq. 25
         yield point.term("adjustment", "Adjustment of the UUC", u, of_uuc=True, **terms.RECTANGULAR)
-
-
-def _temperature(point: Point) -> Term:
-    job, u = point.job, None
-    coefficient = job.reference.table.temperature_coefficient
-    full_scale = job.scale_of(job.reference, None)["range"]
-    if coefficient is not None and full_scale and job.room.temperature:
-        measured = [s.room_temperature for s in point.stays if s.room_temperature is not None]
-        room = [*job.room.temperature, *measured]
-        u = coefficient * full_scale * (max(room) - min(room)) / math.sqrt(2)  # eq. 15
-    return point.term(
-        "reference_temperature", "Temperature effect on the reference", u, distribution="arcsine",
-        needs="the reference's temperature_coefficient and full_scale, and the room's temperature",
-    )  # fmt: skip
 
 
 def _uuc_repeatability(point: Point) -> Term:

@@ -6,6 +6,7 @@ from calrun.analysis import terms
 from calrun.analysis.comparison import Comparison
 from calrun.analysis.platinum import describe_probe
 from calrun.analysis.points import Point, Term
+from calrun.analysis.readouts import readout_terms
 from calrun.uncertainty import Coverage
 
 
@@ -18,7 +19,7 @@ def _terms(point: Point) -> Iterator[Term]:
     yield point.term("reference_self_heating", "Self-heating of the reference", None)
     yield terms.curve_interpolation(point)
     yield terms.resolution(point, of_uuc=False)
-    yield from terms.readout_terms(point)
+    yield from readout_terms(point)
     yield point.term("bath_homogeneity", "Homogeneity of the bath", None)
     yield _bath_stability(point)
     yield terms.scatter_of_mean(point, of_uuc=True)

@@ -13,10 +13,11 @@ from calrun.bench.access import Bench
 from calrun.bench.operator import Interrupted, Prompt, ask
 from calrun.engine.control import Control, Halt, Request
 from calrun.engine.frozen import drop_frozen_uucs, refuse_frozen_reference
+from calrun.engine.guards import GuardTripped
 from calrun.engine.outline import check_step, options_for, outline
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
-from calrun.engine.sampling import GuardTripped, Sampler
+from calrun.engine.sampling import Sampler
 from calrun.engine.shutdown import shut_down
 from calrun.engine.station import Fault, Station
 from calrun.engine.steps import (
@@ -119,7 +120,7 @@ class Engine:
     def _work(self) -> None:
         station, done = self._station, set(self._journal.outcomes)
         station.recorder.entry(
-            self._sampler.started,
+            self._sampler.guards.started,
             "session",
             {"software": __version__, "outline": outline(self._planned).to_json()},
         )
@@ -132,10 +133,13 @@ class Engine:
             check_step(self._job, step)
             self._expect(index, step)
             outcome = self._recall(index, step) if index in done else self._perform(index, step)
+            if index in done and index in self._journal.to_retake:
+                self._perform(index, step)  # the procedure keeps the outcome that it went on from
             self._remember(index, step, outcome)
             index += 1
 
     def _start_up(self) -> None:
+        self._recovery.require_a_uuc()
         if self._job.functions:  # a calibrator may be live, and the meter is about to be set up
             self._station.identify_all()
             self._standby()
@@ -170,8 +174,10 @@ class Engine:
             self._given_up[self._wanted.index] = outcome.skipped
         if isinstance(step, Measure):
             self._last_measure = None if outcome.skipped else (index, step, self._wanted)
-        elif isinstance(step, Ask | Change | Discard):  # the bench is no longer as it was then
-            self._last_measure = None
+        elif isinstance(step, Ask | Change | Standby) or (
+            isinstance(step, Discard) and not step.instrument
+        ):
+            self._last_measure = None  # the bench is no longer as it was then
 
     def _perform(self, index: int, step: Step) -> Outcome:
         return self._persist(lambda: self._attempt(index, step))
@@ -199,7 +205,7 @@ class Engine:
 
     def _lose_position(self) -> None:
         self._at, self._settled = None, False
-        self._sampler.disarm()
+        self._sampler.guards.disarm()
 
     def _attempt(self, index: int, step: Step) -> Outcome:
         station, here = self._station, self._wanted
@@ -232,6 +238,7 @@ class Engine:
             case Discard():
                 data |= {
                     "reason": step.reason,
+                    "instrument": step.instrument,
                     "discards": self._last_measure and self._last_measure[0],
                 }
             case _:
@@ -250,7 +257,7 @@ class Engine:
             case Discard(reason):
                 self._station.event("discarded", f"A measurement is set aside: {reason}")
             case Wait(seconds):
-                self._wait_until(self._station.clock.now() + seconds)
+                self._sampler.wait(seconds)
             case Ask(text, action, instrument):
                 self._ask(Prompt(text, action=action, instrument=instrument))
             case Change():
@@ -379,12 +386,16 @@ class Engine:
                 self._wants_safe |= request.kind == "safe"
             case "go" if self._paused:
                 self._paused = False
-            case "retake" if self._last_measure:
+            case "retake" if self._last_measure and not self._retake:
                 self._retake = True
+                message = f"A measurement is set aside, to be retaken, {why}"
+                self._station.event("discarded", message, discards=self._last_measure[0])
             case "skip" if self._wanted:
                 self._given_up[self._wanted.index] = f"skipped {why}"
             case "drop" if request.instrument in [u.name for u in self._station.units("uuc")]:
-                self._recovery.drop(request.instrument, f"{request.instrument} was taken out {why}")
+                self._recovery.drop(
+                    request.instrument, f"{request.instrument} was taken out {why}", for_good=True
+                )
             case "note" | "go":
                 return False
             case _:

@@ -26,7 +26,7 @@ def _last_elsewhere(
 
 
 def _is_stuck(then: Outcome, name: str, value: float) -> bool:
-    return name in then.means and isclose(then.means[name], value, rel_tol=1e-13)
+    return not then.spreads[name] and isclose(then.means[name], value, rel_tol=1e-13)
 
 
 def drop_frozen_uucs(station: Station, recovery: Recovery, index: int, now: Outcome) -> None:
@@ -38,10 +38,13 @@ def drop_frozen_uucs(station: Station, recovery: Recovery, index: int, now: Outc
     moved = abs(now.means[job.reference.name] - then.means[job.reference.name])
     for uuc in station.units("uuc"):
         name = uuc.name
-        is_stuck = not now.spreads[name] and _is_stuck(then, name, now.means[name])
-        if is_stuck and moved > 5 * job.resolution(name, unit):
+        if now.spreads[name] or name not in then.means:
+            continue
+        scatter = then.spreads[name] + 2 * job.resolution(name, unit) + 1e-13 * abs(now.means[name])
+        if abs(now.means[name] - then.means[name]) <= scatter < moved / 3:
             why = f"{uuc.instrument} is frozen: it did not follow a change of {moved:g} {unit}."
-            station.event("frozen", why, instrument=name, voids=before)
+            was_already = _is_stuck(then, name, now.means[name])
+            station.event("frozen", why, instrument=name, voids=before if was_already else None)
             recovery.drop(name, why, voids=index)
 
 
@@ -51,7 +54,7 @@ def refuse_frozen_reference(station: Station, visit: Visit | None, value: float 
     if value is None or not (earlier := _last_elsewhere(station.journal, visit, float("inf"))):
         return
     before, then = earlier
-    if not then.spreads[reference.name] and _is_stuck(then, reference.name, value):
+    if _is_stuck(then, reference.name, value):
         why = (
             f"{reference} reads exactly as at the last point. It is frozen, or the source does "
             "not reach it."

@@ -46,6 +46,8 @@ def options_for(job: Job, name: str, function: str | None, changes: Any = ()) ->
         raise InputError(f"there is no instrument called {name!r}. {advice}")
     known = instrument.driver.options_table.known_keys()
     chosen = job.functions[function].options if function and instrument.role != "room" else {}
+    if chosen and instrument.driver.needs_operator:
+        chosen["unit"] = job.unit_of(function)
     wanted = {key: value for key, value in chosen.items() if key in known} | dict(changes)
     return instrument.options_with(wanted) if wanted else instrument.options
 

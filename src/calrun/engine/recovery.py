@@ -42,7 +42,11 @@ class Recovery:
             elif self._is_vital(unit, error, starting, is_first_start):
                 fatal.append((unit, error))
             else:
-                self.drop(unit.name, f"{unit.instrument} {error}")
+                self.drop(
+                    unit.name,
+                    f"{unit.instrument} {error}",
+                    for_good=isinstance(error, WrongInstrument),
+                )
         if fatal:
             raise Fault(fatal)
         return wait
@@ -52,7 +56,11 @@ class Recovery:
         return first or exchanged or unit.instrument.role in ("source", "reference")
 
     def drop(self, name: str, why: str, **more: object) -> None:
+        """Unless it is `for_good`, a resumed run tries the instrument again."""
+        self._station.event("dropped", f"Dropped: {why}", instrument=name, **more)
+        self.require_a_uuc(f" The last: {why}")
+
+    def require_a_uuc(self, detail: str = "") -> None:
         station = self._station
-        station.event("dropped", f"Dropped: {why}", instrument=name, **more)
         if station.job.uucs and not station.units("uuc"):
-            raise CalrunError(f"no instrument is left to calibrate. The last: {why}")
+            raise CalrunError(f"no instrument is left to calibrate.{detail}")

@@ -5,23 +5,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from calrun.bench import InvalidReading, NotReady
+from calrun.engine.guards import Guards, GuardTripped, room_problem
 from calrun.engine.settling import Watch
 from calrun.engine.station import Station, Unit
 from calrun.engine.steps import Measure, Outcome
-from calrun.errors import CalrunError, InputError
+from calrun.errors import InputError
 from calrun.jobs import Job, Settling
-from calrun.jobs.conversions import Sample
+from calrun.jobs.conversions import Sample, temperature_in
 from calrun.store.journal import Visit
 from calrun.units import compatible, convert
 
-_LIMIT_MARGIN = 0.02
-"""A point may be at a limit itself, so the reference may be past it by this share of the span."""
 _ROOM_INTERVAL = 60.0
 _LAYERS = {"dew-point", "frost-point"}
-
-
-class GuardTripped(CalrunError):
-    """The bench is in a state that the job forbids."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +33,8 @@ class Sampler:
         self.job: Job = station.job
         self.heard_from: Callable[[Unit], None] = lambda unit: None
         self._wait_until = wait_until
-        self.started = station.clock.now()
+        self.guards = Guards(station.job, station.clock.now())
         self.last_reference: float | None = None
-        self._was_inside = False
-        self._times_outside = self._times_apart = 0
 
     def sweep(
         self,
@@ -83,10 +76,8 @@ class Sampler:
             recorder.commit()
         if reference := taken.get(self.job.reference.name):
             self.last_reference = reference.value
-            self._guard_limits(reference.value, function)
-        longest = self.job.heading.recovery.longest_run
-        if longest and self.station.time - self.started > longest:
-            raise GuardTripped(f"the run has taken longer than its limit of {longest / 3600:g} h.")
+            self.guards.check_limits(reference.value, function)
+        self.guards.check_time(self.station.time)
         return taken
 
     def _take(self, unit: Unit, visit: Visit | None) -> Taken:
@@ -113,24 +104,9 @@ class Sampler:
         except InputError as error:
             raise InvalidReading(f"read {sample[0].value:g} {sample[0].unit}: {error}.") from error
 
-    def _guard_limits(self, value: float, function: str | None) -> None:
-        """Armed once the reference has been inside, since a bench may be found outside."""
-        if not self.job.source:
-            return
-        low, high = self.job.limits(function)
-        margin = _LIMIT_MARGIN * (high - low)
-        inside = low - margin <= value <= high + margin
-        self._was_inside |= inside
-        self._times_outside = 0 if inside else self._times_outside + 1
-        if self._was_inside and self._times_outside >= 2:  # once may be a garbled digit
-            unit = self.job.unit_of(function)
-            raise GuardTripped(
-                f"the reference reads {value:g} {unit}, outside the limits {low:g} to {high:g}."
-            )
-
-    def disarm(self) -> None:
-        """The source has let go, and the quantity may drift anywhere."""
-        self._was_inside = False
+    def wait(self, seconds: float) -> None:
+        self.guards.check_time(self.station.time + seconds)
+        self._wait_until(self.station.clock.now() + seconds)
 
     def _automatic(self, *roles: str) -> list[Unit]:
         return [unit for unit in self.station.units(*roles) if not unit.driver.needs_operator]
@@ -143,7 +119,7 @@ class Sampler:
         sensors = self._automatic("reference", "uuc")
         if rule.within is None or not sensors:
             unjudged = rule.window if rule.within else 0.0
-            self._wait_until(self.station.clock.now() + max(rule.at_least, unjudged))
+            self.wait(max(rule.at_least, unjudged))
             self._await_room(step)
             return ""
         while not (problem := self._until_steady(rule, sensors, step, visit, controlling)):
@@ -174,30 +150,22 @@ class Sampler:
                 for name, state in watch.states().items()
                 if state.problem
             ]
-            self._guard_agreement(taken, watch)
+            if (
+                source
+                and (own := taken.get(source[0].name))
+                and (seen := taken.get(self.job.reference.name))
+            ):
+                is_apart = self.guards.are_apart(own.value, seen.value)
+                self.guards.check_agreement(
+                    own.value, seen.value, steady=is_apart and watch.reference_is_steady()
+                )
+                problems += ["the source and the reference disagree"] * is_apart
             waited = self.station.time - start
             if not problems and waited >= rule.at_least:
                 return ""
             if problems and waited >= rule.give_up_after:
                 return f"not settled after {waited:.0f} s ({'; '.join(problems)})"
             self._wait_until(began + rule.interval)
-
-    def _guard_agreement(self, taken: dict[str, Taken], watch: Watch) -> None:
-        source, reference = self.job.source, self.job.reference.name
-        if not (
-            source and source.table.agree_within and source.name in taken and reference in taken
-        ):
-            return
-        own, seen = taken[source.name].value, taken[reference].value
-        apart = abs(own - seen) > source.table.agree_within
-        # In motion they differ by their lags, so only a steady reference is compared.
-        is_sure = apart and watch.reference_is_steady()
-        self._times_apart = self._times_apart + 1 if is_sure else 0
-        if self._times_apart >= 3:
-            raise GuardTripped(
-                f"the source reads {own:g} {watch.unit} and the reference {seen:g} {watch.unit}. "
-                "Check the connections, and both instruments."
-            )
 
     def _await_room(self, step: int) -> bool:
         """Wait for the room to be within its limits. True if it had to."""
@@ -209,38 +177,32 @@ class Sampler:
                 self.station.event("room", f"Waiting, because {problem}")
             if self.station.time - start >= self.job.room.wait_up_to:
                 raise GuardTripped(f"{problem}, and has not come back.")
-            self._wait_until(self.station.clock.now() + _ROOM_INTERVAL)
+            self.wait(_ROOM_INTERVAL)
         if start is not None:
             self.station.event("room", "The room is within its limits again")
         return start is not None
 
     def _room_problem(self, sensors: list[Unit], step: int) -> str:
-        room = self.job.room
         not_ready: dict[str, str] = {}
         if not (taken := self.sweep(sensors, step, 0, None, not_ready)):
             return not_ready[sensors[0].name].rstrip(".")
-        limits = {"temperature": (room.temperature, "°C"), "humidity": (room.humidity, "%rh")}
-        for reading in next(iter(taken.values())).sample:
-            span, unit = limits.get(reading.quantity, (None, ""))
-            if (
-                span
-                and not span[0] <= (value := convert(reading.value, reading.unit, unit)) <= span[1]
-            ):
-                return f"the room is at {value:g} {unit}, outside {span[0]:g} to {span[1]:g} {unit}"
-        return ""
+        return room_problem(self.job, taken[sensors[0].name].sample)
 
     def measure(self, order: Measure, step: int, controlling: bool) -> Outcome:
-        sensors = self.station.units("reference", "uuc")
-        watched = [*self._watched(controlling), *sensors]
-        totals = {unit.name: 0.0 for unit in sensors}
+        job, visit = self.job, order.visit
+        watched = [*self._watched(controlling), *self.station.units("reference", "uuc")]
+        totals = {unit.name: 0.0 for unit in watched}
         lows, highs = dict.fromkeys(totals, math.inf), dict.fromkeys(totals, -math.inf)
         room = None
         for count in range(order.readings):
             began = self.station.clock.now()
             units = watched if count else [*watched, *self.station.units("room")]
-            taken = self.sweep(units, step, count, order.visit)
-            if not count and self.job.room_sensor and self.job.room_sensor.name in taken:
-                room = temperature_in(taken[self.job.room_sensor.name].sample)
+            taken = self.sweep(units, step, count, visit)
+            if not count:
+                if job.room_sensor and job.room_sensor.name in taken:
+                    room = self._note_room(taken[job.room_sensor.name].sample)
+                if problem := self._beyond_certificate(taken[job.reference.name].sample, visit):
+                    return Outcome(skipped=problem)
             for name in totals:
                 value = taken[name].value
                 totals[name] += value
@@ -248,19 +210,29 @@ class Sampler:
             if count + 1 < order.readings:
                 self._wait_until(began + order.interval)
         means = {name: total / order.readings for name, total in totals.items()}
-        reference = means[self.job.reference.name]
+        reference = means[job.reference.name]
+        if job.source and job.source.name in means:
+            self.guards.check_agreement(means.pop(job.source.name), reference, steady=True, times=1)
         return Outcome(
             means=means,
-            spreads={name: highs[name] - lows[name] for name in totals},
+            spreads={name: highs[name] - lows[name] for name in means},
             corrections={
-                uuc.name: self.job.at_uuc(uuc, reference, room) - means[uuc.name]
-                for uuc in self.job.uucs
+                uuc.name: job.at_uuc(uuc, reference, room) - means[uuc.name]
+                for uuc in job.uucs
                 if uuc.name in means
             },
         )
 
+    def _note_room(self, sample: Sample) -> float | None:
+        """The room's temperature, if the sample has it."""
+        if problem := room_problem(self.job, sample):
+            self.station.event("room", f"Measured although {problem}")
+        return temperature_in(sample)
 
-def temperature_in(sample: Sample) -> float | None:
-    return next(
-        (convert(r.value, r.unit, "°C") for r in sample if r.quantity == "temperature"), None
-    )
+    def _beyond_certificate(self, sample: Sample, visit: Visit) -> str:
+        try:
+            self.job.reference_value(sample, visit.function)
+        except InputError as error:
+            self.station.event("skipped", f"A visit is given up: {error}")
+            return str(error)
+        return ""

@@ -13,6 +13,8 @@ from calrun.engine.station import Station, Unit
 
 DEADLINE = 60.0
 """In real seconds, for each part."""
+SOURCE_DEADLINE = 180.0
+"""A large volume may take two minutes to vent."""
 _SAFE_ATTEMPTS = 3
 
 
@@ -28,21 +30,21 @@ def shut_down(station: Station, *, source_too: bool = True) -> str | None:
         # A meter's function is not changed under an output that may still be live.
         is_left = problem and (unit is source or station.job.functions)
         if unit.name in station.journal.found and not is_left:
-            if failure := _bounded(partial(_restore, station, unit)):
+            if failure := _bounded(partial(_restore, station, unit), DEADLINE):
                 message = f"The settings of {unit.instrument} were not put back: it {failure}"
                 _note(station, "not-restored", message, unit)
             else:
                 station.recorder.entry_later(
                     station.clock.now(), "restored", {"instrument": unit.name}
                 )
-    _bounded(station.close)
+    _bounded(station.close, DEADLINE)
     return problem
 
 
 def make_source_safe(station: Station, source: Unit) -> str | None:
     failure = None
     for attempt in range(_SAFE_ATTEMPTS):
-        failure = _bounded(partial(_make_safe, station, source, attempt))
+        failure = _bounded(partial(_make_safe, station, source, attempt), SOURCE_DEADLINE)
         if failure is None:
             return None
     return (
@@ -82,7 +84,7 @@ def _note(station: Station, kind: str, message: str, unit: Unit) -> None:
     station.recorder.entry_later(station.clock.now(), "event", data)
 
 
-def _bounded(action: Callable[[], None]) -> str | None:
+def _bounded(action: Callable[[], None], seconds: float) -> str | None:
     """Carry out `action`, and say what went wrong if it fails or hangs."""
     errors: list[BaseException] = []
 
@@ -94,9 +96,9 @@ def _bounded(action: Callable[[], None]) -> str | None:
 
     thread = threading.Thread(target=act, daemon=True, name="shutdown")
     thread.start()
-    thread.join(DEADLINE)
+    thread.join(seconds)
     if thread.is_alive():
-        return f"did not finish in {DEADLINE:g} s."
+        return f"did not finish in {seconds:g} s."
     if errors and not isinstance(errors[0], Exception):
         raise errors[0]
     if errors and not isinstance(errors[0], InstrumentError):

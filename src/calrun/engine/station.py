@@ -169,7 +169,14 @@ class Station:
             table.meter or getattr(table, "probe", None) or getattr(table, "scale", None)
         )
         is_its_own = is_its_own and "channel" not in unit.instrument.written_options
-        stated = table.serial if is_its_own and identity.serial.strip("0") else None
+        stated = (
+            self.job.meters[table.meter].serial
+            if table.meter
+            else table.serial
+            if is_its_own
+            else None
+        )
+        stated = stated if identity.serial.strip("0") else None  # some models report none
         if stated and stated.lstrip("0").casefold() != identity.serial.lstrip("0").casefold():
             raise WrongInstrument(
                 f"has the serial number {identity.serial}; the job says {stated}."

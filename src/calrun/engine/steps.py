@@ -34,9 +34,10 @@ class Measure:
 
 @dataclass(frozen=True)
 class Discard:
-    """Mark the last measurement's readings as unused."""
+    """Mark the last measurement's readings as unused: all of them, or one UUC's."""
 
     reason: str
+    instrument: str = ""
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from calrun.engine.sampling import temperature_in
 from calrun.engine.steps import Outcome
 from calrun.errors import InputError
 from calrun.importing.channels import as_sample, value_of
 from calrun.importing.table import Table
 from calrun.importing.takes import Take, Taken
 from calrun.jobs import Job
+from calrun.jobs.conversions import temperature_in
 from calrun.store.recorder import Recorder
 
 

@@ -19,8 +19,13 @@ from calrun.units import compatible, convert
 
 Sample = Sequence[Reading]
 """What one `read` gave: the main reading, and any that came with it."""
-_USUAL_AIR = 23.0
 Ohms = Annotated[float, Field(gt=0), in_unit("Ω")]
+
+
+def temperature_in(sample: Sample) -> float | None:
+    """In °C, if the sample has one."""
+    found = (convert(r.value, r.unit, "°C") for r in sample if r.quantity == "temperature")
+    return next(found, None)
 
 
 class Conversion(Protocol):
@@ -78,6 +83,11 @@ class Probe(Table):
             raise InputError("give r0 alone, r0 with a and b (and c), or r_tpw with deviations")
         _ = self.curve
         return self
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether this is the curve of IEC 60751 with a nominal R0."""
+        return self.model_fields_set == {"r0"} and self.r0 in (10, 25, 50, 100, 200, 500, 1000)
 
     @cached_property
     def curve(self) -> CallendarVanDusen | Its90:
@@ -150,11 +160,11 @@ class Mirror(Table):
         return self.air_temperature.resolve("air_temperature", "K", reading=0.0).value
 
     def _state(self, sample: Sample) -> "_Air":
-        air = next((reading for reading in sample if reading.quantity == "temperature"), None)
+        air = temperature_in(sample)
         if air is None:
             raise InputError("the air temperature did not come with the dew point")
         layer = "frost" if sample[0].quantity == "frost-point" else "dew"
-        return _Air(sample[0].value, air.value + self._air_correction, layer)
+        return _Air(sample[0].value, air + self._air_correction, layer)
 
     def value(self, sample: Sample, unit: str) -> float:
         state = self._state(sample)
@@ -172,11 +182,11 @@ class Mirror(Table):
     def slope(self, sample: Sample, unit: str) -> float:
         return self.slopes(sample)[0]
 
-    def sample_for(self, value: float, unit: str) -> Sample:
+    def sample_for(self, value: float, unit: str, air: float = 23.0) -> Sample:
         def at(point: float) -> Sample:
-            return [Reading.of("dew-point", point), Reading.of("temperature", _USUAL_AIR)]
+            return [Reading.of("dew-point", point), Reading.of("temperature", air)]
 
-        low, high = -49.0, _USUAL_AIR + 1
+        low, high = -49.0, air + 1
         for _ in range(50):
             middle = (low + high) / 2
             low, high = (middle, high) if self.value(at(middle), unit) < value else (low, middle)

@@ -21,6 +21,8 @@ def _level(value: Any, info: ValidationInfo) -> float:
 
 
 def _span(value: Any, info: ValidationInfo) -> float:
+    if (info.context or {}).get("several"):
+        raise InputError("this cannot be used in a job whose functions have different units")
     return amount_in(value, job_unit(info), difference=True)
 
 

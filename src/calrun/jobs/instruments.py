@@ -75,7 +75,8 @@ def read_instrument(
     if (signal := _signal(table)) and signal in driver.quantities:
         written.setdefault("quantity", signal)
     if driver.needs_operator:
-        written.setdefault("unit", UNITS[signal] if signal else "°C" if role == "room" else unit)
+        usual = signal or (str(written.get("quantity", "temperature")) if role == "room" else "")
+        written.setdefault("unit", UNITS.get(usual, unit))
     options = file.validate(driver.options_table, written, place, unit)
     with file.blame(*place, "quantity"):
         check_quantity(connection.driver, driver, options)
@@ -104,6 +105,10 @@ def check_measures(instrument: Instrument[InstrumentTable], unit: str) -> None:
     if isinstance(table, SensorTable) and table.mirror:
         if quantity not in ("dew-point", "frost-point") or not compatible(unit, "%rh"):
             raise InputError("mirror turns a dew or frost point into %rh, and nothing else")
+        if instrument.driver.quantities == ("any",) or not getattr(
+            instrument.options, "external_thermometer", True
+        ):
+            raise InputError("mirror needs an instrument that gives the air temperature too")
         table.mirror.air_temperature.resolve("air_temperature", "K", reading=0.0)
     elif signal:
         if not compatible(raw, UNITS[signal]):

@@ -4,10 +4,11 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from calrun.errors import InputError
 from calrun.jobs.certificates import Certificate
-from calrun.jobs.conversions import Sample
+from calrun.jobs.conversions import Mirror, Sample
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import (
@@ -25,6 +26,7 @@ from calrun.physics.gas import density, head
 from calrun.physics.platinum import class_range, class_tolerance
 from calrun.units import compatible, convert
 
+_AMBIENT = 101325.0
 ROOM_TEMPERATURE = 20.0
 """In °C, for the density of the gas when the job says nothing about its room."""
 
@@ -102,6 +104,13 @@ class Job:
             )
         return conversion.value(sample, unit)
 
+    def ideal_sample(self, sensor: Instrument[Any], value: float, unit: str) -> Sample:
+        """What a perfect `sensor` would read at `value`, in a chamber's air if there is one."""
+        air = getattr(self.source and self.source.options, "temperature", None)
+        if isinstance(sensor.conversion, Mirror) and air is not None:
+            return sensor.conversion.sample_for(value, unit, air)
+        return sensor.conversion.sample_for(value, unit)
+
     def head_per_metre(self, pressure: float, room_temperature: float | None = None) -> float:
         """ρ·g, in the job's unit for each metre of height; 0 if the job is not about pressure."""
         stated = self.heading.head
@@ -109,7 +118,12 @@ class Job:
             return 0.0
         if room_temperature is None:
             room_temperature = sum(self.room.temperature or (ROOM_TEMPERATURE,) * 2) / 2
-        rho = density(convert(pressure, self.unit, "Pa"), room_temperature, stated.gas)
+        pascals = convert(pressure, self.unit, "Pa")
+        if self.reference.quantity == "gauge-pressure":  # the air outside has a head too
+            rho = density(pascals + _AMBIENT, room_temperature, stated.gas)
+            rho -= density(_AMBIENT, room_temperature, "air")
+        else:
+            rho = density(max(pascals, 1e-9), room_temperature, stated.gas)
         return convert(head(rho, stated.gravity, 1.0), "Pa", self.unit)
 
     def at_uuc(

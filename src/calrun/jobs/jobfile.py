@@ -17,10 +17,16 @@ T = TypeVar("T", bound=BaseModel)
 class JobFile:
     name: str
     text: str
+    has_several_units: bool = False
 
     def validate(self, table: type[T], data: Any, place: Place, unit: str = "") -> T:
         return validate(
-            table, data, name=self.name, text=self.text, at=place, context={"unit": unit}
+            table,
+            data,
+            name=self.name,
+            text=self.text,
+            at=place,
+            context={"unit": unit, "several": self.has_several_units},
         )
 
     def error(self, place: Place, cause: str) -> InputError:

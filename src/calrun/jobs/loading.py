@@ -57,6 +57,7 @@ def load_job(
     unit = heading.unit or (heading.functions[0].unit if heading.functions else None)
     if unit is None:
         raise file.error(("unit",), 'this is required, and missing. Add a line like unit = "hPa"')
+    file = JobFile(name, text, len({function.unit for function in heading.functions}) > 1)
     files: dict[str, bytes] = {}
 
     def completed(data: Mapping[str, Any], *place: str) -> Mapping[str, Any]:
@@ -122,6 +123,8 @@ def _check_instruments(job: Job) -> None:
                     raise InputError(f"a room's sensor cannot be one for {instrument.quantity}")
             elif not job.functions:
                 check_measures(instrument, job.unit)
+            elif instrument.driver.needs_operator:
+                continue
             elif lacking := {f.quantity for f in job.functions.values()} - {
                 *instrument.driver.quantities
             }:

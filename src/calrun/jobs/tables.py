@@ -132,6 +132,10 @@ class UucTable(SensorTable):
     def _one_tolerance(self) -> Self:
         if self.tolerance and self.tolerance_class:
             raise InputError("give tolerance or tolerance_class, not both")
+        if self.tolerance_class and self.probe and not self.probe.is_standard:
+            raise InputError(
+                'a class is about the standard curve: write probe = "Pt100", or give a tolerance'
+            )
         return self
 
 
@@ -178,6 +182,10 @@ class RoomTable(InstrumentTable):
     humidity: Annotated[tuple[Percent, Percent], AfterValidator(rising)] | None = None
     wait_up_to: Seconds = 3600.0
     """How long to wait for the room to come back within its limits."""
+
+    def limits_of(self, quantity: str) -> tuple[tuple[float, float] | None, str]:
+        limits = {"temperature": self.temperature, "humidity": self.humidity}
+        return limits.get(quantity), UNITS.get(quantity, "")
 
 
 class Head(Table):

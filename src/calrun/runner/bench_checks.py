@@ -45,11 +45,11 @@ def roll_call(job: Job, bench: Bench) -> list[Answer]:
         try:
             while True:
                 try:
+                    station.identify_all()
+                    if job.functions:  # there is nothing to read, and the output may be live
+                        break
                     station.get_ready()
-                    # A calibrator in standby has no reading, and an open meter overloads.
-                    unread = [
-                        u for u in station.units() if u.name not in readings and not job.functions
-                    ]
+                    unread = [unit for unit in station.units() if unit.name not in readings]
                     station.each(
                         unread,
                         lambda u: u.driver.read()[0],

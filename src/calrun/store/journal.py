@@ -68,6 +68,9 @@ class Journal:
         self.found: dict[str, dict[str, str]] = {}
         """The settings that have yet to be put back."""
         self.dropped: dict[str, str] = {}
+        self._for_good: set[str] = set()
+        self.to_retake: set[int] = set()
+        """Steps whose measurement the engine set aside, and can still take again."""
         self.events: list[Event] = []
         self.ending: dict[str, Any] | None = None
         self.results: list[Entry] = []
@@ -85,6 +88,7 @@ class Journal:
             case "session":
                 self.sessions.append(entry)
                 self.ending = None
+                self.dropped = {n: why for n, why in self.dropped.items() if n in self._for_good}
             case "identity":
                 self.identities[data["instrument"]] = data["identity"]
             case "found":
@@ -110,12 +114,18 @@ class Journal:
     def _add_outcome(self, attempt: Attempt, outcome: dict[str, Any]) -> None:
         self.outcomes.setdefault(attempt.index, outcome)
         self.finished.setdefault(attempt.index, attempt)
+        if attempt.kind == "Measure":
+            self.to_retake.discard(attempt.index)
+            self.discarded.pop((attempt.number, attempt.visit), None)
+        elif attempt.kind in ("Ask", "Change"):  # the bench is no longer as it was then
+            self.to_retake.clear()
         if attempt.kind == "Measure" and not outcome["skipped"]:
             self.measured[attempt.index] = attempt  # a retake replaces the first take
-            self.corrections[attempt.index] = outcome["corrections"]
-            self.discarded.pop((attempt.number, attempt.visit), None)
+            self.corrections[attempt.index] = dict(outcome["corrections"])
         elif attempt.kind == "Measure" and attempt.index not in self.measured:
             self.skipped[attempt.index] = (attempt, outcome["skipped"])
+        elif attempt.kind == "Discard" and attempt.data.get("instrument"):
+            self._void(attempt.data["discards"], attempt.data["instrument"])
         elif attempt.kind == "Discard":
             self._discard(attempt.data["discards"], attempt.data["reason"])
 
@@ -129,10 +139,17 @@ class Journal:
         self.events.append(event)
         if event.kind == "dropped":
             self.dropped[event.instrument] = event.message
+        if data.get("for_good"):
+            self._for_good.add(event.instrument)
         if "discards" in data:
+            self.to_retake.add(data["discards"])
             self._discard(data["discards"], event.message)
-        if data.get("voids") in self.measured:
-            self.void.add((self.measured[data["voids"]].seq, event.instrument))
+        self._void(data.get("voids"), event.instrument)
+
+    def _void(self, index: int | None, instrument: str) -> None:
+        if index is not None and index in self.measured:
+            self.void.add((self.measured[index].seq, instrument))
+            self.corrections[index].pop(instrument, None)
 
     @property
     def actions(self) -> list[tuple[str, str]]:
