@@ -159,9 +159,7 @@ class Database:
     def _bring_up_to_date(self, create: bool) -> None:
         with self.connection() as connection:
             revision = self._revision(connection)
-            if revision is None and not create:
-                raise InputError(f"{self.name} is empty: no run was ever stored in it.")
-            if create:
+            if create or revision is None:  # another process may be making it this moment
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
         if revision != REVISION:
             with self.writing() as connection:
