@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 from textual.events import Paste
+from textual.widgets import Input
 
 from calrun.engine.control import Request
 from calrun.jobs import load_job
@@ -48,6 +49,7 @@ class Operator:
 
     async def type(self, text, *keys, then=()):
         """As a paste, since Pilot takes its time over every key."""
+        await self.until(lambda: isinstance(self.app.focused, Input), "a field")
         field = self.app.focused
         field.post_message(Paste(text))
         await self.until(lambda: field.value.startswith(text[:2]), "the typing")
@@ -84,6 +86,7 @@ def operate(launched):
             app = Calrun(Choices("calrun.db", **choices), job)
             async with app.run_test(size=size, notifications=True) as pilot:
                 await script(Operator(app, pilot))
+                await pilot.pause()  # a dialogue may be opening or closing just now
 
         asyncio.run(main())
 

@@ -20,7 +20,7 @@ from calrun.runner.live_view import correction_limits
 from calrun.store.chain import rows_of
 from calrun.store.record import Entry
 from calrun.store.runs import StoredRun
-from support.runs import short_job, simulate, template
+from support.runs import calrun, short_job, simulate, template
 
 
 def followed(run, rows=None):
@@ -59,7 +59,7 @@ def test_it_waits_for_just_what_the_engine_waits_for(text, monkeypatch):
 
 @pytest.mark.parametrize("name", ["thermometer", "chamber", "multimeter", "gum"])
 def test_the_figures_are_those_of_the_engine(name):
-    text = template(name, readings=2, **({"points": "[20, 35]"} if name == "thermometer" else {}))
+    text = template(name, readings=2, **({"points": "[0, 10]"} if name == "thermometer" else {}))
     _, run, _ = simulate(text)
     live = followed(run)
     view, last = live.view("complete"), live.journal.outcomes[max(live.journal.measured)]
@@ -121,6 +121,18 @@ def test_passing_over_old_readings_changes_no_figure(db, monkeypatch):
         assert view.trace == whole.trace[-len(view.trace) :]
     assert [run.id for run in search_runs(db, "MIRROR simulated")] == [1]
     assert not search_runs(db, "EXAMPLE"), "the job's comments are not searched"
+
+
+def test_an_imported_run_can_be_shown(db):
+    Path("job.toml").write_text(short_job(points="[800, 900]"), "utf-8")
+    start_run(db, load_job(short_job(points="[800, 900]")), RunOptions(simulate=True))
+    assert calrun("export", 1, "--readings", "readings.csv").status == 0
+    assert calrun("import", "job.toml", "readings.csv").status == 0
+    measured, imported = (Follower(db, run_id).view for run_id in (1, 2))
+    assert (imported.status, imported.done, imported.had_bench) == ("complete", 3, False)
+    assert imported.values == pytest.approx(measured.values)
+    with pytest.raises(CalrunError, match="nothing to play"):
+        Replayer(db, 2, 1.0)
 
 
 def test_a_replay_says_when_it_differs(db, until):

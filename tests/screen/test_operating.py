@@ -161,7 +161,8 @@ def test_a_typed_reading_is_checked_and_queried(operate, db, running):
         await op.until(lambda: op.app.screen.prompt.value == 900)
         await op.type("911", "enter", then="is far from 900 hPa")
         await op.press("y")
-        await op.until(lambda: len(typed()) == 2)
+        await op.until(lambda: op.app.screen_stack[2].view.done == 2)
+        await op.sees("The run needs you")
 
     with running(text, ask=True):
         operate(script)

@@ -145,6 +145,8 @@ class Replayer(Feed):
 
     def __init__(self, db: Database, run_id: int, speed: float) -> None:
         super().__init__(db, run_id)
+        if "imported" in self._run.header.options:
+            raise CalrunError(f"run {run_id} was imported from a table, so it has nothing to play.")
         self.speed = speed
         self.held = False
         self.verdict = ""

@@ -133,7 +133,7 @@ class LiveRun:
             self._values = {k: v for k, v in self._values.items() if k == self.job.reference.name}
         if not self._values or (attempt.kind == "Approach" and not self._is_judged()):
             self._trace.clear()
-        if attempt.kind in SETTLING:
+        if "settling" in attempt.data:  # an imported run's settling had no rule
             self._rule = Settling.model_construct(**attempt.data["settling"])
         self._begin_watch(attempt)
 
@@ -225,7 +225,7 @@ class LiveRun:
             case "Settle" | "LeadIn":
                 return self._settling(states, waited, attempt.kind == "LeadIn")
             case "Measure":
-                count, total = self._sweep + 1, data["readings"]
+                count, total = self._sweep + 1, data.get("readings") or self._sweep + 1 or 1
                 return Waiting(f"Measuring: reading {count} of {total}", count / total)
             case "Approach":
                 return Waiting("Going to the set point")
@@ -237,7 +237,8 @@ class LiveRun:
 
     def _settling(self, states: dict[str, Steadiness], waited: float, leads_in: bool) -> Waiting:
         rule, doing = self._rule, "Leading in" if leads_in else "Settling"
-        assert rule
+        if rule is None:
+            return Waiting(doing)
         if not states:
             seconds = max(rule.at_least, rule.window if rule.within else 0.0)
             return Waiting(f"{doing}: a fixed wait of {seconds:.0f} s")

@@ -86,6 +86,11 @@ class View:
     trouble: str = ""
     """Why this may be out of date."""
 
+    @property
+    def had_bench(self) -> bool:
+        """Whether the run drove real instruments."""
+        return not (self.header.simulated or "imported" in self.header.options)
+
 
 def place_of(job: Job, visit: Visit) -> str:
     return f"{visit.point:g} {job.unit_of(visit.function)}, pass {visit.pass_number}"

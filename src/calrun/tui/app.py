@@ -95,7 +95,8 @@ class Calrun(App[None]):
     async def uncover(self, page: Page) -> None:
         """Cancel and close whatever is above it."""
         while page in self.screen_stack[:-1]:
-            await self.screen.dismiss()
+            # Cancelling whoever waits for a screen to close would cancel the screen itself.
+            await asyncio.shield(self.screen.dismiss())
 
     async def _show(self, page: Page) -> None:
         """Make it the only screen above the first."""

@@ -53,13 +53,13 @@ def state_badge(view: View) -> Text:
 
 def safety_of(view: View) -> str:
     source = view.job.source
-    if source is None:
+    if source is None or "imported" in view.header.options:
         return ""
     if source.driver.needs_operator:  # the engine's notice reaches only its own terminal
         return getattr(source.options, "safe_instruction", "") or f"Leave {source.name} safe."
     if view.safe:
         return "The bench is safe."
-    return "" if view.header.simulated else "The bench may NOT be safe: press s."
+    return "The bench may NOT be safe: press s." if view.had_bench else ""
 
 
 def doing(view: View, *, is_replay: bool) -> tuple[str, str]:

@@ -48,7 +48,7 @@ class RunScreen(RunView[Follower]):
         is_running = view.status == "running"
         is_stopped = view.status in ("interrupted", "aborted", "failed")
         return {
-            "safe": is_running or is_stopped,
+            "safe": self.may_be_live or is_stopped,
             "answer": view.prompt is not None,
             "pause": is_running and not view.paused,
             "go": view.paused,
@@ -58,6 +58,8 @@ class RunScreen(RunView[Follower]):
         }.get(action, True)
 
     def look(self) -> None:
+        if not self.app.is_running:  # a dialogue must not open while the screen closes
+            return
         super().look()
         self._attend_prompt()
         if self.view.next_run and self.is_active and not self._is_asking:
@@ -107,7 +109,7 @@ class RunScreen(RunView[Follower]):
     def may_be_live(self) -> bool:
         """Whether this run's source may still be on."""
         view = self.view
-        return view.status == "running" or not (view.safe or view.header.simulated)
+        return view.status == "running" or (view.had_bench and not view.safe)
 
     @property
     def who(self) -> str:
