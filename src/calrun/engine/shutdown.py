@@ -25,7 +25,8 @@ def shut_down(station: Station, *, source_too: bool = True) -> str | None:
     # A source that the run never got as far as using is left exactly as it was.
     if source and source_too and (source.name in station.journal.found or station.journal.attempts):
         problem = make_source_safe(station, source)
-        _note(station, "unsafe" if problem else "safe", problem or f"{source.name} is safe", source)
+        done = "is left to the operator" if source.driver.needs_operator else "is safe"
+        _note(station, "unsafe" if problem else "safe", problem or f"{source.name} {done}", source)
     for unit in reversed(station.everything):
         # A meter's function is not changed under an output that may still be live.
         is_left = problem and (unit is source or station.job.functions)
