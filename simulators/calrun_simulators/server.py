@@ -60,6 +60,10 @@ class SocketPort:
 
 
 class PtyPort:
+    _ours: int
+    _theirs: int
+    resource: str
+
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise InputError("Windows has no pseudo-terminals. Serve on a port instead.")

@@ -54,7 +54,7 @@ def decode(data: bytes, name: str) -> str:
     raise InputError(f"{name} is not a text file. Save it as UTF-8.")
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -62,6 +62,11 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
+    return data
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    data = read_bytes(path, limit)
     text = decode(data, str(path))
     misread = _MISREAD.search(text)
     if misread and _encodings(data)[-1] == "cp1252" and misread[0].encode() not in data:

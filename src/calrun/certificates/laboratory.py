@@ -14,7 +14,7 @@ from calrun.certificates.model import Logo, Look
 from calrun.certificates.numbering import DEFAULT_PATTERN, check_pattern
 from calrun.certificates.wording import PLACEHOLDER, default_wording, packaged
 from calrun.errors import InputError
-from calrun.files import parse_toml, read_text
+from calrun.files import parse_toml, read_bytes, read_text
 from calrun.jobs.fields import Flag, Formula, Written
 from calrun.jobs.tables import Function
 from calrun.schema import Line, Table, in_unit, locate, refuse_unknown_keys, validate
@@ -162,13 +162,7 @@ def load_laboratory(text: str, path: Path) -> Laboratory:
 
 
 def _logo(path: Path) -> Logo:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_KEPT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from error
-    if len(data) > MAX_KEPT_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_KEPT_BYTES // 1000} kB")
+    data = read_bytes(path, MAX_KEPT_BYTES)
     encoded = base64.b64encode(data).decode()
     if data.startswith(b"\x89PNG"):
         return Logo(kind="png", base64=encoded)

@@ -21,6 +21,7 @@ from calrun.dcc.reading_values import (
     wording,
 )
 from calrun.errors import InputError
+from calrun.files import read_bytes
 
 MAX_DCC_BYTES = 30_000_000
 """A DCC may carry its PDF inside."""
@@ -72,13 +73,7 @@ class Dcc:
 
 
 def read_dcc(path: Path) -> Dcc:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_DCC_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    if len(data) > MAX_DCC_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_DCC_BYTES / 1e6:g} MB.")
+    data = read_bytes(path, MAX_DCC_BYTES)
     try:
         return _certificate(_parse(data))
     except InputError as error:

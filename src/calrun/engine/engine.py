@@ -4,17 +4,17 @@ To resume, the journalled outcomes are fed to a fresh procedure, and work goes o
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import asdict, dataclass
+from typing import TypeVar
 
 from calrun import __version__
-from calrun.bench import InstrumentError, NotReady
+from calrun.bench import NotReady
 from calrun.bench.access import Bench
-from calrun.bench.operator import Interrupted, Prompt, ask
+from calrun.bench.operator import Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
-from calrun.engine.frozen import drop_frozen_uucs, refuse_frozen_reference
-from calrun.engine.guards import GuardTripped
-from calrun.engine.outline import check_step, options_for, outline
+from calrun.engine.frozen import drop_frozen_uucs
+from calrun.engine.outline import check_step, outline
+from calrun.engine.pilot import Pilot, Position
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
 from calrun.engine.sampling import Sampler
@@ -33,12 +33,10 @@ from calrun.engine.steps import (
     Wait,
 )
 from calrun.errors import CalrunError
-from calrun.jobs import Settling
 from calrun.store.database import StoreError
-from calrun.store.journal import Journal, Visit
+from calrun.store.journal import Journal
 from calrun.store.record import Status
 from calrun.store.recorder import Recorder
-from calrun.units import convert
 
 T = TypeVar("T")
 
@@ -48,17 +46,6 @@ class Ending:
     status: Status
     message: str = ""
     safe: bool = True
-
-
-@dataclass(frozen=True)
-class _Position:
-    """A visit, with all that it takes to come back to it from the proper side."""
-
-    index: int
-    number: int
-    approach: Approach
-    before: "_Position | None"
-    settling: Settling | None = None
 
 
 class _Aborted(CalrunError):
@@ -82,16 +69,11 @@ class Engine:
         self._recovery = Recovery(self._station)
         self._sampler = Sampler(self._station, self._wait_until)
         self._sampler.heard_from = self._recovery.heard_from
-        self._checkpoints = self._visits = 0
-        self._wanted: _Position | None = None
-        """Where the procedure wants the bench."""
-        self._at: int | None = None
-        """The index of the position that the source was last sent to, if it is still there."""
-        self._settled = self._paused = self._retake = self._wants_safe = False
+        self._pilot = Pilot(self._station, self._sampler)
+        self._checkpoints = 0
+        self._paused = self._retake = self._wants_safe = False
         self._given_up: dict[int, str] = {}
-        self._function: str | None = None
-        self._changes: dict[str, Any] = {}
-        self._last_measure: tuple[int, Measure, _Position | None] | None = None
+        self._last_measure: tuple[int, Measure, Position | None] | None = None
 
     def run(self) -> Ending:
         """The last entries are left pending in the recorder, for the caller to commit."""
@@ -131,7 +113,7 @@ class Engine:
         outcome, index = None, 0
         while (step := advance(outcome)) is not None:
             check_step(self._job, step)
-            self._expect(index, step)
+            self._pilot.expect(index, step)
             outcome = self._recall(index, step) if index in done else self._perform(index, step)
             if index in done and index in self._journal.to_retake:
                 self._perform(index, step)  # the procedure keeps the outcome that it went on from
@@ -142,7 +124,7 @@ class Engine:
         self._recovery.require_a_uuc()
         if self._job.functions:  # a calibrator may be live, and the meter is about to be set up
             self._station.identify_all()
-            self._standby()
+            self._pilot.standby()
         self._station.get_ready()
 
     def _recall(self, index: int, step: Step) -> Outcome:
@@ -154,26 +136,11 @@ class Engine:
             )
         return Outcome(**self._journal.outcomes[index])
 
-    def _expect(self, index: int, step: Step) -> None:
-        """Take note of what the procedure wants, whether or not it has been done already."""
-        here = self._wanted
-        if isinstance(step, Approach) or (isinstance(step, Measure) and here is None):
-            self._visits += step.visit.pass_number > 0
-        if isinstance(step, Approach):
-            number = self._visits if step.visit.pass_number else 0
-            self._wanted = _Position(index, number, step, here and replace(here, before=None))
-        elif isinstance(step, Settle) and here:
-            self._wanted = replace(here, settling=step.settling)
-        elif isinstance(step, Standby):
-            self._wanted = None
-        elif isinstance(step, Change):
-            self._changes[step.instrument] = step.options
-
     def _remember(self, index: int, step: Step, outcome: Outcome) -> None:
-        if outcome.skipped and self._wanted:
-            self._given_up[self._wanted.index] = outcome.skipped
+        if outcome.skipped and self._pilot.wanted:
+            self._given_up[self._pilot.wanted.index] = outcome.skipped
         if isinstance(step, Measure):
-            self._last_measure = None if outcome.skipped else (index, step, self._wanted)
+            self._last_measure = None if outcome.skipped else (index, step, self._pilot.wanted)
         elif isinstance(step, Ask | Change | Standby) or (
             isinstance(step, Discard) and not step.instrument
         ):
@@ -187,71 +154,48 @@ class Engine:
         back_off = 0.0
         while True:
             try:
-                self._wait_until(self._station.clock.now() + back_off)
-                back_off = 0.0
+                until, back_off = self._station.clock.now() + back_off, 0.0
+                self._wait_until(until)  # a request cuts it short for good
                 self._obey()
                 result = action()
             except (_Again, Interrupted):
                 continue
             except Fault as fault:
                 if any(unit is self._station.source for unit, _ in fault.failures):
-                    self._lose_position()
+                    self._pilot.lose_position()
                 if any(isinstance(error, NotReady) for _, error in fault.failures):
-                    self._settled = False  # settling waits for it
+                    self._pilot.settled = False  # settling waits for it
                 back_off = self._recovery.handle(fault, starting=starting)
                 continue
             self._recovery.step_done()
             return result
 
-    def _lose_position(self) -> None:
-        self._at, self._settled = None, False
-        self._sampler.guards.disarm()
-
     def _attempt(self, index: int, step: Step) -> Outcome:
-        station, here = self._station, self._wanted
+        station, here = self._station, self._pilot.wanted
         in_visit = isinstance(step, Approach | Settle | Measure | Wait)
         skipped = self._given_up.get(here.index, "") if here and in_visit else ""
         if in_visit and not skipped:
             station.get_ready()
-            skipped = self._come_back(index, step)
-        seq = self._begin(index, type(step).__name__, here, step)
+            skipped = self._pilot.come_back(index, step)
+        more = (
+            {"discards": self._last_measure and self._last_measure[0]}
+            if isinstance(step, Discard)
+            else {}
+        )
+        seq = self._pilot.begin(index, type(step).__name__, here, step, **more)
         outcome = Outcome(skipped) if skipped else self._carry_out(step, seq)
         station.entry("outcome", step=seq, outcome=asdict(outcome))
         if isinstance(step, Measure) and not outcome.skipped:
             drop_frozen_uucs(station, self._recovery, index, outcome)
         return outcome
 
-    def _begin(self, index: int, kind: str, here: _Position | None, step: Step) -> int:
-        visit = step.visit if isinstance(step, Measure) else here.approach.visit if here else None
-        data: dict[str, Any] = {"index": index, "kind": kind, "visit": visit and asdict(visit)}
-        data["number"] = here.number if here else self._visits if visit else 0
-        by_hand = {
-            unit.instrument.role for unit in self._station.units() if unit.driver.needs_operator
-        }
-        match step:
-            case Approach():
-                data["operator"] = "source" in by_hand
-            case Settle(settling):
-                data["settling"] = settling.model_dump()
-            case Measure():
-                data |= {"readings": step.readings, "operator": bool(by_hand - {"source"})}
-            case Discard():
-                data |= {
-                    "reason": step.reason,
-                    "instrument": step.instrument,
-                    "discards": self._last_measure and self._last_measure[0],
-                }
-            case _:
-                data |= asdict(step) | {"operator": isinstance(step, Ask)}
-        return self._station.entry("step", **data)
-
     def _carry_out(self, step: Step, seq: int) -> Outcome:
-        here = self._wanted
+        here = self._pilot.wanted
         match step:
             case Approach() if here:
-                self._go_to(here)
+                self._pilot.go_to(here)
             case Settle(settling):
-                return Outcome(self._settle(settling, seq, here))
+                return Outcome(self._pilot.settle(settling, seq, here))
             case Measure():
                 return self._sampler.measure(step, seq, here is not None)
             case Discard(reason):
@@ -259,98 +203,13 @@ class Engine:
             case Wait(seconds):
                 self._sampler.wait(seconds)
             case Ask(text, action, instrument):
-                self._ask(Prompt(text, action=action, instrument=instrument))
+                self._pilot.ask(Prompt(text, action=action, instrument=instrument))
             case Change():
-                self._apply_options(here.approach.visit.function if here else None)
+                self._pilot.apply_options(here.approach.visit.function if here else None)
             case Standby():
                 self._station.get_ready()
-                self._standby()
+                self._pilot.standby()
         return Outcome()
-
-    def _come_back(self, index: int, step: Step) -> str:
-        """After a fault, a pause or a resume, do again what must come before `step`.
-
-        Returns why the visit has to be given up, if it has.
-        """
-        here = self._wanted
-        if here is None:
-            self._apply_options(None)
-            return ""
-        if self._at != here.index:
-            self._lead_in(index, here)
-            if not isinstance(step, Approach):
-                self._begin(index, "Approach", here, here.approach)
-                self._go_to(here)
-        if isinstance(step, Measure) and here.settling and not self._settled:
-            seq = self._begin(index, "Settle", here, Settle(here.settling))
-            return self._settle(here.settling, seq, here)
-        return ""
-
-    def _lead_in(self, index: int, here: _Position) -> None:
-        """Stand at the point before, so that hysteresis is as it would have been."""
-        before, source = here.before, self._job.source
-        if not (before and source) or self._at == before.index:
-            return
-        if source.driver.needs_operator or here.approach.visit.function:
-            return
-        settling = before.settling or here.settling
-        if settling:
-            seq = self._begin(index, "LeadIn", replace(before, number=0), Settle(settling))
-            self._go_to(before)
-            self._at = None  # it is not there until it has settled
-            self._sampler.settle(settling, seq, before.approach.visit, controlling=True)
-            self._at = before.index
-
-    def _go_to(self, position: _Position) -> None:
-        station, visit = self._station, position.approach.visit
-        self._at, self._settled = None, False
-        self._apply_options(visit.function)
-        unit = self._job.unit_of(visit.function)
-        if (instruction := position.approach.instruction) and station.source:
-            self._ask(Prompt(instruction, "confirm", "set", station.source.name, visit.point, unit))
-        else:
-            station.command_source(
-                lambda source: source.set(
-                    convert(visit.point, unit, source.main_unit(source.options))
-                )
-            )
-        self._at = position.index
-
-    def _apply_options(self, function: str | None) -> None:
-        station = self._station
-        if function != self._function:
-            self._standby()  # an output is never live while a function changes
-        for unit in station.units():
-            changes = self._changes.get(unit.name, ())
-            station.set_options(unit.name, options_for(self._job, unit.name, function, changes))
-        self._function = function
-        station.get_ready()
-
-    def _standby(self) -> None:
-        self._lose_position()
-        self._station.command_source(lambda source: source.make_safe())
-
-    def _settle(self, settling: Settling, seq: int, here: _Position | None) -> str:
-        visit = here.approach.visit if here else None
-        try:
-            problem = self._sampler.settle(settling, seq, visit, controlling=here is not None)
-        except GuardTripped:
-            refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
-            raise
-        self._settled = not problem
-        if problem:
-            refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
-            where = f"{_named(self._job.unit_of(visit.function), visit)}: " if visit else ""
-            self._station.event("unsettled", f"{where}{problem}")
-            if self._job.heading.recovery.unsettled == "stop" or here is None:
-                raise CalrunError(f"{where}{problem}. Look for a leak or a disturbance.")
-        return problem
-
-    def _ask(self, prompt: Prompt) -> None:
-        try:
-            ask(self._station.operator_link(), prompt)
-        except InstrumentError as error:
-            raise CalrunError(f"the operator {error}") from error
 
     def _wait_until(self, time: float) -> None:
         """Wait, and be a checkpoint. No decision here rests on the clock."""
@@ -382,7 +241,7 @@ class Engine:
         why = f"by {request.who}" + (f": {request.why}" if request.why else "")
         match request.kind:
             case "pause" | "safe":
-                self._paused, self._settled = True, False
+                self._paused, self._pilot.settled = True, False
                 self._wants_safe |= request.kind == "safe"
             case "go" if self._paused:
                 self._paused = False
@@ -390,8 +249,8 @@ class Engine:
                 self._retake = True
                 message = f"A measurement is set aside, to be retaken, {why}"
                 self._station.event("discarded", message, discards=self._last_measure[0])
-            case "skip" if self._wanted:
-                self._given_up[self._wanted.index] = f"skipped {why}"
+            case "skip" if self._pilot.wanted:
+                self._given_up[self._pilot.wanted.index] = f"skipped {why}"
             case "drop" if request.instrument in [u.name for u in self._station.units("uuc")]:
                 self._recovery.drop(
                     request.instrument, f"{request.instrument} was taken out {why}", for_good=True
@@ -409,7 +268,7 @@ class Engine:
             source = self._station.source
             if source and not source.identified:
                 self._station.each([source], self._station.identify)
-            self._standby()
+            self._pilot.standby()
             self._wants_safe = False
             self._station.event("safe", "The bench is safe, and the run is paused")
         while self._paused:
@@ -418,11 +277,7 @@ class Engine:
         if self._retake and self._last_measure:
             self._retake = False
             index, step, position = self._last_measure
-            wanted, self._wanted = self._wanted, position
-            self._lose_position()
+            wanted, self._pilot.wanted = self._pilot.wanted, position
+            self._pilot.lose_position()
             self._perform(index, step)
-            self._wanted = wanted
-
-
-def _named(unit: str, visit: Visit) -> str:
-    return f"{visit.point:g} {unit}, pass {visit.pass_number}"
+            self._pilot.wanted = wanted

@@ -68,7 +68,7 @@ def _entrants(data: Mapping[str, Any]) -> Iterator[Entrant]:
     if isinstance(meters, dict):
         tables += [(name, ("meters", name)) for name in meters]
     for name, place in [*tables, ("room", ("room",))]:
-        table: Any = reduce(getitem, place[1:], data.get(str(place[0])))
+        table = _inside(data.get(str(place[0])), place[1:])
         if not isinstance(table, dict) or not {"driver", "meter", "standard"} & set(table):
             continue
         has_address = "meter" not in table
@@ -76,6 +76,12 @@ def _entrants(data: Mapping[str, Any]) -> Iterator[Entrant]:
             has_address &= not plugins.load("driver", str(table.get("driver"))).default_address
         driver = table.get("driver") or table.get("standard") or f"on {table.get('meter')}"
         yield Entrant(str(table.get("name", name)), str(driver), place, has_address)
+
+
+def _inside(table: Any, place: Place) -> Any:
+    for key in place:
+        table = table[key]
+    return table
 
 
 def filled(form: Form, values: Mapping[Place, str]) -> str:
@@ -95,7 +101,7 @@ def _with_value(text: str, place: Place, value: str) -> str:
     document = tomlkit.parse(text)
     if place[0] == "customer" and "customer" not in document:
         document["customer"] = tomlkit.table()
-    table: Any = reduce(getitem, place[:-1], document)
+    table = _inside(document, place[:-1])
     key, is_new = place[-1], place[-1] not in table
     if value:
         table[key] = value
@@ -113,7 +119,7 @@ def _below_last_text(text: str, place: Place, value: str) -> str | None:
     """tomlkit puts a new key at the table's very end, below the comment that heads the next one."""
     document = tomlkit.parse(text)
     with suppress(KeyError):
-        table: Any = reduce(getitem, place[:-1], document)
+        table = _inside(document, place[:-1])
         if texts := [item for item in table.values() if isinstance(item, String)]:
             texts[-1].trivia.trail += f"{place[-1]} = {tomlkit.string(value).as_string()}\n"
             return tomlkit.dumps(document)
