@@ -41,7 +41,7 @@ def run(command):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, folder):
     text = page.read_text("utf-8")
-    for link in re.findall(r"\]\(([^)#]+)", text):
+    for link in re.findall(r"\]\((?!https:)([^)#]+)", text):
         assert (page.parent / link).exists(), link
     if "examples/budgets" in text:
         shutil.copytree(ROOT / "examples/budgets", folder, dirs_exist_ok=True)

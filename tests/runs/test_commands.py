@@ -10,6 +10,7 @@ from statistics import fmean
 import pypdf
 import pytest
 
+from calrun.cli import COMMANDS
 from support.runs import calrun, calrun_process, short_job, template
 
 
@@ -178,3 +179,8 @@ def test_drivers_say_that_none_has_met_hardware():
     assert listed["keysight-34401a"]["roles"] == ["reference", "uuc"]
     assert all(driver["evidence"] and not driver["run_on_hardware"] for driver in listed.values())
     assert "has been run on hardware yet" in calrun("drivers").out
+
+
+def test_help_lists_the_same_commands_as_the_table_that_loads_them():
+    listed = re.findall(r"(?m)^  ([a-z]+) ", calrun("--help").out)
+    assert listed == [command for commands in COMMANDS.values() for command in commands]

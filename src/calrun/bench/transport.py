@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import socket
 import time
 from collections.abc import Iterator
@@ -73,6 +74,7 @@ class TcpTransport:
     def open(self) -> None:
         with link_down_on_error("cannot be reached", self.advice):
             self._socket = socket.create_connection(self._address, CONNECT_TIMEOUT)
+            self._socket.settimeout(WRITE_TIMEOUT)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
@@ -83,25 +85,25 @@ class TcpTransport:
 
     def write(self, data: bytes) -> None:
         try:
-            self._within(WRITE_TIMEOUT).sendall(data)
+            self._connected().sendall(data)
         except OSError as error:
             raise _link_down("lost its connection", error, self.advice) from error
 
     def read(self, wait: float) -> bytes:
         try:
-            data = self._within(wait).recv(65536)
-        except (TimeoutError, BlockingIOError):
-            return b""
+            connected = self._connected()
+            if not select.select([connected], [], [], wait)[0]:
+                return b""
+            data = connected.recv(4096)
         except OSError as error:
             raise _link_down("lost its connection", error, self.advice) from error
         if not data:
             raise LinkDown(f"closed the connection. {self.advice}")
         return data
 
-    def _within(self, seconds: float) -> socket.socket:
+    def _connected(self) -> socket.socket:
         if self._socket is None:
             raise LinkDown("is not connected.")
-        self._socket.settimeout(seconds)
         return self._socket
 
 

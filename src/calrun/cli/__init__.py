@@ -3,48 +3,44 @@
 import io
 import re
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from calrun import __version__
-from calrun.cli import (
-    budgets,
-    certificates,
-    imports,
-    instruments,
-    jobs,
-    overnight,
-    register,
-    rehearsal,
-    runs,
-    screen,
-    sync,
-)
 from calrun.cli.output import warn
 from calrun.errors import CalrunError, InputError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _group in (
-    jobs,
-    screen,
-    runs,
-    certificates,
-    overnight,
-    register,
-    sync,
-    imports,
-    rehearsal,
-    instruments,
-    budgets,
-):
-    app.add_typer(_group.app)
+# In the order of the help. Setting up all of them would take longer than a budget does.
+COMMANDS = {
+    "jobs": ("demo", "new", "check", "run", "resume", "safe"),
+    "screen": ("tui",),
+    "runs": ("runs", "show", "export"),
+    "certificates": ("certificate", "certificates", "laboratory"),
+    "overnight": ("pack", "replay", "reanalyse", "backup", "queue"),
+    "register": ("verify", "register"),
+    "sync": ("sync",),
+    "imports": ("inspect", "import"),
+    "rehearsal": ("rehearse",),
+    "instruments": ("drivers", "read", "simulate"),
+    "budgets": ("budget", "calc"),
+}
+
+
+def _app_for(command: str) -> typer.Typer:
+    """With the module that has this command, or else with them all."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_calrun)
+    for module in [name for name in COMMANDS if command in COMMANDS[name]] or list(COMMANDS):
+        app.add_typer(import_module(f"{__name__}.{module}").app)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -53,7 +49,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _calrun(
     version: Annotated[
         bool,
@@ -75,8 +70,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack ± or Ω
             stream.reconfigure(errors="replace")
     try:
-        _refuse_stray_url(sys.argv[1:] if arguments is None else arguments)
-        app(arguments, prog_name="calrun")
+        words = sys.argv[1:] if arguments is None else arguments
+        _refuse_stray_url(words)
+        _app_for(words[0] if words else "")(arguments, prog_name="calrun")
     except CalrunError as error:
         warn(f"calrun: {error}")
         sys.exit(error.exit_status)
