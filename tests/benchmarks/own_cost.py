@@ -176,9 +176,10 @@ def phases(path, readings):
             "verify": lambda: verify(db),
             "replay": lambda: replay_run(run),
         }.items():
-            start = time.perf_counter()
+            start, processor = time.perf_counter(), time.process_time()
             action()
             found[name] = time.perf_counter() - start
+            found[f"{name}, processor time"] = time.process_time() - processor
     found["peak MB while acquiring"] = marks["end"][1] / (1e6 if sys.platform == "darwin" else 1e3)
     print(json.dumps(found))
 

@@ -76,7 +76,11 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         # Transactions are begun by hand, so that a migration is one and a writer queues properly.
         connection = sqlite3.connect(
-            self._uri(), _BUSY_SECONDS, isolation_level=None, uri=True, check_same_thread=False
+            self._uri(),
+            timeout=_BUSY_SECONDS,
+            isolation_level=None,
+            uri=True,
+            check_same_thread=False,
         )
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA fullfsync = ON")  # macOS does not reach the disk without it
