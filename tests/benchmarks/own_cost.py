@@ -143,20 +143,14 @@ def large_job(readings):
     ) + "".join(f"[[uuc]]\n{generic(port)}{sensor}" for port in range(3, 11))
 
 
-def phases(path, readings):
-    """In a process of its own: the seconds of each phase, and the peak memory of acquisition."""
-    from calrun.analysis.result import analyse
+def acquire(path, readings):
+    """In a process of its own, so that the peak memory is that of the acquisition."""
     from calrun.jobs import load_job
-    from calrun.reports.readings import write_readings
     from calrun.runner import Attendance, RunOptions, start_run
-    from calrun.runner.replaying import replay_run
     from calrun.store.database import Database
-    from calrun.store.journal import Journal
     from calrun.store.record import Entry
-    from calrun.store.runs import StoredRun
-    from calrun.store.verify import verify
 
-    db, job, marks, found = Database(path, create=True), load_job(large_job(readings)), {}, {}
+    marks = {}
 
     def mark(row):
         if isinstance(row, Entry):
@@ -165,35 +159,52 @@ def phases(path, readings):
                 resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
             )
 
+    db, job = Database(path, create=True), load_job(large_job(readings))
     start_run(db, job, RunOptions(simulate=True), Attendance(observers=[mark]))
-    found["acquire"] = marks["end"][0] - marks["session"][0]
-    run = StoredRun(db, 1)
-    assert run.count_readings() == readings
-    with path.with_suffix(".csv").open("w", newline="") as file:
-        for name, action in {
-            "analyse": lambda: analyse(job, Journal(run.entries), run.readings()),
-            "export": lambda: write_readings(run, job, file),
-            "verify": lambda: verify(db),
-            "replay": lambda: replay_run(run),
-        }.items():
-            start, processor = time.perf_counter(), time.process_time()
-            action()
-            found[name] = time.perf_counter() - start
-            found[f"{name}, processor time"] = time.process_time() - processor
-    found["peak MB while acquiring"] = marks["end"][1] / (1e6 if sys.platform == "darwin" else 1e3)
-    print(json.dumps(found))
+    megabytes = marks["end"][1] / (1e6 if sys.platform == "darwin" else 1e3)
+    print(json.dumps([marks["end"][0] - marks["session"][0], megabytes]))
 
 
 def scale(folder, python, repeats):
-    def measured(readings, name):
-        command = [sys.executable, __file__, "--phases", str(folder / f"{name}.db"), str(readings)]
-        return json.loads(subprocess.check_output(command))
+    """Each large figure is taken between two small ones, since a machine's speed drifts."""
+    from calrun.analysis.result import analyse
+    from calrun.reports.readings import write_readings
+    from calrun.runner import job_of
+    from calrun.runner.replaying import replay_run
+    from calrun.store.database import Database
+    from calrun.store.journal import Journal
+    from calrun.store.runs import StoredRun
+    from calrun.store.verify import verify
 
-    before, large, *after = (measured(n, i) for i, n in enumerate((10**5, 10**6, 10**5, 10**5)))
-    print("10^5 readings (median of 3), 10^6 readings, ratio:")
-    for name, value in large.items():
-        small = statistics.median(each[name] for each in (before, *after))
-        print(f"  {name}: {small:.2f}, {value:.2f}, {value / small:.1f}")
+    def report(name, figures):
+        small, large = (figures[0] + figures[2]) / 2, figures[1]
+        print(
+            f"{name}: {small:.2f} at 10^5, {large:.2f} at 10^6; ratio {large / small:.1f}",
+            flush=True,
+        )
+
+    def export(run):
+        with (folder / "readings.csv").open("w", newline="", encoding="utf-8") as file:
+            write_readings(run, job_of(run), file)
+
+    def seconds(action, path):
+        start = time.perf_counter()
+        action(StoredRun(Database(path), 1))
+        return time.perf_counter() - start
+
+    sizes = {folder / f"{i}.db": count for i, count in enumerate((10**5, 10**6, 10**5))}
+    command = [sys.executable, __file__, "--acquire"]
+    taken = [json.loads(subprocess.check_output([*command, p, str(n)])) for p, n in sizes.items()]
+    report("Seconds to acquire", [each[0] for each in taken])
+    report("Peak MB while acquiring", [each[1] for each in taken])
+    for name, action in {
+        "analyse": lambda run: analyse(job_of(run), Journal(run.entries), run.readings()),
+        "export": export,
+        "verify": lambda run: verify(run.db),
+        "replay": replay_run,
+    }.items():
+        seconds(action, next(iter(sizes)))  # for what it imports
+        report(f"Seconds to {name}", [seconds(action, path) for path in sizes])
 
 
 def listing(folder, python, repeats):
@@ -235,10 +246,10 @@ def main():
     parser.add_argument("--peers", type=Path, help="keep the peers' environment in this folder")
     parser.add_argument("--only", default=",".join(parts))
     parser.add_argument("--repeats", type=int, default=7)
-    parser.add_argument("--phases", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--acquire", nargs=2, help=argparse.SUPPRESS)
     asked = parser.parse_args()
-    if asked.phases:
-        phases(Path(asked.phases[0]), int(asked.phases[1]))
+    if asked.acquire:
+        acquire(Path(asked.acquire[0]), int(asked.acquire[1]))
         return
     # In the current folder: a temporary one may be in memory, where a commit costs nothing.
     with tempfile.TemporaryDirectory(dir=".") as scratch:

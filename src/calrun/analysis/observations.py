@@ -1,9 +1,10 @@
 """The readings that count, visit by visit, in the job's unit."""
 
+from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from statistics import fmean
 
@@ -73,33 +74,39 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
     return Observations([found[index] for index in sorted(found)], missing, adjusted, is_finished)
 
 
+_Plain = tuple[tuple[str, float, str], ...]
+"""A sample as bare tuples. These, and arrays, the garbage collector does not walk again and again,
+which would make the time grow faster than the number of readings."""
+
+
 def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReading]) -> Measurement:
-    samples: dict[str, dict[int, list[Reading]]] = defaultdict(lambda: defaultdict(list))
+    taken: dict[str, dict[int, _Plain]] = defaultdict(dict)
     for row in rows:
-        samples[row.instrument][row.sample].append(Reading(row.quantity, row.value, row.unit))
-    taken = {name: list(by_number.values()) for name, by_number in samples.items()}
-    unit = job.unit_of(visit.function)
-    reference = taken[job.reference.name]
-    traces = {
-        job.reference.name: Trace(
-            [job.reference_value(sample, visit.function) for sample in reference], _mean(reference)
-        )
-    }
+        samples = taken[row.instrument]
+        samples[row.sample] = (*samples.get(row.sample, ()), (row.quantity, row.value, row.unit))
+
+    def trace(name: str, value_of: Callable[[Sample], float]) -> Trace:
+        plain = taken[name].values()
+        values = (value_of([Reading(*fields) for fields in sample]) for sample in plain)
+        return Trace(array("d", values), _mean(plain))
+
+    unit, name = job.unit_of(visit.function), job.reference.name
+    traces = {name: trace(name, partial(job.reference_value, function=visit.function))}
     for uuc in job.uucs:
-        if own := taken.get(uuc.name):
-            traces[uuc.name] = Trace([uuc.conversion.value(s, unit) for s in own], _mean(own))
+        if uuc.name in taken:
+            traces[uuc.name] = trace(uuc.name, partial(uuc.conversion.value, unit=unit))
     room = taken.get(job.room_sensor.name) if job.room_sensor else None
     conditions = {
         reading.quantity: convert(reading.value, reading.unit, _ROOM_UNITS[reading.quantity])
-        for reading in (_mean(room) if room else ())
+        for reading in (_mean(room.values()) if room else ())
         if reading.quantity in _ROOM_UNITS
     }
     return Measurement(number, visit, traces, conditions)
 
 
-def _mean(samples: Sequence[Sample]) -> Sample:
+def _mean(samples: Iterable[_Plain]) -> Sample:
     return [
-        Reading(column[0].quantity, fmean(r.value for r in column), column[0].unit)
+        Reading(column[0][0], fmean(value for _, value, _ in column), column[0][2])
         for column in zip(*samples, strict=False)
     ]
 

@@ -23,7 +23,7 @@ _TABLES: dict[type[Row], Table] = {
     StoredReading: tables.readings,
     WireRow: tables.wire,
 }
-_BATCH = 20_000
+_BATCH = 5_000
 
 
 @dataclass(frozen=True)
