@@ -55,7 +55,7 @@ class Observations:
     is_trial: bool = False
 
 
-_ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
+ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
 
 
 def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Observations:
@@ -97,9 +97,9 @@ def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReadi
             traces[uuc.name] = trace(uuc.name, partial(uuc.conversion.value, unit=unit))
     room = taken.get(job.room_sensor.name) if job.room_sensor else None
     conditions = {
-        reading.quantity: convert(reading.value, reading.unit, _ROOM_UNITS[reading.quantity])
+        reading.quantity: convert(reading.value, reading.unit, ROOM_UNITS[reading.quantity])
         for reading in (_mean(room.values()) if room else ())
-        if reading.quantity in _ROOM_UNITS
+        if reading.quantity in ROOM_UNITS
     }
     return Measurement(number, visit, traces, conditions)
 

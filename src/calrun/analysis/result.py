@@ -70,6 +70,7 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
     found = scheme_of(job).analyse(job, seen)
     for result in found["results"]:
         result["dropped"] = journal.dropped.get(result["uuc"])
+    room = _room(seen)
     visits = [measurement.visit for measurement in seen.measurements]
     functions = dict.fromkeys(visit.function for visit in visits) or {None: None}
     certificates = {id(c): c for function in functions for c in job.certificates(function)}
@@ -94,9 +95,9 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
         ],
         "departures": [
             *(f"{text}; allowed because: {job.override}" for text in departures(job, visits)),
-            *_room_departures(job, _room(seen)),
+            *_room_departures(job, room),
         ],
-        "room": _room(seen),
+        "room": room,
     }
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from calrun import __version__
+from calrun.analysis.observations import ROOM_UNITS
 from calrun.certificates import narrative
 from calrun.certificates.figures import Json, exact, stated_series, to_place
 from calrun.certificates.laboratory import Laboratory, Paragraph
@@ -32,8 +33,6 @@ from calrun.runner import job_of, result_of
 from calrun.runner.reanalysis import job_of_analysis
 from calrun.schema import Line, Table
 from calrun.store.runs import StoredRun
-
-_ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
 
 
 class Details(Table):
@@ -205,7 +204,7 @@ def _item(uuc: Instrument[UucTable], result: Json, details: Details, adjusted: b
 
 
 def _conditions(room: Json) -> Iterator[Condition]:
-    for quantity, unit in _ROOM_UNITS.items():
+    for quantity, unit in ROOM_UNITS.items():
         if quantity in room:
             low, high = (to_place(value, exact(0.1)) for value in room[quantity])
             yield Condition(quantity=quantity, low=low, high=high, unit=unit)

@@ -8,6 +8,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from calrun.analysis.observations import ROOM_UNITS
 from calrun.reports.budget import budget_table
 from calrun.text import printable
 from calrun.uncertainty import round_to_uncertainty
@@ -68,7 +69,7 @@ def result_views(run: Json, *, budgets: str = "range") -> Iterator[RenderableTyp
         if identity := instrument["identity"]:
             yield _line(f"  {instrument['name']}: {identity['model']} {identity['serial']}", "dim")
     for quantity, (low, high) in run["room"].items():
-        yield _line(f"  room {quantity}: {low:.1f} to {high:.1f} {_ROOM_UNITS[quantity]}", "dim")
+        yield _line(f"  room {quantity}: {low:.1f} to {high:.1f} {ROOM_UNITS[quantity]}", "dim")
     for departure in run["departures"]:
         yield _line(f"Departure: {departure}", "yellow")
     for result in run["results"]:
@@ -77,9 +78,6 @@ def result_views(run: Json, *, budgets: str = "range") -> Iterator[RenderableTyp
         yield _line("\nLines for your jobs:\n", "bold")
         yield _line(run["inputs"])
     yield from _event_views(run["events"])
-
-
-_ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
 
 
 def _uuc_views(result: Json, budgets: str) -> Iterator[RenderableType]:
