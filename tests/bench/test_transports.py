@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 import pyvisa
@@ -91,6 +91,30 @@ def test_a_peer_that_is_gone_is_an_error_and_no_hang(kind, visa):
             for _ in range(2):  # the first write to a closed socket succeeds
                 link.synchronise("ID?", "ACME", timeout=0.2)
         assert not link.is_open
+
+
+@contextmanager
+def socket_pair():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        transport = TcpTransport(*listener.getsockname())
+        transport.open()
+        with listener.accept()[0] as peer, closing(transport):
+            yield transport, peer
+
+
+def test_more_than_a_socket_takes_at_once_is_written_whole():
+    data = os.urandom(20_000_000)
+    with socket_pair() as (transport, peer), peer.makefile("rb") as stream:
+        writer = threading.Thread(target=transport.write, args=(data,))
+        writer.start()
+        assert stream.read(len(data)) == data
+        writer.join()
+
+
+def test_a_peer_that_takes_no_more_bytes_is_an_error_and_no_hang(monkeypatch):
+    monkeypatch.setattr("calrun.bench.transport.WRITE_TIMEOUT", 0.1)
+    with socket_pair() as (transport, _), pytest.raises(LinkDown, match="timed out"):
+        transport.write(bytes(50_000_000))
 
 
 @pytest.mark.parametrize("visa", [None, "@py"])

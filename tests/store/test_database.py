@@ -2,6 +2,7 @@
 
 import gzip
 import sqlite3
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from calrun.store import tables
+from calrun.store import mailbox, tables
 from calrun.store.database import Database
 from support.runs import calrun
 
@@ -79,3 +80,22 @@ def test_a_database_that_is_not_ours_to_change_is_left_alone(released, change, w
     assert ran.status == 2
     assert words in ran.err
     assert (released / "calrun.db").read_bytes() == before
+
+
+def test_messages_arrive_once_each_through_a_failure_of_the_database(released):
+    db, closed = Database("calrun.db"), threading.Event()
+    arriving = mailbox.arriving(db, 1, 0.01, closed)
+    mailbox.post(db, 1, "request", {"n": 1})
+    assert next(arriving).data == {"n": 1}
+    mailbox.post(db, 2, "request", {"n": "another run's"})
+    mailbox.post(db, 1, "answer", {"n": 2})
+
+    def rename(old, new):
+        with db.writing() as connection:
+            connection.exec_driver_sql(f"ALTER TABLE {old} RENAME TO {new}")
+
+    rename("mailbox", "away")
+    threading.Timer(0.1, rename, ("away", "mailbox")).start()
+    assert next(arriving).data == {"n": 2}
+    closed.set()
+    assert list(arriving) == []

@@ -10,15 +10,15 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple, NoReturn, TypeVar
+from typing import Literal, NamedTuple, NoReturn
 
 from calrun.bench.clock import Clock
 from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
 from calrun.bench.transport import Transport
 
-T = TypeVar("T")
 WireKind = Literal["open", "write", "read", "silence", "down"]
 MAX_REPLY_BYTES = 65536
+_OUT_OF_STEP = "is out of step with its replies, and must be identified again."
 
 
 class WireEvent(NamedTuple):
@@ -68,7 +68,10 @@ class Link:
 
     def open(self) -> None:
         self.close()
-        self._attempt(self._transport.open)
+        try:
+            self._transport.open()
+        except LinkDown as error:
+            self._go_down(error)
         self.is_open = True
         self._log("open")
 
@@ -88,14 +91,18 @@ class Link:
 
     def send_raw(self, data: bytes) -> None:
         """Send bytes with no terminator, such as Ctrl-C or Escape."""
-        self._attempt(self._transport.write, data)
+        try:
+            self._transport.write(data)
+        except LinkDown as error:
+            self._go_down(error)
         self._log("write", data)
 
     def ask(
         self, command: str, pattern: str, *, timeout: float | None = None, skip: str | None = None
     ) -> re.Match[str]:
         """Send `command` and return its one-line reply, all of which must match `pattern`."""
-        self._refuse_if_spoiled()
+        if self.spoiled:
+            raise BadReply(_OUT_OF_STEP)
         self._receive(0.0)
         for line in self._pending().splitlines() if self._buffer else ():
             unasked = line.strip(" \t" + self.framing.prompt)
@@ -112,16 +119,17 @@ class Link:
         Passed over are echoes of commands, lines that match `skip`, and empty lines unless
         `pattern` allows one. Patterns ignore case.
         """
-        self._refuse_if_spoiled()
+        if self.spoiled:
+            raise BadReply(_OUT_OF_STEP)
         timeout = timeout or self.framing.timeout
         deadline = self.time + timeout
         while (line := self._next_line(deadline)) is not None:
             if self._is_echo(line):
                 continue
-            if match := _match(pattern, line):
+            if match := _compiled(pattern).fullmatch(line):
                 self._echoes.clear()
                 return match
-            if line.strip() and not (skip and _match(skip, line)):
+            if line.strip() and not (skip and _compiled(skip).fullmatch(line)):
                 self.reject(f"answered {self._command} with {_shown(line)}, which is not valid.")
         raise self._timed_out(timeout)
 
@@ -175,12 +183,8 @@ class Link:
         self.spoiled = True
         raise BadReply(why)
 
-    def _refuse_if_spoiled(self) -> None:
-        if self.spoiled:
-            raise BadReply("is out of step with its replies, and must be identified again.")
-
     def _is_echo(self, line: str) -> bool:
-        return bool(line.strip()) and line.strip() in self._echoes
+        return (text := line.strip()) in self._echoes and text != ""
 
     def _timed_out(self, timeout: float) -> NoReply:
         self.spoiled = True
@@ -206,28 +210,24 @@ class Link:
         return line.decode(framing.encoding, "replace").lstrip("\r\n" + framing.prompt)
 
     def _receive(self, wait: float) -> bytes:
-        data = self._attempt(self._transport.read, wait)
+        try:
+            data = self._transport.read(wait)
+        except LinkDown as error:
+            self._go_down(error)
         if data or wait:
             self._log("read" if data else "silence", data)
             noise = self.framing.noise
             self._buffer += data.translate(None, noise.encode()) if noise else data
         return data
 
-    def _attempt(self, action: Callable[..., T], *arguments: Any) -> T:
-        try:
-            return action(*arguments)
-        except LinkDown as error:
-            self._log("down", str(error).encode())
-            self.close()
-            raise
+    def _go_down(self, error: LinkDown) -> NoReturn:
+        self._log("down", str(error).encode())
+        self.close()
+        raise error
 
     def _log(self, kind: WireKind, data: bytes = b"") -> None:
-        self.time = self._clock.now()
-        self._record(WireEvent(self.time, self.name, kind, data))
-
-
-def _match(pattern: str, line: str) -> re.Match[str] | None:
-    return _compiled(pattern).fullmatch(line)
+        self.time = time = self._clock.now()
+        self._record(tuple.__new__(WireEvent, (time, self.name, kind, data)))  # twice as quick
 
 
 @lru_cache(maxsize=1024)

@@ -74,7 +74,7 @@ class TcpTransport:
     def open(self) -> None:
         with link_down_on_error("cannot be reached", self.advice):
             self._socket = socket.create_connection(self._address, CONNECT_TIMEOUT)
-            self._socket.settimeout(WRITE_TIMEOUT)
+            self._socket.setblocking(False)  # with a timeout, every call would poll first
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
@@ -85,16 +85,24 @@ class TcpTransport:
 
     def write(self, data: bytes) -> None:
         try:
-            self._connected().sendall(data)
+            connected = self._connected()
+            while data:
+                try:
+                    data = data[connected.send(data) :]
+                except BlockingIOError:
+                    if not select.select([], [connected], [], WRITE_TIMEOUT)[1]:
+                        raise TimeoutError("timed out") from None
         except OSError as error:
             raise _link_down("lost its connection", error, self.advice) from error
 
     def read(self, wait: float) -> bytes:
         try:
             connected = self._connected()
-            if not select.select([connected], [], [], wait)[0]:
+            if not select.select([connected], (), (), wait)[0]:
                 return b""
             data = connected.recv(4096)
+        except BlockingIOError:  # select may cry wolf
+            return self.read(wait)
         except OSError as error:
             raise _link_down("lost its connection", error, self.advice) from error
         if not data:

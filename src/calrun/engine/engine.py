@@ -215,7 +215,8 @@ class Engine:
         """Wait, and be a checkpoint. No decision here rests on the clock."""
         clock = self._station.clock
         while True:
-            clock.sleep(time - clock.now(), self._control.pending)
+            if (left := time - clock.now()) > 0:
+                clock.sleep(left, self._control.pending)
             if not self._checkpoint():
                 return
 

@@ -19,7 +19,7 @@ _ROOM_INTERVAL = 60.0
 _LAYERS = {"dew-point", "frost-point"}
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Taken:
     time: float
     sample: Sample
@@ -89,10 +89,11 @@ class Sampler:
             is_at_point = visit and role != "room" and compatible(raw, wanted)
             driver.expected = convert(visit.point, wanted, raw) if visit and is_at_point else None
         sample = driver.read()
-        time, quantities = driver.link.time, {sample[0].quantity, driver.quantity}
-        is_mirror = quantities <= _LAYERS and getattr(unit.instrument.table, "mirror", None)
-        if len(quantities) > 1 and not is_mirror:
-            raise InvalidReading(f"gives {sample[0].quantity} where {driver.quantity} is wanted.")
+        time, given = driver.link.time, sample[0].quantity
+        if given != driver.quantity and not (
+            {given, driver.quantity} == _LAYERS and getattr(unit.instrument.table, "mirror", None)
+        ):
+            raise InvalidReading(f"gives {given} where {driver.quantity} is wanted.")
         try:
             if role == "room":
                 return Taken(time, sample, sample[0].value)

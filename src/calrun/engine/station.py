@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from calrun.bench import InstrumentError, Link, Options, SerialLine, Source, WrongInstrument
@@ -15,6 +16,7 @@ from calrun.store.journal import Journal
 from calrun.store.recorder import Recorder
 
 T = TypeVar("T")
+_TIME: Callable[[Link], float] = attrgetter("time")
 
 
 @dataclass(eq=False)
@@ -28,11 +30,11 @@ class Unit:
     is_stranger: bool = False
     """Something else answered at its address, and must not be sent its commands."""
 
-    @property
+    @cached_property
     def name(self) -> str:
         return self.instrument.name
 
-    @property
+    @cached_property
     def lane(self) -> str:
         """Units in one lane share a wire, and take turns."""
         return self.instrument.address.adapter or self.instrument.address.name
@@ -77,7 +79,7 @@ class Station:
     @property
     def time(self) -> float:
         """When a link last did something. Every decision uses this, which a replay reproduces."""
-        return max(link.time for link in self._links.values())
+        return max(map(_TIME, self._links.values()))
 
     def __getitem__(self, name: str) -> Unit:
         return self._units[name]
@@ -112,11 +114,13 @@ class Station:
         lanes: dict[str, list[Unit]] = {}
         for unit in units:
             lanes.setdefault(unit.lane, []).append(unit)
-        ends = self.clock.together([partial(_in_turn, lane, action) for lane in lanes.values()])
-        for results, _ in ends:
+        tasks, failures = [partial(_in_turn, lane, action) for lane in lanes.values()], []
+        for results, failure in self.clock.together(tasks):
             for unit, result in results:
                 done(unit, result)
-        if failures := [failure for _, failure in ends if failure]:
+            if failure:
+                failures.append(failure)
+        if failures:
             for unit, _ in failures:
                 self.doubt(unit)
             raise Fault(failures)

@@ -82,14 +82,12 @@ class Reception:
             thread.join()
 
     def _collect(self, db: Database, run_id: int, closed: threading.Event) -> None:
-        last = 0
-        while not closed.wait(_POLL_SECONDS):
-            with suppress(StoreError, TypeError, KeyError):
-                for last, kind, data in mailbox.messages(db, run_id, last):  # noqa: B007, B020
-                    if kind == "request":
-                        self._attendance.control.send(Request(**data))
-                    elif kind == "answer":
-                        self._answers[data["prompt"]] = data["answer"]
+        for _, kind, data in mailbox.arriving(db, run_id, _POLL_SECONDS, closed):
+            with suppress(TypeError, KeyError):
+                if kind == "request":
+                    self._attendance.control.send(Request(**data))
+                elif kind == "answer":
+                    self._answers[data["prompt"]] = data["answer"]
 
 
 class AttendedSimulation:

@@ -3,33 +3,48 @@
 import hashlib
 import heapq
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import astuple
+from typing import Any
 
 from calrun.store.record import Entry, Header, Row, Run, StoredReading, WireRow
+
+Draft = tuple[type[Row], tuple[Any, ...]]
+"""A row's kind, and its fields but for `seq` and the digest."""
 
 _WIRE = struct.Struct(">cqdIII").pack
 _READING = struct.Struct(">cqdqqdIII").pack
 _ENTRY = struct.Struct(">cqdII").pack
 
 
-def _encoded(row: Row) -> bytes:
-    """The row's fields with their lengths, so that no two rows give the same bytes."""
-    if isinstance(row, WireRow):
-        link, kind = row.link.encode(), row.kind.encode()
-        return (
-            _WIRE(b"w", row.seq, row.time, len(link), len(kind), len(row.data))
-            + link
-            + kind
-            + row.data
-        )
-    if isinstance(row, StoredReading):
-        texts = (row.instrument.encode(), row.quantity.encode(), row.unit.encode())
-        value = row.value + 0.0  # SQLite keeps no minus on a zero
-        head = _READING(b"r", row.seq, row.time, row.step, row.sample, value, *map(len, texts))
-        return head + b"".join(texts)
-    kind, text = row.kind.encode(), row.text.encode()
-    return _ENTRY(b"j", row.seq, row.time, len(kind), len(text)) + kind + text
+# Each kind of row is encoded with the lengths of its fields, so that no two give the same bytes.
+def _wire(seq: int, time: float, link: str, kind: str, data: bytes) -> bytes:
+    name, event = link.encode(), kind.encode()
+    return _WIRE(b"w", seq, time, len(name), len(event), len(data)) + name + event + data
+
+
+def _reading(
+    seq: int,
+    time: float,
+    step: int,
+    sample: int,
+    instrument: str,
+    quantity: str,
+    value: float,
+    unit: str,
+) -> bytes:
+    who, what, how = instrument.encode(), quantity.encode(), unit.encode()
+    value += 0.0  # SQLite keeps no minus on a zero
+    head = _READING(b"r", seq, time, step, sample, value, len(who), len(what), len(how))
+    return head + who + what + how
+
+
+def _entry(seq: int, time: float, kind: str, text: str) -> bytes:
+    name, data = kind.encode(), text.encode()
+    return _ENTRY(b"j", seq, time, len(name), len(data)) + name + data
+
+
+_ENCODERS: dict[type[Row], Callable[..., bytes]] = {StoredReading: _reading, Entry: _entry}
 
 
 def digest_of(*parts: bytes | str) -> bytes:
@@ -53,12 +68,30 @@ class Chain:
 
     def add(self, row: Row) -> bytes:
         """Take in a row, and give the digest that it must carry."""
-        self._hash.update(_encoded(row))
         if isinstance(row, WireRow):
+            self._hash.update(_wire(*row))
             return b""
+        self._hash.update(_ENCODERS[type(row)](*row[:-1]))
         digest = self._hash.digest()
         self._hash = hashlib.sha256(digest)
         return digest
+
+
+def chained(drafts: Iterable[Draft], seq: int, digest: bytes) -> list[Row]:
+    """The rows that follow row `seq`, whose digest is given, as a `Chain` will want them."""
+    rows: list[Row] = []
+    covered = [digest]
+    for kind, draft in drafts:
+        seq += 1
+        fields: tuple[Any, ...] = (seq, *draft)
+        if kind is WireRow:
+            covered.append(_wire(*fields))
+        else:
+            covered.append(_ENCODERS[kind](*fields))
+            covered = [hashlib.sha256(b"".join(covered)).digest()]
+            fields += (covered[0],)
+        rows.append(tuple.__new__(kind, fields))  # twice as quick as `kind(*fields)`
+    return rows
 
 
 def rows_of(run: Run, *, wire: bool = True) -> Iterator[Row]:

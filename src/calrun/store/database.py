@@ -138,7 +138,7 @@ class Database:
             connection.commit()
 
     def raw_connection(self) -> sqlite3.Connection:
-        """For the one path that must be as quick as SQLite itself: storing readings."""
+        """For what a run does all the time, which must be as quick as SQLite itself."""
         self.require_file()
         with self.guarded():
             return self._connect()

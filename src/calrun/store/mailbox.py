@@ -4,12 +4,14 @@ It is no part of the record. What the engine acts on, it journals.
 """
 
 import json
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
 from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import delete, insert, select
 
-from calrun.store.database import Database
+from calrun.store.database import Database, StoreError
 from calrun.store.record import to_text
 from calrun.store.tables import mailbox
 
@@ -36,6 +38,22 @@ def messages(db: Database, run_id: int, after: int = 0) -> list[Message]:
     with db.reading() as connection:
         rows = connection.execute(query.order_by(mailbox.c.id)).all()
     return [Message(row.id, row.kind, json.loads(row.text)) for row in rows]
+
+
+def arriving(db: Database, run_id: int, every: float, closed: threading.Event) -> Iterator[Message]:
+    """Each message once, until `closed` is set. A database that fails is tried again."""
+    query = "SELECT id, kind, text FROM mailbox WHERE run_id = ? AND id > ? ORDER BY id"
+    last = 0
+    while not closed.wait(every):
+        # The connection is kept, because opening one costs forty times as much as looking.
+        with suppress(StoreError), db.guarded(), closing(db.raw_connection()) as connection:
+            while True:
+                for number, kind, text in connection.execute(query, (run_id, last)).fetchall():
+                    last = number
+                    with suppress(ValueError):
+                        yield Message(number, kind, json.loads(text))
+                if closed.wait(every):
+                    return
 
 
 def clear(db: Database, run_id: int, *kinds: Kind) -> None:

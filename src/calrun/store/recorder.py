@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
-from calrun.store.chain import Chain, first_digest
+from calrun.store.chain import Draft, chained, first_digest
 from calrun.store.record import Entry, MemoryRun, Row, StoredReading, WireRow, to_text
 
 Observer = Callable[[Entry | StoredReading], None]
@@ -15,7 +15,7 @@ class Recorder:
         self._write = write
         self._seq = seq
         self._digest = digest
-        self._pending: list[Row] = []
+        self._pending: list[Draft] = []
         self.observers: list[Observer] = []
 
     @classmethod
@@ -29,7 +29,7 @@ class Recorder:
 
     def wire(self, event: tuple[float, str, str, bytes]) -> None:
         """Safe to call from any thread. The event is committed with the next reading or entry."""
-        self._pending.append(WireRow(0, *event))
+        self._pending.append((WireRow, event))
 
     def reading(
         self,
@@ -42,12 +42,12 @@ class Recorder:
         unit: str,
     ) -> None:
         self._pending.append(
-            StoredReading(0, time, step, sample, instrument, quantity, value, unit)
+            (StoredReading, (time, step, sample, instrument, quantity, value, unit))
         )
 
     def entry_later(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         """A journal entry that waits for the next commit, for when the disk must not hold us up."""
-        self._pending.append(Entry(0, time, kind, to_text(data)))
+        self._pending.append((Entry, (time, kind, to_text(data))))
 
     def entry(self, time: float, kind: str, data: Mapping[str, Any]) -> int:
         """Commit a journal entry with all that is pending, and return its `seq`."""
@@ -58,21 +58,14 @@ class Recorder:
     def commit(self) -> None:
         """Store what is pending. If that fails it all stays pending, so nothing is lost."""
         count = len(self._pending)
-        while count and isinstance(self._pending[count - 1], WireRow):
+        while count and self._pending[count - 1][0] is WireRow:
             count -= 1  # a commit ends on a row with a digest, where the chain can go on
         if not count:
             return
-        chain, digest = Chain(self._digest), self._digest
-        rows: list[Row] = []
-        for seq, pending in enumerate(self._pending[:count], start=self._seq + 1):
-            make: Callable[[tuple[Any, ...]], Row] = type(pending)._make
-            row = make((seq, *pending[1:]))
-            if chained := chain.add(row):
-                row, digest = make((*row[:-1], chained)), chained
-            rows.append(row)
+        rows = chained(self._pending[:count], self._seq, self._digest)
         self._write(rows)
         del self._pending[:count]
-        self._seq, self._digest = self._seq + count, digest
+        self._seq, self._digest = self._seq + count, rows[-1][-1]
         for observer in self.observers:
             for row in rows:
                 if not isinstance(row, WireRow):

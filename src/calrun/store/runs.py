@@ -1,6 +1,5 @@
 """Runs in the database: reading them, and holding one to write to it."""
 
-import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, fields
@@ -250,15 +249,17 @@ def _writer(db: Database, run_id: int) -> Iterator[Callable[[Sequence[Row]], Non
         for kind, table in _TABLES.items()
     }
     with closing(db.raw_connection()) as connection:
+        execute = connection.cursor().execute
 
         def write(rows: Sequence[Row]) -> None:
             try:
-                with connection:
-                    connection.execute("BEGIN IMMEDIATE")
-                    for row in rows:
-                        connection.execute(statements[type(row)], row)
-            except sqlite3.Error:
+                execute("BEGIN IMMEDIATE")
+                for row in rows:
+                    execute(statements[type(row)], row)
+                execute("COMMIT")  # unlike `commit()`, this is compiled once
+            except BaseException:
                 with db.guarded():
+                    connection.rollback()
                     raise
 
         yield write
