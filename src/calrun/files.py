@@ -57,10 +57,11 @@ def decode(data: bytes, name: str) -> str:
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            too_large = path.stat().st_size > limit  # a pipe has no size, so it is read to tell
+            data = b"" if too_large else file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    if len(data) > limit:
+    if too_large or len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
     return data
 

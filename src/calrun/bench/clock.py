@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Protocol, TypeVar
 
 T = TypeVar("T")
@@ -100,6 +100,11 @@ class SimulatedClock:
         finally:
             self.elapsed = max(end, self.elapsed)
         return results
+
+
+def day_of(seconds: float) -> date:
+    """The day of a clock time, in UTC."""
+    return datetime.fromtimestamp(seconds, UTC).date()
 
 
 def iso_time(seconds: float) -> str:

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterator, Sequence
 
+from calrun.bench.clock import day_of
 from calrun.certificates.figures import Json, exact
 from calrun.certificates.model import AS_FOUND, AS_LEFT
 from calrun.certificates.wording import Words
@@ -22,8 +23,7 @@ def days(run: Run, result: Json) -> tuple[datetime.date, datetime.date]:
     """The first and the last day of the run, in UTC."""
     began = datetime.date.fromisoformat(result["started"][:10])
     times = (entry.time for entry in run.entries if entry.kind == "outcome")
-    last = datetime.datetime.fromtimestamp(max(times, default=run.header.started), datetime.UTC)
-    return began, max(began, last.date())
+    return began, max(began, day_of(max(times, default=run.header.started)))
 
 
 def method_notes(

@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from calrun.errors import InputError, suggest
 from calrun.files import decode
@@ -40,18 +39,6 @@ class Grid:
     rows: list[Cells]
     delimiter: str = ""
     ends_abruptly: bool = False
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            too_large = path.stat().st_size > MAX_BYTES
-            data = b"" if too_large else file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    if too_large or len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES / 1e6:g} MB.")
-    return data
 
 
 def grids(data: bytes, name: str, sheet: str | None = None) -> list[Grid]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calrun.analysis.result import analyse, departures
+from calrun.bench.clock import day_of
 from calrun.engine.engine import Ending
 from calrun.engine.outline import Outline
 from calrun.engine.procedures import plan_job
@@ -141,7 +142,7 @@ def _times(table: Table, options: ImportOptions) -> list[float]:
 
 def _as_it_stood(job: Job, table: Table, first: float, is_example: bool) -> tuple[Job, float]:
     """The job on the day of the first reading, and the run's start."""
-    day = datetime.datetime.fromtimestamp(first, datetime.UTC).date()
+    day = day_of(first)
     try:
         return load_job(job.file.text, job.file.name, day, job.files.__getitem__), first
     except InputError as error:

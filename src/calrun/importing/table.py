@@ -10,8 +10,9 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from calrun.errors import InputError
+from calrun.files import read_bytes
 from calrun.importing import headings
-from calrun.importing.cells import Grid, grids, read_bytes
+from calrun.importing.cells import MAX_BYTES, Grid, grids
 from calrun.importing.layout import LONG_HEADINGS, Layout, find_layout, without_unit
 from calrun.importing.numbers import MISSING, NUMBER, decimal_marks, is_ambiguous, number_in
 from calrun.importing.times import STAMP, BadTime, Order, Times, counted_times, read_times
@@ -86,7 +87,7 @@ class Table:
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Table:
     options = options or ReadOptions()
-    content, name = read_bytes(path), str(path)
+    content, name = read_bytes(path, MAX_BYTES), str(path)
     grid, layout = _the_table(grids(content, name, options.sheet), name)
     table = Table(name, content, grid.sheet, layout.lines, _columns(layout, name))
     if lines := layout.passed_over:

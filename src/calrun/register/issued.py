@@ -1,10 +1,10 @@
 """A certificate issued here, as the tables of a standard and as a link of the chain."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any
 
 from calrun.analysis.comparison import AS_LEFT
+from calrun.bench.clock import day_of
 from calrun.errors import InputError
 from calrun.files import parse_toml
 from calrun.register.tabulating import Json, Row, curve_of, table_of
@@ -25,7 +25,7 @@ def origin_of(run: Run, uuc: str, analysis: int) -> Json:
     table = job["uuc"][names.index(uuc)]
     return {
         "started": header.started,
-        "date": datetime.fromtimestamp(header.started, UTC).date().isoformat(),
+        "date": day_of(header.started).isoformat(),
         "sheet": {key: table[key] for key in (*_OF_THE_UUC, *CONVERSIONS) if key in table},
         "functions": [function["name"].strip() for function in job.get("functions", ())],
         "adjusted_before": table.get("adjusted", False),

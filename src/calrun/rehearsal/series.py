@@ -20,6 +20,7 @@ from calrun.bench.clock import GLANCE
 from calrun.engine.control import Control, Request
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job, load_job
+from calrun.machine import usable_cores
 from calrun.rehearsal.tally import Tally
 from calrun.rehearsal.trial import Trial, check_rehearsal, run_trial, with_truth
 from calrun.runner import Checked, check_job
@@ -63,16 +64,10 @@ def trials(
         raise InputError(f"the number of runs must be from 1 to {MAX_RUNS}.")
     checked, first = check_rehearsal(job), (seed - 1) * MAX_RUNS + 1
     seeds, stop = range(first, first + runs), stop or Control()
-    workers = min(cores or _cores(), runs, _MOST_WORKERS)
+    workers = min(cores or usable_cores(), runs, _MOST_WORKERS)
     if workers == 1:
         return _one_by_one(checked, seeds, stop)
     return _side_by_side(_Portable.of(job), seeds, workers, stop)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class _Following(Control):

@@ -6,10 +6,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from calrun.analysis.result import departures
+from calrun.bench.clock import day_of
 from calrun.errors import CalrunError, InputError
 from calrun.files import read_text
 from calrun.jobs import Job, load_job
@@ -147,11 +148,7 @@ def job_on(queued: QueuedJob, moment: float, db_path: Path) -> Job:
         is_standard = name.startswith(STANDARD)
         return standards(name.removeprefix(STANDARD)) if is_standard else queued.files[name]
 
-    return load_job(queued.job_text, queued.job_name, _day(moment), fetch)
-
-
-def _day(moment: float) -> date:
-    return datetime.fromtimestamp(moment, UTC).date()
+    return load_job(queued.job_text, queued.job_name, day_of(moment), fetch)
 
 
 def preflight(
@@ -188,7 +185,7 @@ def _examine(
     if run:
         prospect.notes.append(f"It goes on with run {run.id}.")
     elif not job.override:
-        later = departures(replace(job, date=_day(prospect.finish)), outline.visits)
+        later = departures(replace(job, date=day_of(prospect.finish)), outline.visits)
         prospect.notes += [f"By its end, {text}. A later start is refused." for text in later]
     with suppress(InputError):
         if read_text(Path(queued.job_name)) != queued.job_text:

@@ -1,11 +1,10 @@
 """A stored run's job and result."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
 
 from calrun.analysis.comparison import Json
 from calrun.analysis.result import analyse, events_of
-from calrun.bench.clock import iso_time
+from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Job, load_job
 from calrun.store.journal import Journal
@@ -21,7 +20,7 @@ def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
             raise InputError(f"the run did not keep a file {name}")
         return run.files[name]
 
-    day = datetime.fromtimestamp(header.started, UTC).date()
+    day = day_of(header.started)
     job = load_job(header.job_text if text is None else text, name or header.job_name, day, fetch)
     return replace(job, override=header.options.get("override", ""))
 

@@ -5,7 +5,6 @@ how many cores share the work.
 """
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from calrun.errors import InputError
+from calrun.machine import usable_cores
 from calrun.uncertainty.budget import Budget
 from calrun.uncertainty.correlation import Group
 from calrun.uncertainty.expression import Input, Operand, Step, Uncertain, value_of, walk
@@ -111,11 +111,6 @@ def _ranks(count: int, probability: float) -> tuple[int, int]:
     return low, low + covered
 
 
-def _cores() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)
-    return len(allowed(0)) if allowed else os.cpu_count() or 1
-
-
 def _check_request(trials: int | str, seed: int, probability: float, operations: int) -> int:
     """The most trials to make."""
     if seed < 0:
@@ -196,7 +191,7 @@ def _run(model: _Model, results: Array, adaptive: float | None) -> list[tuple[in
         return summary, (mean, math.sqrt(squares / size), *ends)
 
     blocks, figures = [], []
-    pool = ThreadPoolExecutor(min(_cores(), 16))
+    pool = ThreadPoolExecutor(min(usable_cores(), 16))
     try:
         for summary, found in pool.map(work, range(math.ceil(len(results) / BLOCK))):
             blocks.append(summary)
