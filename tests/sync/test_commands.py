@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support.overnight import write_job
+from support.overnight import scripted_job, write_job
 from support.postgres import sql
 from support.register import QUICK, ok, refused
 from support.runs import calrun
@@ -37,6 +37,16 @@ def test_the_reading_commands_give_what_the_bench_gives(url):
     assert "agrees" in ok("replay", 2, "--db", url).err
     ok("certificate", 2, "--db", url, "-o", "draft.html")
     ok("verify", "--db", url)
+
+
+def test_a_script_from_the_central_database_runs_only_with_trust(url):
+    ok("run", scripted_job("scripted.toml"), "--simulate")
+    ok("sync", url)
+    Path("script-ran").unlink()
+    ran = calrun("replay", 1, "--db", url)
+    assert (ran.status, "--trust" in ran.err, Path("script-ran").exists()) == (2, True, False)
+    ok("replay", 1, "--db", url, "--trust")
+    assert Path("script-ran").exists()
 
 
 @pytest.mark.parametrize(

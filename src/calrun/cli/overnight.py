@@ -60,7 +60,7 @@ def replay(
     what: Annotated[str, typer.Argument(metavar="RUN-or-FILE", help="A run's number, or a pack.")],
     db: AnyDb = DEFAULT_DB,
     trust: Annotated[
-        bool, typer.Option("--trust", help="Let the procedure script in a pack run.")
+        bool, typer.Option("--trust", help="Let a procedure script from a pack or a URL run.")
     ] = False,
     speed: Speed = None,
     simulators: Annotated[
@@ -77,6 +77,7 @@ def replay(
     from calrun import plugins
     from calrun.runner import job_of
     from calrun.runner.replaying import replay_run
+    from calrun.store import is_url
     from calrun.store.chain import first_break
     from calrun.store.pack import Pack
 
@@ -89,10 +90,11 @@ def replay(
                 raise InputError("the run was imported from a table, and has no commands to send.")
             _report_forms(plugins.load("bench", "compared")(run, job), as_json)
             return
-        if isinstance(run, Pack) and job.heading.procedure in job.files and not trust:
+        is_packed, script = isinstance(run, Pack), job.heading.procedure
+        if (is_packed or is_url(db)) and script in job.files and not trust:
             raise InputError(
-                f"{what} holds the script {job.heading.procedure}, which could do anything that "
-                "you can. If you trust whoever made it, add --trust."
+                f"{what if is_packed else f'run {what}'} holds the script {script}, which could do "
+                "anything that you can. If you trust whoever made it, add --trust."
             )
         result = replay_run(run, speed=speed)
         if isinstance(run, Pack):
