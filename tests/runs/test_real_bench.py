@@ -5,9 +5,14 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 import pytest
 
+from calrun.engine.control import Request
+from calrun.jobs import load_job
+from calrun.runner import Attendance, RunOptions, start_run
+from calrun.store.database import Database
 from calrun_simulators.server import PtyPort, Server, SocketPort
 from support.benches import count_readings, quick_job, served, simulator_of, wait_for
 from support.runs import CALRUN, calrun, calrun_process, edited
@@ -90,6 +95,24 @@ def test_after_a_kill_safe_and_resume_put_things_right(folder):
         assert calrun("resume", 1, "--json").json["status"] == "complete"
         assert settings(bench) == before  # as the first process found them, not the second
     assert calrun("replay", 1).status == 0
+
+
+@pytest.mark.parametrize(("last_day", "has_expired"), [("2025-06-30", True), ("2999-01-01", False)])
+def test_a_certificate_that_expired_before_a_resume_is_a_departure(
+    folder, monkeypatch, last_day, has_expired
+):
+    then, stopped = datetime(2025, 6, 1, tzinfo=UTC), Attendance()
+    stopped.control.send(Request("abort", "a test"))
+    dated = quick_job().replace("# valid_until = 2026-03-18", f"valid_until = {last_day}")
+    with served(dated) as (text, _):
+        with monkeypatch.context() as patch:
+            patch.setattr("time.time", then.timestamp)
+            job = load_job(text, date=then.date())
+            start_run(Database("calrun.db", create=True), job, RunOptions(), stopped)
+        resumed = calrun("resume", 1, "--json")
+    assert calrun("certificate", 1, "-o", "c.html").status == 0
+    said = (resumed.err, str(resumed.json["departures"]), (folder / "c.html").read_text("utf-8"))
+    assert [f"EXAMPLE-2025 expired on {last_day}" in each for each in said] == [has_expired] * 3
 
 
 def test_a_second_process_can_look_but_not_take(folder):

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from datetime import date
 from typing import Any, Protocol
 
 from calrun import __version__, plugins
 from calrun.analysis.comparison import Json
 from calrun.analysis.observations import Observations, ideal, observe
-from calrun.bench.clock import iso_time
+from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import Certificate
@@ -54,6 +55,21 @@ def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def expired_since(job: Job, day: date) -> list[str]:
+    """The certificates that were valid when the run began, and are not on `day`."""
+    own = (c for function in job.functions or (None,) for c in job.certificates(function)[-1:])
+    in_force = (*own, *job.meter_certificates().values())
+    found = (text for c in in_force if not c.expiry(job.date) and (text := c.expiry(day)))
+    return list(dict.fromkeys(found))
+
+
+def _late_departures(job: Job, journal: Journal) -> Iterator[str]:
+    if journal.measured:
+        day = day_of(max(attempt.time for attempt in journal.measured.values()))
+        for text in expired_since(job, day):
+            yield f"{text}, and the measurements went on until {day}"
+
+
 def _room_departures(job: Job, room: dict[str, list[float]]) -> Iterator[str]:
     for quantity, (low, high) in room.items():
         limits, unit = job.room.limits_of(quantity)
@@ -95,6 +111,7 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
         ],
         "departures": [
             *(f"{text}; allowed because: {job.override}" for text in departures(job, visits)),
+            *_late_departures(job, journal),
             *_room_departures(job, room),
         ],
         "room": room,

@@ -174,9 +174,13 @@ def resume(
     from calrun.cli.terminal import attended
     from calrun.runner import resume_run
     from calrun.runner.notifications import notifying
+    from calrun.runner.results import lapses
     from calrun.store.database import Database
+    from calrun.store.runs import StoredRun
 
     database = Database(db)
+    for text in lapses(StoredRun(database, run_id)):
+        warn(text)
     with attended(patient) as (attendance, _), notifying(attendance, warn):
         ending = resume_run(database, run_id, attendance)
     _report(database, run_id, ending, as_json)

@@ -19,7 +19,7 @@ from calrun.reports.result import duration
 from calrun.runner.attendance import Attendance, Reception
 from calrun.runner.bench_checks import Answer, roll_call
 from calrun.runner.checking import Checked
-from calrun.runner.results import job_of
+from calrun.runner.results import job_of, lapses
 from calrun.runner.sessions import RunOptions, new_header, prepare, real_bench, simulated_bench
 from calrun.runner.standards import standards_for
 from calrun.store.journal import Journal
@@ -183,7 +183,7 @@ def _examine(
     if options.simulate:
         prospect.notes.append(f"On a real bench it would take about {duration(seconds)}.")
     if run:
-        prospect.notes.append(f"It goes on with run {run.id}.")
+        prospect.notes += [f"It goes on with run {run.id}.", *lapses(run)]
     elif not job.override:
         later = departures(replace(job, date=day_of(prospect.finish)), outline.visits)
         prospect.notes += [f"By its end, {text}. A later start is refused." for text in later]

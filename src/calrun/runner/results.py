@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from calrun.analysis.comparison import Json
-from calrun.analysis.result import analyse, events_of
+from calrun.analysis.result import analyse, events_of, expired_since
 from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Job, load_job
+from calrun.jobs.loading import today
 from calrun.store.journal import Journal
 from calrun.store.record import Run, Status
 
@@ -23,6 +24,16 @@ def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
     day = day_of(header.started)
     job = load_job(header.job_text if text is None else text, name or header.job_name, day, fetch)
     return replace(job, override=header.options.get("override", ""))
+
+
+def lapses(run: Run) -> list[str]:
+    """What someone who resumes the run today should know of its certificates."""
+    if run.header.simulated:  # it goes on in its own time
+        return []
+    return [
+        f"Since the run began, {text}. Measuring on is a departure, which the result will list."
+        for text in expired_since(job_of(run), today())
+    ]
 
 
 def result_of(run: Run, *, number: int | None = None, analysis: Json | None = None) -> Json:
