@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from calrun.store import is_url
 from support.overnight import scripted_job, write_job
 from support.postgres import sql
 from support.register import QUICK, ok, refused
@@ -71,12 +72,26 @@ def test_commands_that_write_refuse_a_url(command, folder, never_reached):
         "postgresql://lab:a@hush@127.0.0.1/lab", "postgresql://lab:1/hush@127.0.0.1/lab",
         "postgresql://lab:hush%zz@127.0.0.1/lab", "postgresql://127.0.0.1/lab?password=a&hush",
         "postgresql://127.0.0.1?password=a@hush", "postgresql://lab:hush@[::1/lab",
+        "postgresql:/lab:hush@127.0.0.1/lab", "jdbc:postgresql://lab:hush@127.0.0.1/lab",
+        "lab:hush@127.0.0.1/lab", "'postgresql://lab:hush@127.0.0.1/lab'",
+        "postgresql://lab@127.0.0.1/lab&password=hush",
     ],
 )  # fmt: skip
-def test_a_wrong_url_is_not_repeated(wrong, folder, never_reached):
-    said = refused("sync", wrong)
+@pytest.mark.parametrize("command", ["sync", "runs --db"])
+def test_a_wrong_url_is_not_repeated(command, wrong, folder, never_reached):
+    said = refused(*command.split(), wrong)
     assert "postgresql://USER@HOST" in said and "hush" not in said
     assert not list(folder.iterdir())
+
+
+def test_a_url_is_no_name_for_a_bench(never_reached):
+    url = "postgresql://lab:hush@127.0.0.1/lab"
+    assert "hush" not in refused("sync", url, "--bench", url)
+
+
+@pytest.mark.parametrize("path", ["C://lab/a.db", r"C:\me@lab\a.db", "/home/me@lab/12:30@a.db"])
+def test_a_files_name_is_not_taken_for_a_url(path):
+    assert not is_url(path)
 
 
 @pytest.mark.parametrize("command", ["runs", "replay", "show 1", "sync calrun.db", ""])

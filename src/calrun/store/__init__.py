@@ -4,10 +4,15 @@ import re
 
 from calrun.errors import InputError
 
+_OF_A_SERVER = r"(?i)[a-z][a-z0-9+]://|postgres(?:ql)?:|password\s*=|^\s*[^\s/\\:]{2,}:[^\\]*@"
+
 
 def is_url(where: object) -> bool:
-    """Whether `--db` names the central database. It is here because `--help` loads it."""
-    return isinstance(where, str) and bool(re.match(r"\s*[A-Za-z][A-Za-z0-9+]+://", where))
+    """Whether `--db` names the central database. It is here because `--help` loads it.
+
+    A mistyped URL counts too, since a file's name is shown, and it may hold a password.
+    """
+    return isinstance(where, str) and bool(re.search(_OF_A_SERVER, where))
 
 
 def only_sync_writes() -> InputError:

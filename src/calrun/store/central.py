@@ -69,7 +69,9 @@ def _settings(url: str) -> dict[str, Any]:
     if re.fullmatch(r"(?:[^@/?]*@)?[^@]*", found[1]):
         try:
             settings = conninfo_to_dict(f"postgresql://{found[1]}")
-            if re.fullmatch("[0-9,]*", str(settings.get("port", ""))):
+            shown = str([value for key, value in settings.items() if "password" not in key])
+            is_port = re.fullmatch("[0-9,]*", str(settings.get("port", "")))
+            if is_port and "password=" not in shown.lower():
                 return settings
         except (psycopg.Error, UnicodeError):
             pass
