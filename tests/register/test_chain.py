@@ -137,7 +137,7 @@ def test_a_simulated_run_never_enters_a_real_chain():
     assert measure(barometer_job("WORK"), simulated=True)["certificates"][0]["number"] == "SIM-1"
     assert "--simulate" in refused("run", "job.toml")
     issue(measure(barometer_job("REF", "WORK"), age=9), "C-1")
-    issue(tried, "SIM-2", replaces="C-1")
+    issue(measure(barometer_job("REF", "WORK"), simulated=True), "SIM-2", replaces="C-1")
     assert [c.number for c in job_from(barometer_job("WORK")).certificates()] == ["C-1"]
     assert ask("history", "WORK")["drift"][0]["largest_change"] is None
 

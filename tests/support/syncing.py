@@ -9,8 +9,11 @@ from pathlib import Path
 from calrun.store.database import Database
 from calrun.store.record import Header
 from calrun.store.runs import hold_run, new_run
+from certificates.making import DETAILS, laboratory
+from support.register import SHEET, barometer_job, certificate, measure, ok
 from support.runs import calrun
 
+REFERENCE = SHEET + certificate("OUT-1", 300)
 HEADER = Header("", 1.7e9 + 0.1, "A run", "job.toml", "", "Technician", "calrun", True)
 
 
@@ -29,6 +32,24 @@ def sync(bench, url, status=0, named=True):
 
 def kinds(outcome):
     return [problem["kind"] for problem in outcome["problems"]]
+
+
+def measured(bench, uuc_id, standard="REF"):
+    with on(bench):
+        return measure(barometer_job(standard, uuc_id))["id"]
+
+
+def issue(bench, run, *more):
+    with on(bench):
+        if not Path("laboratory.toml").exists():
+            laboratory("")
+        return ok("certificate", run, "--issue", *DETAILS, *more, "--json").json[0]
+
+
+def calibrate(bench, uuc_id, pattern=None, standard="REF"):
+    with on(bench):
+        laboratory(f'number = "{pattern}"' if pattern else "")
+    return issue(bench, measured(bench, uuc_id, standard), "--serial", uuc_id or "7")
 
 
 def record(bench, values=(1.5, 2.5), status="complete", text="probe", files=None):

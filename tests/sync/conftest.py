@@ -3,6 +3,8 @@ import os
 import pytest
 
 from support.postgres import running_server, sql
+from support.register import enter
+from support.syncing import REFERENCE, on, sync
 
 
 @pytest.fixture(scope="session")
@@ -24,4 +26,15 @@ def url(server):
     """An empty central database. An emptied one costs far less than a new one."""
     url = server.url("postgres")
     sql(url, "DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    return url
+
+
+@pytest.fixture
+def shared(url, monkeypatch):
+    """Two benches that both have the standard REF. They issue without the trial print."""
+    monkeypatch.setattr("calrun.certificates.issuing.render", lambda *_: b"")
+    with on("a"):
+        enter("REF", REFERENCE)
+    sync("a", url)
+    assert sync("b", url)["received"] == 2
     return url

@@ -5,39 +5,20 @@ from pathlib import Path
 
 import pytest
 
-from calrun.errors import InputError
-from certificates.making import DETAILS, laboratory, page_text
+from calrun.errors import CalrunError, InputError
 from support.postgres import sql
 from support.register import (
     SHEET,
     ask,
     barometer_job,
-    certificate,
+    day,
     enter,
     job_from,
-    measure,
     ok,
     refused,
 )
 from support.runs import calrun
-from support.syncing import copy, kinds, on, sync, tamper
-
-REFERENCE = SHEET + certificate("OUT-1", 300)
-
-
-@pytest.fixture(autouse=True)
-def no_trial_printing(monkeypatch):
-    monkeypatch.setattr("calrun.certificates.issuing.render", lambda *_: b"")
-
-
-@pytest.fixture
-def shared(url):
-    """Two benches that both have the standard REF."""
-    with on("a"):
-        enter("REF", REFERENCE)
-    sync("a", url)
-    assert sync("b", url)["received"] == 2
-    return url
+from support.syncing import REFERENCE, calibrate, issue, kinds, on, sync, tamper
 
 
 def set_drift(bench, drift):
@@ -45,16 +26,12 @@ def set_drift(bench, drift):
         return enter("REF", f'drift = "{drift} hPa"', "--why", f"seen on {bench}")[0]["uuid"]
 
 
+def status_of(standard, db):
+    return ask("show", standard, "--db", db)["status"]
+
+
 def drift_on(db):
     return ask("show", "REF", "--db", db)["sheet"]["drift"]
-
-
-def calibrate(bench, uuc_id, pattern=None, standard="REF"):
-    with on(bench):
-        laboratory(f'number = "{pattern}"' if pattern else "")
-        run = measure(barometer_job(standard, uuc_id))["id"]
-        more = ("--serial", uuc_id, "--json")
-        return ok("certificate", run, "--issue", *DETAILS, *more).json[0]
 
 
 def test_a_standard_calibrated_at_one_bench_serves_at_another(shared):
@@ -145,47 +122,71 @@ def test_altered_rows_are_not_fetched_and_are_found_once_fetched(shared):
     assert ran.status == 1 and "ledger of a, row 1" in ran.err
 
 
-def test_one_pattern_on_two_benches_is_told_before_any_issue(shared):
-    for bench, pattern in (("a", "L-{count}"), ("b", "L-{count:4}")):
-        with on(bench):
-            laboratory(f'number = "{pattern}"')
-    sync("a", shared)
-    assert kinds(sync("b", shared, status=1)) == kinds(sync("a", shared, status=1)) == ["numbering"]
+def test_an_altered_row_that_was_fetched_serves_no_job(shared):
+    tamper("b", "UPDATE received SET text = replace(text, '0.2]', '9.2]')")
+    with on("b"), pytest.raises(CalrunError, match="does not match its digest"):
+        job_from(barometer_job("REF"))
+    assert kinds(sync("b", shared, status=1)) == ["altered"]
 
 
-def test_a_number_given_twice_overwrites_nothing_and_can_be_replaced(shared):
-    first, second = calibrate("a", "ONE", "L-{count}"), calibrate("b", "TWO", "L-{count}")
-    assert first["number"] == second["number"] == "L-1"
+@pytest.mark.parametrize("command", [("withdraw", "REF", "OUT-1"), ("out-of-tolerance", "REF")])
+def test_a_cancel_does_not_undo_what_another_bench_did_unseen(shared, command):
+    ask(*command, "--why", "recalled", "--db", "a/calrun.db")
+    ask(*command, "--why", "a slip", "--db", "b/calrun.db")
+    ask(*command, "--why", "the wrong one", "--cancel", "--db", "b/calrun.db")
     sync("a", shared)
-    assert "L-1 was given to different" in sync("b", shared, status=1)["problems"][1]["message"]
-    assert "Give the RUN" in refused(
-        "certificate", "--number", "L-1", "--db", shared, "-o", "c.html"
-    )
-    assert len(ask("impact", "REF", "--db", shared)["certificates"]) == 2
-    with on("b"):
-        with pytest.raises(InputError, match="L-1 was given"):
-            job_from(barometer_job("ONE"))
-        laboratory('number = "B-{count}"')
-        ok("certificate", 1, "--issue", *DETAILS, "--replaces", "L-1", "--reason", "its number")
-    sync("b", shared), sync("a", shared)
-    listed = ok("certificates", "--db", shared, "--json").json
-    assert [(each["id"], each["number"], each["replaced_by"]) for each in listed] == [
-        ("ONE", "L-1", None), ("TWO", "L-1", "B-1"), ("TWO", "B-1", None),
-    ]  # fmt: skip
-    held = {each["id"]: each["certificate"] for each in ask("list", "--db", "a/calrun.db")}
-    assert held == {"REF": "OUT-1", "ONE": "L-1", "TWO": "B-1"}
-    ok("certificate", 1, "--number", "L-1", "--db", shared, "-o", "c.html")
-    assert first["digest"] in page_text()
+    assert kinds(sync("b", shared, status=1)) == ["conflict"]
 
 
-def test_a_copy_takes_a_new_mark_and_a_restored_file_its_numbers(shared):
-    copy("a", "backup"), copy("a", "twin")
-    assert "same mark" in sync("twin", shared)["notes"][0]
-    first, other = calibrate("a", "ONE"), calibrate("twin", "TWO")
-    assert first["number"] != other["number"]
-    sync("a", shared), sync("twin", shared)
-    copy("backup", "a")
+@pytest.mark.parametrize("command", [("withdraw", "REF", "OUT-1"), ("out-of-tolerance", "REF")])
+def test_what_two_benches_both_did_is_no_conflict_and_is_cancelled_once(shared, command):
+    for bench in "ab":
+        ask(*command, "--why", f"seen on {bench}", "--db", f"{bench}/calrun.db")
+    sync("a", shared), sync("b", shared)
+    assert status_of("REF", shared) != "valid"
+    ask(*command, "--why", "it was another", "--cancel", "--db", "b/calrun.db")
+    sync("b", shared)
+    assert status_of("REF", shared) == "valid"
+
+
+def test_a_slow_clock_does_not_put_a_finding_before_a_known_calibration(shared, monkeypatch):
+    calibrate("a", "WORK")
+    sync("a", shared), sync("b", shared)
+    an_hour_ago = time.time() - 3600
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", lambda: an_hour_ago)
+        ask("out-of-tolerance", "WORK", "--why", "dropped", "--db", "b/calrun.db")
+    assert status_of("WORK", "b/calrun.db") == "out of tolerance"
+
+
+@pytest.mark.parametrize("uuc_id", ["WORK", None])
+def test_a_certificate_that_was_entered_from_its_dcc_falls_with_the_issue(shared, uuc_id):
+    first = calibrate("a", uuc_id)["number"]
+    ok("certificate", 1, "--db", "a/calrun.db", "-o", "work.xml")
+    ask("add", "work.xml", "--id", "WORK", "--valid-until", day(99), "--db", "b/calrun.db")
+    sync("a", shared), sync("b", shared)
+    (held,) = ask("show", "WORK", "--db", shared)["certificates"]
+    assert (held["certificate"], held["valid_until"], held["void"]) == (first, day(99), None)
+    second = issue("a", 1, "--replaces", first, "--reason", "wrong figures")["number"]
     sync("a", shared)
-    assert calibrate("a", "THREE")["number"] == first["number"][:-1] + "2"
+    assert ask("show", "WORK", "--db", shared)["certificate"] == (uuc_id and second)
+
+
+def test_a_certificate_given_to_two_instruments_is_a_conflict_until_one_is_chosen(shared):
+    give = ("add", "--issued", calibrate("a", None)["number"], "--id")
+    sync("a", shared), sync("b", shared)
+    ask(*give, "ONE", "--db", "a/calrun.db"), ask(*give, "TWO", "--db", "b/calrun.db")
     sync("a", shared)
-    ok("verify", "--db", shared)
+    assert kinds(sync("b", shared, status=1)) == ["conflict"]
+    assert status_of("ONE", shared) == status_of("TWO", shared) == "in conflict"
+    assert "--why" in refused("register", *give, "ONE", "--db", "b/calrun.db")
+    for mine, other in (("ONE", "TWO"), ("TWO", "ONE"), ("ONE", "TWO")):
+        ask(*give, mine, "--why", "its label", "--db", "b/calrun.db")
+        sync("b", shared)
+        assert (status_of(mine, shared), status_of(other, shared)) == ("valid", "no certificate")
+
+
+def test_ids_that_differ_only_in_case_are_pointed_out(shared):
+    with on("c"):
+        enter("Ref", REFERENCE)
+    assert "REF and Ref are two instruments" in sync("c", shared)["notes"][0]

@@ -19,6 +19,7 @@ def latest_issued(source: Analysed, uuc: str, analysis: int | None) -> Certifica
     with source.run.db.reading() as connection:
         found = ledger.issued_for(connection, source.result["uuid"], uuc)
     fitting = [each for each in found if analysis in (None, each.data["analysis"])]
+    fitting = [each for each in fitting if each.rests_on(source.run)]
     return fitting[-1].certificate if fitting else None
 
 

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 
 from calrun.certificates import ledger
 from calrun.certificates.contents import lacking
+from calrun.certificates.document import words_of
 from calrun.certificates.drafting import Analysed, Details, Draft
 from calrun.certificates.formats import render
 from calrun.certificates.model import Certificate
@@ -21,8 +22,10 @@ from calrun.store.tables import runs
 _OF_ONE_ISSUE = {"by", "role", "replaces", "reason"}
 
 
-def find_issue(connection: Connection, number: str, run: str | None = None) -> ledger.Issue:
-    if found := ledger.numbered(connection, number, run):
+def find_issue(
+    connection: Connection, number: str, run: str | None = None, uuc: str | None = None
+) -> ledger.Issue:
+    if found := ledger.numbered(connection, number, run, uuc):
         return found
     raise InputError(f"there is no certificate {number}. `calrun certificates` lists them.")
 
@@ -32,7 +35,7 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
     if not details.replaces:
         return details
     with source.run.db.reading() as connection:
-        old = find_issue(connection, details.replaces, source.result["uuid"]).data
+        old = find_issue(connection, details.replaces, source.result["uuid"], uuc).data
     if (old["run"], old["uuc"]) != (source.result["uuid"], uuc):
         return details
     return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
@@ -59,23 +62,31 @@ def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certi
         trial = each.certificate.model_copy(update={"number": number, "issued": today})
         for suffix in (".pdf", ".html"):
             render(trial, suffix, run)
-    origins = {each.uuc: origin_of(run, each.uuc, source.result["analysis"]) for each in drafts}
+    analysis = source.result["analysis"]
+    result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
+    seal = {"rows": result.seq, "digest": result.digest.hex()}
+    basis = {d.uuc: {"origin": origin_of(run, d.uuc, analysis), "seal": seal} for d in drafts}
     with run.db.writing() as connection:
-        return [_freeze(connection, each, origins[each.uuc], pattern, today) for each in drafts]
+        return [_freeze(connection, each, basis[each.uuc], pattern, today) for each in drafts]
 
 
-def _check_succession(connection: Connection, draft: Draft) -> None:
+def _check_succession(connection: Connection, draft: Draft) -> list[ledger.Issue]:
+    """What it replaces: the one named, then any that a copy of the file issued beside that."""
     new = draft.certificate
-    for earlier in ledger.issued_for(connection, new.run, draft.uuc):
-        number = earlier.number
-        if number != new.replaces and not ledger.replacement_of(connection, number, earlier.digest):
-            raise InputError(
-                f"{draft.uuc} of run {new.run_id} has certificate {number} already. "
-                f"To correct it, add --replaces {number} and --reason."
-            )
+    standing = [
+        each
+        for each in ledger.issued_for(connection, new.run, draft.uuc)
+        if not ledger.replacement_of(connection, each.number, each.digest)
+    ]
+    named = [each for each in standing if each.number == new.replaces]
+    if standing and not named:
+        raise InputError(
+            f"{draft.uuc} of run {new.run_id} has certificate {standing[0].number} already. "
+            f"To correct it, add --replaces {standing[0].number} and --reason."
+        )
     if not new.replaces:
-        return
-    old = find_issue(connection, new.replaces, new.run)
+        return []
+    old = named[-1] if named else find_issue(connection, new.replaces, new.run, draft.uuc)
     if later := ledger.replacement_of(connection, old.number, old.digest):
         raise InputError(f"{old.number} was replaced already, by {later.number}.")
     if old.data["simulated"] != new.simulated:
@@ -91,12 +102,13 @@ def _check_succession(connection: Connection, draft: Draft) -> None:
             f"{old.number} is for another item: {was.name}, {was.serial or was.id}. "
             "Check the number and --uuc."
         )
+    return [old, *(each for each in standing if each is not old)]
 
 
 def _freeze(
-    connection: Connection, draft: Draft, origin: dict[str, Any], pattern: str, today: datetime.date
+    connection: Connection, draft: Draft, basis: dict[str, Any], pattern: str, today: datetime.date
 ) -> Certificate:
-    _check_succession(connection, draft)  # another process may have issued it meanwhile
+    replaced = _check_succession(connection, draft)  # another process may have issued it meanwhile
     number = next_number(
         pattern,
         ledger.numbers(connection),
@@ -105,6 +117,9 @@ def _freeze(
         simulated=draft.certificate.simulated,
     )
     model = draft.certificate.model_copy(update={"number": number, "issued": today})
+    if others := dict.fromkeys(each.number for each in replaced if each.number != model.replaces):
+        remark = words_of(model)("also_replaces", numbers=", ".join(others))
+        model = model.model_copy(update={"remarks": (*model.remarks, remark)})
     data = {
         "number": number,
         "run": model.run,
@@ -116,15 +131,15 @@ def _freeze(
         "replaces": model.replaces or None,
         "simulated": model.simulated,
         "laboratory": model.laboratory.name,
-        "origin": origin,
+        **basis,
         "results": draft.results,
         "details": draft.details.model_dump(
             mode="json", exclude_defaults=True, exclude=_OF_ONE_ISSUE
         ),
         "model": model.model_dump(mode="json", exclude={"digest"}),
     }
-    if model.replaces:  # another bench may have given the same number
-        data["replaces_digest"] = find_issue(connection, model.replaces, model.run).digest
+    if replaced:  # by digest, since another bench may have given the same number
+        data["replaces_digest"], *data["also_replaces"] = (each.digest for each in replaced)
     append(connection, ledger.KIND, number, data)
     return find_issue(connection, number).certificate
 
@@ -134,7 +149,7 @@ def list_certificates(db: Database) -> list[dict[str, Any]]:
     with db.reading() as connection:
         found = ledger.issues(connection)
         here = {row.uuid: row.id for row in connection.execute(select(runs.c.uuid, runs.c.id))}
-    later = {i.data.get("replaces_digest", i.data["replaces"]): i.number for i in found}
+    later = {before: each.number for each in found for before in each.replaced}
     return [
         summary(each.certificate, later.get(each.digest) or later.get(each.number))
         | {"run": here.get(each.data["run"])}

@@ -9,13 +9,21 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from calrun.certificates.model import Certificate
 from calrun.errors import CalrunError, InputError
+from calrun.register.versions import places
 from calrun.store.chain import first_break
-from calrun.store.ledger import KnownRow, known, known_rows, parents_first
-from calrun.store.runs import StoredRun
+from calrun.store.ledger import (
+    ISSUE,
+    SEE_VERIFY,
+    KnownRow,
+    is_withheld,
+    known,
+    known_rows,
+    parents_first,
+)
+from calrun.store.runs import StoredRun, digest_at
 from calrun.store.tables import withheld
 
-KIND = "issue"
-_SEE_VERIFY = "`calrun verify` shows what was altered."
+KIND = ISSUE
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,19 @@ class Issue:
     """Where it was issued, if not from this file."""
 
     @property
+    def replaced(self) -> set[str]:
+        """The digests of those that it replaces; the number, where its row has no digest."""
+        named = self.data.get("replaces_digest", self.data["replaces"])
+        return {*filter(None, [named]), *self.data.get("also_replaces", ())}
+
+    def rests_on(self, run: StoredRun) -> bool:
+        """False if the run was resumed or analysed again in a copy, and this was issued there."""
+        if not (seal := self.data.get("seal")):
+            return True
+        with run.db.reading() as connection:
+            return bool(digest_at(connection, run.id, seal["rows"]).hex() == seal["digest"])
+
+    @property
     def certificate(self) -> Certificate:
         try:
             return Certificate.model_validate(self.data["model"] | {"digest": self.digest})
@@ -36,20 +57,14 @@ class Issue:
             ) from error
 
 
-def _checked(row: KnownRow) -> KnownRow:
-    """An altered row must never be printed with the digest of the true one."""
-    if not row.is_sound:
-        raise CalrunError(
-            f"row {row.seq} of the ledger ({row.subject}) does not match its digest. {_SEE_VERIFY}"
-        )
-    return row
-
-
 def issues(connection: Connection, *conditions: ColumnElement[bool]) -> list[Issue]:
     """This bench's and those that a sync brought, oldest first."""
-    rows = map(_checked, [*known_rows(connection, known.c.kind == KIND, *conditions)])
-    found = [Issue(row.subject, row.digest.hex(), json.loads(row.text), row.bench) for row in rows]
-    return parents_first(found, lambda i: i.digest, lambda i: [i.data.get("replaces_digest")])
+    rows = [*known_rows(connection, known.c.kind == KIND, *conditions)]
+    found = [
+        Issue(data=r.checked_data(), number=r.subject, digest=r.digest.hex(), bench=r.bench)
+        for r in rows
+    ]
+    return parents_first(found, lambda each: each.digest, lambda each: sorted(each.replaced))
 
 
 def _holding(connection: Connection, key: str, value: str) -> list[Issue]:
@@ -58,19 +73,26 @@ def _holding(connection: Connection, key: str, value: str) -> list[Issue]:
     return [issue for issue in found if issue.data[key] == value]
 
 
-def numbered(connection: Connection, number: str, run: str | None = None) -> Issue | None:
-    """If two benches gave the number, it means that of this run, or else of this bench."""
-    every = issues(connection, known.c.subject == number)
-    found = [i for i in every if i.data["run"] == run] or [i for i in every if not i.bench] or every
-    if len(found) > 1:
-        benches = " and ".join(str(each.bench) for each in found)
-        raise InputError(f"{benches} each gave the number {number}. Give the RUN as well.")
-    return found[0] if found else None
+def numbered(
+    connection: Connection, number: str, run: str | None = None, uuc: str | None = None
+) -> Issue | None:
+    """If it was given twice, it means that of this run, of this UUC, and else of this bench."""
+    found = issues(connection, known.c.subject == number.encode(errors="replace").decode())
+    found = [each for each in found if each.data["run"] == run] or found
+    found = [each for each in found if each.data["uuc"] == uuc] or found
+    found = [each for each in found if not each.bench] or found
+    if len({(each.data["run"], each.data["uuc"]) for each in found}) > 1:
+        how = "Give the RUN as well" if run is None else "Name it by its RUN and --uuc"
+        benches = places(each.bench for each in found)
+        raise InputError(f"{benches} each gave the number {number}. {how}.")
+    return found[-1] if found else None
 
 
 def replacement_of(connection: Connection, number: str, digest: str) -> Issue | None:
-    later = _holding(connection, "replaces", number)
-    return next((i for i in later if i.data.get("replaces_digest", digest) == digest), None)
+    """The latest, if two benches each replaced it."""
+    named = known.c.text.contains(f'"replaces":{json.dumps(number)}', autoescape=True)
+    later = issues(connection, named | known.c.text.contains(digest))
+    return next((each for each in reversed(later) if {number, digest} & each.replaced), None)
 
 
 def issued_for(connection: Connection, run: str, uuc: str) -> list[Issue]:
@@ -91,21 +113,27 @@ def latest_seal(run: StoredRun) -> KnownRow:
             seals = [row for row in seals if json.loads(row.text)["status"] != "running"]
             seals.sort(key=lambda row: json.loads(row.text)["rows"])
     if not seals:
-        raise CalrunError(f"the ledger has no row for run {run.id}. {_SEE_VERIFY}")
-    return _checked(seals[-1])
+        raise CalrunError(f"the ledger has no row for run {run.id}. {SEE_VERIFY}")
+    seals[-1].checked_data()
+    return seals[-1]
 
 
-def check_record(run: StoredRun) -> None:
-    """Refuse a run whose rows are not those that the ledger sealed."""
-    if run.db.is_central:
-        unsent = known.c.subject == run.header.uuid, known.c.digest.in_(select(withheld.c.seal))
-        with run.db.reading() as connection:
-            if connection.scalar(select(known.c.seq).where(*unsent)):
-                raise CalrunError(f"a part of run {run.id} is on its bench only. {_SEE_VERIFY}")
+def check_record(run: StoredRun, digest: str | None = None) -> None:
+    """Refuse a run whose rows are not those sealed, or those that the issue `digest` rests on."""
+    with run.db.reading() as connection:
+        of_digest = issues(connection, known.c.digest == bytes.fromhex(digest)) if digest else []
+    issue = next((each for each in of_digest if "seal" in each.data), None)
+    if issue and not issue.rests_on(run):
+        raise CalrunError(
+            f"{issue.number} rests on rows that run {run.id} does not have here. Write it on "
+            f"{issue.bench or 'the bench that issued it'}. If this is it, {SEE_VERIFY}"
+        )
+    if not issue and is_withheld(run.db, run.header.uuid):
+        raise CalrunError(f"a part of run {run.id} is on its bench only. {SEE_VERIFY}")
     seal = json.loads(latest_seal(run).text)
     problem = first_break(run)
     last = run.last_row.digest.hex() if run.last_row else None
     if not problem and (seal["digest"], seal["status"]) != (last, run.status):
         problem = "its last row or its status is not the one that the ledger sealed"
     if problem:
-        raise CalrunError(f"the record of run {run.id} is broken: {problem}. {_SEE_VERIFY}")
+        raise CalrunError(f"the record of run {run.id} is broken: {problem}. {SEE_VERIFY}")

@@ -40,7 +40,7 @@ _WIDTHS = {"series": 18, "name": 28, "description": 44, "note": 40, "time": 24, 
 def to_workbook(certificate: Certificate, run: StoredRun) -> bytes:
     c, book = certificate, Workbook(write_only=True)
     if c.number:  # the readings are the one thing that is not in the frozen model
-        ledger.check_record(run)
+        ledger.check_record(run, c.digest)
     book.properties.creator = c.laboratory.name or "calrun"
     book.properties.title = title = " ".join([*c.marks, words_of(c)("title"), c.identifier])
     _sheet(book, "Certificate", title, (), _text(c))

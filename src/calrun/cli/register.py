@@ -51,8 +51,8 @@ def _read(db: str) -> Register:
     held = read_register(Database(db))
     for conflict in held.conflicts:
         warn(f"In conflict: {conflict}.")
-    for collision in held.collisions:
-        warn(f"In conflict: {collision}. Issue one of them again, with --replaces.")
+    for dispute in held.disputes:
+        warn(f"In conflict: {dispute}")
     return held
 
 
@@ -265,7 +265,7 @@ def due(
     from calrun.register import questions
     from calrun.reports.register import due_views
 
-    found = questions.due(_read(db).db, within)
+    found = questions.due_in(_read(db), within)
     rows = [vars(each) | {"valid_until": each.valid_until.isoformat()} for each in found]
     _print(rows, due_views, as_json)
 

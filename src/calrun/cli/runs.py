@@ -91,6 +91,7 @@ def show(
     """Show a run's results, budgets and events."""
     from calrun.runner import result_of
     from calrun.store.database import Database
+    from calrun.store.ledger import is_withheld
     from calrun.store.runs import StoredRun
     from calrun.text import printable
 
@@ -103,6 +104,8 @@ def show(
     if budget not in (choices := ["range", "all", "none", *dict.fromkeys(points)]):
         raise InputError(f"--budget is one of {', '.join(choices)}.")
     print_result(result, as_json, budget)
+    if is_withheld(run.db, run.header.uuid):
+        warn(f"A bench has more of run {run_id} than is here. `calrun verify` says why.")
 
 
 @app.command()

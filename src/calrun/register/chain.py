@@ -8,8 +8,9 @@ from typing import Any
 from calrun.errors import InputError, suggest
 from calrun.jobs.loading import today
 from calrun.register.issued import standards_used
+from calrun.register.issues import Issue
 from calrun.register.questions import described, findings_of
-from calrun.register.records import Calibration, Instrument, Issue, Register
+from calrun.register.records import Calibration, Instrument, Register
 from calrun.register.tabulating import Json
 
 _Use = Mapping[str, Any]
@@ -24,14 +25,11 @@ def _calibration(register: Register, use: _Use) -> Calibration | None:
 
 
 def _issue_behind(register: Register, use: _Use) -> Issue | None:
-    """Our own certificate may have been typed into a job, or entered from its DCC.
-
-    Another laboratory may give the same number, so the date must then agree too.
-    """
+    """Our own certificate may have been typed into a job, or entered from its DCC."""
     if (calibration := _calibration(register, use)) and calibration.issue:
         return calibration.issue
     for issue in register.numbered.get(use["certificate"], ()):
-        if use["date"] in (issue.origin["date"], issue.data.get("issued")):
+        if issue.may_be_dated(use["date"]):
             return issue
     return None
 

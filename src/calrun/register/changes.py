@@ -14,9 +14,10 @@ from calrun.errors import InputError, suggest
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.loading import today
 from calrun.register.entries import Entry, check_sheet, checked_id
+from calrun.register.issues import assignments
 from calrun.register.records import PREFIX, Kind, read_changes, read_register
 from calrun.register.tabulating import Json
-from calrun.register.versions import Change, Record, conflict_among, heads
+from calrun.register.versions import Change, Record, conflict_among, heads, holding
 from calrun.schema import Line, Table
 from calrun.store import ledger
 from calrun.store.database import Database
@@ -40,7 +41,7 @@ class _Editor:
         last = self.heads.get(record, [])
         if conflict := conflict_among(last):
             raise InputError(f"{conflict}. Settle that first: see `calrun register conflicts`.")
-        return last[-1] if last else None
+        return holding(last) if last else None
 
     def content(self, standard: str, kind: Kind, key: str = "") -> Json | None:
         head = self.head((standard, kind, key))
@@ -67,9 +68,17 @@ class _Editor:
         self.append((standard, kind, key), head, content, why, "changed" if head else "added")
 
     def append(
-        self, record: Record, parent: Change | None, content: Json, why: str, outcome: str
+        self,
+        record: Record,
+        parent: Change | None,
+        content: Json,
+        why: str,
+        outcome: str,
+        rivals: Sequence[Change] = (),
     ) -> None:
-        others = [head.uuid for head in self.heads.get(record, ()) if head is not parent]
+        others = [
+            each.uuid for each in (*self.heads.get(record, ()), *rivals) if each is not parent
+        ]
         change = Change(
             *record, str(uuid.uuid4()), parent.uuid if parent else None,
             time.time(), self.by, why, content, others,
@@ -178,12 +187,21 @@ def add_issued(
     if valid_until and valid_until.isoformat() < issue.origin["date"]:
         raise InputError(f"--valid-until is before the calibration, on {issue.origin['date']}.")
     with _editing(db, by, why) as editor:
+        record = (standard, "certificate", number)
         old = editor.content(standard, "certificate", number) or {}
         until = valid_until.isoformat() if valid_until else old.get("valid_until")
         only_adds = old.get("valid_until") in (None, until) and "tables" not in old
         usual = "issued here" if only_adds and issue.id in (None, standard) else ""
         content = {"run": issue.data["run"], "valid_until": until}
-        editor.put(standard, "certificate", number, content, usual)
+        given = assignments(read_changes(editor.connection)).get((number, issue.data["run"]), ())
+        if not (rivals := [change for change in given if change.id != standard]):
+            editor.put(standard, "certificate", number, content, usual)
+        elif editor.why:
+            editor.append(record, editor.head(record), content, editor.why, "changed", rivals)
+        else:
+            raise InputError(
+                f"certificate {number} was given to {rivals[0].id}. Give the reason with --why."
+            )
     return editor.done
 
 
@@ -210,7 +228,8 @@ def mark_out_of_tolerance(
     since: datetime.date | None = None,
     cancel: bool = False,
 ) -> list[Json]:
-    days = [finding.found for finding in read_register(db)[standard].findings]
+    instrument = read_register(db)[standard]
+    days = [finding.found for finding in instrument.findings]
     found = found or (days[-1] if cancel and days else today())
     if cancel and found not in days:
         raise InputError(f"{standard} is not marked as found out of tolerance on {found}.")
@@ -221,7 +240,9 @@ def mark_out_of_tolerance(
     with _editing(db, by, why) as editor:
         old = editor.content(standard, "finding", found.isoformat()) or {}
         # To give --since afterwards is no new finding, which a calibration meanwhile would precede.
-        moment = old["time"] if old.get("stands") and since else time.time()
+        # Any other comes after the calibrations that it knows of, whatever the clocks say.
+        now = max([time.time(), *(each.time for each in instrument.calibrations)])
+        moment = old["time"] if old.get("stands") and since else now
         content = {"stands": not cancel, "since": since and since.isoformat(), "time": moment}
         editor.put(standard, "finding", found.isoformat(), content)
     return editor.done

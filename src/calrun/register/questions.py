@@ -32,8 +32,12 @@ def due(db: Database, within_days: int = 60) -> list[Due]:
 
     An instrument that was found out of tolerance has been due since the day before.
     """
+    return due_in(read_register(db), within_days)
+
+
+def due_in(register: Register, within_days: int) -> list[Due]:
     day, found = today(), []
-    for instrument in read_register(db):
+    for instrument in register:
         held = instrument.in_force(day)
         if held is None or held.simulated:
             continue
@@ -107,7 +111,7 @@ def conflicts(register: Register) -> list[Json]:
     """The records that benches changed differently, each side with what only it says."""
     found = []
     for conflict in register.conflicts:
-        stated = [dict(_flattened(side.content)) for side in conflict.sides]
+        stated = [dict(_flattened(side.stated)) for side in conflict.sides]
         keys = dict.fromkeys(key for each in stated for key in each)
         differing = [k for k in keys if any(each.get(k) != stated[0].get(k) for each in stated)]
         sides = [

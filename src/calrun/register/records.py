@@ -2,7 +2,6 @@
 
 import calendar
 import datetime
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,13 +10,13 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection
 
-from calrun.errors import CalrunError, InputError, suggest
-from calrun.register.issued import CONVERSIONS, origin_of, tables_of
+from calrun.errors import InputError, suggest
+from calrun.register.issued import CONVERSIONS, tables_of
+from calrun.register.issues import Dispute, Issue, assignments, disputes, issues_of, read_issued
 from calrun.register.tabulating import Json
-from calrun.register.versions import Change, Conflict, conflict_among, heads, places
+from calrun.register.versions import Change, Conflict, conflict_among, heads, holding
 from calrun.store.database import Database
 from calrun.store.ledger import known, known_rows, parents_first
-from calrun.store.runs import StoredRun, find_run
 
 Kind = Literal["instrument", "certificate", "withdrawal", "finding"]
 KINDS: tuple[Kind, ...] = ("instrument", "certificate", "withdrawal", "finding")
@@ -29,54 +28,11 @@ def read_changes(connection: Connection) -> list[Change]:
     """This bench's and those received, each after the ones that it builds on."""
     changes = []
     for row in known_rows(connection, known.c.kind.in_([PREFIX + kind for kind in KINDS])):
-        data = _parsed(row, ("key", "uuid", "parent", "time", "by", "why", "content"))
+        data = row.checked_data(("key", "uuid", "parent", "time", "by", "why", "content"))
         stated = {name: data[name] for name in Change.__dataclass_fields__ if name in data}
         of_row: Json = {"id": row.subject, "kind": row.kind[len(PREFIX) :], "bench": row.bench}
         changes.append(Change(**stated | of_row))
     return parents_first(changes, lambda change: change.uuid, lambda change: change.builds_on)
-
-
-def _parsed(row: Any, needed: Sequence[str]) -> Json:
-    try:
-        data: Json = json.loads(row.text)
-        if all(key in data for key in needed):
-            return data
-    except (ValueError, TypeError):
-        pass
-    raise CalrunError(f"row {row.seq} of the ledger cannot be read. Run `calrun verify`.")
-
-
-@dataclass(frozen=True, eq=False)
-class Issue:
-    """A certificate issued here, on any bench."""
-
-    db: Database
-    data: Json
-    id: str | None
-    replaced_by: str | None = None
-
-    @property
-    def number(self) -> str:
-        return str(self.data["number"])
-
-    @property
-    def issuer(self) -> str:
-        laboratory = self.data.get("laboratory")
-        name = laboratory.get("name") if isinstance(laboratory, dict) else laboratory
-        return str(name or "this laboratory")
-
-    @cached_property
-    def origin(self) -> Json:
-        if "origin" in self.data:
-            return dict(self.data["origin"])
-        run_id = find_run(self.db, self.data["run"])
-        if run_id is None:
-            raise CalrunError(f"the run behind certificate {self.number} is not in {self.db.name}.")
-        return origin_of(StoredRun(self.db, run_id), self.data["uuc"], self.data["analysis"])
-
-    @property
-    def simulated(self) -> bool:
-        return self.data["simulated"] or any(use["simulated"] for use in self.origin["rests_on"])
 
 
 @dataclass(frozen=True)
@@ -169,17 +125,13 @@ class Register:
         return dict(found)
 
     @cached_property
-    def _collisions(self) -> Mapping[str, str]:
-        return {
-            number: f"the number {number} was given to different certificates on "
-            + places(issue.data["bench"] for issue in twins if not issue.replaced_by)
-            for number, twins in self.numbered.items()
-            if len(twins) > 1 and not twins[1].replaced_by
-        }
+    def disputes(self) -> list[Dispute]:
+        changes = [change for own in self.changes.values() for change in own]
+        return [*disputes(self.issued, assignments(changes))]
 
     @property
     def collisions(self) -> list[str]:
-        return [*self._collisions.values()]
+        return [dispute.text for dispute in self.disputes if dispute.kind == "numbering"]
 
     @cached_property
     def conflicts(self) -> list[Conflict]:
@@ -211,83 +163,38 @@ class Register:
         if standard not in self._built:
             changes, issues = self.changes.get(standard, ()), self._issued_for.get(standard, [])
             disputed = [str(each) for each in self.conflicts if each.sides[0].id == standard]
-            standing = {issue.number for issue in issues if not issue.replaced_by}
-            disputed += [text for number, text in self._collisions.items() if number in standing]
-            instrument = _instrument(standard, changes, issues)
+            disputed += [dispute.text for dispute in self.disputes if standard in dispute.ids]
+            instrument = _instrument(standard, changes, issues, self.numbered)
             self._built[standard] = replace(instrument, conflicts=disputed)
         return self._built[standard]
 
 
 def read_register(db: Database) -> Register:
-    needed = ("number", "run", "uuc", "id", "analysis", "replaces", "simulated", "results")
     with db.reading() as connection:
-        changes = read_changes(connection)
-        issued = [
-            _without_budgets(_parsed(row, needed)) | {"digest": row.digest, "bench": row.bench}
-            for row in known_rows(connection, known.c.kind == "issue")
-        ]
+        changes, issued = read_changes(connection), read_issued(connection)
     by_id = defaultdict(list)
     for change in changes:
         by_id[change.id].append(change)
-    last = {change.uuid for own in heads(changes).values() for change in own}
-    given = {
-        (change.key, change.content["run"]): change
-        for change in changes
-        if change.uuid in last and change.kind == "certificate" and "run" in change.content
-    }
-    return Register(db, dict(by_id), _issues(db, issued, given))
+    return Register(db, dict(by_id), issues_of(db, issued, assignments(changes)))
 
 
-def _issues(
-    db: Database, issued: list[Json], given: Mapping[tuple[str, str], Change]
-) -> list[Issue]:
-    """Known by their digests, because two benches may have given the same number."""
-    by_number = {data["number"]: data["digest"].hex() for data in reversed(issued)}
-
-    def replaced(data: Json) -> list[str]:
-        return [data.get("replaces_digest") or by_number.get(data["replaces"], "")]
-
-    issues: dict[str, Issue] = {}
-    for data in parents_first(issued, lambda data: data["digest"].hex(), replaced):
-        change, (before,) = given.get((data["number"], data["run"])), replaced(data)
-        standard, old = data["id"] or (change.id if change else None), issues.get(before)
-        if old and (old.data["simulated"] or not data["simulated"]):
-            issues[before] = replace(old, replaced_by=data["number"])
-            standard = standard or (old.id if old.data["uuc"] == data["uuc"] else None)
-            if old.data["run"] == data["run"]:  # the same calibration, so the same last day
-                data.setdefault("valid_until", old.data.get("valid_until"))
-        if change and change.id == standard and change.content["valid_until"]:
-            data["valid_until"] = change.content["valid_until"]
-        issues[data["digest"].hex()] = Issue(db, data, standard)
-    return [*issues.values()]
-
-
-def _without_budgets(data: Json) -> Json:
-    """They are most of a row, and years of them need not be held in memory."""
-    results = [
-        {key: result.get(key) for key in ("series", "unit", "fit")}
-        | {"points": [point | {"budget": None} for point in result["points"]]}
-        for result in data["results"]
-    ]
-    kept = ("number", "run", "uuc", "id", "analysis", "issued", "by", "replaces", "simulated")
-    more = ("origin", "valid_until", "laboratory", "replaces_digest")
-    serial = data.get("model", {}).get("item", {}).get("serial")
-    stated = {key: data[key] for key in (*kept, *more) if key in data}
-    return stated | {"results": results, "serial": serial}
-
-
-def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue]) -> Instrument:
+def _instrument(
+    standard: str,
+    changes: Sequence[Change],
+    issues: Sequence[Issue],
+    numbered: Mapping[str, Sequence[Issue]],
+) -> Instrument:
     first = {(change.kind, change.key): change for change in reversed(changes)}
     last: dict[str, dict[str, Change]] = defaultdict(dict)
     for (_, kind, key), versions in heads(changes).items():
-        last[kind][key] = versions[-1]
+        last[kind][key] = holding(versions)
     sheet = last["instrument"][""].content if last["instrument"] else {}
-    found = [
+    entered = [
         _entered(change, first["certificate", number].time)
         for number, change in last["certificate"].items()
         if "run" not in change.content
     ]
-    found += [_issued(issue) for issue in issues]
+    found = _once_each(entered, issues, numbered)
     has_real = not all(calibration.simulated for calibration in found)
     found.sort(key=lambda each: (each.date, each.time))
     serials = (_serial(c) for c in reversed(found) if not c.void)
@@ -314,6 +221,23 @@ def _instrument(standard: str, changes: Sequence[Change], issues: Sequence[Issue
         if change.content["stands"]
     ]
     return Instrument(standard, _whole_sheet(sheet, calibrations), calibrations, findings, changes)
+
+
+def _once_each(
+    entered: Sequence[Calibration], issues: Sequence[Issue], numbered: Mapping[str, Sequence[Issue]]
+) -> list[Calibration]:
+    """Our own certificate may have been entered from its DCC too, and the issue decides."""
+    own, others = {issue: _issued(issue) for issue in issues}, []
+    for each in entered:
+        twins = numbered.get(each.number, ())
+        issue = next((i for i in twins if i.may_be_dated(str(each.date))), None)
+        if issue in own:
+            own[issue] = replace(own[issue], valid_until=own[issue].valid_until or each.valid_until)
+        elif issue and issue.replaced_by:
+            others.append(replace(each, void=f"replaced by {issue.replaced_by}"))
+        else:
+            others.append(each)
+    return [*others, *own.values()]
 
 
 def _serial(calibration: Calibration) -> str | None:

@@ -34,6 +34,12 @@ class Change:
         return self.id, self.kind, self.key
 
     @property
+    def stated(self) -> Json:
+        """The content, less the moment at which a finding was entered."""
+        is_finding = self.kind == "finding"
+        return {k: v for k, v in self.content.items() if not (is_finding and k == "time")}
+
+    @property
     def builds_on(self) -> list[str]:
         return [uuid for uuid in (self.parent, *self.settles) if uuid]
 
@@ -65,7 +71,8 @@ def places(benches: Iterable[str | None]) -> str:
 def heads(changes: Iterable[Change]) -> dict[Record, list[Change]]:
     """Each record's changes that nothing builds on. `changes` come after those they build on.
 
-    The same change made on two benches is one version, so that what follows either follows both.
+    The same entry made on two benches is one version, so that what follows either follows both.
+    A withdrawal or a finding has a reason of its own, and is undone only by one who has seen it.
     """
     by_record = defaultdict(list)
     for change in changes:
@@ -82,15 +89,24 @@ def _heads(changes: list[Change]) -> list[Change]:
     for change in changes:
         before = frozenset(version_of.get(uuid, uuid) for uuid in change.builds_on)
         passed |= before
-        version_of[change.uuid] = versions.setdefault((before, _stated(change)), len(versions))
+        version_of[change.uuid] = versions.setdefault((before, _identity(change)), len(versions))
     return [change for change in changes if version_of[change.uuid] not in passed]
 
 
-def _stated(change: Change) -> str:
+def _identity(change: Change) -> str:
+    if change.kind in ("withdrawal", "finding"):
+        return change.uuid
     return json.dumps(change.content, sort_keys=True)
+
+
+def holding(last: Sequence[Change]) -> Change:
+    """The one of a record's heads that counts: the latest."""
+    if last[0].kind == "finding":
+        return max(last, key=lambda change: change.content["time"])
+    return last[-1]
 
 
 def conflict_among(last: Sequence[Change]) -> Conflict | None:
     """`last` are one record's heads."""
-    differ = any(change.content != last[0].content for change in last)
+    differ = any(change.stated != last[0].stated for change in last)
     return Conflict(last) if differ else None

@@ -1,18 +1,28 @@
 """The database's own hash chain, which ties together the runs and whatever else must not change."""
 
+import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, func, insert, null, select, union_all
 
+from calrun.errors import CalrunError
 from calrun.store.chain import digest_of
+from calrun.store.database import Database
 from calrun.store.record import to_text
-from calrun.store.tables import ledger, received
+from calrun.store.tables import ledger, received, withheld
 
+ISSUE = "issue"
+"""The kind of the row that freezes a certificate."""
 MARK = "mark"
 """The kind of the row with which a copied file takes a mark of its own."""
+SEE_VERIFY = "`calrun verify` shows what was altered."
 _T = TypeVar("_T")
+
+
+class Unsound(CalrunError):
+    """A row of a ledger is not as it was written."""
 
 
 class LedgerRow(NamedTuple):
@@ -43,6 +53,19 @@ class KnownRow(NamedTuple):
             return row_digest(self.previous or b"", self) == self.digest
         except (TypeError, ValueError):
             return False
+
+    def checked_data(self, needed: Iterable[str] = ()) -> dict[str, Any]:
+        """An altered row must never be used, nor printed with the digest of the true one."""
+        try:
+            data: dict[str, Any] = json.loads(self.text)
+            is_whole = all(key in data for key in needed)
+        except (ValueError, TypeError):
+            is_whole = False
+        if is_whole and self.is_sound:
+            return data
+        whose = f"the ledger of {self.bench}" if self.bench else "the ledger"
+        fault = "does not match its digest" if is_whole else "cannot be read"
+        raise Unsound(f"row {self.seq} of {whose} ({self.subject}) {fault}. {SEE_VERIFY}")
 
 
 _before = ledger.alias("row_before")
@@ -76,6 +99,15 @@ def known_rows(connection: Connection, *conditions: ColumnElement[bool]) -> Iter
     query = select(known).where(*conditions).order_by(known.c.time, known.c.seq, known.c.digest)
     with connection.execute(query.execution_options(yield_per=50)) as found:
         yield from map(KnownRow._make, found)
+
+
+def is_withheld(db: Database, uuid: str) -> bool:
+    """Whether the central database lacks rows of this run that a bench has sealed."""
+    if not db.is_central:
+        return False
+    unsent = received.c.subject == uuid, received.c.digest.in_(select(withheld.c.seal))
+    with db.reading() as connection:
+        return connection.scalar(select(received.c.seq).where(*unsent)) is not None
 
 
 def parents_first(

@@ -17,7 +17,7 @@ from calrun.store.database import Database
 from calrun.store.record import Entry, Header, Row, Status, StoredReading, WireRow
 from calrun.store.recorder import Recorder
 
-_TABLES: dict[type[Row], Table] = {
+ROW_TABLES: dict[type[Row], Table] = {
     Entry: tables.journal,
     StoredReading: tables.readings,
     WireRow: tables.wire,
@@ -67,6 +67,20 @@ def origins(db: Database) -> dict[int, tuple[str, int]]:
         return {row.run_id: (row.bench, row.run) for row in rows}
 
 
+def last_seq(connection: Connection, run_id: int) -> int:
+    lasts = (select(func.max(t.c.seq)).where(t.c.run_id == run_id) for t in ROW_TABLES.values())
+    return max(connection.scalar(query) or 0 for query in lasts)
+
+
+def digest_at(connection: Connection, run_id: int, seq: int) -> bytes:
+    """Empty if that row is missing, or is a wire row."""
+    for table in (tables.journal, tables.readings):
+        query = select(table.c.digest).where(table.c.run_id == run_id, table.c.seq == seq)
+        if found := connection.scalar(query):
+            return bytes(found)
+    return b""
+
+
 def _lock_path(db: Database, uuid: str) -> Path:
     path = db.path.resolve()
     return path.with_name(f"{path.name}.{uuid[:8]}.lock")
@@ -110,7 +124,7 @@ class StoredRun:
                 raise InputError(
                     f"there is no run {run_id} in {db.name}. `calrun runs` lists them."
                 )
-            self.last_seq = max(self._last_seq(connection, table) for table in _TABLES.values())
+            self.last_seq = last_seq(connection, run_id)
         self.header = Header(**{f.name: getattr(found, f.name) for f in fields(Header)})
         self._row = found
         self.ended: float | None = found.ended
@@ -118,11 +132,6 @@ class StoredRun:
     @cached_property
     def status(self) -> Status:
         return _status(self.db, self._row)
-
-    def _last_seq(self, connection: Connection, table: Table) -> int:
-        return (
-            connection.scalar(select(func.max(table.c.seq)).where(table.c.run_id == self.id)) or 0
-        )
 
     @cached_property
     def files(self) -> Mapping[str, bytes]:
@@ -157,7 +166,7 @@ class StoredRun:
 
     def _rows(self, kind: type[Row], after: int) -> Iterator[Any]:
         """In batches, so that a slow reader never makes the write-ahead log grow."""
-        table = _TABLES[kind]
+        table = ROW_TABLES[kind]
         query = select(*(table.c[name] for name in kind._fields)).order_by(table.c.seq)
         query = query.where(table.c.run_id == self.id, table.c.seq <= self.last_seq).limit(_BATCH)
         after = after or -(2**62)
@@ -246,7 +255,7 @@ def _writer(db: Database, run_id: int) -> Iterator[Callable[[Sequence[Row]], Non
     statements = {
         kind: f"INSERT INTO {table.name} (run_id, {', '.join(kind._fields)}) "
         f"VALUES ({run_id:d}{', ?' * len(kind._fields)})"
-        for kind, table in _TABLES.items()
+        for kind, table in ROW_TABLES.items()
     }
     with closing(db.raw_connection()) as connection:
         execute = connection.cursor().execute

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any, cast, get_type_hints
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from calrun.errors import InputError
@@ -16,13 +16,9 @@ from calrun.store import ledger, tables
 from calrun.store.chain import first_break, first_digest
 from calrun.store.database import Database
 from calrun.store.record import Entry, Header, Run, StoredReading, WireRow
+from calrun.store.runs import ROW_TABLES, digest_at, last_seq
 
 MAX_PROBLEMS = 100
-_ROWS: dict[Any, Table] = {
-    Entry: tables.journal,
-    StoredReading: tables.readings,
-    WireRow: tables.wire,
-}
 _DAMAGE = (
     SQLAlchemyError, sqlite3.Error, TypeError, ValueError, KeyError, AttributeError,
     OverflowError, RecursionError,
@@ -212,12 +208,13 @@ def _check_run(
         return "its header (table runs) or one of its files was changed, removed or inserted"
     if cause := first_break(cast(Run, run)):
         return run.odd_row() or cause
-    count = run.last_seq()
+    count = last_seq(run.connection, run.id)
     verdict.rows += count
     for seq, seal in seals:
         if seal["rows"] > count:
             return f"the rows after row {count} were removed: the ledger seals {seal['rows']}"
-        if seal["digest"] != (run.digest_at(seal["rows"]) if seal["rows"] else start).hex():
+        digest = digest_at(run.connection, run.id, seal["rows"]) if seal["rows"] else start
+        if seal["digest"] != digest.hex():
             return f"rows up to {seal['rows']} were rewritten: row {seq} of the ledger seals others"
     seq, seal = seals[-1]
     for key, column in (("id", "number"), ("status", "status"), ("ended", "time of ending")):
@@ -237,7 +234,7 @@ def _check_run(
 
 
 def _check_orphans(connection: Connection, verdict: Verdict) -> None:
-    for table in (tables.files, *_ROWS.values()):
+    for table in (tables.files, *ROW_TABLES.values()):
         query = select(table.c.run_id, func.count()).group_by(table.c.run_id)
         for run_id, count in connection.execute(
             query.where(table.c.run_id.not_in(select(tables.runs.c.id)))
@@ -278,22 +275,11 @@ class _Stored:
         return self._rows(WireRow)
 
     def _rows(self, kind: Any, batch: int = 2000) -> Iterator[Any]:
-        table = _ROWS[kind]
+        table = ROW_TABLES[kind]
         query = select(*(table.c[name] for name in kind._fields)).where(table.c.run_id == self.id)
         query = query.order_by(table.c.seq).execution_options(yield_per=batch)
         with self.connection.execute(query) as rows:
             yield from map(kind._make, rows)
-
-    def last_seq(self) -> int:
-        lasts = (select(func.max(t.c.seq)).where(t.c.run_id == self.id) for t in _ROWS.values())
-        return max(self.connection.scalar(query) or 0 for query in lasts)
-
-    def digest_at(self, seq: int) -> bytes:
-        for table in (tables.journal, tables.readings):
-            query = select(table.c.digest).where(table.c.run_id == self.id, table.c.seq == seq)
-            if found := self.connection.scalar(query):
-                return bytes(found)
-        return b""
 
     def count_results_after(self, seq: int) -> int:
         table = tables.journal
@@ -302,7 +288,7 @@ class _Stored:
 
     def odd_row(self) -> str | None:
         """A row with a value that calrun cannot have written, which SQLite lets in."""
-        for kind, table in _ROWS.items():
+        for kind, table in ROW_TABLES.items():
             types, last = get_type_hints(kind).values(), None
             try:
                 for row in self._rows(kind, batch=1):

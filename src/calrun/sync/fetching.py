@@ -8,7 +8,7 @@ from sqlalchemy import insert, or_, select
 from calrun.errors import CalrunError
 from calrun.register.records import PREFIX
 from calrun.store.database import Database
-from calrun.store.ledger import KnownRow
+from calrun.store.ledger import ISSUE, KnownRow
 from calrun.store.tables import ledger, received
 from calrun.sync.outcome import Outcome
 
@@ -21,7 +21,7 @@ def fetch(local: Database, central: Database, outcome: Outcome) -> None:
         held = {
             d for table in (ledger, received) for d in connection.scalars(select(table.c.digest))
         }
-    shared = or_(received.c.kind == "issue", received.c.kind.startswith(PREFIX))
+    shared = or_(received.c.kind == ISSUE, received.c.kind.startswith(PREFIX))
     whole = select(*received.c[KnownRow._fields]).order_by(received.c.id)
     try:
         with tempfile.TemporaryFile() as spool:

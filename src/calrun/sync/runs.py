@@ -14,14 +14,14 @@ from calrun.store import tables
 from calrun.store.chain import Chain, first_digest
 from calrun.store.database import Database
 from calrun.store.record import Entry, Row, StoredReading, WireRow
-from calrun.store.runs import StoredRun, find_run
+from calrun.store.runs import ROW_TABLES, StoredRun, digest_at, find_run, last_seq
 from calrun.store.tables import escaped, runs
 
 _BATCH = 10_000
-_COPIES: dict[type[Row], tuple[str, str]] = {
-    Entry: (tables.journal.name, "int8 float8 text text bytea"),
-    StoredReading: (tables.readings.name, "int8 float8 int8 int4 text text float8 text bytea"),
-    WireRow: (tables.wire.name, "int8 float8 text text bytea"),
+_TYPES: dict[type[Row], str] = {
+    Entry: "int8 float8 text text bytea",
+    StoredReading: "int8 float8 int8 int4 text text float8 text bytea",
+    WireRow: "int8 float8 text text bytea",
 }
 
 
@@ -43,9 +43,9 @@ def send_run(
 ) -> int | None:
     """Its central number, or None if it was all there. The caller rolls back on an error."""
     there = central.execute(select(runs).where(runs.c.uuid == uuid)).first()
-    have = _last_seq(central, there.id) if there else 0
+    have = last_seq(central, there.id) if there else 0
     if there and have >= seal["rows"]:
-        if seal["rows"] and _digest_at(central, there.id, seal["rows"]).hex() != seal["digest"]:
+        if seal["rows"] and digest_at(central, there.id, seal["rows"]).hex() != seal["digest"]:
             raise Diverged(there.id)
         if have > seal["rows"] or there.status == seal["status"]:
             return None
@@ -55,11 +55,11 @@ def send_run(
         digest = first_digest(run.header, run.files)
         if have:
             with local.reading() as connection:
-                digest = _digest_at(connection, run.id, have)
+                digest = digest_at(connection, run.id, have)
     state = {"status": seal["status"], "ended": seal.get("ended", run.ended)}
     if there:
         run_id: int = there.id
-        if have and digest != _digest_at(central, run_id, have):
+        if have and digest != digest_at(central, run_id, have):
             raise Diverged(run_id)
         central.execute(update(runs).where(runs.c.id == run_id).values(state))
     else:  # benches take turns, so the numbers have no gaps
@@ -80,21 +80,6 @@ def _reading_the_bench() -> Iterator[None]:
         yield
     except (CalrunError, TypeError, ValueError, AttributeError, struct.error) as error:
         raise Altered("it cannot be read") from error
-
-
-def _last_seq(connection: Connection, run_id: int) -> int:
-    return max(
-        connection.scalar(select(func.max(table.c.seq)).where(table.c.run_id == run_id)) or 0
-        for table in (tables.journal, tables.readings)
-    )
-
-
-def _digest_at(connection: Connection, run_id: int, seq: int) -> bytes:
-    for table in (tables.journal, tables.readings):
-        query = select(table.c.digest).where(table.c.run_id == run_id, table.c.seq == seq)
-        if found := connection.scalar(query):
-            return bytes(found)
-    return b""
 
 
 def _checked_batches(
@@ -121,7 +106,8 @@ def _checked_batches(
 def _copy(central: Connection, run_id: int, rows: Sequence[Row]) -> None:
     """In binary, so that a float arrives bit for bit."""
     driver: Any = central.connection.driver_connection
-    for kind, (table, types) in _COPIES.items():
+    for kind, types in _TYPES.items():
+        table = ROW_TABLES[kind].name
         texts = [place for place, name in enumerate(types.split(), start=1) if name == "text"]
         statement = f"COPY {table} (run_id, {', '.join(kind._fields)}) FROM STDIN (FORMAT BINARY)"
         with driver.cursor() as cursor, cursor.copy(statement) as copy:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from calrun.errors import InputError
-from calrun.register.records import read_register
+from calrun.register.records import Register, read_register
 from calrun.store import is_url
 from calrun.store.database import Database
+from calrun.store.ledger import Unsound
 from calrun.sync.benches import check_name, enrol
 from calrun.sync.fetching import fetch
 from calrun.sync.outcome import Outcome
@@ -35,9 +36,22 @@ def sync(
     enrol(local, central, pattern, outcome)
     send(local, central, outcome, on_run)
     fetch(local, central, outcome)
-    register = read_register(local)
+    try:
+        _review(read_register(local), outcome)
+    except Unsound as error:
+        outcome.problem("altered", f"the register cannot be used: {error}")
+    return outcome
+
+
+def _review(register: Register, outcome: Outcome) -> None:
     for conflict in register.conflicts:
         outcome.problem("conflict", f"{conflict}. `calrun register conflicts` shows both sides.")
-    for collision in register.collisions:
-        outcome.problem("numbering", f"{collision}. Issue one of them again, with --replaces.")
-    return outcome
+    for dispute in register.disputes:
+        outcome.problem(dispute.kind, str(dispute))
+    spelled: dict[str, str] = {}
+    for standard in sorted(register.ids):
+        if (other := spelled.setdefault(standard.casefold(), standard)) != standard:
+            outcome.note(
+                f"{other} and {standard} are two instruments in the register. If they are one, "
+                "withdraw the certificates of one of them, so that no job uses it."
+            )

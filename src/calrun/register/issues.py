@@ -1,0 +1,156 @@
+"""The certificates issued on any bench: which stand, whose they are, and which are in dispute."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from sqlalchemy import Connection
+
+from calrun.errors import CalrunError
+from calrun.register.issued import origin_of
+from calrun.register.tabulating import Json
+from calrun.register.versions import Change, heads, places
+from calrun.store.database import Database
+from calrun.store.ledger import ISSUE, known, known_rows, parents_first
+from calrun.store.runs import StoredRun, find_run
+
+Assignments = Mapping[tuple[str, str], Sequence[Change]]
+"""By a certificate's number and run, each bench's last word on whose it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Issue:
+    """A certificate issued here, on any bench."""
+
+    db: Database
+    data: Json
+    id: str | None
+    replaced_by: str | None = None
+
+    @property
+    def number(self) -> str:
+        return str(self.data["number"])
+
+    @property
+    def issuer(self) -> str:
+        laboratory = self.data.get("laboratory")
+        name = laboratory.get("name") if isinstance(laboratory, dict) else laboratory
+        return str(name or "this laboratory")
+
+    @cached_property
+    def origin(self) -> Json:
+        if "origin" in self.data:
+            return dict(self.data["origin"])
+        run_id = find_run(self.db, self.data["run"])
+        if run_id is None:
+            raise CalrunError(f"the run behind certificate {self.number} is not in {self.db.name}.")
+        return origin_of(StoredRun(self.db, run_id), self.data["uuc"], self.data["analysis"])
+
+    @property
+    def simulated(self) -> bool:
+        return self.data["simulated"] or any(use["simulated"] for use in self.origin["rests_on"])
+
+    def may_be_dated(self, day: str) -> bool:
+        """Another laboratory may give the same number, so a copy is known by its date too."""
+        dates = self.origin["date"], self.data.get("issued") or self.origin["date"]
+        return bool(min(dates) <= day <= max(dates))
+
+
+@dataclass(frozen=True)
+class Dispute:
+    """What benches did that cannot both stand, other than changing one record."""
+
+    kind: Literal["numbering", "conflict"]
+    text: str
+    cure: str
+    ids: frozenset[str | None]
+    """The instruments that no job may use meanwhile."""
+
+    def __str__(self) -> str:
+        return f"{self.text}. {self.cure}"
+
+
+def read_issued(connection: Connection) -> list[Json]:
+    needed = ("number", "run", "uuc", "id", "analysis", "replaces", "simulated", "results")
+    return [
+        _without_budgets(row.checked_data(needed)) | {"digest": row.digest, "bench": row.bench}
+        for row in known_rows(connection, known.c.kind == ISSUE)
+    ]
+
+
+def _without_budgets(data: Json) -> Json:
+    """They are most of a row, and years of them need not be held in memory."""
+    results = [
+        {key: result.get(key) for key in ("series", "unit", "fit")}
+        | {"points": [point | {"budget": None} for point in result["points"]]}
+        for result in data["results"]
+    ]
+    kept = ("number", "run", "uuc", "id", "analysis", "issued", "by", "replaces", "simulated")
+    more = ("origin", "valid_until", "laboratory", "replaces_digest", "also_replaces")
+    serial = data.get("model", {}).get("item", {}).get("serial")
+    stated = {key: data[key] for key in (*kept, *more) if key in data}
+    return stated | {"results": results, "serial": serial}
+
+
+def assignments(changes: Sequence[Change]) -> Assignments:
+    """Giving a certificate to another ID changes another record, and settles the first."""
+    passed = {uuid for change in changes for uuid in change.settles}
+    last = {change.uuid for own in heads(changes).values() for change in own} - passed
+    found: dict[tuple[str, str], dict[str | None, Change]] = defaultdict(dict)
+    for change in changes:
+        if change.uuid in last and change.kind == "certificate" and "run" in change.content:
+            found[change.key, change.content["run"]][change.bench] = change
+    return {key: [*by_bench.values()] for key, by_bench in found.items()}
+
+
+def issues_of(db: Database, issued: Sequence[Json], given: Assignments) -> list[Issue]:
+    """Known by their digests, because two benches may have given the same number."""
+    by_number = {data["number"]: data["digest"].hex() for data in reversed(issued)}
+
+    def replaced(data: Json) -> list[str]:
+        named = data.get("replaces_digest") or by_number.get(data["replaces"], "")
+        return [named, *data.get("also_replaces", ())]
+
+    issues: dict[str, Issue] = {}
+    for data in parents_first(issued, lambda data: data["digest"].hex(), replaced):
+        change = next(reversed(given.get((data["number"], data["run"]), ())), None)
+        standard = data["id"] or (change.id if change else None)
+        for before in replaced(data):
+            old = issues.get(before)
+            if old and (old.data["simulated"] or not data["simulated"]):
+                issues[before] = replace(old, replaced_by=data["number"])
+                standard = standard or (old.id if old.data["uuc"] == data["uuc"] else None)
+                if old.data["run"] == data["run"]:  # the same calibration, so the same last day
+                    data.setdefault("valid_until", old.data.get("valid_until"))
+        if change and change.id == standard and change.content["valid_until"]:
+            data["valid_until"] = change.content["valid_until"]
+        issues[data["digest"].hex()] = Issue(db, data, standard)
+    return [*issues.values()]
+
+
+def disputes(issues: Iterable[Issue], given: Assignments) -> Iterator[Dispute]:
+    standing = [issue for issue in issues if not issue.replaced_by]
+    again = "Issue one of them again, with --replaces."
+    for twins in _sharing(standing, lambda issue: issue.number):
+        benches = places(issue.data["bench"] for issue in twins)
+        text = f"the number {twins[0].number} was given to different certificates on {benches}"
+        yield Dispute("numbering", text, again, frozenset(issue.id for issue in twins))
+    for rivals in _sharing(standing, lambda issue: (issue.data["run"], issue.data["uuc"])):
+        if len(numbers := dict.fromkeys(issue.number for issue in rivals)) > 1:
+            text = f"{' and '.join(numbers)} were issued for the same item of the same run"
+            yield Dispute("conflict", text, again, frozenset(issue.id for issue in rivals))
+    for issue in standing:
+        sides = given.get((issue.number, issue.data["run"]), ())
+        if len(ids := frozenset(side.id for side in sides)) > 1:
+            whose = " and ".join(f"to {side.id} on {places([side.bench])}" for side in sides)
+            cure = f"Say whose it is: calrun register add --issued {issue.number} --id ID --why …"
+            yield Dispute("conflict", f"certificate {issue.number} was given {whose}", cure, ids)
+
+
+def _sharing(issues: Iterable[Issue], key: Callable[[Issue], Hashable]) -> list[list[Issue]]:
+    groups = defaultdict(list)
+    for issue in issues:
+        groups[key(issue)].append(issue)
+    return [group for group in groups.values() if len(group) > 1]
