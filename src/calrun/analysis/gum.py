@@ -13,6 +13,7 @@ from calrun.errors import InputError
 from calrun.jobs.model import GIVEN, unit_in_model, work_out
 from calrun.uncertainty import Coverage
 from calrun.uncertainty.expression import Operand, walk
+from calrun.units import compatible
 
 
 def _terms(point: Point) -> Iterator[Term]:
@@ -20,6 +21,10 @@ def _terms(point: Point) -> Iterator[Term]:
     if job.functions and not any(c.points for c in job.certificates(point.visit.function)):
         # A calibrator is used to its specification, which holds its drift and its resolution.
         yield point.term("reference_specification", "Specification of the calibrator", None)
+        table = job.reference.table
+        fits = table.drift and all(compatible(unit, point.unit) for unit in table.drift.units)
+        if fits or table.drift_in_use:  # unless the job knows of more
+            yield terms.drift(point, otherwise=0.0)
     else:
         calibration = terms.calibration(point)
         yield calibration
@@ -34,7 +39,8 @@ def _terms(point: Point) -> Iterator[Term]:
     yield from readout_terms(point)
     yield _repeatability(point)
     yield terms.resolution(point, of_uuc=True)
-    yield from _hysteresis(point)
+    if "uuc_hysteresis" in point.stated or any(p.hysteresis is not None for p in point.series):
+        yield terms.hysteresis_here(point)
 
 
 def _room_temperature(point: Point) -> Iterator[Term]:
@@ -48,20 +54,6 @@ def _room_temperature(point: Point) -> Iterator[Term]:
             "reference_temperature", "Temperature effect on the reference",
             coefficient * full_scale * (high - low) / terms.ROOT_12, **terms.RECTANGULAR,
         )  # fmt: skip
-
-
-def _hysteresis(point: Point) -> Iterator[Term]:
-    """A point that was reached from one side only takes the largest of the range.
-
-    That includes the ends, which can only be reached from inside, whatever the pass is called.
-    """
-    seen = [other.hysteresis for other in point.series if other.hysteresis is not None]
-    is_end = point is point.series[0] or point is point.series[-1]
-    if point.hysteresis is not None and not is_end:
-        yield terms.hysteresis_here(point)
-    elif seen or "uuc_hysteresis" in point.stated:
-        note = "reached from one side: the largest of the range"
-        yield terms.uuc_hysteresis(point, max(seen, default=0.0), note)
 
 
 def _repeatability(point: Point) -> Term:

@@ -10,6 +10,7 @@ from typing import Any
 from calrun.analysis.observations import Measurement, Trace
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
+from calrun.jobs.model import resolved_at
 from calrun.jobs.tables import UucTable
 from calrun.store.journal import Direction, Visit
 from calrun.uncertainty import Input, InputSpec
@@ -121,14 +122,13 @@ class Point:
         return name.startswith("uuc_") or name in self.uuc.table.inputs
 
     def resolve(self, name: str, unit: str | None = None) -> Input:
-        """A stated input. In the job's unit, a data sheet's "of reading" means this point."""
+        """A stated input, in the job's unit unless another is given."""
         spec, place = self.stated[name]
         with self.job.file.blame(*place):
-            if unit not in (None, self.unit):
-                return spec.resolve(name, unit or "")
             owner = self.uuc if self.is_of_uuc(name) else self.job.reference
             scale = self.job.scale_of(owner, self.visit.function)
-            return spec.resolve(name, self.unit, reading=self.reference, **scale)
+            own = self.unit if unit is None else unit
+            return resolved_at(spec, name, own, self.unit, reading=self.reference, **scale)
 
     def term(
         self,

@@ -167,10 +167,23 @@ def resolution(point: Point, *, of_uuc: bool) -> Term:
     sensor: Instrument[Any] = point.uuc if of_uuc else point.job.reference
     step = step_of(point, sensor)
     name, whose = ("uuc_resolution", "UUC") if of_uuc else ("reference_resolution", "reference")
+    if step and name not in point.stated and _could_be_the_signals(point, sensor):
+        point.warnings.append(
+            f"The resolution of {sensor.name} is taken as that of its value, and not of its signal."
+        )
     return point.term(
         name, f"Resolution of the {whose}", None if step is None else step / ROOT_12,
         needs=f"the resolution of {sensor.name}", of_uuc=of_uuc, **RECTANGULAR,
     )  # fmt: skip
+
+
+def _could_be_the_signals(point: Point, sensor: Instrument[Any]) -> bool:
+    """Whether a scale, such as a divider's, turns one kind of unit into more of the same."""
+    if not (sensor.table.scale and compatible(sensor.table.scale.signal_unit, point.unit)):
+        return False
+    sample = sample_of(point, sensor)
+    direct = convert(1.0, sample[0].unit, point.unit)
+    return not math.isclose(abs(sensor.conversion.slope(sample, point.unit)), direct)
 
 
 def warn_of_single_readings(point: Point) -> None:
@@ -236,10 +249,22 @@ def uuc_hysteresis(point: Point, difference: float | None, note: str = "") -> Te
 
 
 def hysteresis_here(point: Point) -> Term:
-    both_ways = point.hysteresis is not None
-    return uuc_hysteresis(
-        point, point.hysteresis or 0.0, "" if both_ways else "visited one way only"
-    )
+    """An end of the range can only be reached from inside, whatever its pass is called."""
+    seen = [other for other in point.series if other.hysteresis is not None]
+    if point.hysteresis is not None and not _is_end(point):
+        return uuc_hysteresis(point, point.hysteresis)
+    if not seen:
+        return uuc_hysteresis(point, 0.0, "visited one way only")
+    if all(map(_is_end, seen)) and "uuc_hysteresis" not in point.stated:
+        point.warnings.append(
+            "Only the ends of the range were visited both ways, so U may lack the UUC's hysteresis."
+        )
+    largest = max(other.hysteresis or 0.0 for other in seen)
+    return uuc_hysteresis(point, largest, "reached from one side: the largest of the range")
+
+
+def _is_end(point: Point) -> bool:
+    return point is point.series[0] or point is point.series[-1]
 
 
 def height(point: Point, divisor: float = 3.0) -> Term:

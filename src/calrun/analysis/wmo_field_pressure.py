@@ -14,11 +14,15 @@ from calrun.uncertainty import Coverage
 
 
 def _terms(point: Point) -> Iterator[Term]:
-    yield terms.calibration(point)
-    # The annex's working reference has its drift in its U. A job that knows more may say so.
+    calibration = terms.calibration(point)
+    yield calibration
+    # The annex's reference has its drift and resolution in its U. A job may know of more.
     reference = point.job.reference.table
     if len(point.job.certificates()) > 1 or reference.drift or reference.drift_in_use:
         yield terms.drift(point)
+    rounding = (terms.step_of(point, point.job.reference) or 0.0) / terms.ROOT_12
+    if rounding > calibration.input.u / 3 and "reference_resolution" not in point.stated:
+        point.warnings.append("U lacks the reference's resolution, which is not negligible.")
     if point.job.heading.head:
         yield terms.height(point)
     yield from readout_terms(point)

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
-from calrun.uncertainty import InputSpec
+from calrun.uncertainty import Input, InputSpec
 from calrun.uncertainty.expression import Operand
 from calrun.uncertainty.formula import canonical, parse
 from calrun.uncertainty.quantities import Calculator, in_unit, quantity_of
+from calrun.units import compatible, convert
 
 GIVEN = ("reference", "indication", "point")
 _parsed = lru_cache(maxsize=16)(parse)
@@ -16,6 +17,19 @@ def unit_in_model(spec: InputSpec, unit: str) -> str:
     """An input is in the unit that it names; if it is a share of the reading, in the job's."""
     is_relative = any(size.needs - {"value"} for size in spec.sizes()) and not spec.estimates()
     return next(iter(spec.written_units()), unit if is_relative else "")
+
+
+def resolved_at(
+    spec: InputSpec, name: str, unit: str, job_unit: str, **at_point: float | None
+) -> Input:
+    """The input in `unit`. If that is of the job's kind, "of reading" means the point.
+
+    `at_point` is the `reading`, `range` and `digit`, in the job's unit.
+    """
+    if unit != job_unit and not (unit and compatible(unit, job_unit)):
+        return spec.resolve(name, unit)
+    scale = {k: x and convert(x, job_unit, unit, difference=True) for k, x in at_point.items()}
+    return spec.resolve(name, unit, **scale)
 
 
 def work_out(
