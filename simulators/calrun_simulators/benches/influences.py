@@ -1,18 +1,19 @@
 """A hidden true value for each input that a job states, drawn from what it says about it."""
 
+import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
 from calrun.jobs import Instrument, Job
-from calrun.jobs.model import unit_in_model, work_out
+from calrun.jobs.model import resolved_at, unit_in_model, work_out
 from calrun.jobs.tables import UucTable
 from calrun.uncertainty import Input, InputSpec
 from calrun.uncertainty.expression import value_of
 from calrun.uncertainty.formula import canonical
-from calrun.units import compatible
+from calrun.units import Amount, compatible
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.truth import Truth
 
@@ -46,12 +47,13 @@ class Influences:
 
     def _stated(self, uuc: Uuc | None, function: str | None) -> dict[str, InputSpec]:
         """The `[simulation]` table replaces the job's inputs, and adds to them."""
-        return {
+        claimed = {
             **self._job.heading.inputs,
             **(self._job.functions[function].inputs if function else {}),
             **(uuc.table.inputs if uuc else {}),
-            **self._truth.inputs,
         }
+        true = self._truth.inputs
+        return claimed | {name: _with_value(true[name], claimed.get(name)) for name in true}
 
     def _on_uuc(self, uuc: Uuc, point: float, function: str | None) -> Effect:
         job, unit = self._job, self._job.unit_of(function)
@@ -61,31 +63,44 @@ class Influences:
             own_unit = unit_in_model(spec, unit) if is_in_model else unit
             value = self._draws.true_value(
                 self._identity(name, uuc, point, function),
-                self._resolved(name, uuc, point, function, own_unit),
+                _beyond_rounding(
+                    self._resolved(name, uuc, point, function, own_unit),
+                    self._step(name, uuc, point, function),
+                ),
             )
             if is_in_model:
                 of_model[name] = (value, spec)
-                if name.endswith(_OF_THE_PLACE):
+                if _is_of_the_place(name):
                     places.append(0.0)  # the model says what it does
-            elif name.endswith(_OF_THE_PLACE):
+            elif _is_of_the_place(name):
                 places.append(value)
             elif name == "uuc_hysteresis":
                 hysteresis = 2 * abs(value)
-            elif not self._is_rounding(name, uuc):
+            else:
                 bias += value
-        if job.heading.model:
-            bias += value_of(work_out(job.heading.model, unit, (point,) * 3, of_model, []))
+        if model := job.heading.model:
+            bias += _root(
+                lambda x: value_of(work_out(model, unit, (point, point + x, point), of_model, []))
+            )
         return Effect(bias, sum(places) if places else None, hysteresis)
 
-    def _is_rounding(self, name: str, uuc: Uuc) -> bool:
-        """Whether the bench makes this error itself, by giving readings in whole steps."""
-        if name == "uuc_resolution":
-            return bool(uuc.table.resolution or self._job.functions)
-        return name == "reference_resolution" and bool(self._job.reference.table.resolution)
+    def _step(self, name: str, uuc: Uuc, point: float, function: str | None) -> float:
+        """The steps in which the bench gives readings, if this input is about those."""
+        job, unit = self._job, self._job.unit_of(function)
+        if name == "uuc_resolution" and function:
+            return job.functions[function].resolution.to(unit)
+        sensor: Instrument[Any] = uuc if name == "uuc_resolution" else job.reference
+        size: Amount | None = sensor.table.resolution
+        if name not in ("uuc_resolution", "reference_resolution") or not size or function:
+            return 0.0
+        if compatible(size.unit, unit):
+            return size.to(unit, difference=True)
+        sample = job.ideal_sample(sensor, point, unit)
+        return size.to(sample[0].unit, difference=True) * sensor.conversion.slope(sample, unit)
 
     def _identity(self, name: str, uuc: Uuc, point: float, function: str | None) -> str:
         """Inputs with the same identity are one influence, and get one draw."""
-        is_own = _is_own(name, uuc) or name.endswith(_OF_THE_PLACE)
+        is_own = _is_own(name, uuc) or _is_of_the_place(name)
         of_function = function and name in self._job.functions[function].inputs
         where = f"{uuc.name if is_own else ''}/{function if of_function else None}/{name}"
         return f"{where}/{function}/{point!r}" if name.endswith(_OF_THE_POINT) else where
@@ -97,20 +112,29 @@ class Influences:
         with job.file.blame(
             *(("simulation",) if name in self._truth.inputs else ()), "inputs", name
         ):
-            if unit != job.unit_of(function):
-                return spec.resolve(name, unit)
             scale = job.scale_of(uuc if _is_own(name, uuc) else job.reference, function)
-            return spec.resolve(name, unit, reading=point, **scale)
+            of_job = job.unit_of(function)
+            return _as_it_is(
+                spec, lambda each: resolved_at(each, name, unit, of_job, reading=point, **scale)
+            )
+
+    def is_stated(self, sensor: Instrument[Any], name: str) -> bool:
+        """Whether the job has an input in place of this term of a sensor's."""
+        return name in self.stated(sensor if sensor.role == "uuc" else None, None)
 
     def _on_meter(self, sensor: Instrument[Any], reading: float, unit: str, point: float) -> float:
         """What the meter reads too high on this sensor's channel, in `unit`."""
         full, total = getattr(sensor.options, "range", None), 0.0
+        size = sensor.table.resolution
+        step = size.to(unit, difference=True) if size and compatible(size.unit, unit) else 0.0
         for identity, key, spec in self._of_meter(sensor):
-            is_rounding = key.endswith("resolution") and sensor.table.resolution
-            if not is_rounding and all(compatible(x, unit) for x in spec.written_units()[:1]):
+            if all(compatible(x, unit) for x in spec.written_units()[:1]):
+                resolve = partial(
+                    InputSpec.resolve, name=key, unit=unit, reading=reading, range=full
+                )
                 total += self._draws.true_value(
                     f"{identity}/{point!r}" if key.endswith(_SCATTER) else identity,
-                    spec.resolve(key, unit, reading=reading, range=full),
+                    _beyond_rounding(_as_it_is(spec, resolve), step * key.endswith("resolution")),
                 )
         return total
 
@@ -120,7 +144,52 @@ class Influences:
         claimed, true = self._job.meters[name], self._truth.meters.get(name)
         for group, whose in (("inputs", ""), ("channel_inputs", sensor.name)):
             for key, spec in {**getattr(claimed, group), **getattr(true, group, {})}.items():
-                yield f"{name}/{whose}/{key}", key, spec
+                in_budget = f"{name}_{key}_{sensor.role}" if whose else f"{name}_{key}"
+                if not self.is_stated(sensor, in_budget):
+                    yield f"{name}/{whose}/{key}", key, spec
+
+
+def _with_value(true: InputSpec, claimed: InputSpec | None) -> InputSpec:
+    """To ask about an input's uncertainty is not to deny its value."""
+    if true.estimates() or claimed is None or claimed.value is None:
+        return true
+    (amount,) = claimed.estimates()
+    value = f"{amount.value!r} {amount.unit or claimed.unit or ''}".strip()
+    return true.model_copy(update={"value": value, "difference": claimed.difference})
+
+
+def _as_it_is(spec: InputSpec, resolve: Callable[[InputSpec], Input]) -> Input:
+    """A correction that is not applied is a known error, though a budget counts it as a doubt."""
+    if spec.uncorrected is None:
+        return resolve(spec)
+    found = resolve(spec.model_copy(update={"uncorrected": None}))
+    known = resolve(InputSpec(value=spec.uncorrected, unit=spec.unit))
+    return replace(found, value=found.value + known.value)
+
+
+def _beyond_rounding(stated: Input, step: float) -> Input:
+    """What is left to draw, since the bench makes a part itself by giving whole steps."""
+    if not step:
+        return stated
+    excess = stated.u**2 - step**2 / 12
+    return replace(stated, u=math.sqrt(excess) if excess > 1e-9 * step**2 else 0.0)
+
+
+def _root(correction: Callable[[float], float]) -> float:
+    """The error of indication that a model takes for none. Most fall by just that error."""
+    x, y, slope = 0.0, correction(0.0), -1.0
+    first = abs(y)
+    for _ in range(20):
+        step = -y / slope
+        x, before, y = x + step, y, correction(x + step)
+        if abs(y) <= 1e-6 * first or y == before:
+            break
+        slope = (y - before) / step
+    return x
+
+
+def _is_of_the_place(name: str) -> bool:
+    return any(word.endswith(_OF_THE_PLACE) for word in name.split("_"))
 
 
 def _is_own(name: str, uuc: Uuc) -> bool:

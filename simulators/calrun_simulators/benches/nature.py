@@ -82,16 +82,18 @@ def _vapour_pressure(celsius: float, ice: bool) -> float:
     )
 
 
-def condensation_point(humidity: float, air: float, *, ice: bool) -> float:
-    """The dew or frost point in °C of air at `humidity` %rh over water."""
-    wanted = math.log(max(humidity, 0.01) / 100 * _vapour_pressure(air, ice=False))
+def condensation_point(humidity: float, air: float, *, ice: bool, over_ice: bool = False) -> float:
+    """The dew or frost point in °C of air at `humidity` %rh, which is over water unless told."""
+    wanted = math.log(max(humidity, 0.01) / 100 * _vapour_pressure(air, over_ice and air < 0))
     point, slope = air, 6150.0 if ice else 5400.0  # ln p against 1/T is nearly straight
     for _ in range(30):
         excess = math.log(_vapour_pressure(point, ice)) - wanted
         point = 1 / (1 / (point + 273.15) + excess / slope) - 273.15
         if abs(excess) < 1e-9:
             break
-    return condensation_point(humidity, air, ice=False) if ice and point > 0 else point
+    if ice and point > 0:
+        return condensation_point(humidity, air, ice=False, over_ice=over_ice)
+    return point
 
 
 def pressure_ratio(metres_below: float, gas: str, gravity: float, celsius: float) -> float:

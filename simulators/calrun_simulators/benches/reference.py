@@ -50,7 +50,8 @@ class ReferenceErrors:
     def _uncorrected(self, value: float, unit: str, point: float) -> float:
         """What is left after the certificate's correction."""
         draws, table, function = self._draws, self._table, self._function
-        terms = {"drift": draws.within(f"{function}/drift", self._drift_limit(value, unit))}
+        drift = self._drift_limit(value, unit, point)
+        terms = {"drift": draws.within(f"{function}/drift", drift)}
         if table and table.unit and table.k and compatible(table.unit, unit):
             u = between(table.points, table.U, convert(value, unit, table.unit)) / table.k
             error = u * draws.standard(f"{function}/calibration", dof=table.dof or math.inf)
@@ -60,25 +61,32 @@ class ReferenceErrors:
             terms["interpolation"] = u * draws.standard(f"{function}/interpolation/{point!r}")
         return sum(x for name, x in terms.items() if f"reference_{name}" not in self._stated)
 
-    def _drift_limit(self, value: float, unit: str) -> float:
-        """The largest change between certificates, else the data sheet's, or the figure in use."""
-        job, stated = self._job, self._job.reference.table
+    def _drift_limit(self, value: float, unit: str, point: float) -> float:
+        """The figure in use, if that is the larger: a standard uncertainty, in the job's unit."""
+        job, own = self._job, self._job.unit_of(self._function)
+        if in_use := (job.reference.table.drift_in_use or 0.0) * math.sqrt(3):
+            sample = job.ideal_sample(job.reference, point, own)
+            slope = abs(job.reference.conversion.slope(sample, own))
+            of_signal = slope * self._known_drift(sample[0].value, sample[0].unit)
+            if in_use > (self._known_drift(point, own) or of_signal):
+                return _if_it_fits(in_use, own, unit)
+        return self._known_drift(value, unit)
+
+    def _known_drift(self, value: float, unit: str) -> float:
+        """The largest change between certificates, else the data sheet's; 0 in another unit."""
+        job, sheet = self._job, self._job.reference.table.drift
         own = job.unit_of(self._function)
-        limit, limit_unit = 0.0, own
         if self._largest_change is not None and self._table and self._table.unit:
-            limit, limit_unit = self._largest_change, self._table.unit
-        elif stated.drift and all(compatible(x, own) for x in stated.drift.units):
-            if compatible(own, unit):
-                scale = job.scale_of(job.reference, self._function)
-                limit = stated.drift.at(own, reading=convert(value, unit, own), **scale)
-        elif stated.drift:
-            limit_unit = next(iter(stated.drift.units))
-            if compatible(limit_unit, unit):
-                limit = stated.drift.at(limit_unit, reading=convert(value, unit, limit_unit))
-        if stated.drift_in_use:  # a standard uncertainty, which stands for the others
-            in_use = stated.drift_in_use * math.sqrt(3)
-            limit, limit_unit = max(in_use, _if_it_fits(limit, limit_unit, own)), own
-        return _if_it_fits(limit, limit_unit, unit)
+            return _if_it_fits(self._largest_change, self._table.unit, unit)
+        if not sheet:
+            return 0.0
+        if not all(compatible(x, own) for x in sheet.units):
+            fits = all(compatible(x, unit) for x in sheet.units)
+            return sheet.at(unit, reading=value) if fits else 0.0
+        if not compatible(own, unit):
+            return 0.0
+        scale = job.scale_of(job.reference, self._function)
+        return _if_it_fits(sheet.at(own, reading=convert(value, unit, own), **scale), own, unit)
 
     def _change(self, old: Certificate, new: Certificate) -> float | None:
         """The largest, in the unit of the certificate in force, where both tables reach."""

@@ -6,12 +6,14 @@ from typing import Any
 from calrun.bench import UNITS
 from calrun.jobs import Instrument
 from calrun.jobs.conversions import Probe
+from calrun.jobs.tables import Function
 from calrun.units import compatible, convert
 from calrun_simulators.benches import nature
 from calrun_simulators.benches.world import World, amount_or
 from calrun_simulators.channel import Channel
 
 _USUAL_CURRENT = 1e-3
+_AMBIENT_HPA = 1013.25
 _LAYERS = ("dew-point", "frost-point")
 
 
@@ -31,6 +33,7 @@ class BenchChannel(Channel):
         certificate = world.reference[None].certificate if self._is_reference else None
         own: Probe | None = getattr(instrument.table, "probe", None)
         self._probe = (certificate and certificate.probe) or own
+        self._resolution = getattr(instrument.table, "resolution", None)
         self._uucs = {uuc.name: uuc for uuc in world.job.uucs}
 
     def _is_medium(self, quantity: str) -> bool:
@@ -86,13 +89,13 @@ class BenchChannel(Channel):
         if world.job.functions and self._is_medium(quantity):
             return self._electrical(quantity, now)
         if self._probe and quantity == "resistance":
-            celsius = convert(self._indication(now), physics.unit, "°C")
+            celsius = self._stepped(self._indication(now), "°C")
             celsius += self.self_heating() * ((current / _USUAL_CURRENT) ** 2 - 1)
             return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
         scale = getattr(self._instrument.table, "scale", None)
         if scale and compatible(UNITS.get(quantity, ""), scale.signal[0].unit):
             start, end = (amount.to(UNITS[quantity]) for amount in scale.signal)
-            value = convert(self._indication(now), physics.unit, world.job.unit)
+            value = self._stepped(self._indication(now), world.job.unit)
             share = (value - scale.to[0]) / (scale.to[1] - scale.to[0])
             return self._through_meter(start * (1 - share) + end * share, UNITS[quantity], now)
         if self._is_medium(quantity) or (quantity in _LAYERS and physics.quantity == "temperature"):
@@ -100,16 +103,29 @@ class BenchChannel(Channel):
             value = convert(self._indication(now), physics.unit, unit)
             return self._through_meter(value, unit, now)
         air = world.room_temperature(now) if world.air is None else world.air
+        mirror = getattr(self._instrument.table, "mirror", None)
         if quantity in _LAYERS and physics.quantity == "humidity":
-            ice = quantity == "frost-point"
-            point = nature.condensation_point(self._indication(now), air, ice=ice)
+            ice, over_ice = quantity == "frost-point", bool(mirror and mirror.over == "ice")
+            point = nature.condensation_point(
+                self._indication(now), air, ice=ice, over_ice=over_ice
+            )
             return self._through_meter(point, "°C", now)
-        if quantity == "temperature" and (
-            mirror := getattr(self._instrument.table, "mirror", None)
-        ):
+        if quantity == "temperature" and mirror:
             correction = mirror.air_temperature.resolve("air", "K", reading=air)
-            air -= world.draws.true_value(f"{self.name}/air", correction)
+            term = f"{self._instrument.role}_air_temperature"
+            is_drawn = world.influences.is_stated(self._instrument, term)
+            air -= (
+                correction.value
+                if is_drawn
+                else world.draws.true_value(f"{self.name}/air", correction)
+            )
         return self._surroundings(quantity, air)
+
+    def _stepped(self, indication: float, unit: str) -> float:
+        """What a probe or scale puts out, in `unit`, and in steps if those are given for it."""
+        value = convert(indication, self._world.physics.unit, unit)
+        step = amount_or(0.0, self._resolution, unit)
+        return _in_steps(value, step) if step else value
 
     def _surroundings(self, quantity: str, air: float) -> float:
         humidity = sum(self._world.job.room.humidity or (45.0, 45.0)) / 2
@@ -144,7 +160,7 @@ class BenchChannel(Channel):
         if flaws.withdrawn:
             value += (world.physics.ambient - value) * self.stem_share()
         if self._instrument.role == "uuc":
-            value *= self._head(now)
+            value = self._at_its_height(value, now)
             effect = world.influences.on_uuc(self._instrument, world.point, None)
             is_drawn = effect.hysteresis is not None and flaws.given.hysteresis is None
             width = self._in_physics(effect.hysteresis or 0.0) if is_drawn else flaws.hysteresis
@@ -157,22 +173,35 @@ class BenchChannel(Channel):
             value += flaws.offset
         return value + self._random.gauss(0, flaws.noise)
 
-    def _head(self, now: float) -> float:
-        """The pressure at this UUC's true height, over that at the reference's."""
+    def _at_its_height(self, pressure: float, now: float) -> float:
+        """The pressure at this UUC's true height, from that at the reference's."""
         world = self._world
         if (head := world.job.heading.head) is None:
-            return 1.0
+            return pressure
         below = world.job.reference.table.height - self._instrument.table.height
         if "height" not in world.influences.stated(self._instrument, None):
             below += world.draws.within(f"{self.name}/height", head.height_limit)
-        return nature.pressure_ratio(below, head.gas, head.gravity, world.room_temperature(now))
+        inside, outside = (
+            nature.pressure_ratio(below, gas, head.gravity, world.room_temperature(now))
+            for gas in (head.gas, "air")
+        )
+        if world.job.reference.quantity != "gauge-pressure":
+            return pressure * inside
+        ambient = convert(_AMBIENT_HPA, "hPa", world.physics.unit)
+        return (pressure + ambient) * inside - ambient * outside
 
-    def _room_effect(self, now: float) -> float:
-        world, table = self._world, self._instrument.table
-        is_drawn = "reference_temperature" in world.influences.stated(None, None)
+    def _room_effect(self, now: float, function: Function | None = None) -> float:
+        """On the reference."""
+        world, table = self._world, self._world.job.reference.table
+        stated = world.influences.stated(None, function.name if function else None)
+        is_drawn = "reference_temperature" in stated
         if is_drawn or not table.temperature_coefficient:
             return 0.0
-        full = amount_or(0.0, table.full_scale, world.physics.unit)
+        full = (
+            function.range.to(function.unit)
+            if function
+            else amount_or(0.0, table.full_scale, world.physics.unit)
+        )
         return float(table.temperature_coefficient * full * world.room_departure(now))
 
     def _through_meter(self, value: float, unit: str, now: float) -> float:
@@ -182,7 +211,9 @@ class BenchChannel(Channel):
             _, side = world.felt(self.name, now)
             value += world.reference[None].error(value, unit, world.point, side)
         value += self._meter_error(value, unit)
-        step = amount_or(0.0, getattr(self._instrument.table, "resolution", None), unit)
+        has_scale = getattr(self._instrument.table, "scale", None)
+        is_of_value = has_scale and compatible(unit, world.job.unit)  # and is in steps already
+        step = 0.0 if is_of_value else amount_or(0.0, self._resolution, unit)
         return _in_steps(value, step) if step else value
 
     def _meter_error(self, value: float, unit: str) -> float:
@@ -202,6 +233,7 @@ class BenchChannel(Channel):
             return value + self._meter_error(value, unit)
         # A calibrator shows its setting, so its error is in what the UUC is given.
         value -= world.reference[function.name].error(world.point, unit, world.point, 0.0)
+        value -= self._room_effect(now, function)
         effect = world.influences.on_uuc(self._instrument, world.point, function.name)
         value += world.error(self.name, value, function.name) + effect.bias + (effect.place or 0.0)
         value += side * amount_or(effect.hysteresis or 0.0, given.hysteresis, unit) / 2

@@ -42,12 +42,7 @@ def read_truth(job: Job) -> Truth:
         *(name for function in job.functions.values() for name in function.inputs),
         *(name for uuc in job.uucs for name in uuc.table.inputs),
     ]
-    for name in truth.inputs:
-        if name not in claimed and (close := get_close_matches(name, claimed, n=1, cutoff=0.88)):
-            raise job.file.error(
-                ("simulation", "inputs", name),
-                f"did you mean '{close[0]}'? If this is a further term, give it a clearer name",
-            )
+    _refuse_misspelt(job, ("inputs",), truth.inputs, claimed)
     units = [function.unit for function in job.functions.values()] or [job.unit]
     for name, uuc in truth.uuc.items():
         for key in ("offset", "hysteresis", "noise"):
@@ -58,6 +53,7 @@ def read_truth(job: Job) -> Truth:
     for name, meter in truth.meters.items():
         units = [i.driver.main_unit(i.options) for i in job.instruments if i.table.meter == name]
         for group, inputs in meter:
+            _refuse_misspelt(job, ("meters", name, group), inputs, getattr(job.meters[name], group))
             for key, spec in inputs.items():
                 for written in spec.written_units()[:1]:
                     if not any(compatible(written, unit) for unit in units):
@@ -66,6 +62,17 @@ def read_truth(job: Job) -> Truth:
                             f"no channel of this meter is read in {written}",
                         )
     return truth
+
+
+def _refuse_misspelt(
+    job: Job, place: tuple[str, ...], given: Collection[str], claimed: Collection[str]
+) -> None:
+    for name in given:
+        if name not in claimed and (close := get_close_matches(name, claimed, n=1, cutoff=0.88)):
+            raise job.file.error(
+                ("simulation", *place, name),
+                f"did you mean '{close[0]}'? If this is a further term, give it a clearer name",
+            )
 
 
 def _refuse_unknown(job: Job, table: str, given: Collection[str], known: Collection[str]) -> None:

@@ -160,7 +160,10 @@ class World:
         return gain * value + amount_or(offset, given.offset, unit)
 
     def true_correction(self, uuc: str, point: float, series: str = "") -> float:
-        """The hidden truth that a result should agree with, in the result's unit."""
+        """The hidden truth that a result should agree with, in the result's unit.
+
+        `series` is a function's name, or "as found" for the UUC before any adjustment.
+        """
         if series in self.job.functions:
             return -self.error(uuc, point, series)
         unit = self.physics.unit

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import math
 import multiprocessing
 import os
 import signal
@@ -52,8 +53,17 @@ def rehearse(
         "simulation": json.loads(
             json.dumps(job.heading.simulation), parse_constant=str
         ),  # dof = inf
+        "aim": _aim(job),
         **tally.report(),
     }
+
+
+def _aim(job: Job) -> float:
+    """The coverage that the job claims. Every scheme's own is about 95 %."""
+    stated = job.heading.coverage
+    if stated and stated.k:
+        return min(math.floor(1000 * math.erf(stated.k / math.sqrt(2))) / 1000, 0.999)
+    return (stated and stated.probability) or 0.95
 
 
 def trials(

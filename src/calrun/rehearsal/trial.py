@@ -52,7 +52,7 @@ class Trial:
 
 
 def with_truth(job: Job, truth: Mapping[str, Any]) -> Job:
-    """The job with `truth` laid over its `[simulation]` table. An input is replaced whole."""
+    """The job with `truth` laid over its `[simulation]` table. An input there is replaced."""
     simulation = _laid_over(job.heading.simulation, truth)
     return replace(job, heading=job.heading.model_copy(update={"simulation": simulation}))
 
@@ -96,7 +96,9 @@ def run_trial(checked: Checked, seed: int, control: Control | None = None) -> Tr
         results = analyse(checked.job, journal, recorder.readings)["results"]
     except (CalrunError, ArithmeticError) as error:
         return Trial(seed, seconds, failure=f"cannot be analysed: {error}")
-    points = tuple(_found(result, row, bench) for result in results for row in result["points"])
+    points = tuple(
+        _found(result, row, bench, journal) for result in results for row in result["points"]
+    )
     missing = sum(len(result.get("missing", ())) for result in results)
     return Trial(seed, seconds, points, missing, "" if points else "no point has a result.")
 
@@ -106,9 +108,19 @@ def _bench(checked: Checked, seed: int, journal: Journal) -> Any:
     return simulated_bench(checked, header, journal, sockets=False)
 
 
-def _found(result: Json, row: Json, bench: Any) -> Found:
+def _state(journal: Journal, uuc: str, series: str) -> str:
+    """What the bench calls the UUC's state in a series, which a procedure may name as it likes."""
+    first = next(a for a in journal.measured.values() if a.visit and a.visit.series == series)
+    if first.visit and first.visit.function:
+        return first.visit.function
+    asked = (a.data for a in journal.finished.values() if a.kind == "Ask" and a.seq < first.seq)
+    is_adjusted = any((data["action"], data["instrument"]) == ("adjust", uuc) for data in asked)
+    return "" if is_adjusted else "as found"
+
+
+def _found(result: Json, row: Json, bench: Any, journal: Journal) -> Found:
     uuc, series = result["uuc"], result.get("series", "")
-    truth = bench.true_correction(uuc, row["reference"], series)
+    truth = bench.true_correction(uuc, row["reference"], _state(journal, uuc, series))
     lower, upper = row.get("error_limits") or (None, None)
     shares: dict[str, float] = {}
     for term in row["budget"] if row["u"] else ():

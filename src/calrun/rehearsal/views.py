@@ -10,7 +10,6 @@ from calrun.analysis.comparison import Json
 from calrun.reports.result import duration, plain_table, rounded, stated
 from calrun.text import printable
 
-_AIM = 0.95
 _TERMS_SHOWN = 5
 _FAILURES_SHOWN = 3
 _RISKS = {
@@ -51,9 +50,9 @@ def rehearsal_views(report: Json) -> Iterator[RenderableType]:
         f"{_percent(report['coverage'], report['interval'])}.",
         "bold",
     )
-    if report["interval"][1] < _AIM:
+    if report["interval"][1] < (aim := report["aim"]):
         yield _say(
-            "That is short of 95 %: U is too small for this bench. "
+            f"That is short of {100 * aim:g} %: U is too small for this bench. "
             f"The run with the most misses has the seed {report['worst_seed']}.",
             "bold red",
         )
