@@ -75,6 +75,18 @@ def test_issuing_names_everything_that_is_missing():
     assert not sql("SELECT * FROM ledger WHERE kind='issue'")
 
 
+def test_a_template_is_not_overwritten_and_a_finished_page_is_no_template(barometers):
+    assert calrun("laboratory", "--templates").status == 0
+    template = Path("certificate.html").read_bytes()
+    assert "is a template" in refusal(1, "-o", "certificate.html")
+    assert Path("certificate.html").read_bytes() == template
+    for _ in range(2):
+        certificate(1, "-o", "page.html")
+    laboratory('html_template = "page.html"')
+    assert "does not show the certificate's number" in refusal(1, "--issue", *DETAILS)
+    assert not sql("SELECT * FROM ledger WHERE kind='issue'")
+
+
 def test_an_issued_certificate_stays_the_same_file(barometers):
     Path("logo.svg").write_text('<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1 1"/>')
     Path("own.html").write_text("<body>{{ doc.number }} {{ doc.logo }}</body>")

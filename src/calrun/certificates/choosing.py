@@ -7,7 +7,7 @@ from pathlib import Path
 from calrun.certificates import ledger
 from calrun.certificates.contents import lacking
 from calrun.certificates.drafting import Analysed, Details, draft
-from calrun.certificates.formats import render, suffix_of
+from calrun.certificates.formats import refuse_template, render, suffix_of
 from calrun.certificates.laboratory import find_laboratory
 from calrun.certificates.model import Certificate
 from calrun.errors import InputError
@@ -70,6 +70,7 @@ def write_certificate(
     """
     path = Path(path)
     suffix = suffix_of(path)
+    refuse_template(path)
     source = Analysed.of(StoredRun(db, run_id), analysis)
     name = source.choose(uuc)
     if certificate := latest_issued(source, name, analysis):

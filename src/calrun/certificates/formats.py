@@ -1,5 +1,7 @@
 """The four formats, by extension. Each loads its libraries only when it is asked for."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from calrun.certificates.model import Certificate
@@ -13,6 +15,14 @@ def suffix_of(path: Path) -> str:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: the name of a certificate ends in {', '.join(SUFFIXES)}.")
     return path.suffix.lower()
+
+
+def refuse_template(path: Path) -> None:
+    """The laboratory's template has a name that is also a likely one for a certificate."""
+    with suppress(OSError):
+        is_page = path.suffix.lower() == ".html" and path.is_file()
+        if is_page and re.search(rb"\{[{%][^}]{0,200}\bdoc\b", path.read_bytes()):
+            raise InputError(f"{path} is a template, and is not overwritten. Choose another name.")
 
 
 def render(certificate: Certificate, suffix: str, run: StoredRun) -> bytes:

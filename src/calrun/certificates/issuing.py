@@ -1,6 +1,7 @@
 """Issuing: the checks, the next number, and the row that freezes a certificate."""
 
 import datetime
+import html
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from calrun.errors import CalrunError, InputError
 from calrun.register import origin_of
 from calrun.store.database import Database
 from calrun.store.ledger import append, mark
+from calrun.store.runs import StoredRun
 from calrun.store.tables import runs
 
 _OF_ONE_ISSUE = {"by", "role", "replaces", "reason"}
@@ -60,14 +62,22 @@ def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certi
     for each in drafts:  # what cannot be printed must not be frozen
         number = next_number(pattern, (), mark="0000", year=today.year, simulated=False)
         trial = each.certificate.model_copy(update={"number": number, "issued": today})
-        for suffix in (".pdf", ".html"):
-            render(trial, suffix, run)
+        _try_printing(trial, run)
     analysis = source.result["analysis"]
     result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
     seal = {"rows": result.seq, "digest": result.digest.hex()}
     basis = {d.uuc: {"origin": origin_of(run, d.uuc, analysis), "seal": seal} for d in drafts}
     with run.db.writing() as connection:
         return [_freeze(connection, each, basis[each.uuc], pattern, today) for each in drafts]
+
+
+def _try_printing(trial: Certificate, run: StoredRun) -> None:
+    render(trial, ".pdf", run)
+    if trial.identifier not in html.unescape(render(trial, ".html", run).decode()):
+        raise InputError(
+            "the HTML template does not show the certificate's number, so nothing is issued. "
+            "It may have been overwritten with a finished page."
+        )
 
 
 def _check_succession(connection: Connection, draft: Draft) -> list[ledger.Issue]:

@@ -125,12 +125,13 @@ def _details(options: dict[str, Any]) -> "Details":
 
 
 def _check_paths(paths: Sequence[Path], *, needed: bool) -> None:
-    from calrun.certificates.formats import suffix_of
+    from calrun.certificates.formats import refuse_template, suffix_of
 
     if needed and not paths:
         raise InputError("say where to write it, like -o certificate.pdf.")
     for path in paths:
         suffix_of(path)
+        refuse_template(path)
         if not path.absolute().parent.is_dir():
             raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
 
