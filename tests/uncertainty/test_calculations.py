@@ -289,3 +289,41 @@ def test_the_commands_print_their_answers(calrun, write, tmp_path):
     ):
         assert words in calrun("calc", *arguments).out
     assert "Residual" in plot.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("point (Pa),error (hPa),U (hPa)\n70000,0.1,0.02\n", 0.21),
+        ("point / hPa,error / Pa,U / Pa\n700,10,2\n", 21),
+        ("point,error,U\nhPa,Pa,Pa\n700,10,2\n", 21),
+        ("point [°C],error [mK],U (k=2) [mK]\n100,10,2\n", 30),
+        ("point,error (Pa),U\n700,0.1,0.02\n", 0.21),
+    ],
+)
+def test_a_share_of_the_reading_is_in_the_errors_unit(calrun, write, text, limit):
+    table = write(text, "t.csv")
+    found = calrun("calc", "decide", table, "--tolerance", "0.03 % of reading", "--json").json
+    assert found["points"][0]["upper"] == approx(limit)
+
+
+@pytest.mark.parametrize(
+    ("command", "text"),
+    [
+        ("interpolate --at 5", "x (°C),correction (K),U (mK)\n0,0.05,40\n9,0.12,60\n"),
+        ("decide --upper 1", "point,error in hPa,U in Pa\n700,0.1,2\n"),
+        ("compare", "value (V),U (V),reference (V),U_ref (µV)\n1,0.1,1,5\n"),
+    ],
+)
+def test_columns_that_are_compared_must_be_in_one_unit(calrun, write, command, text):
+    outcome = calrun("calc", *command.split(), write(text, "t.csv"))
+    assert (outcome.status, "Put them in one unit" in outcome.err) == (2, True)
+
+
+def test_celsius_and_kelvin_go_together_and_another_kind_is_pointed_out(calrun, write):
+    def warnings(units):
+        table = write("x,y ({}),U ({})\n0,0.05,0.04\n9,0.12,0.06\n".format(*units), "t.csv")
+        return calrun("calc", "interpolate", table, "--at", 5, "--json").json["warnings"]
+
+    assert warnings(("°C", "K")) == []
+    assert "used as they stand" in warnings(("V", "%"))[0]

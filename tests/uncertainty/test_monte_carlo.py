@@ -95,7 +95,7 @@ def test_the_result_does_not_depend_on_the_cores(monkeypatch, trials):
     a, b = Input("a", 1, 0.1), Input("b", 1, 0.1, distribution="arcsine")
     results = []
     for cores in (1, 5):
-        monkeypatch.setattr(montecarlo, "_cores", lambda cores=cores: cores)
+        monkeypatch.setattr(montecarlo, "usable_cores", lambda cores=cores: cores)
         results.append(run(a / b, trials, correlations=[Correlation(a, b, 0.1)]))
     assert results[0] == results[1]
     assert evaluate(a, trials=1000, seed=1).monte_carlo.u != evaluate(a, trials=1000).monte_carlo.u

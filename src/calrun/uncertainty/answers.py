@@ -20,7 +20,7 @@ from calrun.uncertainty.propagation import evaluate
 from calrun.uncertainty.readings import doubts, mean_and_s, repeatability
 from calrun.uncertainty.sheet import Sheet, day_number, read_sheet
 from calrun.uncertainty.study_file import read_study
-from calrun.units import parse_number
+from calrun.units import convert, parse_number
 
 Answer = dict[str, Any]
 Columns = Sequence[str | None]
@@ -43,9 +43,12 @@ def _result(number: Operand) -> Answer:
 
 def _pick(
     sheet: Sheet, options: Sequence[str], columns: Columns
-) -> tuple[list[str], list[list[float]]]:
+) -> tuple[list[str], list[list[float]], list[str]]:
+    """The columns' headings, numbers and units. All but one of points must be in one unit."""
     chosen = sheet.choose(dict(zip(options, columns, strict=True)))
-    return [sheet.headings[i] for i in chosen], [sheet.numbers(i) for i in chosen]
+    sheet.require_one_unit(*chosen[options[0] in ("--x", "--point") :])
+    names, units = [sheet.headings[i] for i in chosen], [sheet.unit(i) for i in chosen]
+    return names, [sheet.numbers(i) for i in chosen], units
 
 
 def _formula_at(text: str, readings: Sequence[float]) -> list[float]:
@@ -86,6 +89,7 @@ def read_points(
     sheet = read_sheet(path, decimal)
     more, weighting = [sheet.column(n) for n in y[1:]], [sheet.column(weights)] if weights else []
     across, first = sheet.choose({"--x": x, "--y": y[0] if y else None}, more + weighting)
+    sheet.require_one_unit(first, *more, *weighting)
     return Points(
         path,
         (sheet.headings[across], ", ".join(sheet.headings[i] for i in (first, *more))),
@@ -167,7 +171,7 @@ def of_certificate(
     applied: bool,
 ) -> Answer:
     sheet = read_sheet(path, decimal)
-    names, (xs, ys, Us) = _pick(sheet, ("--x", "--y", "--expanded"), columns)
+    names, (xs, ys, Us), _ = _pick(sheet, ("--x", "--y", "--expanded"), columns)
     with _about(path):
         table = CertificateTable(xs, ys, _standard(Us, k, names[2]), *correlation)
         corrections = [table.at(x) for x in at]
@@ -190,6 +194,7 @@ def of_history(
     sheet = read_sheet(path, decimal)
     extra = [sheet.column(assigned)] if assigned else []
     when, found = sheet.choose({"--date": date, "--value": value}, extra)
+    sheet.require_one_unit(found, *extra)
     (days, dated), values = sheet.days(when), sheet.numbers(found)
     left = sheet.numbers(extra[0]) if extra else values
     with _about(path):
@@ -215,7 +220,7 @@ def of_history(
 
 
 def of_readings(path: Path, decimal: str | None, column: str | None, drop: bool) -> Answer:
-    (name,), (values,) = _pick(read_sheet(path, decimal), ["--value"], [column])
+    (name,), (values,), _ = _pick(read_sheet(path, decimal), ["--value"], [column])
     with _about(path):
         found = repeatability(values, drop_outliers=drop)
     warnings = []
@@ -257,10 +262,20 @@ def of_errors(
     guard: float,
 ) -> Answer:
     sheet = read_sheet(path, decimal)
-    names, (points, errors, Us) = _pick(sheet, ("--point", "--error", "--expanded"), columns)
+    names, (points, errors, Us), units = _pick(sheet, ("--point", "--error", "--expanded"), columns)
+    readings = points
+    if all(units[:2]) and limits.tolerance and DataSheet.parse(limits.tolerance).needs:
+        with _about(f"{path}: a share of {names[0]!r} is no limit for {names[1]!r}"):
+            readings = [convert(x, units[0], units[1], difference=True) for x in points]
     rows = []
     for (line, _), point, error, U, u, (lower, upper) in zip(
-        sheet.lines, points, errors, Us, _standard(Us, k, names[2]), limits.at(points), strict=True
+        sheet.lines,
+        points,
+        errors,
+        Us,
+        _standard(Us, k, names[2]),
+        limits.at(readings),
+        strict=True,
     ):
         with _about(f"{path}, line {line}"):
             found = decide(error, U, lower=lower, upper=upper, rule=rule, u=u, guard=guard)
@@ -279,7 +294,7 @@ def of_errors(
 def of_comparison(path: Path, decimal: str | None, columns: Columns, r: float) -> Answer:
     sheet = read_sheet(path, decimal)
     options = ("--value", "--expanded", "--reference", "--reference-expanded")
-    names, numbers = _pick(sheet, options, columns)
+    names, numbers, _ = _pick(sheet, options, columns)
     rows = []
     for (line, _), (value, U, reference, U_reference) in zip(
         sheet.lines, zip(*numbers, strict=True), strict=True

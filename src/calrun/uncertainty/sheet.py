@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 from calrun.errors import InputError, suggest
 from calrun.files import read_text
-from calrun.units import parse_number
+from calrun.units import compatible, convert, parse_number
 
 _Line = tuple[int, list[str]]
 
@@ -27,6 +28,9 @@ _LIKE_DATA = re.compile(r"[+\-−]?\s*[.,]?[0-9]")
 _GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
 _UNIT_ROW = re.compile(r"|[\[(].*[\])]|[nuµμmhkM]?(?:[mgsKAVΩ%]|Pa|bar|ohm|Hz|°C|°F|%rh|ppm)")
+_USUAL_UNIT = re.compile(
+    r"[nuµμmkM]?(?:[mgsKAVΩ]|Pa|bar|ohm|Hz)|hPa|°[CF]|%(?:rh|RH)?|ppm|psi|mmHg|inHg|Torr"
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,24 @@ class Sheet:
         if re.fullmatch("[0-9]{1,4}", wanted) and 1 <= int(wanted) <= len(self.headings):
             return int(wanted) - 1
         raise InputError(f"{self.name} has no column {wanted!r}. {suggest(wanted, self.headings)}")
+
+    def unit(self, column: int) -> str:
+        """The unit under the heading or in it, if that is a usual one."""
+        written = re.findall(
+            r"(?:[(\[]|/|\bin )\s*([^\s()\[\]]+)\s*(?:[)\]]|$)", self.headings[column]
+        )
+        found = (*self.units[column : column + 1], *written)
+        return next((text for text in found if _USUAL_UNIT.fullmatch(text)), "")
+
+    def require_one_unit(self, *columns: int) -> None:
+        """Of columns that are added or compared as they stand. °C and K are steps of one size."""
+        stated = [(self.headings[i], unit) for i in columns if (unit := self.unit(i))]
+        for (first, one), (second, other) in pairwise(stated):
+            said = f"{first!r} is in {one} and {second!r} in {other}"
+            if not compatible(one, other):
+                self.warnings.append(f"{said}, but their numbers are used as they stand.")
+            elif convert(1.0, one, other, difference=True) != 1:
+                raise InputError(f"{self.name}: {said}. Put them in one unit.")
 
     def choose(self, wanted: dict[str, str | None], taken: Sequence[int] = ()) -> list[int]:
         """A column for each option: as given, else by heading, else in order if none is spare."""
