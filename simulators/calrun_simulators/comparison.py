@@ -6,6 +6,7 @@ A laboratory's first real run thus shows where a simulator, and perhaps its driv
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 from calrun.bench.address import OPERATOR
@@ -126,11 +127,24 @@ class _Link:
         first = {
             "command": " | ".join(filter(None, exchange.commands))[:_SHOWN],
             "row": exchange.row,
-            "recorded": exchange.recorded[:_SHOWN],
-            "simulated": exchange.simulated[:_SHOWN],
+            **self._excerpts(exchange),
             "differing": 0,
         }
         self._found.setdefault(command, first)["differing"] += 1
+
+    def _excerpts(self, exchange: _Exchange) -> dict[str, str]:
+        """Long replies are shown from the first line that differs."""
+        texts = {"recorded": exchange.recorded, "simulated": exchange.simulated}
+        if max(map(len, texts.values())) <= _SHOWN:
+            return texts
+        lines = {side: text.splitlines(keepends=True) for side, text in texts.items()}
+        forms = zip_longest(*(map(self._form, own) for own in lines.values()))
+        start = next((i for i, (one, other) in enumerate(forms) if one != other), 0)
+        rests = {side: "".join(own[start:]) for side, own in lines.items()}
+        return {
+            side: "…" * bool(start) + rest[:_SHOWN] + "…" * (len(rest) > _SHOWN)
+            for side, rest in rests.items()
+        }
 
     def flush(self) -> None:
         self._close()

@@ -13,7 +13,7 @@ from calrun_simulators.comparison import compare, form_of
 from calrun_simulators.instruments.mensor import Cpc6000
 from calrun_simulators.playback import recorded_instruments
 from support.overnight import started, tiny_job, write_job
-from support.runs import calrun, simulate, template
+from support.runs import calrun, short_job, simulate, template
 
 
 @pytest.mark.parametrize(
@@ -78,6 +78,17 @@ def test_one_garbled_reply_is_one_difference():
     rows[index] = rows[index]._replace(data=rows[index].data.replace(b"=", b":"))
     differences = compare(run, job_of(run))["differences"]
     assert [(each["command"], each["differing"]) for each in differences] == [("*0100SN", 1)]
+
+
+def test_a_long_reply_is_shown_where_it_differs():
+    _, run, _ = simulate(short_job(points="[1000]", settle='{ at_least = "30 s" }'))
+    run.wire_rows[:] = [
+        row._replace(data=row.data.replace(b"Averaging time", b"Filter")) for row in run.wire_rows
+    ]
+    found = compare(run, job_of(run))["differences"]
+    assert {(each["recorded"][:7], each["simulated"][:7]) for each in found} == {
+        ("…Filter", "…Averag")
+    }
 
 
 def test_a_recorded_instrument_answers_in_the_recorded_order_and_time():
