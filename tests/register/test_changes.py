@@ -157,6 +157,7 @@ def test_out_of_tolerance_needs_a_newer_certificate_whatever_the_reason():
     assert "dropped" in refused("run", job, "--simulate", "--override", "urgent")
     assert ask("list")[0]["status"] == "out of tolerance"
     assert [each["days_left"] for each in ask("due")] == [-6]
+    assert "out of tolerance" in ok("register", "due").out
     assert read_job_with_register(job, "calrun.db", to_measure=False).source  # to make it safe
     enter("REF", certificate("older", 6) + certificate("future", -3))
     assert "out of tolerance" in refused("check", job)

@@ -25,6 +25,7 @@ class Due:
     valid_until: datetime.date
     days_left: int
     """0 on the last valid day, and negative after it."""
+    out_of_tolerance: bool = False
 
 
 def due(db: Database, within_days: int = 60) -> list[Due]:
@@ -45,7 +46,8 @@ def due_in(register: Register, within_days: int) -> list[Due]:
         if finding := instrument.finding_against(held):
             until = min(until or datetime.date.max, finding.found - datetime.timedelta(days=1))
         if until and (left := (until - day).days) <= within_days:
-            found.append(Due(instrument.id, instrument.description, held.number, until, left))
+            named = instrument.id, instrument.description, held.number
+            found.append(Due(*named, until, left, out_of_tolerance=bool(finding)))
     return sorted(found, key=lambda each: each.days_left)
 
 

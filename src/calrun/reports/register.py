@@ -67,7 +67,8 @@ def _status(instrument: Json) -> str:
 def due_views(found: Sequence[Json]) -> Views:
     keys = ("id", "description", "certificate", "valid_until", "days_left")
     headings = ("ID", "Description", "Certificate", "Valid until", "Days left")
-    rows = [[each[key] for key in keys] for each in found]
+    out = {"valid_until": "out of tolerance", "days_left": ""}
+    rows = [[({**e, **out} if e["out_of_tolerance"] else e)[key] for key in keys] for e in found]
     yield _table(headings, rows, 4) if rows else "Nothing falls due."
 
 

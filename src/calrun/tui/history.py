@@ -259,11 +259,11 @@ class DuePane(ListPane[Due]):
         return f"Standards whose certificates have expired, or will within {_DUE_DAYS} days."
 
     def row(self, item: Due) -> list[Text]:
-        is_out = item.days_left < 0
+        is_out, state = item.days_left < 0, "OUT OF TOL." if item.out_of_tolerance else "EXPIRED"
         return [
             line(item.id),
-            line(item.valid_until),
-            number("EXPIRED", f"bold {BAD}") if is_out else number(str(item.days_left), WARN),
+            line("" if item.out_of_tolerance else item.valid_until),
+            number(state, f"bold {BAD}") if is_out else number(str(item.days_left), WARN),
             line(item.certificate),
             line(item.description),
         ]
