@@ -83,6 +83,7 @@ class Follower(Feed):
                 self.view = replace(self.view, trouble=cause)
 
     def poll(self) -> View:
+        prompt = self._open_prompt()  # first, so that all that led up to it is on show with it
         run, live = StoredRun(self.db, self.run_id), self._live
         if run.last_seq > self._seq:
             entries = list(run.entries_after(self._seq))
@@ -97,7 +98,7 @@ class Follower(Feed):
         view = live.view(run.status)
         if run.status == "running":
             self._was_running, self.was_made_safe = True, False
-            view = replace(view, prompt=self._open_prompt())
+            view = replace(view, prompt=prompt if prompt and prompt[0] > self._answered else None)
         elif self._was_running and queue.is_running(self.db):
             view = self._with_queue(view)
         if self.was_made_safe:
