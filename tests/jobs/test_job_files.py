@@ -182,3 +182,11 @@ def test_what_would_be_silently_wrong_is_refused(name, old, new, words):
     assert old in template(name)
     with pytest.raises(InputError, match=words):
         outline_of(template(name).replace(old, new, 1))
+
+
+@pytest.mark.parametrize(("point", "is_told"), [(12, False), (-25, True)])
+def test_a_point_that_would_overload_the_meter_is_pointed_out(folder, point, is_told):
+    text = template("multimeter").replace("[-10, 5, 10]", f"[5, {point}]")
+    (folder / "job.toml").write_text(text, encoding="utf-8")
+    ran = calrun("check", "job.toml")
+    assert (ran.status, f"DC 10 V: {point} V is far beyond" in ran.err) == (0, is_told)

@@ -78,6 +78,8 @@ def check(
     from calrun.runner.sessions import prepare
 
     checked = prepare(options.job_at(job_path, db), RunOptions(simulate=True, override=override))
+    for caution in checked.cautions:
+        warn(caution)
     if as_json:
         print_json(
             plan_json(checked.job, checked.outline) | {"has_examples": bool(checked.examples)}
@@ -127,7 +129,8 @@ def _run(
     from calrun.runner.sessions import prepare
     from calrun.store.database import Database
 
-    prepare(job, chosen)  # a bad job leaves no empty database behind
+    for caution in prepare(job, chosen).cautions:  # a bad job leaves no empty database behind
+        warn(caution)
     database = Database(db, create=True)
     mention_interrupted(database)
     with attended(patient) as (attendance, _), notifying(attendance, warn):

@@ -8,6 +8,9 @@ from calrun.engine.procedures import Planned, plan_job
 from calrun.jobs import Job
 from calrun.schema import Place
 
+_OVERRANGE = 1.2 * (1 + 1e-9)
+"""How far beyond a range a usual multimeter still reads."""
+
 
 @dataclass(frozen=True)
 class Checked:
@@ -27,6 +30,15 @@ class Checked:
             ("meters", name)
             for name, meter in job.meters.items()
             if meter.example or any(c.example for c in meter.certificates)
+        ]
+
+    @property
+    def cautions(self) -> list[str]:
+        """What is allowed, but will probably spoil the run."""
+        return [
+            f"{name}: {worst:g} {each.unit} is far beyond its range, and may overload the meter."
+            for name, each in self.job.functions.items()
+            if abs(worst := max(each.points, key=abs)) > _OVERRANGE * each.range.to(each.unit)
         ]
 
     def refuse_examples(self) -> None:

@@ -180,6 +180,7 @@ def _examine(
     seconds = outline.seconds * max(1 - done / len(outline.visits), 0.0)
     prospect.finish += seconds / (options.speed or float("inf")) if options.simulate else seconds
     prospect.disk_bytes = round(seconds * len(job.instruments) * _BYTES_AN_INSTRUMENT_SECOND)
+    prospect.notes += checked.cautions
     if options.simulate:
         prospect.notes.append(f"On a real bench it would take about {duration(seconds)}.")
     if run:
