@@ -167,6 +167,16 @@ def test_of_reading_means_the_point_in_any_unit_of_a_models_input(text, value, p
 
 
 @pytest.mark.parametrize(
+    ("size", "u", "is_told"),
+    [("0.01 %", 1.0, False), ("0.01 % of value", 1.0, False), ("0.01 % of reading", 0.1, True)],
+)
+def test_a_share_of_a_models_large_input(size, u, is_told):
+    inputs = f'value = "10 bar"\nu = "{size}"'
+    terms, result = budget_of(with_model(PRESSURE, "reference - indication + x", inputs))
+    assert (terms["x"], "of value" in str(result["warnings"])) == (approx(u, rel=0.01), is_told)
+
+
+@pytest.mark.parametrize(
     ("text", "term", "u"),
     [
         (of_reference(METER, 'drift = "1 mV"'), "reference_drift", 1e-3 / R3),

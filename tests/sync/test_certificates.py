@@ -95,7 +95,8 @@ def test_a_mistyped_name_does_not_take_over_another_bench(shared, bench):
 
 
 def test_a_backup_on_another_computer_takes_its_benchs_name(shared):
-    copy("a", "spare"), record("a"), sync("a", shared), record("spare")
+    copy("a", "spare"), record("a"), sync("a", shared)
+    sync("spare", shared, named=False), record("spare")
     ok("sync", shared, "--bench", "a", "--db", "spare/calrun.db")
     assert [run["bench"] for run in ok("runs", "--db", shared, "--json").json] == ["a", "a"]
 
@@ -140,3 +141,7 @@ def test_a_certificate_is_never_written_with_another_copys_version_of_its_run(sh
     ours = issue("a", 1, "--serial", "7", "--replaces", theirs, "--reason", "diverged")["number"]
     sync("a", shared)
     ok("certificate", "--number", ours, "--db", shared, "-o", "c.xlsx")
+    sync("twin", shared)
+    assert f"replaced by {ours}" in refused(
+        "certificate", 1, "--db", "twin/calrun.db", "-o", "c.html"
+    )

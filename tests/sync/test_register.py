@@ -11,6 +11,7 @@ from support.register import (
     SHEET,
     ask,
     barometer_job,
+    certificate,
     day,
     enter,
     job_from,
@@ -169,7 +170,35 @@ def test_a_certificate_that_was_entered_from_its_dcc_falls_with_the_issue(shared
     assert (held["certificate"], held["valid_until"], held["void"]) == (first, day(99), None)
     second = issue("a", 1, "--replaces", first, "--reason", "wrong figures")["number"]
     sync("a", shared)
-    assert ask("show", "WORK", "--db", shared)["certificate"] == (uuc_id and second)
+    if not uuc_id:
+        assert status_of("WORK", shared) == "unusable"
+        with on("a"), pytest.raises(InputError, match=f"replaced by {second}"):
+            job_from(barometer_job("WORK"))
+        ask("add", "--issued", second, "--id", "WORK", "--db", "a/calrun.db"), sync("a", shared)
+    held = ask("show", "WORK", "--db", shared)
+    assert (held["status"], held["certificate"]) == ("valid", second)
+
+
+def test_another_laboratorys_certificate_with_our_number_is_left_alone(shared):
+    ours = calibrate("a", "CUSTOMER")["number"]
+    with on("a"):
+        enter("REF", certificate(ours, 0))
+    issue("a", 1, "--replaces", ours, "--reason", "a misprint")
+    held = ask("show", "REF", "--db", "a/calrun.db")
+    assert (held["status"], held["certificate"]) == ("valid", ours)
+
+
+def test_a_replacement_is_disputed_if_the_one_before_it_was_given_to_two_instruments(shared):
+    first = calibrate("a", None)["number"]
+    sync("a", shared), sync("b", shared)
+    for bench, standard in (("a", "ONE"), ("b", "TWO")):
+        ask("add", "--issued", first, "--id", standard, "--db", f"{bench}/calrun.db")
+    second = issue("a", 1, "--replaces", first, "--reason", "a misprint")["number"]
+    sync("b", shared)
+    assert second in sync("a", shared, status=1)["problems"][0]["message"]
+    ask("add", "--issued", second, "--id", "ONE", "--why", "its label", "--db", "a/calrun.db")
+    sync("a", shared)
+    assert ask("show", "ONE", "--db", shared)["certificate"] == second
 
 
 def test_a_certificate_given_to_two_instruments_is_a_conflict_until_one_is_chosen(shared):

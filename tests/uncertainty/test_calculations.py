@@ -298,6 +298,9 @@ def test_the_commands_print_their_answers(calrun, write, tmp_path):
         ("point / hPa,error / Pa,U / Pa\n700,10,2\n", 21),
         ("point,error,U\nhPa,Pa,Pa\n700,10,2\n", 21),
         ("point [°C],error [mK],U (k=2) [mK]\n100,10,2\n", 30),
+        ("POINT (PA),ERROR (HPA),U (HPA)\n70000,0.1,0.02\n", 0.21),
+        ("point Pa,error hPa,U hPa\n70000,0.1,0.02\n", 0.21),
+        ("point (%rh),error (%),U (%rh)\n70,0.01,0.002\n", 0.021),
         ("point,error (Pa),U\n700,0.1,0.02\n", 0.21),
     ],
 )
@@ -312,6 +315,8 @@ def test_a_share_of_the_reading_is_in_the_errors_unit(calrun, write, text, limit
     [
         ("interpolate --at 5", "x (°C),correction (K),U (mK)\n0,0.05,40\n9,0.12,60\n"),
         ("decide --upper 1", "point,error in hPa,U in Pa\n700,0.1,2\n"),
+        ("decide --upper 1", 'point,error (K),"U (mK, k = 2)"\n70,0.1,2\n'),
+        ("decide --upper 1", "point,error (mV/V),U (µV/V)\n70,0.1,2\n"),
         ("compare", "value (V),U (V),reference (V),U_ref (µV)\n1,0.1,1,5\n"),
     ],
 )

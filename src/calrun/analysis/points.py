@@ -14,6 +14,7 @@ from calrun.jobs.model import resolved_at
 from calrun.jobs.tables import UucTable
 from calrun.store.journal import Direction, Visit
 from calrun.uncertainty import Input, InputSpec
+from calrun.units import compatible, convert
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,16 @@ class Point:
             owner = self.uuc if self.is_of_uuc(name) else self.job.reference
             scale = self.job.scale_of(owner, self.visit.function)
             own = self.unit if unit is None else unit
-            return resolved_at(spec, name, own, self.unit, reading=self.reference, **scale)
+            found = resolved_at(spec, name, own, self.unit, reading=self.reference, **scale)
+        is_of_reading = any("reading" in size.needs and not size.is_share for size in spec.sizes())
+        if is_of_reading and spec.reading is None and own and compatible(own, self.unit):
+            value = convert(found.value, own, self.unit, difference=True)
+            if abs(value) > 2 * max(abs(other.visit.point) for other in self.series):
+                self.warnings.append(
+                    f'For {name}, "of reading" is taken at the point, and not at its own far '
+                    'larger value. For that, write "of value".'
+                )
+        return found
 
     def term(
         self,

@@ -19,8 +19,13 @@ def latest_issued(source: Analysed, uuc: str, analysis: int | None) -> Certifica
     with source.run.db.reading() as connection:
         found = ledger.issued_for(connection, source.result["uuid"], uuc)
     fitting = [each for each in found if analysis in (None, each.data["analysis"])]
-    fitting = [each for each in fitting if each.rests_on(source.run)]
-    return fitting[-1].certificate if fitting else None
+    ours = [each for each in fitting if each.rests_on(source.run)]
+    if ours and (later := [each for each in fitting if ours[-1].digest in each.replaced]):
+        raise InputError(
+            f"{ours[-1].number} was replaced by {later[-1].number}, which rests on another copy's "
+            "version of this run. Write either with --number."
+        )
+    return ours[-1].certificate if ours else None
 
 
 def with_fonts(certificate: Certificate, db: Database, laboratory: Path | None) -> Certificate:

@@ -19,6 +19,12 @@ def unit_in_model(spec: InputSpec, unit: str) -> str:
     return next(iter(spec.written_units()), unit if is_relative else "")
 
 
+def _is_share_of_own_value(spec: InputSpec) -> bool:
+    """Whether it has a value, and sizes that are mere percentages or need nothing."""
+    has_value = any(amount.value for amount in spec.estimates())
+    return has_value and all(size.is_share or not size.needs for size in spec.sizes())
+
+
 def resolved_at(
     spec: InputSpec, name: str, unit: str, job_unit: str, **at_point: float | None
 ) -> Input:
@@ -27,6 +33,8 @@ def resolved_at(
     `at_point` is the `reading`, `range` and `digit`, in the job's unit.
     """
     if unit != job_unit and not (unit and compatible(unit, job_unit)):
+        return spec.resolve(name, unit)
+    if unit != job_unit and _is_share_of_own_value(spec):
         return spec.resolve(name, unit)
     scale = {k: x and convert(x, job_unit, unit, difference=True) for k, x in at_point.items()}
     return spec.resolve(name, unit, **scale)

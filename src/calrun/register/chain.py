@@ -29,7 +29,8 @@ def _issue_behind(register: Register, use: _Use) -> Issue | None:
     if (calibration := _calibration(register, use)) and calibration.issue:
         return calibration.issue
     for issue in register.numbered.get(use["certificate"], ()):
-        if issue.may_be_dated(use["date"]):
+        is_of_its_day = use["date"] in (issue.origin["date"], issue.data.get("issued"))
+        if is_of_its_day or issue.is_stated_as(use["date"], use["issuer"]):
             return issue
     return None
 

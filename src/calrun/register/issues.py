@@ -28,6 +28,8 @@ class Issue:
     data: Json
     id: str | None
     replaced_by: str | None = None
+    given: Sequence[Change] = ()
+    """Each bench's last word on whose it is, or on whose the one that it replaces was."""
 
     @property
     def number(self) -> str:
@@ -52,10 +54,11 @@ class Issue:
     def simulated(self) -> bool:
         return self.data["simulated"] or any(use["simulated"] for use in self.origin["rests_on"])
 
-    def may_be_dated(self, day: str) -> bool:
-        """Another laboratory may give the same number, so a copy is known by its date too."""
+    def is_stated_as(self, day: str, issuer: str) -> bool:
+        """Whether a certificate of this number is this one. Another laboratory may give it too."""
         dates = self.origin["date"], self.data.get("issued") or self.origin["date"]
-        return bool(min(dates) <= day <= max(dates))
+        is_ours = issuer.strip().casefold() in ("", self.issuer.casefold())
+        return bool(is_ours and min(dates) <= day <= max(dates))
 
 
 @dataclass(frozen=True)
@@ -115,22 +118,24 @@ def issues_of(db: Database, issued: Sequence[Json], given: Assignments) -> list[
 
     issues: dict[str, Issue] = {}
     for data in parents_first(issued, lambda data: data["digest"].hex(), replaced):
-        change = next(reversed(given.get((data["number"], data["run"]), ())), None)
+        sides = given.get((data["number"], data["run"]), ())
+        change = sides[-1] if sides else None
         standard = data["id"] or (change.id if change else None)
         for before in replaced(data):
             old = issues.get(before)
             if old and (old.data["simulated"] or not data["simulated"]):
                 issues[before] = replace(old, replaced_by=data["number"])
-                standard = standard or (old.id if old.data["uuc"] == data["uuc"] else None)
+                if not standard and old.data["uuc"] == data["uuc"]:
+                    standard, sides = old.id, old.given
                 if old.data["run"] == data["run"]:  # the same calibration, so the same last day
                     data.setdefault("valid_until", old.data.get("valid_until"))
         if change and change.id == standard and change.content["valid_until"]:
             data["valid_until"] = change.content["valid_until"]
-        issues[data["digest"].hex()] = Issue(db, data, standard)
+        issues[data["digest"].hex()] = Issue(db, data, standard, given=sides)
     return [*issues.values()]
 
 
-def disputes(issues: Iterable[Issue], given: Assignments) -> Iterator[Dispute]:
+def disputes(issues: Iterable[Issue]) -> Iterator[Dispute]:
     standing = [issue for issue in issues if not issue.replaced_by]
     again = "Issue one of them again, with --replaces."
     for twins in _sharing(standing, lambda issue: issue.number):
@@ -142,9 +147,8 @@ def disputes(issues: Iterable[Issue], given: Assignments) -> Iterator[Dispute]:
             text = f"{' and '.join(numbers)} were issued for the same item of the same run"
             yield Dispute("conflict", text, again, frozenset(issue.id for issue in rivals))
     for issue in standing:
-        sides = given.get((issue.number, issue.data["run"]), ())
-        if len(ids := frozenset(side.id for side in sides)) > 1:
-            whose = " and ".join(f"to {side.id} on {places([side.bench])}" for side in sides)
+        if len(ids := frozenset(side.id for side in issue.given)) > 1:
+            whose = " and ".join(f"to {c.id} on {places([c.bench])}" for c in issue.given)
             cure = f"Say whose it is: calrun register add --issued {issue.number} --id ID --why …"
             yield Dispute("conflict", f"certificate {issue.number} was given {whose}", cure, ids)
 

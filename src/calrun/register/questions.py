@@ -61,6 +61,8 @@ def summary(instrument: Instrument) -> Json:
         status = "in conflict"
     elif held is None:
         status = "no certificate"
+    elif held.unusable:
+        status = "unusable"
     elif instrument.finding_against(held):
         status = "out of tolerance"
     else:

@@ -126,8 +126,7 @@ class Register:
 
     @cached_property
     def disputes(self) -> list[Dispute]:
-        changes = [change for own in self.changes.values() for change in own]
-        return [*disputes(self.issued, assignments(changes))]
+        return [*disputes(self.issued)]
 
     @property
     def collisions(self) -> list[str]:
@@ -230,11 +229,16 @@ def _once_each(
     own, others = {issue: _issued(issue) for issue in issues}, []
     for each in entered:
         twins = numbered.get(each.number, ())
-        issue = next((i for i in twins if i.may_be_dated(str(each.date))), None)
+        issue = next((i for i in twins if i.is_stated_as(str(each.date), each.issuer)), None)
         if issue in own:
             own[issue] = replace(own[issue], valid_until=own[issue].valid_until or each.valid_until)
         elif issue and issue.replaced_by:
-            others.append(replace(each, void=f"replaced by {issue.replaced_by}"))
+            # Until its successor is here, a job must not fall back to an older calibration.
+            gone = f"replaced by {issue.replaced_by}"
+            if any(other.data["run"] == issue.data["run"] for other in own):
+                others.append(replace(each, void=gone))
+            else:
+                others.append(replace(each, unusable=f"it was {gone}. Add that with --issued"))
         else:
             others.append(each)
     return [*others, *own.values()]

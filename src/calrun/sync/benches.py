@@ -40,7 +40,7 @@ def enrol(local: Database, central: Database, pattern: str | None, outcome: Outc
         outcome.bench = name
         former = next((b.place for b in held if b.name == name and b.place != place), None)
         if former:
-            is_known = bool(old) or place in _places_left(connection, name)
+            is_known = _has_worked(connection, old) or place in _places_left(connection, name)
             _check_move(_share(local, connection, name), name, former, is_known=is_known)
             outcome.note(f"The bench {name} was at {former}, and is now this file.")
         if old and old != name:
@@ -73,6 +73,12 @@ def _share(local: Database, central: Connection, bench: str) -> _Share:
     with local.reading() as connection:
         own = set(connection.scalars(select(tables.ledger.c.digest)))
     return "all" if not sent or sent[-1] in own else "none" if own.isdisjoint(sent) else "some"
+
+
+def _has_worked(central: Connection, bench: str | None) -> bool:
+    rows = tables.received.c
+    own = select(rows.id).where(rows.bench == bench, rows.kind != ledger.MARK).limit(1)
+    return central.scalar(own) is not None
 
 
 def _places_left(central: Connection, bench: str) -> set[str | None]:

@@ -264,9 +264,12 @@ def of_errors(
     sheet = read_sheet(path, decimal)
     names, (points, errors, Us), units = _pick(sheet, ("--point", "--error", "--expanded"), columns)
     readings = points
-    if all(units[:2]) and limits.tolerance and DataSheet.parse(limits.tolerance).needs:
-        with _about(f"{path}: a share of {names[0]!r} is no limit for {names[1]!r}"):
-            readings = [convert(x, units[0], units[1], difference=True) for x in points]
+    if any(units[:2]) and limits.tolerance and DataSheet.parse(limits.tolerance).needs:
+        if not all(units[:2]) or units[:2] == ["%rh", "%"]:
+            sheet.warnings.append(f"{names[0]!r} and {names[1]!r} are taken to be in one unit.")
+        else:
+            with _about(f"{path}: a share of {names[0]!r} is no limit for {names[1]!r}"):
+                readings = [convert(x, units[0], units[1], difference=True) for x in points]
     rows = []
     for (line, _), point, error, U, u, (lower, upper) in zip(
         sheet.lines,

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,9 +29,13 @@ _LIKE_DATA = re.compile(r"[+\-−]?\s*[.,]?[0-9]")
 _GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
 _UNIT_ROW = re.compile(r"|[\[(].*[\])]|[nuµμmhkM]?(?:[mgsKAVΩ%]|Pa|bar|ohm|Hz|°C|°F|%rh|ppm)")
-_USUAL_UNIT = re.compile(
-    r"[nuµμmkM]?(?:[mgsKAVΩ]|Pa|bar|ohm|Hz)|hPa|°[CF]|%(?:rh|RH)?|ppm|psi|mmHg|inHg|Torr"
-)
+_USUAL = r"(?:[nuµμmkM]?(?:[mgsKAVΩ]|Pa|bar|ohm|Hz)|hPa|°[CF]|%(?:rh)?|ppm|psi|mmHg|inHg|Torr)"
+_USUAL_UNIT = re.compile(f"{_USUAL}(?:/{_USUAL})?")
+# Those that stay themselves in a heading that is all in one case.
+_ANY_CASE = {
+    unit.lower(): unit
+    for unit in ("Pa", "hPa", "kPa", "bar", "mbar", "psi", "mmHg", "inHg", "%rh", "°C", "°F", "ppm")
+}
 
 
 @dataclass(frozen=True)
@@ -65,11 +70,15 @@ class Sheet:
 
     def unit(self, column: int) -> str:
         """The unit under the heading or in it, if that is a usual one."""
-        written = re.findall(
-            r"(?:[(\[]|/|\bin )\s*([^\s()\[\]]+)\s*(?:[)\]]|$)", self.headings[column]
+        heading = unicodedata.normalize("NFKC", self.headings[column])
+        inside = (
+            x for part in re.findall(r"[(\[]([^)\]]*)", heading) for x in re.split("[,;]", part)
         )
-        found = (*self.units[column : column + 1], *written)
-        return next((text for text in found if _USUAL_UNIT.fullmatch(text)), "")
+        after = re.findall(r"(?:/|\bin |_| )\s*([^\s()\[\]]+)$", heading)
+        for text in (*self.units[column : column + 1], *inside, *after):
+            if _USUAL_UNIT.fullmatch(text := _ANY_CASE.get(text.strip().lower(), text.strip())):
+                return text
+        return ""
 
     def require_one_unit(self, *columns: int) -> None:
         """Of columns that are added or compared as they stand. °C and K are steps of one size."""
