@@ -96,3 +96,18 @@ def test_corrections_as_found():
 def test_nothing_is_guessed(folder, text, options, message):
     assert message in refused("register", "add", write("t.csv", text), *HEAD, *options.split())
     assert not (folder / "calrun.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("heading", "role", "key"),
+    [
+        ("Error down", "correction_down", "corrections_down"),
+        ("Error as found", "as_found", "as_found"),
+    ],
+)
+def test_further_errors_change_their_sign_too(heading, role, key):
+    path = write("c.csv", f"Point (hPa),Error up (Pa),{heading} (Pa),U (Pa)\n700,3,5,2\n900,4,6,2")
+    as_corrections = ("--k", 2, "--column", f"{role}={heading}")
+    assert "For errors, use" in refused("register", "add", path, *HEAD, *as_corrections)
+    table = entered(path, "--k", 2)
+    assert (table["corrections"], table[key]) == ([-0.03, -0.04], [-0.05, -0.06])

@@ -26,14 +26,21 @@ ROLES = {
     "reference": r"(ref\.?|references?|standard|true|applied)( values?| readings?)?",
     "indication": r"indications?|indicated( values?)?|(uuc )?readings?|uuc",
     "correction": r"corrections?( up| rising| as left)?|as left corrections?",
-    "error": r"(measurement |indication )?errors?( of indication)?",
+    "error": r"(measurement |indication )?errors?( of indication| up| rising| as left)?",
     "deviation": r"deviations?|differences?|offsets?",
     "correction_down": r"corrections? (down|falling)",
     "as_found": r"corrections? as found|as found corrections?",
+    "error_down": r"errors? (down|falling)",
+    "error_as_found": r"errors? as found|as found errors?",
     "U": r"(?-i:U)|(expanded )?uncertainty( (?-i:U))?|expanded",
     "k": r"(?-i:k)|coverage factor( k)?",
     "dof": r"dof|degrees of freedom",
 }
+_FURTHER = {
+    "corrections_down": ("correction_down", "error_down"),
+    "as_found": ("as_found", "error_as_found"),
+}
+"""By a table's key, the roles that give it as corrections and as errors."""
 _LEVELS = ("point", "reference", "indication")
 _UNIT_IN_HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|/(.*)|\sin\s(.*))")
 
@@ -178,9 +185,12 @@ def _table(
     rows = rows_of(columns, corrections_of(columns, sign))
     table = table_of(rows)
     order = sorted(range(len(rows)), key=lambda i: rows[i].point)
-    for role, key in (("correction_down", "corrections_down"), ("as_found", "as_found")):
+    for key, (as_corrections, as_errors) in _FURTHER.items():
+        if as_corrections in columns and re.search(r"(?i)\berrors?\b", headings[as_corrections][0]):
+            raise InputError(f"{as_corrections} is for corrections. For errors, use {as_errors}")
+        role, factor = (as_corrections, 1) if as_corrections in columns else (as_errors, -1)
         if role in columns:
             if len(table["points"]) != len(rows):
                 raise InputError(f"with a column for {role}, each point must stand once")
-            table[key] = [tidy(columns[role][i]) for i in order]
+            table[key] = [tidy(factor * columns[role][i]) for i in order]
     return {"unit": unit, **table}
