@@ -318,3 +318,23 @@ def test_outputs_keep_text_as_text(calrun, budget_path, tmp_path):
     assert rows[0]["note"].startswith("'=1+1")
     assert (float(rows[1]["share"]), float(rows[2]["U"])) == approx((0.64, 10))
     assert r"(0 ± 10) $\frac$" in picture
+
+
+def test_a_chained_temperature_in_a_product_must_say_what_it_is(calrun, budget_path):
+    budget_path("t", "°C", file="bath.toml", t="value = '20 °C', u = '0.1 K'")
+    probe = {"R0": "value = '100 Ω'", "A": "value = '0.004 1/K'"}
+
+    def with_t(keys):
+        path = budget_path("R0 * (1 + A * t)", "Ω", t=f"budget = 'bath.toml'{keys}", **probe)
+        return calrun("budget", path, "--json")
+
+    assert "difference = true" in with_t("").err
+    assert with_t(", difference = true").json["value"] == approx(108)
+    assert with_t(", difference = false").json["value"] == approx(100 + 0.4 * 293.15)
+
+
+@pytest.mark.parametrize("kelvin", [4.2, 77])
+def test_a_chained_temperature_in_kelvin_stays_one(calrun, budget_path, kelvin):
+    budget_path("t", "K", file="cold.toml", t=f"value = '{kelvin} K', u = 0.01, difference = false")
+    path = budget_path("x", "°C", x="budget = 'cold.toml'")
+    assert calrun("budget", path, "--json").json["value"] == approx(kelvin - 273.15)

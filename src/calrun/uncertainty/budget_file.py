@@ -168,7 +168,9 @@ class _Reader:
             spec = specs[key]
             with self.at("inputs", key):
                 if spec.budget:
-                    sources[key] = self._include(key, spec.budget, spec.input)
+                    found = self._include(key, spec.budget, spec.input)
+                    is_told = spec.difference is not None
+                    sources[key] = replace(found, difference=spec.difference) if is_told else found
                     continue
                 unit, reading, leader = _unit_of(spec), None, _follows(spec)
                 if leader is not None:
@@ -236,6 +238,9 @@ class _Reader:
         if checked:
             with self.at("measurand", "unit"):
                 number, difference = in_unit(result, measurand.unit, difference, self.warnings)
+        is_told = measurand.difference is not None or any(t.absolute for t in result.temperatures)
+        if difference is False and not is_told:  # a product may want its number as it stands
+            difference = None
         return _Source(number, measurand.unit, difference=difference)
 
     def _correlations(self, tables: BudgetTables, own: Mapping[str, Input]) -> list[Correlation]:

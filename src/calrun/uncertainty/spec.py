@@ -142,7 +142,8 @@ class InputSpec(Table):
                     else ("s", "pooled_s")
                 )
                 raise InputError(f"{key} goes with {' or '.join(names)}")
-        if form == "budget" and (extra := sorted(given - {"budget", "input", "description"})):
+        extra = sorted(given - {"budget", "input", "description", "difference"})
+        if form == "budget" and extra:
             raise InputError(f"{extra[0]} does not go with budget, which gives the whole input")
         if not form and not given & {"uncorrected", "omitted"}:
             for key in sorted(given & {"distribution", "dof", "doubt"}):

@@ -127,7 +127,9 @@ def offset_of_result(
 ) -> tuple[float, bool | None]:
     """What to add to have the result on the scale with `zero`, and whether it is a difference."""
     if not zero and not any(term.zero for term in terms):
-        return 0.0, difference
+        weight = sum(factor for term, factor in terms.items() if term.absolute)
+        is_sure = all(term.absolute is not None for term in terms) and abs(weight - 1) < 1e-9
+        return 0.0, False if is_sure and difference is None else difference
     readings = _readings(terms)
     differences = set() if difference is False else _weighing(readings, 0)
     possible = differences | (set() if difference else _weighing(readings, 1))
