@@ -307,3 +307,94 @@ def test_a_failure_while_storing_leaves_no_half_run(folder, monkeypatch):
     monkeypatch.setattr(storing.ledger, "append", full_disk)
     assert run(folder, SHEET, *DATE).status == 1
     assert calrun("runs", "--json").json == []
+
+
+def sheet(error=0.1, points=CYCLE, headings="Point,Standard (hPa),gauge (hPa)"):
+    """The source drifts by 0.02 hPa a row."""
+    rows = (f"{p},{p + i / 50:.2f},{p + i / 50 + error:.2f}" for p in points for i in range(4))
+    return [headings, *rows]
+
+
+DATED = ("--date", "2024-04-19")
+FOUND_AND_LEFT = JOB.replace('"cycles"', '"found-and-left"') + 'tolerance = "0.3 hPa"\n'
+
+
+def corrections(found, series=0):
+    return [point["correction"] for point in found["results"][series]["points"]]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "other", ["Point,gauge (hPa),Standard (hPa)", "Point,Standard (kPa),gauge (kPa)"]
+)
+def test_a_sheet_with_a_second_table_is_refused_whichever_is_longer(folder, other, order):
+    first, second = [sheet(), sheet(0.5, CYCLE[:2], other)][::order]
+    ran = run(folder, [*first, "", *second], *DATED)
+    assert ran.status == 2
+    assert f"line {len(first) + 2}: a second table" in ran.err
+
+
+def test_a_log_that_was_restarted_with_other_columns_is_refused(folder):
+    rows = log()
+    rows[0] = "Time,gauge (hPa),Standard (kPa)"
+    rows.insert(100, "Time,Standard (kPa),gauge (hPa)")
+    assert "line 101: a second table" in run(folder, rows).err
+
+
+def test_a_mean_under_each_visit_is_passed_over(folder):
+    rows = sheet()
+    for index in range(len(rows), 1, -4):
+        rows.insert(index, "Mean,1,2")
+    assert corrections(result(folder, rows, *DATED)) == pytest.approx([-0.1] * 3)
+
+
+def test_rows_that_lack_the_gauge_do_not_bring_in_the_drift(folder):
+    rows = sheet()
+    rows[9:11] = [row.rpartition(",")[0] + ",OL" for row in rows[9:11]]
+    found = result(folder, rows, *DATED)
+    assert corrections(found) == pytest.approx([-0.1] * 3)
+    assert "line 10: in this visit, the rows that lack" in str(found["imported"]["warnings"])
+
+
+def test_as_found_and_as_left_are_never_averaged(folder):
+    ran = run(folder, [*sheet(0.5), *sheet(0.0)[1:]], *DATED, job=FOUND_AND_LEFT)
+    assert (ran.status, "add a column headed series" in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize("job", [FOUND_AND_LEFT, JOB], ids=["planned", "unplanned"])
+def test_a_series_is_known_however_it_is_spelled(folder, job):
+    rows = [f"{sheet()[0]},series"]
+    rows += [f"{row},As-Found" for row in sheet(0.5)[1:]] + [
+        f"{row},as_left" for row in sheet()[1:]
+    ]
+    found = result(folder, rows, *DATED, job=job)
+    assert [each["series"] for each in found["results"]] == ["as found", "as left"]
+    assert visits(found) == ALL * 2
+    assert corrections(found, 1) == pytest.approx([-0.1] * 3)
+
+
+def test_a_planned_point_that_a_sheet_lacks_is_a_departure(folder):
+    assert run(folder, sheet(points=[800, 900, 800]), *DATED).status == 0
+    assert calrun("certificate", 1, "-o", "c.html").status == 0
+    assert "not in the table of readings: 1000 hPa" in (folder / "c.html").read_text("utf-8")
+
+
+def test_a_clock_that_is_set_back_costs_no_visit(folder):
+    rows = log()
+    rows[245:] = [row.replace(" 08:", " 07:") for row in rows[245:]]
+    found = result(folder, rows)
+    assert visits(found) == ALL
+    assert "line 246: the clock goes back" in str(found["imported"]["warnings"])
+
+
+def test_a_date_that_stands_once_holds_until_midnight(folder):
+    def at_night(row):
+        time, _, rest = row.partition(",")
+        late = datetime.datetime.fromisoformat(time) + datetime.timedelta(hours=15, minutes=50)
+        return f",{late.time()},{rest}"
+
+    headings, first, *rows = log()
+    rows = [f"Date,{headings}", "2024-04-19" + at_night(first), *map(at_night, rows)]
+    found = result(folder, rows)
+    assert (visits(found), found["started"][:16]) == (ALL, "2024-04-19T23:50")
+    assert found["ended"].startswith("2024-04-20T00:")

@@ -17,6 +17,7 @@ from calrun.store.journal import Direction, Visit
 from calrun.units import convert
 
 KEYS = ("visit", "point", "pass", "direction", "series", "function")
+_USUAL_SERIES = ("as found", "as left")
 _DIRECTIONS: dict[Direction, re.Pattern[str]] = {
     "up": re.compile(r"(?i)up(wards?)?|rising|increasing|ascending|auf(wärts)?|steigend|[u↑+]"),
     "down": re.compile(r"(?i)down(wards?)?|falling|decreasing|descending|ab(wärts)?|fallend|[d↓-]"),
@@ -97,6 +98,7 @@ class Visits:
         self._job, self._table = job, table
         self._planned = [each.visit for each in plan if each.readings]
         self._series = list(dict.fromkeys(visit.series for visit in self._planned))
+        self._known_series = list(dict.fromkeys([*self._series, *_USUAL_SERIES]))
         self._is_study = not all(each.moves for each in plan)
         self._seen: set[tuple[float, int, Direction]] = set()
         self._last: Visit | None = None
@@ -111,8 +113,8 @@ class Visits:
             point = self._point(label, point_unit, function)
         except InputError as error:
             raise self._table.problem(row, None, error) from error
-        last = self._last
-        if last and (last.function != function or label.series not in (None, last.series)):
+        last, series = self._last, label.series and _spelled(label.series, self._known_series)
+        if last and (last.function != function or series not in (None, last.series)):
             last = None
         direction = label.direction
         if direction is None and last and point != last.point:
@@ -121,10 +123,9 @@ class Visits:
         pass_number = label.pass_number
         if pass_number is None:
             pass_number = last.pass_number + (direction != last.direction) if last else 1
-        series = label.series
         if series is None or (not series and "" not in self._series):
             series = function or self._series_for((point, pass_number, direction), row)
-        visit = Visit(point, direction, pass_number, _spelled(series, self._series), function)
+        visit = Visit(point, direction, pass_number, series, function)
         self._last, self._count = visit, self._count + 1
         return self._count if label.number is None else label.number, visit
 
@@ -176,7 +177,13 @@ class Visits:
                 series = self._series[self._series_index]
                 cause = f"the passes begin again, so the visits from here are taken {series!r}"
                 self._table.warnings.append(str(self._table.problem(row, None, cause)))
-        if self._is_study or self._series_index >= len(self._series):
+        is_over = self._series_index >= len(self._series)
+        if not is_over and len(self._series) > 1 and key[1]:  # unmarked, the next may have begun
+            planned = sum(
+                visit.series == self._series[self._series_index] for visit in self._planned
+            )
+            is_over = sum(bool(seen[1]) for seen in self._seen) >= planned
+        if self._is_study or is_over:
             names = ", ".join(map(repr, self._series))
             cause = f"add a column headed series, which says for each row one of {names}"
             raise self._table.problem(row, None, cause)
@@ -186,6 +193,11 @@ class Visits:
 
 def _spelled(text: str, known: Sequence[str]) -> str:
     """As the job spells it, though a code page made a question mark of a letter."""
-    pattern = re.compile(re.escape(text).replace(r"\?", "."), re.IGNORECASE)
+    if text in known:
+        return text
+    words = (
+        re.escape(word).replace(r"\?", ".") for word in re.split(r"(?<=\w)[ _-](?=[^\W\d])", text)
+    )
+    pattern = re.compile("[ _-]".join(words), re.IGNORECASE)
     matches = [name for name in known if pattern.fullmatch(name)]
     return matches[0] if len(matches) == 1 else text

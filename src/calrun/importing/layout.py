@@ -7,7 +7,7 @@ from itertools import groupby
 
 from calrun.errors import InputError
 from calrun.importing.cells import Cells, Grid, repaired
-from calrun.importing.headings import TIME, unit_named
+from calrun.importing.headings import TIME, split_heading, unit_named
 from calrun.importing.numbers import MISSING, NUMBER
 from calrun.importing.times import STAMP
 from calrun.uncertainty.sheet import SUMMARY
@@ -114,6 +114,8 @@ def _headings_above(
                 break
             others = 0
             continue
+        if _is_summary(row) and "n" in shapes[index]:
+            continue
         if (others := others + 1) > 8:
             break
         named = sum(i < len(row) and bool(row[i]) for i in filled)
@@ -178,8 +180,12 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
     )
     is_long = {cell.casefold() for cell in headings} >= LONG_HEADINGS
     has_points = any(POINT.fullmatch(re.split(r"\s*[(\[/,]", cell)[0]) for cell in headings)
+    for index in range(min(first, _HEAD_ROWS)):
+        if index != header and _heads_other_table(grid.rows, index, headings, below=False):
+            raise _second_table(name, grid.lines[header or 0])
     lines, rows, passed_over = [], [], []
-    for line, row in zip(grid.lines[begin:], grid.rows[begin:], strict=True):
+    for index in range(begin, len(grid.rows)):
+        line, row = grid.lines[index], grid.rows[index]
         if row == headings or row in under:
             continue
         if is_long and len(row) > 3:
@@ -187,10 +193,7 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
         elif stamp is not None and stamp < len(row) and row[stamp]:
             is_row = bool(STAMP.fullmatch(row[stamp])) and not row[0].endswith(":")
             if not is_row and _is_other_headings(row, stamp, headings):
-                raise InputError(
-                    f"{name}, line {line}: a second table with other headings begins here. "
-                    "Put each table in a file of its own."
-                )
+                raise _second_table(name, line)
         elif stamp is None or has_points:
             is_row = "n" in _shape(row) and not _is_summary(row) and not row[0].endswith(":")
         else:
@@ -198,6 +201,8 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
         if is_row:
             lines.append(line)
             rows.append(row)
+        elif stamp is None and _heads_other_table(grid.rows, index, headings, below=True):
+            raise _second_table(name, line)
         elif not (len(row) == 1 and _MARKER.fullmatch(row[0])):
             passed_over.append(line)
     is_open_log = grid.ends_abruptly and stamp is not None and not has_points and len(rows) > 2
@@ -211,6 +216,32 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
         tuple(" ".join(repaired(cell).split()) for cell in headings),
         units, preamble, lines, rows, stamp, passed_over,
     )  # fmt: skip
+
+
+def _second_table(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: a second table with other headings begins here. "
+        "Put each table in a file of its own."
+    )
+
+
+def _heads_other_table(rows: Sequence[Cells], index: int, headings: Cells, *, below: bool) -> bool:
+    """Whether this row is much like the table's headings, and has readings of its own under it.
+
+    Above the table, unlike ones are a preamble. Below it, their rows would pass for the table's.
+    """
+    row = rows[index]
+    if row == headings or not headings or _is_summary(row) or "t" in _shape(row):
+        return False
+    own, others = (
+        [split_heading(cell)[0].casefold() for cell in each if cell] for each in (row, headings)
+    )
+    shared = len({*own} & {*others})
+    is_alike = shared >= 2 and 2 * shared >= max(len(own), len(others))
+    if not (is_alike or (below and len(own) > 1 and own[0] == others[0])):
+        return False
+    under = next((each for each in rows[index + 1 : index + 4] if not _is_units(each)), headings)
+    return under != headings and bool(_key(under, _shape(under)))
 
 
 def _is_other_headings(row: Cells, stamp: int, headings: Cells) -> bool:

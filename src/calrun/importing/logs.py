@@ -74,6 +74,9 @@ def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
     seconds = table.times.seconds
     is_newest_first = sum((b < a) - (b > a) for a, b in pairwise(seconds)) > 0
     way, unit = -1 if is_newest_first else 1, job.unit_of(function)
+    if back := next((i for i, (a, b) in enumerate(pairwise(seconds), 1) if way * (b - a) < -1), 0):
+        cause = "the clock goes back here. The rows are taken in their order, with times as written"
+        table.warnings.append(str(table.problem(back, None, cause)))
     log = Log(
         seconds[::way],
         wide.values(job.reference.name, function)[::way],

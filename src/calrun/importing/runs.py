@@ -71,6 +71,8 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
         )
     adjusted, objections = review(planned, measured)
     table.warnings.extend([*objections, *_doubts(job, plan, found, takes)])
+    lacking = _lacking(job, plan, takes)
+    table.warnings.extend(f"{event['message']}." for event in lacking)
     if adjusted:
         table.warnings.append(f"Taken as adjusted before 'as left': {', '.join(adjusted)}.")
     why = _why_simulated(found, is_example)
@@ -87,7 +89,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
     events = [
         {"kind": "imported", "message": f"The readings were taken elsewhere, and are from {name}"}
     ]
-    for event in (*events, *_dropped(job, takes)):
+    for event in (*events, *lacking, *_dropped(job, takes)):
         recorder.entry(ended, "event", event)
     recorder.entry(ended, "end", asdict(Ending("complete", why)))
     with job.file.blame():
@@ -190,6 +192,21 @@ def _doubts(job: Job, plan: Sequence[PlannedVisit], found: Found, takes: Takes) 
     if missing := sum(bool(take.missing) for take in found.takes):
         doubts.append(f"Of {count} visits, {missing} {'is' if missing == 1 else 'are'} missing.")
     return doubts
+
+
+def _lacking(job: Job, plan: Sequence[PlannedVisit], takes: Takes) -> list[dict[str, str]]:
+    """The planned points that the table does not mention. A later series may not have been due."""
+    visits = [take.visit for take, outcome in takes if take.visit and outcome]
+    present = {(visit.function or visit.series, f"{visit.point:.9g}") for visit in visits}
+    series = {visit.series for visit in visits}
+    absent = dict.fromkeys(
+        f"{visit.point:g} {job.unit_of(visit.function)}" + f" ({visit.series})" * bool(visit.series)
+        for visit in (each.visit for each in plan if each.readings)
+        if (visit.function or visit.series in series)
+        and (visit.function or visit.series, f"{visit.point:.9g}") not in present
+    )
+    message = f"Planned, but not in the table of readings: {', '.join(absent)}"
+    return [{"kind": "lacking", "message": message}] if absent else []
 
 
 def _dropped(job: Job, takes: Takes) -> list[dict[str, str]]:

@@ -27,9 +27,20 @@ def read_sheet(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Colu
         number, visit = visits.complete(label, rows[0], units[rows[0]], point_unit, falls)
         present = [row for row in rows if wide.has(reference, row)]
         missing = "" if present else "the table has no reading of the reference there"
-        readings = wide.taken(present, visit.function)
+        readings = wide.taken(_whole(wide, present), visit.function)
         takes.append(Take(number, visit, readings, counts=bool(present), missing=missing))
     return Found("sheet", takes, wide.headings)
+
+
+def _whole(wide: Wide, rows: list[int]) -> list[int]:
+    """Those that have every UUC. Means over different rows would differ by the drift."""
+    live = [u.name for u in wide.job.uucs if any(wide.has(u.name, row) for row in rows)]
+    whole = [row for row in rows if all(wide.has(name, row) for name in live)]
+    if len(whole) < len(rows):
+        done = "are left out" if whole else "are used all the same, since no row has them all"
+        cause = f"in this visit, the rows that lack a UUC's reading {done}"
+        wide.table.warnings.append(str(wide.table.problem(rows[0], None, cause)))
+    return whole or rows
 
 
 def is_log(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Column]) -> bool:

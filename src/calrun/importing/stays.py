@@ -79,6 +79,7 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Stay]:
         elif stays and not is_return:
             direction = "up" if stays[-1].point < point else "down"
         rule = rules[point]
+        left_at = min(left_at, float(times[start]))  # the clock may have been set back
         since = left_at if rule.within else float(times[start])
         settled, problem = _settled(log, rows, point, rule, since + rule.at_least)
         stays.append(Stay(point, direction, rows, settled, problem, is_return))

@@ -151,7 +151,7 @@ def read_times(
     clocks: list[float] = []
     offsets: list[float | None] = []
     date, has_clock, before = "", False, None
-    clock, offset = 0.0, None
+    clock, offset, since_date = 0.0, None, 0.0
     for row, text in enumerate(texts):
         if text and text != before:
             match = STAMP.fullmatch(text)
@@ -160,6 +160,11 @@ def read_times(
             if found is None or (parts[0] and found > DAY):
                 raise BadTime(row, f"{text[:40]!r} is not a date or a time")
             date = date if parts[0] in (None, date) else parts[0]
+            if parts[0]:
+                since_date = 0.0
+            elif date:  # a date that is given only once holds until midnight
+                since_date += DAY * (found + since_date < clock - DAY / 2)
+                found += since_date
             clock, offset, before = found, offset_in(parts[7]) if parts[7] else None, text
             has_clock |= parts[1] is not None
         dates.append(date)
