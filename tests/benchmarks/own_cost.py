@@ -7,6 +7,7 @@ The peers are installed in an environment of their own. It needs POSIX, for the 
 
 import argparse
 import json
+import re
 import resource
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import time
 import uuid
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import budget_speed
 from reading_rate import generic, rate
@@ -36,6 +38,14 @@ def large_job(readings):
     ) + "".join(f"[[uuc]]\n{generic(port)}{sensor}" for port in range(3, 11))
 
 
+def peak_megabytes():
+    """On Linux, `getrusage` would start from the parent's peak, and hide any growth below that."""
+    if sys.platform == "linux":
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def acquire(path, readings):
     """In a process of its own, so that the peak memory is that of the acquisition."""
     from calrun.jobs import load_job
@@ -47,15 +57,11 @@ def acquire(path, readings):
 
     def mark(row):
         if isinstance(row, Entry):
-            marks[row.kind] = (
-                time.perf_counter(),
-                resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-            )
+            marks[row.kind] = time.perf_counter(), peak_megabytes()
 
     db, job = Database(path, create=True), load_job(large_job(readings))
     start_run(db, job, RunOptions(simulate=True), Attendance(observers=[mark]))
-    megabytes = marks["end"][1] / (1e6 if sys.platform == "darwin" else 1e3)
-    print(json.dumps([marks["end"][0] - marks["session"][0], megabytes]))
+    print(json.dumps([marks["end"][0] - marks["session"][0], marks["end"][1]]))
 
 
 def scale(folder, python, repeats):
@@ -70,9 +76,12 @@ def scale(folder, python, repeats):
     from calrun.store.verify import verify
 
     def report(name, figures):
-        small, large = (figures[0] + figures[2]) / 2, figures[1]
+        """They are small and large by turns."""
+        small, large = figures[::2], figures[1::2]
+        ratios = [2 * x / (a + b) for x, a, b in zip(large, small, small[1:], strict=False)]
         print(
-            f"{name}: {small:.2f} at 10^5, {large:.2f} at 10^6; ratio {large / small:.1f}",
+            f"{name}: {median(small):.2f} at 10^5, {median(large):.2f} at 10^6; "
+            f"ratio {median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})",
             flush=True,
         )
 
@@ -85,7 +94,8 @@ def scale(folder, python, repeats):
         action(StoredRun(Database(path), 1))
         return time.perf_counter() - start
 
-    sizes = {folder / f"{i}.db": count for i, count in enumerate((10**5, 10**6, 10**5))}
+    counts = [10**5, *[10**6, 10**5] * min(repeats, 3)]
+    sizes = {folder / f"{i}.db": count for i, count in enumerate(counts)}
     command = [sys.executable, __file__, "--acquire"]
     taken = [json.loads(subprocess.check_output([*command, p, str(n)])) for p, n in sizes.items()]
     report("Seconds to acquire", [each[0] for each in taken])

@@ -8,6 +8,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import closing
+from functools import partial
 from unittest.mock import patch
 
 READINGS = 5000
@@ -73,6 +74,11 @@ def calrun_rate(port, path):
     return READINGS / (times["outcome"] - times["step"])
 
 
+def qcodes_rate(python, port, path):
+    command = [python, "-c", QCODES, str(port), path, str(READINGS)]
+    return float(subprocess.check_output(command).split()[-1])
+
+
 def bare_rate(port, path, timed=lambda part, function: function):
     with (
         closing(sqlite3.connect(path)) as db,
@@ -133,16 +139,11 @@ def rate(folder, python, repeats):
     with subprocess.Popen([sys.executable, "-c", INSTRUMENT], stdout=subprocess.PIPE) as server:
         try:
             port, rounds = int(server.stdout.readline()), []
-            for i in range(repeats):
-                peer = [python, "-c", QCODES, str(port), folder / f"qcodes{i}.db", str(READINGS)]
-                qcodes = float(subprocess.check_output(peer).split()[-1])
-                rounds.append(
-                    (
-                        calrun_rate(port, folder / f"ours{i}.db"),
-                        qcodes,
-                        bare_rate(port, folder / f"bare{i}.db"),
-                    )
-                )
+            contenders = calrun_rate, partial(qcodes_rate, python), bare_rate
+            for i in range(repeats):  # each goes first in its turn
+                order = [(i + place) % 3 for place in range(3)]
+                found = {n: contenders[n](port, folder / f"{n}-{i}.db") for n in order}
+                rounds.append([found[n] for n in range(3)])
             loops = {"calrun": calrun_timed, "bare loop": bare_rate}
             profiles = [
                 [parts_of(loop, port, folder / f"{name} {i}.db") for name, loop in loops.items()]
