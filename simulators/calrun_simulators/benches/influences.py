@@ -125,8 +125,8 @@ class Influences:
     def _on_meter(self, sensor: Instrument[Any], reading: float, unit: str, point: float) -> float:
         """What the meter reads too high on this sensor's channel, in `unit`."""
         full, total = getattr(sensor.options, "range", None), 0.0
-        size = sensor.table.resolution
-        step = size.to(unit, difference=True) if size and compatible(size.unit, unit) else 0.0
+        is_compared = sensor.role in ("reference", "uuc")
+        step = self._job.resolution(sensor.name, unit) if is_compared else 0.0
         for identity, key, spec in self._of_meter(sensor):
             if all(compatible(x, unit) for x in spec.written_units()[:1]):
                 resolve = partial(

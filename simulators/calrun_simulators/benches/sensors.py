@@ -181,12 +181,11 @@ class BenchChannel(Channel):
         below = world.job.reference.table.height - self._instrument.table.height
         if "height" not in world.influences.stated(self._instrument, None):
             below += world.draws.within(f"{self.name}/height", head.height_limit)
-        inside, outside = (
-            nature.pressure_ratio(below, gas, head.gravity, world.room_temperature(now))
-            for gas in (head.gas, "air")
-        )
+        room = world.room_temperature(now)
+        inside = nature.pressure_ratio(below, head.gas, head.gravity, room)
         if world.job.reference.quantity != "gauge-pressure":
             return pressure * inside
+        outside = nature.pressure_ratio(below, "air", head.gravity, room)
         ambient = convert(_AMBIENT_HPA, "hPa", world.physics.unit)
         return (pressure + ambient) * inside - ambient * outside
 

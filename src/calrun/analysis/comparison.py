@@ -17,7 +17,7 @@ from calrun.uncertainty.expression import Operand
 from calrun.units import compatible
 
 Json = dict[str, Any]
-AS_LEFT = "as left"
+AS_FOUND, AS_LEFT = "as found", "as left"
 _WORST_FIRST = ("fail", "conditional fail", "incomplete", "undecided", "conditional pass", "pass")
 
 

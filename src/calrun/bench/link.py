@@ -18,7 +18,6 @@ from calrun.bench.transport import Transport
 
 WireKind = Literal["open", "write", "read", "silence", "down"]
 MAX_REPLY_BYTES = 65536
-_OUT_OF_STEP = "is out of step with its replies, and must be identified again."
 
 
 class WireEvent(NamedTuple):
@@ -101,8 +100,7 @@ class Link:
         self, command: str, pattern: str, *, timeout: float | None = None, skip: str | None = None
     ) -> re.Match[str]:
         """Send `command` and return its one-line reply, all of which must match `pattern`."""
-        if self.spoiled:
-            raise BadReply(_OUT_OF_STEP)
+        self._refuse_if_spoiled()
         self._receive(0.0)
         for line in self._pending().splitlines() if self._buffer else ():
             unasked = line.strip(" \t" + self.framing.prompt)
@@ -119,8 +117,7 @@ class Link:
         Passed over are echoes of commands, lines that match `skip`, and empty lines unless
         `pattern` allows one. Patterns ignore case.
         """
-        if self.spoiled:
-            raise BadReply(_OUT_OF_STEP)
+        self._refuse_if_spoiled()
         timeout = timeout or self.framing.timeout
         deadline = self.time + timeout
         while (line := self._next_line(deadline)) is not None:
@@ -182,6 +179,10 @@ class Link:
         """Spoil the link over a reply that makes no sense."""
         self.spoiled = True
         raise BadReply(why)
+
+    def _refuse_if_spoiled(self) -> None:
+        if self.spoiled:
+            raise BadReply("is out of step with its replies, and must be identified again.")
 
     def _is_echo(self, line: str) -> bool:
         return (text := line.strip()) in self._echoes and text != ""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from calrun.analysis.comparison import AS_FOUND, AS_LEFT
 from calrun.errors import InputError, suggest
 from calrun.importing.cells import repaired
 from calrun.importing.channels import required_column, unit_for
@@ -17,7 +18,6 @@ from calrun.store.journal import Direction, Visit
 from calrun.units import convert
 
 KEYS = ("visit", "point", "pass", "direction", "series", "function")
-_USUAL_SERIES = ("as found", "as left")
 _DIRECTIONS: dict[Direction, re.Pattern[str]] = {
     "up": re.compile(r"(?i)up(wards?)?|rising|increasing|ascending|auf(wärts)?|steigend|[u↑+]"),
     "down": re.compile(r"(?i)down(wards?)?|falling|decreasing|descending|ab(wärts)?|fallend|[d↓-]"),
@@ -98,7 +98,7 @@ class Visits:
         self._job, self._table = job, table
         self._planned = [each.visit for each in plan if each.readings]
         self._series = list(dict.fromkeys(visit.series for visit in self._planned))
-        self._known_series = list(dict.fromkeys([*self._series, *_USUAL_SERIES]))
+        self._known_series = list(dict.fromkeys([*self._series, AS_FOUND, AS_LEFT]))
         self._is_study = not all(each.moves for each in plan)
         self._seen: set[tuple[float, int, Direction]] = set()
         self._last: Visit | None = None

@@ -98,7 +98,7 @@ class Job:
     ) -> float:
         """The reference's sample, corrected by the certificate in force."""
         conversion, unit = self.reference.conversion, self.unit_of(function)
-        if history := self._histories[function if function in self.functions else None]:
+        if history := self.certificates(function):
             return history[-1].corrected(
                 conversion, sample, unit, anywhere=anywhere or bool(self.override)
             )

@@ -32,9 +32,8 @@ def resolved_at(
 
     `at_point` is the `reading`, `range` and `digit`, in the job's unit.
     """
-    if unit != job_unit and not (unit and compatible(unit, job_unit)):
-        return spec.resolve(name, unit)
-    if unit != job_unit and _is_share_of_own_value(spec):
+    is_of_its_kind = unit and compatible(unit, job_unit)
+    if unit != job_unit and (not is_of_its_kind or _is_share_of_own_value(spec)):
         return spec.resolve(name, unit)
     scale = {k: x and convert(x, job_unit, unit, difference=True) for k, x in at_point.items()}
     return spec.resolve(name, unit, **scale)

@@ -34,6 +34,7 @@ class _Editor:
     connection: Connection
     by: str
     why: str
+    earlier: Sequence[Change]
     heads: dict[Record, list[Change]]
     done: list[Json] = field(default_factory=list)
 
@@ -99,7 +100,8 @@ def _editing(db: Database, by: str, why: str) -> Iterator[_Editor]:
     if not signed.by:
         raise InputError("say who makes this change, with --by.")
     with db.writing() as connection:
-        yield _Editor(connection, signed.by, signed.why, heads(read_changes(connection)))
+        earlier = read_changes(connection)
+        yield _Editor(connection, signed.by, signed.why, earlier, heads(earlier))
 
 
 def settle(db: Database, keep: str, *, by: str, why: str) -> list[Json]:
@@ -193,7 +195,7 @@ def add_issued(
         only_adds = old.get("valid_until") in (None, until) and "tables" not in old
         usual = "issued here" if only_adds and issue.id in (None, standard) else ""
         content = {"run": issue.data["run"], "valid_until": until}
-        given = assignments(read_changes(editor.connection)).get((number, issue.data["run"]), ())
+        given = assignments(editor.earlier).get((number, issue.data["run"]), ())
         if not (rivals := [change for change in given if change.id != standard]):
             editor.put(standard, "certificate", number, content, usual)
         elif editor.why:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from calrun.analysis.comparison import AS_LEFT
+from calrun.analysis.comparison import AS_FOUND, AS_LEFT
 from calrun.bench.clock import day_of
 from calrun.errors import InputError
 from calrun.files import parse_toml
@@ -13,7 +13,6 @@ from calrun.store.record import Run
 
 CONVERSIONS = ("probe", "scale", "mirror")
 _OF_THE_UUC = ("description", "manufacturer", "model", "serial", "resolution", "full_scale")
-_AS_FOUND = "as found"
 
 
 def origin_of(run: Run, uuc: str, analysis: int) -> Json:
@@ -67,7 +66,7 @@ def tables_of(results: Sequence[Mapping[str, Any]], origin: Mapping[str, Any]) -
             for name, result in by_series.items()
             if result["points"]
         ]
-    found = by_series.pop(_AS_FOUND, None) if AS_LEFT in by_series else None
+    found = by_series.pop(AS_FOUND, None) if AS_LEFT in by_series else None
     if len(by_series) != 1:
         raise InputError(f"it has the series {', '.join(by_series)}, and no one table to apply")
     (left,) = by_series.values()

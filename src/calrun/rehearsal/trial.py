@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from calrun.analysis.comparison import Json
+from calrun.analysis.comparison import AS_FOUND, Json
 from calrun.analysis.observations import ideal
 from calrun.analysis.result import analyse, scheme_of
 from calrun.engine.control import Control
@@ -96,9 +96,11 @@ def run_trial(checked: Checked, seed: int, control: Control | None = None) -> Tr
         results = analyse(checked.job, journal, recorder.readings)["results"]
     except (CalrunError, ArithmeticError) as error:
         return Trial(seed, seconds, failure=f"cannot be analysed: {error}")
-    points = tuple(
-        _found(result, row, bench, journal) for result in results for row in result["points"]
-    )
+    points: tuple[Found, ...] = ()
+    for result in results:
+        if result["points"]:
+            state = _state(journal, result["uuc"], result.get("series", ""))
+            points += tuple(_found(result, row, bench, state) for row in result["points"])
     missing = sum(len(result.get("missing", ())) for result in results)
     return Trial(seed, seconds, points, missing, "" if points else "no point has a result.")
 
@@ -115,12 +117,12 @@ def _state(journal: Journal, uuc: str, series: str) -> str:
         return first.visit.function
     asked = (a.data for a in journal.finished.values() if a.kind == "Ask" and a.seq < first.seq)
     is_adjusted = any((data["action"], data["instrument"]) == ("adjust", uuc) for data in asked)
-    return "" if is_adjusted else "as found"
+    return "" if is_adjusted else AS_FOUND
 
 
-def _found(result: Json, row: Json, bench: Any, journal: Journal) -> Found:
+def _found(result: Json, row: Json, bench: Any, state: str) -> Found:
     uuc, series = result["uuc"], result.get("series", "")
-    truth = bench.true_correction(uuc, row["reference"], _state(journal, uuc, series))
+    truth = bench.true_correction(uuc, row["reference"], state)
     lower, upper = row.get("error_limits") or (None, None)
     shares: dict[str, float] = {}
     for term in row["budget"] if row["u"] else ():

@@ -42,11 +42,11 @@ def _result(number: Operand) -> Answer:
 
 
 def _pick(
-    sheet: Sheet, options: Sequence[str], columns: Columns
+    sheet: Sheet, options: Sequence[str], columns: Columns, *, has_points: bool = False
 ) -> tuple[list[str], list[list[float]], list[str]]:
-    """The columns' headings, numbers and units. All but one of points must be in one unit."""
+    """The columns' headings, numbers and units. Only a first one of points may differ in unit."""
     chosen = sheet.choose(dict(zip(options, columns, strict=True)))
-    sheet.require_one_unit(*chosen[options[0] in ("--x", "--point") :])
+    sheet.require_one_unit(*(chosen[1:] if has_points else chosen))
     names, units = [sheet.headings[i] for i in chosen], [sheet.unit(i) for i in chosen]
     return names, [sheet.numbers(i) for i in chosen], units
 
@@ -171,7 +171,7 @@ def of_certificate(
     applied: bool,
 ) -> Answer:
     sheet = read_sheet(path, decimal)
-    names, (xs, ys, Us), _ = _pick(sheet, ("--x", "--y", "--expanded"), columns)
+    names, (xs, ys, Us), _ = _pick(sheet, ("--x", "--y", "--expanded"), columns, has_points=True)
     with _about(path):
         table = CertificateTable(xs, ys, _standard(Us, k, names[2]), *correlation)
         corrections = [table.at(x) for x in at]
@@ -262,7 +262,9 @@ def of_errors(
     guard: float,
 ) -> Answer:
     sheet = read_sheet(path, decimal)
-    names, (points, errors, Us), units = _pick(sheet, ("--point", "--error", "--expanded"), columns)
+    names, (points, errors, Us), units = _pick(
+        sheet, ("--point", "--error", "--expanded"), columns, has_points=True
+    )
     readings = points
     if any(units[:2]) and limits.tolerance and DataSheet.parse(limits.tolerance).needs:
         if not all(units[:2]) or units[:2] == ["%rh", "%"]:
