@@ -9,9 +9,9 @@ from pathlib import Path
 from calrun.engine.control import Request
 from calrun.jobs.templates import template_text
 from calrun.runner import RunOptions
-from calrun.runner.launching import launch_run
-from calrun.runner.live_view import View
 from calrun.tui.app import Calrun
+from calrun.tui.logic.launcher import launch_run
+from calrun.tui.logic.live_view import View
 from calrun.tui.page import Choices
 from calrun.tui.run import RunScreen
 

@@ -6,7 +6,7 @@ from functools import partial
 from calrun.bench import Identity, InstrumentError, Link, Options, Reading, Source
 from calrun_drivers.baths import ROOM_TEMPERATURE, Celsius, confirm_set_point
 from calrun_drivers.hart import HartDriver
-from calrun_drivers.probes import Probes
+from calrun_drivers.optional_queries import OptionalQueries
 
 _CUTOUT = r"cu?: *-?\d+(?:\.\d*)? ?[CF], *(\w+) *"
 
@@ -27,7 +27,7 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
 
     def __init__(self, link: Link, options: BathOptions) -> None:
         super().__init__(link, options)
-        self._probes = Probes(link)
+        self._probes = OptionalQueries(link)
         self._cutout_queries = ["cu", "c"]
 
     def identify(self) -> Identity:

@@ -20,7 +20,7 @@ from calrun.bench import (
     WrongInstrument,
 )
 from calrun.schema import in_unit
-from calrun_drivers.probes import Probes
+from calrun_drivers.optional_queries import OptionalQueries
 
 _MODEL = r"(?:^ *|[A-Z]{2}.*)(?<![\d.])473(?![\d.])"
 _NUMBER = r" *([+-]?\d+(?:\.\d+)?(?:E[+-]?\d+)?)? *"
@@ -55,7 +55,7 @@ class Mbw473(Driver[MirrorOptions]):
         self._identity_query = "IDN?"
         self._switches = ("Pump.on", "Control") if options.pump else ("Control",)
         self._disturbed_at: float | None = None
-        self._probes = Probes(link)
+        self._probes = OptionalQueries(link)
 
     def identify(self) -> Identity:
         try:

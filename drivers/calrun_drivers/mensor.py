@@ -17,7 +17,7 @@ from calrun.bench import (
     SerialLine,
     Source,
 )
-from calrun_drivers.probes import Probes
+from calrun_drivers.optional_queries import OptionalQueries
 
 _NUMBER = r"[+-]?\d+(?:\.\d*)?E[+-]\d\d"
 _NAME = r"[\w ./@%-]+"
@@ -47,7 +47,7 @@ class Cpc6000(Source[MensorOptions]):
 
     def __init__(self, link: Link, options: MensorOptions) -> None:
         super().__init__(link, options)
-        self._probes = Probes(link)
+        self._probes = OptionalQueries(link)
 
     def identify(self) -> Identity:
         try:

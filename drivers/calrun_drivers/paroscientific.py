@@ -18,7 +18,7 @@ from calrun.bench import (
     Reading,
     WrongInstrument,
 )
-from calrun_drivers.probes import Probes
+from calrun_drivers.optional_queries import OptionalQueries
 
 _HPA = "2"
 _READ_TIMEOUT = 5.0  # P3 answers only after the integration time
@@ -40,7 +40,7 @@ class Digiquartz(Driver[DigiquartzOptions]):
 
     def __init__(self, link: Link, options: DigiquartzOptions) -> None:
         super().__init__(link, options)
-        self._probes = Probes(link)
+        self._probes = OptionalQueries(link)
 
     def identify(self) -> Identity:
         self.link.send(self._addressed("SN"))  # this one may only stop a stream

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from calrun.bench import Driver, Identity, InstrumentError, InvalidReading, Link, NoReply
 from calrun.bench.driver import OptionsT
-from calrun_drivers.probes import Probes
+from calrun_drivers.optional_queries import OptionalQueries
 
 ANY_LINE_END = r"\r\n|\r|\n"
 """For instruments whose terminator is a menu setting, or depends on the port."""
@@ -33,7 +33,7 @@ class ScpiDriver(Driver[OptionsT]):
 
     def __init__(self, link: Link, options: OptionsT) -> None:
         super().__init__(link, options)
-        self.probes = Probes(link)
+        self.probes = OptionalQueries(link)
 
     def identify(self) -> Identity:
         try:

@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, TypeVar
 from pydantic import Field
 
 from calrun.bench import Driver, Framing, Identity, InstrumentError, Link, Options, SerialLine
-from calrun_drivers.probes import Probes
+from calrun_drivers.optional_queries import OptionalQueries
 
 FORMAT = "Output format"
 MODE = "Sending mode"
@@ -44,7 +44,7 @@ class Vaisala(Driver[OptionsT]):
         self._was_streaming = False
         self._displaced_format: str | None = None
         self._confirmed_format: str | None = None
-        self.probes = Probes(link)
+        self.probes = OptionalQueries(link)
 
     @property
     @abstractmethod

@@ -1,3 +1,7 @@
 """calrun runs a calibration laboratory's bench, from the instruments to the uncertainty budget."""
 
+from calrun import moved
+
 __version__ = "0.1.0"
+
+moved.install()

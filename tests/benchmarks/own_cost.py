@@ -69,7 +69,7 @@ def scale(folder, python, repeats):
     from calrun.analysis.result import analyse
     from calrun.reports.readings import write_readings
     from calrun.runner import job_of
-    from calrun.runner.replaying import replay_run
+    from calrun.runner.replay import replay_run
     from calrun.store.database import Database
     from calrun.store.journal import Journal
     from calrun.store.runs import StoredRun

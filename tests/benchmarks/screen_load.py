@@ -26,10 +26,10 @@ from pathlib import Path
 from calrun.engine.control import Request
 from calrun.jobs.templates import template_text
 from calrun.runner import RunOptions
-from calrun.runner.following import send
-from calrun.runner.launching import launch_run
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
+from calrun.tui.logic.follower import send
+from calrun.tui.logic.launcher import launch_run
 
 UUCS = 16
 UUC = """

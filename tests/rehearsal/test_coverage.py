@@ -6,7 +6,7 @@ from statistics import fmean
 import pytest
 
 from calrun.jobs import Job
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from support.rehearsals import CALIBRATIONS, changed, cut, rehearsed
 from support.runs import edited, simulate
 
@@ -39,7 +39,7 @@ def test_leaving_out_a_real_term_drops_the_coverage():
 
 def test_the_wrong_sign_of_the_references_correction_fails(monkeypatch):
     flipped = property(lambda self: tuple(-x for x in self.corrections))
-    monkeypatch.setattr(Certificate, "mean_corrections", flipped)
+    monkeypatch.setattr(ReferenceCertificate, "mean_corrections", flipped)
     assert rehearsed(cut("barometer"), 4)["covered"] == 0
 
 

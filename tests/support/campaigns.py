@@ -11,7 +11,7 @@ from calrun.engine.control import Control
 from calrun.engine.engine import Engine
 from calrun.jobs import load_job
 from calrun.runner import RunOptions, check_job, result_of
-from calrun.runner.replaying import replay_run
+from calrun.runner.replay import replay_run
 from calrun.runner.sessions import new_header, simulated_bench
 from calrun.store.chain import first_break
 from calrun.store.database import Database

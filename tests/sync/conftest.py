@@ -32,7 +32,7 @@ def url(server):
 @pytest.fixture
 def shared(url, monkeypatch):
     """Two benches that both have the standard REF. They issue without the trial print."""
-    monkeypatch.setattr("calrun.certificates.issuing._try_printing", lambda *_: None)
+    monkeypatch.setattr("calrun.certificates.issue._try_printing", lambda *_: None)
     with on("a"):
         enter("REF", REFERENCE)
     sync("a", url)

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from calrun.errors import InputError
+from calrun.tables.sheet import read_sheet
 from calrun.uncertainty import (
     RULES,
     CertificateTable,
@@ -19,7 +20,6 @@ from calrun.uncertainty import (
     fit,
     interpolate,
 )
-from calrun.uncertainty.sheet import read_sheet
 
 EXAMPLES = Path(__file__).parents[2] / "examples/budgets"
 # JCGM 100 H.3: a thermometer's readings less 20 °C, and its corrections.

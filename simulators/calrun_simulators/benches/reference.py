@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from calrun.jobs import Job
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.units import compatible, convert
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.nature import between, resistance
@@ -88,7 +88,7 @@ class ReferenceErrors:
         scale = job.scale_of(job.reference, self._function)
         return _if_it_fits(sheet.at(own, reading=convert(value, unit, own), **scale), own, unit)
 
-    def _change(self, old: Certificate, new: Certificate) -> float | None:
+    def _change(self, old: ReferenceCertificate, new: ReferenceCertificate) -> float | None:
         """The largest, in the unit of the certificate in force, where both tables reach."""
         unit = self._table.unit if self._table else None
         if not (unit and old.unit and new.unit):
@@ -109,7 +109,7 @@ class ReferenceErrors:
                 )
         return max(map(abs, changes), default=None)
 
-    def _moved(self, old: Certificate, new: Certificate, x: float) -> float:
+    def _moved(self, old: ReferenceCertificate, new: ReferenceCertificate, x: float) -> float:
         """How much warmer the newer coefficients make the same resistance."""
         before, after = (each.probe or self._job.reference.table.probe for each in (old, new))
         if not (before and after and new.unit and compatible(new.unit, "°C")):
@@ -124,7 +124,7 @@ def _if_it_fits(size: float, unit: str, wanted: str) -> float:
     return convert(size, unit, wanted, difference=True) if compatible(unit, wanted) else 0.0
 
 
-def _correction(certificate: Certificate, shown: float, side: float = 0.0) -> float:
+def _correction(certificate: ReferenceCertificate, shown: float, side: float = 0.0) -> float:
     points = certificate.points
     if certificate.errors:
         return -between(points, certificate.errors, shown)

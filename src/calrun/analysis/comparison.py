@@ -7,9 +7,9 @@ from statistics import fmean
 from typing import Any
 
 from calrun.analysis.observations import Observations
-from calrun.analysis.points import Point, Stay, Term, refuse
+from calrun.analysis.points import Point, Term, VisitReadings, refuse
 from calrun.analysis.suspects import suspicious_readings
-from calrun.analysis.terms import completed
+from calrun.analysis.terms import with_reference_terms
 from calrun.jobs import Instrument, Job
 from calrun.jobs.tables import UucTable
 from calrun.uncertainty import RULES, Budget, Coverage, decide, evaluate
@@ -84,7 +84,7 @@ class Comparison:
         points = _points(job, uuc, series, seen)
         budgets, own_terms = [], set()
         for point in points:
-            terms = completed(point, self.terms(point))
+            terms = with_reference_terms(point, self.terms(point))
             own_terms |= {term.input.name for term in terms if term.of_uuc}
             own_terms |= set(filter(point.is_of_uuc, point.stated))
             model = self.combine(point, terms)
@@ -113,10 +113,12 @@ class Comparison:
 
 
 def _points(job: Job, uuc: Instrument[UucTable], series: str, seen: Observations) -> list[Point]:
-    by_point: dict[float, list[Stay]] = {}
+    by_point: dict[float, list[VisitReadings]] = {}
     for measurement in seen.measurements:
         if measurement.visit.series == series and uuc.name in measurement.traces:
-            by_point.setdefault(measurement.visit.point, []).append(Stay.of(job, uuc, measurement))
+            by_point.setdefault(measurement.visit.point, []).append(
+                VisitReadings.of(job, uuc, measurement)
+            )
     if len({stay.visit.function for stays in by_point.values() for stay in stays}) > 1:
         raise refuse(job, "the procedure must give each function a series of its own")
     adjusted = uuc.table.adjusted or (series == AS_LEFT and uuc.name in seen.adjusted)

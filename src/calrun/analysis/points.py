@@ -18,7 +18,7 @@ from calrun.units import compatible, convert
 
 
 @dataclass(frozen=True)
-class Stay:
+class VisitReadings:
     """One visit, as one UUC saw it."""
 
     number: int
@@ -30,7 +30,7 @@ class Stay:
     room_temperature: float | None
 
     @classmethod
-    def of(cls, job: Job, uuc: Instrument[UucTable], measurement: Measurement) -> "Stay":
+    def of(cls, job: Job, uuc: Instrument[UucTable], measurement: Measurement) -> "VisitReadings":
         reference, room = (
             measurement.traces[job.reference.name],
             measurement.room.get("temperature"),
@@ -68,7 +68,7 @@ class Term:
 class Point:
     job: Job
     uuc: Instrument[UucTable]
-    stays: Sequence[Stay]
+    stays: Sequence[VisitReadings]
     series: "Sequence[Point]"
     """All the points of this UUC's result, this one among them."""
     adjusted: bool

@@ -11,7 +11,7 @@ from calrun.analysis.observations import Observations, ideal, observe
 from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
 
@@ -118,7 +118,7 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
     }
 
 
-def _dumped(certificate: Certificate) -> Json:
+def _dumped(certificate: ReferenceCertificate) -> Json:
     dumped = certificate.model_dump(mode="json", exclude_defaults=True, exclude={"interpolation"})
     return dumped | (
         {"interpolation": asdict(certificate.interpolation)} if certificate.interpolation else {}

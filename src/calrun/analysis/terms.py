@@ -8,7 +8,7 @@ from typing import Any
 
 from calrun.analysis.points import Point, Term, deviation
 from calrun.jobs import Instrument
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Probe, Sample
 from calrun.units import compatible, convert
 
@@ -17,11 +17,11 @@ ROOT_12 = math.sqrt(12)
 RECTANGULAR: dict[str, Any] = {"distribution": "rectangular"}
 
 
-def _history(point: Point) -> list[Certificate]:
+def _history(point: Point) -> list[ReferenceCertificate]:
     return [c for c in point.job.certificates(point.visit.function) if c.points]
 
 
-def _current(point: Point) -> Certificate | None:
+def _current(point: Point) -> ReferenceCertificate | None:
     history = point.job.certificates(point.visit.function)
     return history[-1] if history and history[-1].points else None
 
@@ -59,7 +59,9 @@ def calibration(point: Point) -> Term:
     )  # fmt: skip
 
 
-def largest_change(old: Certificate, new: Certificate, usual: Probe | None = None) -> float | None:
+def largest_change(
+    old: ReferenceCertificate, new: ReferenceCertificate, usual: Probe | None = None
+) -> float | None:
     """Between two certificates, in the newer one's unit, wherever both tables reach.
 
     `usual` is the curve of a certificate that has none of its own.
@@ -206,7 +208,7 @@ def room_temperature(point: Point) -> Term:
     )  # fmt: skip
 
 
-def completed(point: Point, found: Iterable[Term]) -> list[Term]:
+def with_reference_terms(point: Point, found: Iterable[Term]) -> list[Term]:
     """A scheme's terms, and one for each figure of the reference that the scheme has none for."""
     terms, certificate = list(found), _current(point)
     names = {term.input.name for term in terms}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from calrun.certificates import ledger
 from calrun.certificates.contents import lacking
-from calrun.certificates.drafting import Analysed, Details, draft
+from calrun.certificates.draft import Analysed, Details, draft
 from calrun.certificates.formats import refuse_template, render, suffix_of
 from calrun.certificates.laboratory import find_laboratory
 from calrun.certificates.model import Certificate

@@ -82,11 +82,13 @@ def fit(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a calibration function, with its uncertainty."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
-    points = answers.read_points(table, _mark(decimal), x, y or [], weights)
-    curve = answers.fit_points(points, degree, through_zero, (u_x, u_y), (common_x, common_y))
-    _answer("fit", answers.of_fit(points, curve, at or [], inverse or [], extrapolate), as_json)
+    points = calculations.read_points(table, _mark(decimal), x, y or [], weights)
+    curve = calculations.fit_points(points, degree, through_zero, (u_x, u_y), (common_x, common_y))
+    _answer(
+        "fit", calculations.of_fit(points, curve, at or [], inverse or [], extrapolate), as_json
+    )
     if plot:
         from calrun.reports.budget_plots import plot_fit
 
@@ -115,11 +117,11 @@ def interpolate(
     as_json: JsonFlag = False,
 ) -> None:
     """Interpolate in a certificate's table."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
     use = {"resolution": resolution, "repeatability": repeatability, "instability": instability}
     columns, applied = (x, y, expanded), not uncorrected
-    result = answers.of_certificate(
+    result = calculations.of_certificate(
         table, _mark(decimal), columns, k, (r, shared), at, use, applied
     )
     _answer("interpolate", result, as_json)
@@ -138,9 +140,11 @@ def drift(
     as_json: JsonFlag = False,
 ) -> None:
     """Work out a standard's drift from its calibration history."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
-    _answer("drift", answers.of_history(table, _mark(decimal), date, value, assigned, on), as_json)
+    _answer(
+        "drift", calculations.of_history(table, _mark(decimal), date, value, assigned, on), as_json
+    )
 
 
 @app.command()
@@ -154,9 +158,11 @@ def readings(
     as_json: JsonFlag = False,
 ) -> None:
     """Give the mean, scatter and outliers of readings."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
-    _answer("readings", answers.of_readings(table, _mark(decimal), value, drop_outliers), as_json)
+    _answer(
+        "readings", calculations.of_readings(table, _mark(decimal), value, drop_outliers), as_json
+    )
 
 
 @app.command()
@@ -182,10 +188,10 @@ def decide(
     as_json: JsonFlag = False,
 ) -> None:
     """Judge errors against a tolerance."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
-    limits = answers.Limits(tolerance, lower, upper)
-    result = answers.of_errors(
+    limits = calculations.Limits(tolerance, lower, upper)
+    result = calculations.of_errors(
         table, _mark(decimal), (point, error, expanded), k, limits, rule, guard
     )
     _answer("decide", result, as_json)
@@ -203,10 +209,10 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare results with reference values by E_n."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
     columns = (value, expanded, reference, reference_expanded)
-    _answer("compare", answers.of_comparison(table, _mark(decimal), columns, r), as_json)
+    _answer("compare", calculations.of_comparison(table, _mark(decimal), columns, r), as_json)
 
 
 @app.command()
@@ -216,6 +222,6 @@ def capability(
     as_json: JsonFlag = False,
 ) -> None:
     """Judge capability by ISO 22514-7 or a stability chart."""
-    from calrun.uncertainty import answers
+    from calrun.uncertainty.files import calculations
 
-    _answer("capability", answers.of_study(study, _mark(decimal)), as_json)
+    _answer("capability", calculations.of_study(study, _mark(decimal)), as_json)

@@ -12,7 +12,7 @@ from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
 if TYPE_CHECKING:
-    from calrun.certificates.drafting import Analysed, Details
+    from calrun.certificates.draft import Analysed, Details
     from calrun.certificates.model import Certificate
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
@@ -72,7 +72,7 @@ def certificate(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a run's certificate: the issued one, or else a draft. --issue issues it."""
-    from calrun.certificates.drafting import Analysed
+    from calrun.certificates.draft import Analysed
     from calrun.store import is_url, only_sync_writes
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
@@ -109,7 +109,7 @@ def certificate(
 
 
 def _details(options: dict[str, Any]) -> "Details":
-    from calrun.certificates.drafting import Details
+    from calrun.certificates.draft import Details
     from calrun.schema import validate
 
     given = {key: options[key] for key in Details.model_fields if options[key] not in ("", None)}
@@ -140,7 +140,7 @@ def _numbered(
     db: "Database", number: str, run_id: int | None, laboratory: Path | None
 ) -> tuple["StoredRun", list["Certificate"]]:
     from calrun.certificates.choosing import with_fonts
-    from calrun.certificates.issuing import find_issue
+    from calrun.certificates.issue import find_issue
     from calrun.store.runs import StoredRun, find_run
 
     uuid = None if run_id is None else StoredRun(db, run_id).header.uuid
@@ -159,8 +159,8 @@ def _numbered(
 def _issue(
     source: "Analysed", names: Sequence[str], details: "Details", path: Path | None
 ) -> list["Certificate"]:
-    from calrun.certificates.drafting import draft
-    from calrun.certificates.issuing import inherited, issue
+    from calrun.certificates.draft import draft
+    from calrun.certificates.issue import inherited, issue
     from calrun.certificates.laboratory import find_laboratory
 
     found = find_laboratory(source.run.db.path, path)
@@ -180,8 +180,8 @@ def _current(
     as_draft: bool,
 ) -> "Certificate":
     from calrun.certificates.choosing import latest_issued, with_fonts
-    from calrun.certificates.drafting import draft
-    from calrun.certificates.issuing import inherited
+    from calrun.certificates.draft import draft
+    from calrun.certificates.issue import inherited
     from calrun.certificates.laboratory import find_laboratory
 
     issued = None if as_draft or details.replaces else latest_issued(source, name, analysis)
@@ -201,7 +201,7 @@ def _write(
 ) -> list[dict[str, Any]]:
     from calrun.certificates.choosing import cautions
     from calrun.certificates.formats import render, suffix_of
-    from calrun.certificates.issuing import summary
+    from calrun.certificates.issue import summary
     from calrun.certificates.ledger import replacement_of
 
     endings = [re.sub(r"[^\w.-]+", "_", each.item.name)[:60] for each in found]

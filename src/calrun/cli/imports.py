@@ -15,8 +15,8 @@ from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
 if TYPE_CHECKING:
-    from calrun.importing.table import ReadOptions
-    from calrun.importing.times import Order
+    from calrun.tables.table import ReadOptions
+    from calrun.tables.times import Order
 
 app = typer.Typer()
 
@@ -35,7 +35,7 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of 
 def _reading(
     day: bool, month: bool, year: bool, decimal: str | None, sheet: str | None
 ) -> ReadOptions:
-    from calrun.importing.table import ReadOptions
+    from calrun.tables.table import ReadOptions
 
     orders: dict[Order, bool] = {"day": day, "month": month, "year": year}
     if sum(orders.values()) > 1:
@@ -59,7 +59,7 @@ def inspect(
 ) -> None:
     """Show what a logger's file or a spreadsheet holds."""
     from calrun.importing.inspection import describe
-    from calrun.importing.table import read_table
+    from calrun.tables.table import read_table
 
     found = describe(read_table(path, _reading(day_first, month_first, year_first, decimal, sheet)))
     if as_json:
@@ -144,7 +144,7 @@ def _date(text: str | None) -> datetime.date | None:
 
 
 def _offset(text: str | None) -> float | None:
-    from calrun.importing.times import offset_in
+    from calrun.tables.times import offset_in
 
     if text is None:
         return None

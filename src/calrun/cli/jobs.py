@@ -177,12 +177,12 @@ def resume(
     from calrun.cli.terminal import attended
     from calrun.runner import resume_run
     from calrun.runner.notifications import notifying
-    from calrun.runner.results import lapses
+    from calrun.runner.results import expiry_warnings
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
     database = Database(db)
-    for text in lapses(StoredRun(database, run_id)):
+    for text in expiry_warnings(StoredRun(database, run_id)):
         warn(text)
     with attended(patient) as (attendance, _), notifying(attendance, warn):
         ending = resume_run(database, run_id, attendance)
@@ -193,13 +193,13 @@ def resume(
 def safe(job_path: JobPath, db: options.AnyDb = DEFAULT_DB) -> None:
     """Put a job's source in its safe state, as after a crash."""
     from calrun.cli.terminal import attended
-    from calrun.runner.attendance import Reception
+    from calrun.runner.attendance import PromptRouter
     from calrun.runner.bench_checks import make_safe
     from calrun.runner.sessions import real_bench
     from calrun.runner.standards import read_job_with_register
 
     job = read_job_with_register(job_path, db, to_measure=False)
-    with attended() as (attendance, _), real_bench(job, Reception(attendance)) as bench:
+    with attended() as (attendance, _), real_bench(job, PromptRouter(attendance)) as bench:
         make_safe(job, bench)
     if job.source and not job.source.driver.needs_operator:
         print(f"{job.source} is in its safe state.")

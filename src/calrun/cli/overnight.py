@@ -76,7 +76,7 @@ def replay(
 
     from calrun import plugins
     from calrun.runner import job_of
-    from calrun.runner.replaying import replay_run
+    from calrun.runner.replay import replay_run
     from calrun.store import is_url
     from calrun.store.chain import first_break
     from calrun.store.pack import Pack

@@ -14,7 +14,7 @@ from calrun.errors import CalrunError, InputError
 
 if TYPE_CHECKING:
     from calrun.runner.notifications import Notifier
-    from calrun.runner.queue_checks import Preflight
+    from calrun.runner.queue.checks import Preflight
     from calrun.store.database import Database
 
 app = typer.Typer(no_args_is_help=True, help="Run several jobs in order, unattended.")
@@ -56,8 +56,8 @@ def add(
     """Add jobs, as their files are now."""
     from calrun.cli.queue_views import print_items
     from calrun.runner import RunOptions
-    from calrun.runner.queue_checks import start_time, to_queue
-    from calrun.runner.queueing import enqueue
+    from calrun.runner.queue.checks import start_time, to_queue
+    from calrun.runner.queue.night import enqueue
     from calrun.store.database import Database
     from calrun.store.queue import list_queue
 
@@ -140,8 +140,8 @@ def check(
     """Do the pre-flight of `queue run`, and start nothing."""
     from calrun.cli.queue_views import preflight_json
     from calrun.runner.notifications import open_notifier
-    from calrun.runner.queue_checks import on_terms, preflight, start_time
-    from calrun.runner.queueing import unfinished
+    from calrun.runner.queue.checks import on_terms, preflight, start_time
+    from calrun.runner.queue.night import unfinished
     from calrun.store.queue import is_running
 
     database, start = _existing(db), None if at is None else start_time(at)
@@ -185,8 +185,8 @@ def run(
     from calrun.cli.jobs import mention_interrupted
     from calrun.runner import RunOptions
     from calrun.runner.notifications import open_notifier
-    from calrun.runner.queue_checks import on_terms, options_of, preflight, start_time, to_queue
-    from calrun.runner.queueing import unfinished
+    from calrun.runner.queue.checks import on_terms, options_of, preflight, start_time, to_queue
+    from calrun.runner.queue.night import unfinished
     from calrun.store import queue
     from calrun.store.database import Database
 
@@ -219,7 +219,7 @@ def run(
 def resume(db: Db = DEFAULT_DB, notify_file: NotifyFile = None, as_json: JsonFlag = False) -> None:
     """After a crash or a reboot, go on with what had been started, if anything."""
     from calrun.runner.notifications import open_notifier
-    from calrun.runner.queueing import next_item
+    from calrun.runner.queue.night import next_item
     from calrun.store.queue import hold_queue
 
     database = _existing(db)
@@ -256,7 +256,7 @@ def _work(database: Database, notifier: Notifier, as_json: bool) -> None:
 
     from calrun.cli.queue_views import print_items
     from calrun.cli.terminal import attended
-    from calrun.runner.queueing import run_queue
+    from calrun.runner.queue.night import run_queue
 
     with attended() as (attendance, terminal):
         night = run_queue(database, attendance, notifier, terminal.say)

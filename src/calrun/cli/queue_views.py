@@ -8,7 +8,7 @@ from typing import Any
 from calrun.bench.clock import iso_time
 from calrun.cli.output import console, print_json
 from calrun.reports.result import duration, plain_table
-from calrun.runner.queue_checks import Preflight, local_time
+from calrun.runner.queue.checks import Preflight, local_time
 from calrun.store.queue import QueueItem
 from calrun.text import printable
 

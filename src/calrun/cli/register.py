@@ -30,7 +30,7 @@ Text = str | None
 
 
 def _day(text: str | None, option: str) -> date | None:
-    from calrun.uncertainty.sheet import day_number
+    from calrun.tables.sheet import day_number
 
     try:
         return None if text is None else date.fromordinal(int(day_number(text)))
@@ -155,7 +155,7 @@ def add(
 @register.command("list")
 def list_(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """List the instruments, each with its certificate in force."""
-    from calrun.register.questions import summary
+    from calrun.register.queries import summary
     from calrun.reports.register import list_views
 
     _print([summary(instrument) for instrument in _read(db)], list_views, as_json)
@@ -164,7 +164,7 @@ def list_(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
 @register.command()
 def show(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """Show an instrument's data sheet, its certificates and every change."""
-    from calrun.register.questions import details
+    from calrun.register.queries import details
     from calrun.reports.register import instrument_views
 
     _print(details(_read(db)[standard]), instrument_views, as_json)
@@ -219,9 +219,9 @@ def out_of_tolerance(
 @register.command()
 def conflicts(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """Show the records that two benches changed differently."""
-    from calrun.register import questions
+    from calrun.register import queries
 
-    _print(questions.conflicts(_read(db)), _conflict_views, as_json)
+    _print(queries.conflicts(_read(db)), _conflict_views, as_json)
 
 
 def _conflict_views(found: list[dict[str, Any]]) -> Iterator[str]:
@@ -262,10 +262,10 @@ def due(
     as_json: JsonFlag = False,
 ) -> None:
     """List what is overdue or falls due."""
-    from calrun.register import questions
+    from calrun.register import queries
     from calrun.reports.register import due_views
 
-    found = questions.due_in(_read(db), within)
+    found = queries.due_in(_read(db), within)
     rows = [vars(each) | {"valid_until": each.valid_until.isoformat()} for each in found]
     _print(rows, due_views, as_json)
 
@@ -303,10 +303,10 @@ def history(
     as_json: JsonFlag = False,
 ) -> None:
     """Show an instrument's calibrations and its drift."""
-    from calrun.register import questions
+    from calrun.register import queries
     from calrun.reports.register import history_views
 
-    found = questions.history(_read(db)[standard])
+    found = queries.history(_read(db)[standard])
     if plot:
         from calrun.reports.drift_plot import plot_drift, plot_format
 

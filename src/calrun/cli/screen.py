@@ -23,8 +23,8 @@ def tui(
     """Open the operator's screen, onto a run if one is going on."""
     from calrun.files import read_text
     from calrun.runner import RunOptions
-    from calrun.runner.filling import form_of
     from calrun.tui.app import Calrun
+    from calrun.tui.logic.job_form import form_of
     from calrun.tui.page import Choices
 
     RunOptions(simulate, seed, speed)  # it refuses what does not go together

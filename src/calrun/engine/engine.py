@@ -12,12 +12,11 @@ from calrun.bench import NotReady
 from calrun.bench.access import Bench
 from calrun.bench.operator import Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
-from calrun.engine.frozen import drop_frozen_uucs
 from calrun.engine.outline import check_step, outline
-from calrun.engine.pilot import Pilot, Position
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
 from calrun.engine.sampling import Sampler
+from calrun.engine.set_point import Position, SetPointControl
 from calrun.engine.shutdown import shut_down
 from calrun.engine.station import Fault, Station
 from calrun.engine.steps import (
@@ -32,6 +31,7 @@ from calrun.engine.steps import (
     Step,
     Wait,
 )
+from calrun.engine.stuck_sensors import drop_frozen_uucs
 from calrun.errors import CalrunError
 from calrun.store.database import StoreError
 from calrun.store.journal import Journal
@@ -69,7 +69,7 @@ class Engine:
         self._recovery = Recovery(self._station)
         self._sampler = Sampler(self._station, self._wait_until)
         self._sampler.heard_from = self._recovery.heard_from
-        self._pilot = Pilot(self._station, self._sampler)
+        self._set_point = SetPointControl(self._station, self._sampler)
         self._checkpoints = 0
         self._paused = self._retake = self._wants_safe = False
         self._given_up: dict[int, str] = {}
@@ -113,7 +113,7 @@ class Engine:
         outcome, index = None, 0
         while (step := advance(outcome)) is not None:
             check_step(self._job, step)
-            self._pilot.expect(index, step)
+            self._set_point.expect(index, step)
             outcome = self._recall(index, step) if index in done else self._perform(index, step)
             if index in done and index in self._journal.to_retake:
                 self._perform(index, step)  # the procedure keeps the outcome that it went on from
@@ -124,7 +124,7 @@ class Engine:
         self._recovery.require_a_uuc()
         if self._job.functions:  # a calibrator may be live, and the meter is about to be set up
             self._station.identify_all()
-            self._pilot.standby()
+            self._set_point.standby()
         self._station.get_ready()
 
     def _recall(self, index: int, step: Step) -> Outcome:
@@ -137,10 +137,10 @@ class Engine:
         return Outcome(**self._journal.outcomes[index])
 
     def _remember(self, index: int, step: Step, outcome: Outcome) -> None:
-        if outcome.skipped and self._pilot.wanted:
-            self._given_up[self._pilot.wanted.index] = outcome.skipped
+        if outcome.skipped and self._set_point.wanted:
+            self._given_up[self._set_point.wanted.index] = outcome.skipped
         if isinstance(step, Measure):
-            self._last_measure = None if outcome.skipped else (index, step, self._pilot.wanted)
+            self._last_measure = None if outcome.skipped else (index, step, self._set_point.wanted)
         elif isinstance(step, Ask | Change | Standby) or (
             isinstance(step, Discard) and not step.instrument
         ):
@@ -162,27 +162,27 @@ class Engine:
                 continue
             except Fault as fault:
                 if any(unit is self._station.source for unit, _ in fault.failures):
-                    self._pilot.lose_position()
+                    self._set_point.lose_position()
                 if any(isinstance(error, NotReady) for _, error in fault.failures):
-                    self._pilot.settled = False  # settling waits for it
+                    self._set_point.settled = False  # settling waits for it
                 back_off = self._recovery.handle(fault, starting=starting)
                 continue
             self._recovery.step_done()
             return result
 
     def _attempt(self, index: int, step: Step) -> Outcome:
-        station, here = self._station, self._pilot.wanted
+        station, here = self._station, self._set_point.wanted
         in_visit = isinstance(step, Approach | Settle | Measure | Wait)
         skipped = self._given_up.get(here.index, "") if here and in_visit else ""
         if in_visit and not skipped:
             station.get_ready()
-            skipped = self._pilot.come_back(index, step)
+            skipped = self._set_point.come_back(index, step)
         more = (
             {"discards": self._last_measure and self._last_measure[0]}
             if isinstance(step, Discard)
             else {}
         )
-        seq = self._pilot.begin(index, type(step).__name__, here, step, **more)
+        seq = self._set_point.begin(index, type(step).__name__, here, step, **more)
         outcome = Outcome(skipped) if skipped else self._carry_out(step, seq)
         station.entry("outcome", step=seq, outcome=asdict(outcome))
         if isinstance(step, Measure) and not outcome.skipped:
@@ -190,12 +190,12 @@ class Engine:
         return outcome
 
     def _carry_out(self, step: Step, seq: int) -> Outcome:
-        here = self._pilot.wanted
+        here = self._set_point.wanted
         match step:
             case Approach() if here:
-                self._pilot.go_to(here)
+                self._set_point.go_to(here)
             case Settle(settling):
-                return Outcome(self._pilot.settle(settling, seq, here))
+                return Outcome(self._set_point.settle(settling, seq, here))
             case Measure():
                 return self._sampler.measure(step, seq, here is not None)
             case Discard(reason):
@@ -203,12 +203,12 @@ class Engine:
             case Wait(seconds):
                 self._sampler.wait(seconds)
             case Ask(text, action, instrument):
-                self._pilot.ask(Prompt(text, action=action, instrument=instrument))
+                self._set_point.ask(Prompt(text, action=action, instrument=instrument))
             case Change():
-                self._pilot.apply_options(here.approach.visit.function if here else None)
+                self._set_point.apply_options(here.approach.visit.function if here else None)
             case Standby():
                 self._station.get_ready()
-                self._pilot.standby()
+                self._set_point.standby()
         return Outcome()
 
     def _wait_until(self, time: float) -> None:
@@ -242,7 +242,7 @@ class Engine:
         why = f"by {request.who}" + (f": {request.why}" if request.why else "")
         match request.kind:
             case "pause" | "safe":
-                self._paused, self._pilot.settled = True, False
+                self._paused, self._set_point.settled = True, False
                 self._wants_safe |= request.kind == "safe"
             case "go" if self._paused:
                 self._paused = False
@@ -250,8 +250,8 @@ class Engine:
                 self._retake = True
                 message = f"A measurement is set aside, to be retaken, {why}"
                 self._station.event("discarded", message, discards=self._last_measure[0])
-            case "skip" if self._pilot.wanted:
-                self._given_up[self._pilot.wanted.index] = f"skipped {why}"
+            case "skip" if self._set_point.wanted:
+                self._given_up[self._set_point.wanted.index] = f"skipped {why}"
             case "drop" if request.instrument in [u.name for u in self._station.units("uuc")]:
                 self._recovery.drop(
                     request.instrument, f"{request.instrument} was taken out {why}", for_good=True
@@ -269,7 +269,7 @@ class Engine:
             source = self._station.source
             if source and not source.identified:
                 self._station.each([source], self._station.identify)
-            self._pilot.standby()
+            self._set_point.standby()
             self._wants_safe = False
             self._station.event("safe", "The bench is safe, and the run is paused")
         while self._paused:
@@ -278,7 +278,7 @@ class Engine:
         if self._retake and self._last_measure:
             self._retake = False
             index, step, position = self._last_measure
-            wanted, self._pilot.wanted = self._pilot.wanted, position
-            self._pilot.lose_position()
+            wanted, self._set_point.wanted = self._set_point.wanted, position
+            self._set_point.lose_position()
             self._perform(index, step)
-            self._pilot.wanted = wanted
+            self._set_point.wanted = wanted

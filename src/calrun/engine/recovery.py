@@ -3,7 +3,7 @@
 from collections import Counter
 
 from calrun.bench import InstrumentError, WrongInstrument
-from calrun.engine.station import Fault, Station, Unit
+from calrun.engine.station import ConnectedInstrument, Fault, Station
 from calrun.errors import CalrunError
 
 _LONGEST_WAIT = 60.0
@@ -16,7 +16,7 @@ class Recovery:
         self._in_a_row: Counter[str] = Counter()
         self._in_this_step: Counter[str] = Counter()
 
-    def heard_from(self, unit: Unit) -> None:
+    def heard_from(self, unit: ConnectedInstrument) -> None:
         self._in_a_row.pop(unit.name, None)
 
     def step_done(self) -> None:
@@ -51,7 +51,9 @@ class Recovery:
             raise Fault(fatal)
         return wait
 
-    def _is_vital(self, unit: Unit, error: InstrumentError, starting: bool, first: bool) -> bool:
+    def _is_vital(
+        self, unit: ConnectedInstrument, error: InstrumentError, starting: bool, first: bool
+    ) -> bool:
         exchanged = starting and isinstance(error, WrongInstrument)
         return first or exchanged or unit.instrument.role in ("source", "reference")
 

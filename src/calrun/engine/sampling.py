@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from calrun.bench import InvalidReading, NotReady
 from calrun.engine.guards import Guards, GuardTripped, room_problem
 from calrun.engine.settling import Watch
-from calrun.engine.station import Station, Unit
+from calrun.engine.station import ConnectedInstrument, Station
 from calrun.engine.steps import Measure, Outcome
 from calrun.errors import InputError
 from calrun.jobs import Job, Settling
@@ -31,14 +31,14 @@ class Sampler:
     def __init__(self, station: Station, wait_until: Callable[[float], None]) -> None:
         self.station = station
         self.job: Job = station.job
-        self.heard_from: Callable[[Unit], None] = lambda unit: None
+        self.heard_from: Callable[[ConnectedInstrument], None] = lambda unit: None
         self._wait_until = wait_until
         self.guards = Guards(station.job, station.clock.now())
         self.last_reference: float | None = None
 
     def sweep(
         self,
-        units: Sequence[Unit],
+        units: Sequence[ConnectedInstrument],
         step: int,
         sample: int,
         visit: Visit | None,
@@ -51,7 +51,7 @@ class Sampler:
         function = visit.function if visit else None
         taken: dict[str, Taken] = {}
 
-        def take(unit: Unit) -> Taken | None:
+        def take(unit: ConnectedInstrument) -> Taken | None:
             try:
                 return self._take(unit, visit)
             except NotReady as error:
@@ -60,7 +60,7 @@ class Sampler:
                 not_ready[unit.name] = f"{unit.name} {error}"
                 return None
 
-        def keep(unit: Unit, result: Taken | None) -> None:
+        def keep(unit: ConnectedInstrument, result: Taken | None) -> None:
             self.heard_from(unit)
             if result:
                 taken[unit.name] = result
@@ -80,7 +80,7 @@ class Sampler:
         self.guards.check_time(self.station.time)
         return taken
 
-    def _take(self, unit: Unit, visit: Visit | None) -> Taken:
+    def _take(self, unit: ConnectedInstrument, visit: Visit | None) -> Taken:
         driver, role = unit.driver, unit.instrument.role
         function = visit.function if visit else None
         wanted = self.job.unit_of(function)
@@ -109,10 +109,10 @@ class Sampler:
         self.guards.check_time(self.station.time + seconds)
         self._wait_until(self.station.clock.now() + seconds)
 
-    def _automatic(self, *roles: str) -> list[Unit]:
+    def _automatic(self, *roles: str) -> list[ConnectedInstrument]:
         return [unit for unit in self.station.units(*roles) if not unit.driver.needs_operator]
 
-    def _watched(self, controlling: bool) -> list[Unit]:
+    def _watched(self, controlling: bool) -> list[ConnectedInstrument]:
         return self._automatic("source") if controlling else []
 
     def settle(self, rule: Settling, step: int, visit: Visit | None, controlling: bool) -> str:
@@ -129,7 +129,12 @@ class Sampler:
         return problem
 
     def _until_steady(
-        self, rule: Settling, sensors: list[Unit], step: int, visit: Visit | None, controlling: bool
+        self,
+        rule: Settling,
+        sensors: list[ConnectedInstrument],
+        step: int,
+        visit: Visit | None,
+        controlling: bool,
     ) -> str:
         watch = Watch(
             self.job, rule, visit if controlling else None, [unit.name for unit in sensors]
@@ -183,7 +188,7 @@ class Sampler:
             self.station.event("room", "The room is within its limits again")
         return start is not None
 
-    def _room_problem(self, sensors: list[Unit], step: int) -> str:
+    def _room_problem(self, sensors: list[ConnectedInstrument], step: int) -> str:
         not_ready: dict[str, str] = {}
         if not (taken := self.sweep(sensors, step, 0, None, not_ready)):
             return not_ready[sensors[0].name].rstrip(".")

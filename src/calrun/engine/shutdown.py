@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 
 from calrun.bench import InstrumentError, Source
-from calrun.engine.station import Station, Unit
+from calrun.engine.station import ConnectedInstrument, Station
 
 DEADLINE = 60.0
 """In real seconds, for each part."""
@@ -42,7 +42,7 @@ def shut_down(station: Station, *, source_too: bool = True) -> str | None:
     return problem
 
 
-def make_source_safe(station: Station, source: Unit) -> str | None:
+def make_source_safe(station: Station, source: ConnectedInstrument) -> str | None:
     failure = None
     for attempt in range(_SAFE_ATTEMPTS):
         failure = _bounded(partial(_make_safe, station, source, attempt), SOURCE_DEADLINE)
@@ -54,7 +54,7 @@ def make_source_safe(station: Station, source: Unit) -> str | None:
     )
 
 
-def _make_safe(station: Station, source: Unit, attempt: int) -> None:
+def _make_safe(station: Station, source: ConnectedInstrument, attempt: int) -> None:
     driver = source.driver
     assert isinstance(driver, Source)
     driver.take_link()
@@ -72,7 +72,7 @@ def _make_safe(station: Station, source: Unit, attempt: int) -> None:
     driver.make_safe()
 
 
-def _restore(station: Station, unit: Unit) -> None:
+def _restore(station: Station, unit: ConnectedInstrument) -> None:
     unit.driver.take_link()
     link = unit.driver.link
     if not unit.identified or link.spoiled:
@@ -80,7 +80,7 @@ def _restore(station: Station, unit: Unit) -> None:
     unit.driver.restore(station.journal.found[unit.name])
 
 
-def _note(station: Station, kind: str, message: str, unit: Unit) -> None:
+def _note(station: Station, kind: str, message: str, unit: ConnectedInstrument) -> None:
     data = {"kind": kind, "message": message, "instrument": unit.name}
     station.recorder.entry_later(station.clock.now(), "event", data)
 

@@ -20,7 +20,7 @@ _TIME: Callable[[Link], float] = attrgetter("time")
 
 
 @dataclass(eq=False)
-class Unit:
+class ConnectedInstrument:
     """An instrument with its driver."""
 
     instrument: Instrument[Any]
@@ -43,7 +43,7 @@ class Unit:
 class Fault(CalrunError):
     """Instruments that failed at the same time, each with its error."""
 
-    def __init__(self, failures: Sequence[tuple[Unit, InstrumentError]]) -> None:
+    def __init__(self, failures: Sequence[tuple[ConnectedInstrument, InstrumentError]]) -> None:
         super().__init__("\n".join(f"{unit.instrument} {error}" for unit, error in failures))
         self.failures = failures
 
@@ -57,7 +57,8 @@ class Station:
         self._bench = bench
         self._links: dict[str, Link] = {}
         self._units = {
-            i.name: Unit(i, i.driver(self._link(i.address), i.options)) for i in job.instruments
+            i.name: ConnectedInstrument(i, i.driver(self._link(i.address), i.options))
+            for i in job.instruments
         }
         for unit in self._units.values():
             unit.driver.name = unit.name
@@ -81,14 +82,14 @@ class Station:
         """When a link last did something. Every decision uses this, which a replay reproduces."""
         return max(map(_TIME, self._links.values()))
 
-    def __getitem__(self, name: str) -> Unit:
+    def __getitem__(self, name: str) -> ConnectedInstrument:
         return self._units[name]
 
     @property
-    def everything(self) -> list[Unit]:
+    def everything(self) -> list[ConnectedInstrument]:
         return list(self._units.values())
 
-    def units(self, *roles: str) -> list[Unit]:
+    def units(self, *roles: str) -> list[ConnectedInstrument]:
         """Those that have not been dropped; with `roles`, only those."""
         return [
             unit
@@ -98,20 +99,20 @@ class Station:
         ]
 
     @property
-    def source(self) -> Unit | None:
+    def source(self) -> ConnectedInstrument | None:
         return self._units[self.job.source.name] if self.job.source else None
 
     def each(
         self,
-        units: Iterable[Unit],
-        action: Callable[[Unit], T],
-        done: Callable[[Unit, T], None] = lambda unit, result: None,
+        units: Iterable[ConnectedInstrument],
+        action: Callable[[ConnectedInstrument], T],
+        done: Callable[[ConnectedInstrument, T], None] = lambda unit, result: None,
     ) -> None:
         """Do `action` to the units in order, all lanes at once, then `done` for each success.
 
         A lane stops at its first error. The errors are raised last, as one `Fault`.
         """
-        lanes: dict[str, list[Unit]] = {}
+        lanes: dict[str, list[ConnectedInstrument]] = {}
         for unit in units:
             lanes.setdefault(unit.lane, []).append(unit)
         tasks, failures = [partial(_in_turn, lane, action) for lane in lanes.values()], []
@@ -130,7 +131,7 @@ class Station:
         if source and isinstance(driver := source.driver, Source):
             self.each([source], lambda _: action(driver))
 
-    def doubt(self, unit: Unit) -> None:
+    def doubt(self, unit: ConnectedInstrument) -> None:
         """After a fault, all that shares the unit's link may have restarted or been exchanged."""
         for other in self._units.values():
             if other.driver.link is unit.driver.link:
@@ -154,7 +155,7 @@ class Station:
         self.each(unsaved, lambda unit: unit.driver.save(), self._note_settings)
         self.each((unit for unit in self.units() if not unit.configured), _configure)
 
-    def identify(self, unit: Unit) -> Identity:
+    def identify(self, unit: ConnectedInstrument) -> Identity:
         if not unit.driver.link.is_open:
             unit.driver.link.open()
         try:
@@ -166,7 +167,7 @@ class Station:
         unit.identified, unit.is_stranger = True, False
         return identity
 
-    def _check_identity(self, unit: Unit, identity: Identity) -> None:
+    def _check_identity(self, unit: ConnectedInstrument, identity: Identity) -> None:
         table = unit.instrument.table
         # With a meter, probe or scale, the job's serial number is the sensor's, which cannot tell.
         is_its_own = not (
@@ -192,11 +193,11 @@ class Station:
                 f"{known['model']} {known['serial']}."
             )
 
-    def _note_identity(self, unit: Unit, identity: Identity) -> None:
+    def _note_identity(self, unit: ConnectedInstrument, identity: Identity) -> None:
         if unit.name not in self.journal.identities:
             self.entry("identity", instrument=unit.name, identity=asdict(identity))
 
-    def _note_settings(self, unit: Unit, settings: dict[str, str]) -> None:
+    def _note_settings(self, unit: ConnectedInstrument, settings: dict[str, str]) -> None:
         self.entry("found", instrument=unit.name, settings=settings)
 
     def entry(self, kind: str, /, **data: Any) -> int:
@@ -210,14 +211,14 @@ class Station:
             link.close()
 
 
-def _configure(unit: Unit) -> None:
+def _configure(unit: ConnectedInstrument) -> None:
     unit.driver.configure()
     unit.configured = True
 
 
 def _in_turn(
-    lane: list[Unit], action: Callable[[Unit], T]
-) -> tuple[list[tuple[Unit, T]], tuple[Unit, InstrumentError] | None]:
+    lane: list[ConnectedInstrument], action: Callable[[ConnectedInstrument], T]
+) -> tuple[list[tuple[ConnectedInstrument, T]], tuple[ConnectedInstrument, InstrumentError] | None]:
     results = []
     for unit in lane:
         unit.driver.take_link()

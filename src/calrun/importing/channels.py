@@ -9,13 +9,13 @@ from functools import lru_cache
 from calrun.bench import UNITS, Reading
 from calrun.bench.driver import quantity_in
 from calrun.errors import InputError, suggest
-from calrun.importing.cells import repaired
-from calrun.importing.headings import channel_of, split_heading, unit_named
-from calrun.importing.table import MEASURED, Column, Table
-from calrun.importing.takes import Taken
+from calrun.importing.visits import ImportedSample
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Direct, Mirror, Sample
 from calrun.jobs.tables import InstrumentTable
+from calrun.tables.cells import repaired
+from calrun.tables.headings import channel_of, split_heading, unit_named
+from calrun.tables.table import MEASURED, Column, ReadingsTable
 from calrun.units import compatible, convert
 
 AnyInstrument = Instrument[InstrumentTable]
@@ -79,7 +79,7 @@ def value_of(job: Job, instrument: AnyInstrument, sample: Sample, function: str 
     return instrument.conversion.value(sample, job.unit_of(function))
 
 
-def as_sample(readings: Sequence[Taken]) -> Sample:
+def as_sample(readings: Sequence[ImportedSample]) -> Sample:
     return [Reading(each.quantity, each.value, each.unit) for each in readings]
 
 
@@ -100,7 +100,7 @@ class Wide:
     """A table with a column for each instrument."""
 
     job: Job
-    table: Table
+    table: ReadingsTable
     channels: Mapping[str, Sequence[Channel]]
 
     @property
@@ -114,7 +114,9 @@ class Wide:
     def has(self, name: str, row: int) -> bool:
         return not any(math.isnan(channel.values[row]) for channel in self.channels[name])
 
-    def readings(self, name: str, row: int, sample: int, function: str | None) -> list[Taken]:
+    def readings(
+        self, name: str, row: int, sample: int, function: str | None
+    ) -> list[ImportedSample]:
         """One instrument's readings in one row; none if a cell of them is missing."""
         if not self.has(name, row):
             return []
@@ -133,7 +135,7 @@ class Wide:
                     quantity = layer_of(instrument, celsius, channel.column.heading)
             except InputError as error:
                 raise self.table.problem(row, channel.column, error) from error
-            found.append(Taken(row, sample, name, quantity, value, wanted))
+            found.append(ImportedSample(row, sample, name, quantity, value, wanted))
         return found
 
     def value(self, name: str, row: int, function: str | None) -> float:
@@ -155,7 +157,7 @@ class Wide:
             for row, key in enumerate(zip(*(c.values for c in self.channels[name]), strict=True))
         ]
 
-    def taken(self, rows: Sequence[int], function: str | None) -> list[Taken]:
+    def taken(self, rows: Sequence[int], function: str | None) -> list[ImportedSample]:
         return [
             reading
             for sample, row in enumerate(rows)
@@ -168,7 +170,7 @@ def _folded(text: str) -> str:
     return re.sub(r"[\s_-]+", " ", text).strip().casefold()
 
 
-def find_column(table: Table, wanted: str | int) -> Column | None:
+def find_column(table: ReadingsTable, wanted: str | int) -> Column | None:
     """By its heading, with or without the unit; by a logger's channel or label; or by number."""
     text = " ".join(str(wanted).split())
     measured = [column for column in table.columns if column.kind == MEASURED]
@@ -192,7 +194,7 @@ def find_column(table: Table, wanted: str | int) -> Column | None:
     return None
 
 
-def required_column(table: Table, wanted: str | int, owner: str) -> Column:
+def required_column(table: ReadingsTable, wanted: str | int, owner: str) -> Column:
     if column := find_column(table, wanted):
         return column
     advice = suggest(str(wanted), [c.heading for c in table.columns if c.kind == MEASURED][:30])
@@ -200,7 +202,7 @@ def required_column(table: Table, wanted: str | int, owner: str) -> Column:
 
 
 def _main_column(
-    table: Table, instrument: AnyInstrument, chosen: Mapping[str, str]
+    table: ReadingsTable, instrument: AnyInstrument, chosen: Mapping[str, str]
 ) -> Column | None:
     name = instrument.name
     if wanted := chosen.get(name) or instrument.table.column:
@@ -220,7 +222,9 @@ def _main_column(
     return column
 
 
-def _units(job: Job, table: Table, column: Column, instrument: AnyInstrument | None) -> list[str]:
+def _units(
+    job: Job, table: ReadingsTable, column: Column, instrument: AnyInstrument | None
+) -> list[str]:
     """The unit in each row: the job's word for it, the column's own, or a unit column's."""
     stated = instrument.table.column_unit if instrument else None
     written = stated and column.unit and unit_for(column.unit, stated)
@@ -242,7 +246,7 @@ def _units(job: Job, table: Table, column: Column, instrument: AnyInstrument | N
     )
 
 
-def map_columns(job: Job, table: Table, chosen: Mapping[str, str]) -> Wide:
+def map_columns(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> Wide:
     """`chosen` has columns by the instrument's name, or by its name and a further quantity."""
     channels: dict[str, list[Channel]] = {}
     for instrument in job.instruments:
@@ -288,7 +292,9 @@ def quantity_of(unit: str) -> str:
         return "other"
 
 
-def _refuse_shared(table: Table, names: list[str], channels: Mapping[str, list[Channel]]) -> None:
+def _refuse_shared(
+    table: ReadingsTable, names: list[str], channels: Mapping[str, list[Channel]]
+) -> None:
     owners: dict[Column, str] = {}
     for name in names:
         channel = channels[name][0]

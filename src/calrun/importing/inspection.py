@@ -7,11 +7,11 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import Any
 
-from calrun.importing.headings import unit_named
-from calrun.importing.table import MEASURED, Table
+from calrun.tables.headings import unit_named
+from calrun.tables.table import MEASURED, ReadingsTable
 
 
-def describe(table: Table) -> dict[str, Any]:
+def describe(table: ReadingsTable) -> dict[str, Any]:
     times, value = table.times, table.named("value")
     if table.is_long and value:
         listed = [value]

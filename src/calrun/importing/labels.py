@@ -8,13 +8,13 @@ from itertools import groupby
 
 from calrun.analysis.comparison import AS_FOUND, AS_LEFT
 from calrun.errors import InputError, suggest
-from calrun.importing.cells import repaired
 from calrun.importing.channels import required_column, unit_for
-from calrun.importing.layout import POINT
 from calrun.importing.plan import PlannedVisit
-from calrun.importing.table import Column, Table
 from calrun.jobs import Job
 from calrun.store.journal import Direction, Visit
+from calrun.tables.cells import repaired
+from calrun.tables.layout import POINT
+from calrun.tables.table import Column, ReadingsTable
 from calrun.units import convert
 
 KEYS = ("visit", "point", "pass", "direction", "series", "function")
@@ -41,7 +41,7 @@ def plain(text: str) -> str:
     return repaired(text[1:] if re.match(r"' *[=+\-@]", text) else text)
 
 
-def key_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, Column]:
+def key_columns(table: ReadingsTable, chosen: Mapping[str, str]) -> dict[str, Column]:
     found = {key: column for key in KEYS if (column := table.named(key))}
     points = (c for c in table.columns if POINT.fullmatch(c.label) and any(c.cells))
     if "point" not in found and (column := next(points, None)):
@@ -49,7 +49,9 @@ def key_columns(table: Table, chosen: Mapping[str, str]) -> dict[str, Column]:
     return found | {key: required_column(table, chosen[key], key) for key in KEYS if key in chosen}
 
 
-def read_labels(table: Table, columns: Mapping[str, Column], *, fill: bool) -> list[Label | None]:
+def read_labels(
+    table: ReadingsTable, columns: Mapping[str, Column], *, fill: bool
+) -> list[Label | None]:
     """For each row. With `fill`, an empty cell repeats the one above, as under a merged cell."""
     numbers = {k: table.numbers(columns[k]) for k in ("visit", "point", "pass") if k in columns}
     count, labels = len(table.lines), list[Label | None]()
@@ -94,7 +96,7 @@ def read_labels(table: Table, columns: Mapping[str, Column], *, fill: bool) -> l
 class Visits:
     """Completes labels, which must come in the order of their visits."""
 
-    def __init__(self, job: Job, table: Table, plan: Sequence[PlannedVisit]) -> None:
+    def __init__(self, job: Job, table: ReadingsTable, plan: Sequence[PlannedVisit]) -> None:
         self._job, self._table = job, table
         self._planned = [each.visit for each in plan if each.readings]
         self._series = list(dict.fromkeys(visit.series for visit in self._planned))

@@ -10,14 +10,14 @@ from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.importing import channels
 from calrun.importing.channels import LAYERS, AnyInstrument, own_reading, unit_for
-from calrun.importing.headings import unit_named
 from calrun.importing.labels import Label, Visits, key_columns, plain, read_labels
 from calrun.importing.plan import PlannedVisit
-from calrun.importing.table import Table
-from calrun.importing.takes import Found, Take, Taken
+from calrun.importing.visits import FoundVisits, ImportedSample, ImportedVisit
 from calrun.jobs import Job
 from calrun.jobs.conversions import Direct, Mirror
 from calrun.store.journal import Visit
+from calrun.tables.headings import unit_named
+from calrun.tables.table import ReadingsTable
 from calrun.units import convert
 
 _KINDS = {"measure": "Measure", "settle": "Settle", "lead-in": "LeadIn"}
@@ -38,12 +38,12 @@ class _Block:
     """The instrument, quantity and sample of its readings that are used."""
 
 
-def _texts(table: Table, label: str) -> Sequence[str]:
+def _texts(table: ReadingsTable, label: str) -> Sequence[str]:
     column = table.named(label)
     return column.cells if column else [""] * len(table.lines)
 
 
-def _flags(table: Table, label: str, otherwise: bool) -> list[bool]:
+def _flags(table: ReadingsTable, label: str, otherwise: bool) -> list[bool]:
     if not (column := table.named(label)):
         return [otherwise] * len(table.lines)
     known = {text: _FLAGS.get(text.casefold()) for text in dict.fromkeys(column.cells)}
@@ -54,7 +54,7 @@ def _flags(table: Table, label: str, otherwise: bool) -> list[bool]:
 
 
 def _instruments(
-    job: Job, table: Table, chosen: Mapping[str, str], is_example: bool
+    job: Job, table: ReadingsTable, chosen: Mapping[str, str], is_example: bool
 ) -> dict[str, AnyInstrument]:
     """The job's instrument for each name in the table."""
     roles = dict(zip(_texts(table, "instrument"), _texts(table, "role"), strict=True))
@@ -90,7 +90,9 @@ def _instruments(
 
 
 class _Listing:
-    def __init__(self, job: Job, table: Table, chosen: Mapping[str, str], is_example: bool) -> None:
+    def __init__(
+        self, job: Job, table: ReadingsTable, chosen: Mapping[str, str], is_example: bool
+    ) -> None:
         self.job, self.table = job, table
         self.instruments = _instruments(job, table, chosen, is_example)
         self.value_column = channels.required_column(table, "value", "the readings")
@@ -159,12 +161,14 @@ class _Listing:
         usual = UNITS.get(quantity, unit)
         return (False, quantity, *((u, usual) if (u := unit_for(written, usual)) else (unit, unit)))
 
-    def readings(self, block: _Block, function: str | None) -> tuple[list[Taken], list[Taken]]:
+    def readings(
+        self, block: _Block, function: str | None
+    ) -> tuple[list[ImportedSample], list[ImportedSample]]:
         """Those that count, and the others."""
-        counted: list[Taken] = []
-        others: list[Taken] = []
+        counted: list[ImportedSample] = []
+        others: list[ImportedSample] = []
         counts: Counter[str] = Counter()
-        beside: list[Taken] = []
+        beside: list[ImportedSample] = []
         for row in block.rows:
             name, written, stated = self.names[row], self.unit_at(row), self.quantities[row]
             instrument = self.instruments[name]
@@ -187,7 +191,7 @@ class _Listing:
                     sample = _sample(self.samples[row])
             except InputError as error:
                 raise self.table.problem(row, None, error) from error
-            reading = Taken(row, sample, instrument.name, quantity, value, wanted)
+            reading = ImportedSample(row, sample, instrument.name, quantity, value, wanted)
             if block.used and (instrument.role not in _SENSORS or (is_used and is_main)):
                 counted.append(reading)
             elif block.used and not is_main and (is_used or self.samples[row]):
@@ -238,11 +242,11 @@ def _sample(text: str) -> int:
 
 def read_listing(
     job: Job,
-    table: Table,
+    table: ReadingsTable,
     plan: Sequence[PlannedVisit],
     chosen: Mapping[str, str],
     is_example: bool,
-) -> Found:
+) -> FoundVisits:
     listing = _Listing(job, table, chosen, is_example)
     blocks, visits = listing.blocks(), Visits(job, table, plan)
     # Only readings that are used can tell a unit: the others may be from the way to the point.
@@ -271,9 +275,9 @@ def read_listing(
         if not any(reading.instrument == job.reference.name for reading in counted):
             counted, others = [], sorted([*counted, *others])
         if others:
-            takes.append(Take(number, visit, others, block.kind, counts=False))
+            takes.append(ImportedVisit(number, visit, others, block.kind, counts=False))
         if counted:
-            takes.append(Take(number, visit, counted))
+            takes.append(ImportedVisit(number, visit, counted))
     measured = {take.number for take in takes if take.counts}
     given_up = {
         take.number: replace(take, readings=[], kind="Measure", missing=_NONE_USED)
@@ -282,7 +286,7 @@ def read_listing(
     }
     if table.named("phase"):
         given_up |= _never_reached(plan, takes)
-    return Found(
+    return FoundVisits(
         "export",
         [*takes, *given_up.values()],
         {instrument.name: name for name, instrument in listing.instruments.items()},
@@ -290,7 +294,9 @@ def read_listing(
     )
 
 
-def _never_reached(plan: Sequence[PlannedVisit], takes: Sequence[Take]) -> dict[int, Take]:
+def _never_reached(
+    plan: Sequence[PlannedVisit], takes: Sequence[ImportedVisit]
+) -> dict[int, ImportedVisit]:
     """In a whole export that follows this very plan, the visits that left no row at all."""
     planned = dict(enumerate((each.visit for each in plan if each.readings), start=1))
     seen = {take.number: take.visit for take in takes if take.number}
@@ -298,7 +304,9 @@ def _never_reached(plan: Sequence[PlannedVisit], takes: Sequence[Take]) -> dict[
         return {}
     series = {planned[number].series for number in seen}
     return {
-        number: Take(number, visit, counts=False, missing="the table has no rows of this visit")
+        number: ImportedVisit(
+            number, visit, counts=False, missing="the table has no rows of this visit"
+        )
         for number, visit in planned.items()
         if number not in seen and (visit.series in series or visit.function)
     }

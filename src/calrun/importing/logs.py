@@ -9,14 +9,14 @@ import numpy as np
 from calrun.errors import InputError
 from calrun.importing.channels import Wide
 from calrun.importing.plan import PlannedVisit
-from calrun.importing.stays import Log, Stay, find_stays, joined, rows_to_read
-from calrun.importing.takes import Found, Take
+from calrun.importing.stays import Log, Plateau, find_stays, joined, rows_to_read
+from calrun.importing.visits import FoundVisits, ImportedVisit
 
 _MAX_PAIRS = 50_000_000
 _NO_POINT = "Add a column headed point, or name it with --column point=HEADING."
 
 
-def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> Found:
+def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> FoundVisits:
     table = wide.table
     log, order = _log(wide, plan)
     repeated = {a.visit.point for a, b in pairwise(plan) if a.visit.point == b.visit.point}
@@ -26,7 +26,7 @@ def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> Found:
         raise InputError(f"{table.name} and the plan have too many visits to match. Split them.")
     matches = _aligned(plan, settled)
     found_series = {plan[index].visit.series for index in matches if plan[index].readings}
-    takes: list[Take] = []
+    takes: list[ImportedVisit] = []
     short, indices = 0, sorted(matches)
     for index, planned in enumerate(plan):
         visit = planned.visit
@@ -39,14 +39,14 @@ def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> Found:
             before = matches[indices[place]].rows[0] if place < len(indices) else len(order)
             between = [s for s in stays if after < s.rows[0] < before and s.point == visit.point]
             why = _why_missing(between, [table.lines[row] for row in order] if between else [])
-            takes.append(Take(len(takes) + 1, visit, counts=False, missing=why))
+            takes.append(ImportedVisit(len(takes) + 1, visit, counts=False, missing=why))
             continue
         rows = [order[row] for row in rows_to_read(log, matches[index], planned)]
         if takes and takes[-1].visit and takes[-1].visit.series != visit.series:
             cause = f"the visits from here are taken {visit.series!r}"
             table.warnings.append(str(table.problem(rows[0], None, cause)))
         short += len(rows) < planned.readings
-        takes.append(Take(len(takes) + 1, visit, wide.taken(rows, visit.function)))
+        takes.append(ImportedVisit(len(takes) + 1, visit, wide.taken(rows, visit.function)))
     if not found_series:
         raise InputError(_nothing_found(wide, log, takes))
     if short:
@@ -59,7 +59,7 @@ def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> Found:
         )
         more = " and more" * (len(spare) > 8)
         table.warnings.append(f"Settled, but with no place in the plan: {places}{more}.")
-    return Found("log", takes, wide.headings)
+    return FoundVisits("log", takes, wide.headings)
 
 
 def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
@@ -87,7 +87,7 @@ def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
     return log, range(len(seconds))[::way]
 
 
-def _aligned(plan: Sequence[PlannedVisit], stays: Sequence[Stay]) -> dict[int, Stay]:
+def _aligned(plan: Sequence[PlannedVisit], stays: Sequence[Plateau]) -> dict[int, Plateau]:
     """By planned visit, its stay: as many as can be paired with both in their order."""
     points = np.array([stay.point for stay in stays])
     ups, downs = (np.array([s.direction != d for s in stays], dtype=bool) for d in ("down", "up"))
@@ -117,7 +117,7 @@ def _aligned(plan: Sequence[PlannedVisit], stays: Sequence[Stay]) -> dict[int, S
     return matches
 
 
-def _why_missing(candidates: Sequence[Stay], lines: Sequence[int]) -> str:
+def _why_missing(candidates: Sequence[Plateau], lines: Sequence[int]) -> str:
     if not candidates:
         return "the reference is not near this point at this place in the log"
     stay = max(candidates, key=lambda each: (bool(each.settled), len(each.rows)))
@@ -127,7 +127,7 @@ def _why_missing(candidates: Sequence[Stay], lines: Sequence[int]) -> str:
     return f"not settled in lines {first} to {last} ({stay.problem})"
 
 
-def _nothing_found(wide: Wide, log: Log, takes: Sequence[Take]) -> str:
+def _nothing_found(wide: Wide, log: Log, takes: Sequence[ImportedVisit]) -> str:
     values = [value for value in log.reference if value == value]
     seen = (
         f"The reference goes from {min(values):g} to {max(values):g} {log.unit}. " if values else ""

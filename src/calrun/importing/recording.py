@@ -9,16 +9,16 @@ from typing import Any
 from calrun.engine.steps import Outcome
 from calrun.errors import InputError
 from calrun.importing.channels import as_sample, value_of
-from calrun.importing.table import Table
-from calrun.importing.takes import Take, Taken
+from calrun.importing.visits import ImportedSample, ImportedVisit
 from calrun.jobs import Job
 from calrun.jobs.conversions import temperature_in
 from calrun.store.recorder import Recorder
+from calrun.tables.table import ReadingsTable
 
 
-def outcome_of(job: Job, table: Table, take: Take) -> Outcome:
+def outcome_of(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome:
     function = take.visit.function if take.visit else None
-    samples: dict[str, dict[int, list[Taken]]] = defaultdict(lambda: defaultdict(list))
+    samples: dict[str, dict[int, list[ImportedSample]]] = defaultdict(lambda: defaultdict(list))
     for reading in take.readings:
         samples[reading.instrument][reading.sample].append(reading)
     means, spreads = {}, {}
@@ -41,7 +41,7 @@ def outcome_of(job: Job, table: Table, take: Take) -> Outcome:
     return Outcome("", means, spreads, corrections)
 
 
-def _paired(job: Job, readings: list[Taken]) -> list[Taken]:
+def _paired(job: Job, readings: list[ImportedSample]) -> list[ImportedSample]:
     """The analysis pairs readings by their order, so samples that a sensor lacks go last."""
     sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
     pairs = {(each.sample, each.instrument) for each in readings if each.instrument in sensors}
@@ -53,7 +53,7 @@ def record(
     recorder: Recorder,
     job: Job,
     times: Sequence[float],
-    takes: Sequence[tuple[Take, Outcome | None]],
+    takes: Sequence[tuple[ImportedVisit, Outcome | None]],
     adjusted: Sequence[str],
     start: float,
 ) -> float:
@@ -62,7 +62,7 @@ def record(
     indices = {place: index for index, place in enumerate(in_order)}
     now = end = start
 
-    def step(index: int, kind: str, take: Take, **more: Any) -> int:
+    def step(index: int, kind: str, take: ImportedVisit, **more: Any) -> int:
         data = {"index": index, "kind": kind, "visit": take.visit and asdict(take.visit)}
         return recorder.entry(
             now, "step", data | {"number": take.number, "operator": False, **more}
@@ -80,6 +80,8 @@ def record(
             recorder.entry(now, "outcome", {"step": seq, "outcome": asdict(outcome)})
     for index, name in enumerate(adjusted, start=len(takes)):
         text = f"{name} is taken to have been adjusted between the two series."
-        seq = step(index, "Ask", Take(0, None), text=text, action="adjust", instrument=name)
+        seq = step(
+            index, "Ask", ImportedVisit(0, None), text=text, action="adjust", instrument=name
+        )
         recorder.entry(now, "outcome", {"step": seq, "outcome": asdict(Outcome())})
     return end

@@ -21,9 +21,7 @@ from calrun.importing.logs import read_log
 from calrun.importing.plan import PlannedVisit, planned_visits, review
 from calrun.importing.recording import outcome_of, record
 from calrun.importing.sheets import is_log, read_sheet
-from calrun.importing.table import ReadOptions, Table, read_table
-from calrun.importing.takes import Found, Take
-from calrun.importing.times import DAY, EPOCH
+from calrun.importing.visits import FoundVisits, ImportedVisit
 from calrun.jobs import Job, load_job
 from calrun.jobs.loading import today
 from calrun.runner import Checked, RunOptions
@@ -31,6 +29,8 @@ from calrun.runner.sessions import new_header
 from calrun.store.journal import Journal
 from calrun.store.record import MemoryRun, to_text
 from calrun.store.recorder import Recorder
+from calrun.tables.table import ReadingsTable, ReadOptions, read_table
+from calrun.tables.times import DAY, EPOCH
 
 ORIGINAL = "imported:"
 """Among a run's files, the table is kept under this and its own name."""
@@ -105,7 +105,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
     return run
 
 
-Takes = Sequence[tuple[Take, Outcome | None]]
+Takes = Sequence[tuple[ImportedVisit, Outcome | None]]
 
 
 def _by_number(takes: Takes) -> Takes:
@@ -120,7 +120,7 @@ def _check_names(job: Job, chosen: Mapping[str, str]) -> None:
             raise InputError(f"--column: the job has no {name!r}. {suggest(name, known)}")
 
 
-def _times(table: Table, options: ImportOptions) -> list[float]:
+def _times(table: ReadingsTable, options: ImportOptions) -> list[float]:
     """Each row's time in UTC."""
     times = table.times
     stated = times.offset if times else None
@@ -142,7 +142,9 @@ def _times(table: Table, options: ImportOptions) -> list[float]:
     return [midnight + seconds - offset for seconds in times.seconds]
 
 
-def _as_it_stood(job: Job, table: Table, first: float, is_example: bool) -> tuple[Job, float]:
+def _as_it_stood(
+    job: Job, table: ReadingsTable, first: float, is_example: bool
+) -> tuple[Job, float]:
     """The job on the day of the first reading, and the run's start."""
     day = day_of(first)
     try:
@@ -158,24 +160,24 @@ def _as_it_stood(job: Job, table: Table, first: float, is_example: bool) -> tupl
 
 def _find(
     job: Job,
-    table: Table,
+    table: ReadingsTable,
     plan: Sequence[PlannedVisit],
     chosen: Mapping[str, str],
     is_example: bool,
-) -> Found:
+) -> FoundVisits:
     if table.is_long:
         return read_listing(job, table, plan, chosen, is_example)
     wide, keys = map_columns(job, table, chosen), key_columns(table, chosen)
     return read_log(wide, plan) if is_log(wide, plan, keys) else read_sheet(wide, plan, keys)
 
 
-def _outcome(job: Job, table: Table, take: Take) -> Outcome | None:
+def _outcome(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome | None:
     if take.missing:
         return Outcome(take.missing)
     return outcome_of(job, table, take) if take.counts else None
 
 
-def _doubts(job: Job, plan: Sequence[PlannedVisit], found: Found, takes: Takes) -> list[str]:
+def _doubts(job: Job, plan: Sequence[PlannedVisit], found: FoundVisits, takes: Takes) -> list[str]:
     """What a bench would not have let pass, where the table and not the rule chose the rows."""
     rule, away = plan[-1].settling, []
     measured = [(take, outcome) for take, outcome in takes if take.counts and outcome]
@@ -222,7 +224,7 @@ def _dropped(job: Job, takes: Takes) -> list[dict[str, str]]:
     return events
 
 
-def _why_simulated(found: Found, is_example: bool) -> str:
+def _why_simulated(found: FoundVisits, is_example: bool) -> str:
     if found.simulated:
         return "The run is marked as simulated, because the table is from a simulated run."
     if is_example:
@@ -242,7 +244,7 @@ def _stated(options: ImportOptions) -> dict[str, Any]:
     return {key: value for key, value in everything.items() if value is not None}
 
 
-def _described(job: Job, table: Table, take: Take) -> dict[str, Any]:
+def _described(job: Job, table: ReadingsTable, take: ImportedVisit) -> dict[str, Any]:
     assert take.visit
     sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
     lines = sorted({table.lines[each.row] for each in take.readings if each.instrument in sensors})

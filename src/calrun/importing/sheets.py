@@ -7,11 +7,11 @@ from itertools import groupby
 from calrun.importing.channels import Wide
 from calrun.importing.labels import Visits, read_labels
 from calrun.importing.plan import PlannedVisit
-from calrun.importing.table import Column
-from calrun.importing.takes import Found, Take
+from calrun.importing.visits import FoundVisits, ImportedVisit
+from calrun.tables.table import Column
 
 
-def read_sheet(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Column]) -> Found:
+def read_sheet(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Column]) -> FoundVisits:
     job, table, reference = wide.job, wide.table, wide.job.reference.name
     labels = read_labels(table, keys, fill=True)
     groups = [
@@ -28,8 +28,8 @@ def read_sheet(wide: Wide, plan: Sequence[PlannedVisit], keys: Mapping[str, Colu
         present = [row for row in rows if wide.has(reference, row)]
         missing = "" if present else "the table has no reading of the reference there"
         readings = wide.taken(_whole(wide, present), visit.function)
-        takes.append(Take(number, visit, readings, counts=bool(present), missing=missing))
-    return Found("sheet", takes, wide.headings)
+        takes.append(ImportedVisit(number, visit, readings, counts=bool(present), missing=missing))
+    return FoundVisits("sheet", takes, wide.headings)
 
 
 def _whole(wide: Wide, rows: list[int]) -> list[int]:

@@ -31,7 +31,7 @@ class Log:
 
 
 @dataclass(frozen=True)
-class Stay:
+class Plateau:
     point: float
     direction: Direction | None
     """The side from which the reference came, if the log shows it."""
@@ -44,7 +44,7 @@ class Stay:
     """Whether the reference only strayed a little since the stay before, as in an overshoot."""
 
 
-def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Stay]:
+def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
     """`rules` has the settling rule of each planned point."""
     points, values = np.array(sorted(rules)), np.array(log.reference)
     present = np.flatnonzero(~np.isnan(values))
@@ -64,7 +64,7 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Stay]:
     breaks = np.flatnonzero((np.diff(at) != 0) | (steps < 0) | (steps > pause)) + 1
     halves = np.minimum(np.diff(points, prepend=-np.inf), np.diff(points, append=np.inf)) / 2
     reaches = np.where(np.isfinite(halves), 0.99 * halves, 5 * nears)
-    stays: list[Stay] = []
+    stays: list[Plateau] = []
     left_at, searched, latest = float(times[0]), 0, -1
     for start, stop in pairwise([0, *breaks.tolist(), len(at)]):
         if (index := int(at[start])) < 0:
@@ -82,7 +82,7 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Stay]:
         left_at = min(left_at, float(times[start]))  # the clock may have been set back
         since = left_at if rule.within else float(times[start])
         settled, problem = _settled(log, rows, point, rule, since + rule.at_least)
-        stays.append(Stay(point, direction, rows, settled, problem, is_return))
+        stays.append(Plateau(point, direction, rows, settled, problem, is_return))
         searched, latest = stop, index
         left_at = float(times[stop - 1]) if settled else left_at
     return stays
@@ -163,9 +163,9 @@ def _agreeing(log: Log, rows: Sequence[int], window: float, within: float) -> li
     return []
 
 
-def joined(stays: Sequence[Stay], repeated: set[float]) -> list[Stay]:
+def joined(stays: Sequence[Plateau], repeated: set[float]) -> list[Plateau]:
     """One stay for each arrival: the last that settled. A `repeated` point keeps them all."""
-    arrivals: list[list[Stay]] = []
+    arrivals: list[list[Plateau]] = []
     for stay in stays:
         if stay.is_return and stay.point not in repeated:
             arrivals[-1].append(stay)
@@ -179,7 +179,7 @@ def joined(stays: Sequence[Stay], repeated: set[float]) -> list[Stay]:
     ]
 
 
-def rows_to_read(log: Log, stay: Stay, planned: PlannedVisit) -> list[int]:
+def rows_to_read(log: Log, stay: Plateau, planned: PlannedVisit) -> list[int]:
     """The planned number of rows at the planned pace, from late in the settled stretch."""
     rows = list(stay.settled)
     # A UUC that is dead here must not cost the others their readings.

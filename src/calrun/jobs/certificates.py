@@ -24,7 +24,7 @@ its span, the correction at that end still holds."""
 _Column = Annotated[tuple[Number, ...], Field(max_length=MAX_POINTS)]
 
 
-class Certificate(Table):
+class ReferenceCertificate(Table):
     number: Name
     issuer: Line = ""
     date: Date

@@ -7,15 +7,15 @@ from functools import cached_property
 from typing import Any
 
 from calrun.errors import InputError
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Mirror, Sample
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import (
     ErrorLimits,
     Function,
-    Heading,
     InstrumentTable,
+    JobTable,
     MeterTable,
     ReferenceTable,
     RoomTable,
@@ -36,7 +36,7 @@ class Job:
     """Values are in the job's `unit`, or in that of the `function` that they belong to."""
 
     file: JobFile
-    heading: Heading
+    heading: JobTable
     unit: str
     source: Instrument[SourceTable] | None
     reference: Instrument[ReferenceTable]
@@ -71,21 +71,21 @@ class Job:
                 return low.to(unit), high.to(unit)
         raise InputError(f"there are no limits in {unit}")
 
-    def certificates(self, function: str | None = None) -> list[Certificate]:
+    def certificates(self, function: str | None = None) -> list[ReferenceCertificate]:
         """The reference's certificates up to the day of the run, oldest first."""
         return list(self._histories[function if function in self.functions else None])
 
     @cached_property
-    def _histories(self) -> Mapping[str | None, list[Certificate]]:
+    def _histories(self) -> Mapping[str | None, list[ReferenceCertificate]]:
         return {function: self._history(function) for function in (None, *self.functions)}
 
-    def _history(self, function: str | None) -> list[Certificate]:
+    def _history(self, function: str | None) -> list[ReferenceCertificate]:
         stated = self.reference.table.certificates
         own = [c for c in stated if c.function == function and c.date <= self.date]
         general = [c for c in stated if c.function is None and c.date <= self.date]
         return sorted(own or general, key=lambda certificate: certificate.date)
 
-    def meter_certificates(self) -> dict[str, Certificate]:
+    def meter_certificates(self) -> dict[str, ReferenceCertificate]:
         """By meter, the certificate in force, for those that have one."""
         return {
             name: max(reversed(dated), key=lambda certificate: certificate.date)

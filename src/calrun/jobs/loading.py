@@ -14,7 +14,7 @@ from calrun.files import parse_toml, read_text
 from calrun.jobs.instruments import check_measures, read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import Heading, ReferenceTable, RoomTable, SourceTable, UucTable
+from calrun.jobs.tables import JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
 from calrun.units import compatible
 
 STANDARD = "standard:"
@@ -53,7 +53,7 @@ def load_job(
 ) -> Job:
     """The job in `text` as it stands on `date`. `fetch` gives a file that the job names."""
     file = JobFile(name, text)
-    heading = file.validate(Heading, parse_toml(text, name), ())
+    heading = file.validate(JobTable, parse_toml(text, name), ())
     unit = heading.unit or (heading.functions[0].unit if heading.functions else None)
     if unit is None:
         raise file.error(("unit",), 'this is required, and missing. Add a line like unit = "hPa"')

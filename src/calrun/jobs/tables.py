@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, PlainValidator, field_validator, mod
 from calrun.bench import UNITS
 from calrun.bench.transport import FlowControl
 from calrun.errors import InputError, suggest
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Mirror, Probe, Scale
 from calrun.jobs.fields import (
     Date,
@@ -83,7 +83,7 @@ class SensorTable(InstrumentTable):
 class ReferenceTable(SensorTable):
     standard: Name | None = None
     """Its ID in the register, which then supplies the certificates."""
-    certificates: Annotated[tuple[Certificate, ...], Field(max_length=200)] = ()
+    certificates: Annotated[tuple[ReferenceCertificate, ...], Field(max_length=200)] = ()
     drift: Formula | None = None
     """The data sheet's limit between calibrations, used while there is only one certificate."""
     drift_in_use: Span | None = None
@@ -168,7 +168,7 @@ class MeterTable(Table):
     model: Line = ""
     serial: Line | None = None
     standard: Name | None = None
-    certificates: Annotated[tuple[Certificate, ...], Field(max_length=200)] = ()
+    certificates: Annotated[tuple[ReferenceCertificate, ...], Field(max_length=200)] = ()
     """For its traceability and its dates. Its terms are those below."""
     example: Flag = False
     inputs: Inputs = Field(default_factory=dict)
@@ -195,7 +195,7 @@ class Head(Table):
     """The most by which a difference of two heights may be wrong."""
 
 
-class Decision(Table):
+class DecisionTable(Table):
     rule: Line = "simple"
     guard: Annotated[Number, Field(ge=0, le=10)] = 1.0
 
@@ -207,7 +207,7 @@ class Decision(Table):
         return rule
 
 
-class Recovery(Table):
+class RecoveryTable(Table):
     retries: Annotated[int, Field(strict=True, ge=0, le=20)] = 5
     unsettled: Literal["stop", "skip"] = "stop"
     longest_run: Annotated[Seconds, Field(gt=0)] | None = None
@@ -272,7 +272,7 @@ class Customer(Table):
 _Raw = Mapping[str, Any]
 
 
-class Heading(Table):
+class JobTable(Table):
     """The keys at the top of the file. The tables are read once the unit is known."""
 
     title: Line = ""
@@ -290,8 +290,8 @@ class Heading(Table):
     room: _Raw = Field(default_factory=dict)
     functions: Annotated[tuple[Function, ...], Field(max_length=200)] = ()
     head: Head | None = None
-    decision: Decision = Decision()
-    recovery: Recovery = Recovery()
+    decision: DecisionTable = DecisionTable()
+    recovery: RecoveryTable = RecoveryTable()
     coverage: CoverageTable | None = None
     inputs: Inputs = Field(default_factory=dict)
     simulation: _Raw = Field(default_factory=dict)

@@ -9,7 +9,7 @@ from calrun.errors import InputError, suggest
 from calrun.jobs.loading import today
 from calrun.register.issued import standards_used
 from calrun.register.issues import Issue
-from calrun.register.questions import described, findings_of
+from calrun.register.queries import described, findings_of
 from calrun.register.records import Calibration, Instrument, Register
 from calrun.register.tabulating import Json
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
-from calrun.jobs.certificates import Certificate
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.fields import Name
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection, MeterTable, ReferenceTable
@@ -114,7 +114,7 @@ def check_sheet(file: JobFile, sheet: _Raw, place: Place = ()) -> None:
 
 def checked_table(file: JobFile, stated: _Raw, place: Place = ()) -> Json:
     """One table of a certificate, as JSON."""
-    certificate = file.validate(Certificate, dict(stated), place)
+    certificate = file.validate(ReferenceCertificate, dict(stated), place)
     texts = {"number", "issuer", "date", "valid_until", "function"} & stated.keys()
     return {**stated, **certificate.model_dump(mode="json", include=texts)}
 

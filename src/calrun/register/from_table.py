@@ -15,7 +15,7 @@ from calrun.jobs.jobfile import JobFile
 from calrun.register.columns import Sign, corrections_of, rows_of
 from calrun.register.entries import Entry, checked_table
 from calrun.register.tabulating import Json, table_of, tidy
-from calrun.uncertainty.sheet import Sheet, parse_sheet
+from calrun.tables.sheet import Sheet, parse_sheet
 from calrun.units import convert
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

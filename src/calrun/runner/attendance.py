@@ -33,7 +33,7 @@ class Attendance:
     on_start: Callable[[int, Job, Journal], None] = lambda run_id, job, journal: None
 
 
-class Reception:
+class PromptRouter:
     """The engine's desk. A prompt goes up locally and in the mailbox; the first answer wins."""
 
     def __init__(self, attendance: Attendance) -> None:

@@ -128,7 +128,7 @@ def open_notifier(warn: Warn, file: str | None = None) -> Iterator[Notifier]:
         notifier.close()
 
 
-class Watch:
+class RunNotices:
     """Takes its place at an attendance's desk, and says when a run waits for a person."""
 
     def __init__(self, notifier: Notifier, attendance: Attendance) -> None:
@@ -177,7 +177,7 @@ def tell_outcome(notifier: Notifier, subject: str, status: str, body: str) -> No
 def notifying(attendance: Attendance, warn: Warn, file: str | None = None) -> Iterator[None]:
     """Around `start_run` or `resume_run`: say when the run needs a person, and how it ended."""
     with open_notifier(warn, file) as notifier:
-        watch, trouble = Watch(notifier, attendance), ""
+        watch, trouble = RunNotices(notifier, attendance), ""
         try:
             yield
         except Exception as error:

@@ -26,7 +26,7 @@ def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
     return replace(job, override=header.options.get("override", ""))
 
 
-def lapses(run: Run) -> list[str]:
+def expiry_warnings(run: Run) -> list[str]:
     """What someone who resumes the run today should know of its certificates."""
     if run.header.simulated:  # it goes on in its own time
         return []

@@ -19,7 +19,7 @@ from calrun.engine.engine import Ending, Engine
 from calrun.errors import CalrunError, InputError
 from calrun.files import read_text
 from calrun.jobs import Job
-from calrun.runner.attendance import Attendance, AttendedSimulation, Reception
+from calrun.runner.attendance import Attendance, AttendedSimulation, PromptRouter
 from calrun.runner.checking import Checked, check_job
 from calrun.runner.results import job_of
 from calrun.store.database import Database, StoreError
@@ -91,14 +91,14 @@ def simulated_bench(
 
 
 @contextmanager
-def real_bench(job: Job, reception: Reception) -> Iterator[Bench]:
+def real_bench(job: Job, reception: PromptRouter) -> Iterator[Bench]:
     with claim(instrument.address for instrument in job.instruments):
         yield RealBench(reception.transport())
 
 
 @contextmanager
 def bench_for(
-    checked: Checked, header: Header, journal: Journal, reception: Reception, since: float = 0.0
+    checked: Checked, header: Header, journal: Journal, reception: PromptRouter, since: float = 0.0
 ) -> Iterator[Bench]:
     if header.simulated:
         bench = simulated_bench(checked, header, journal, since=since)
@@ -126,7 +126,7 @@ def start_run(
     """Run a job to its end, and give the run's number. Bad input is refused before it has one."""
     attendance = attendance or Attendance()
     checked, header, journal = prepare(job, options), new_header(job, options, run_uuid), Journal()
-    reception = Reception(attendance)
+    reception = PromptRouter(attendance)
     with (
         bench_for(checked, header, journal, reception) as bench,
         new_run(db, header, job.files) as held,
@@ -149,7 +149,7 @@ def resume_run(db: Database, run_id: int, attendance: Attendance | None = None) 
         _refuse_changed_script(job, run)
         checked = check_job(job)
         since = run.last_row.time - run.header.started if run.last_row else 0.0
-        reception = Reception(attendance)
+        reception = PromptRouter(attendance)
         with (
             bench_for(checked, run.header, journal, reception, math.ceil(since) + 1.0) as bench,
             reception.open(db, run_id),

@@ -29,7 +29,7 @@ class Altered(Exception):
     """The bench's rows are not those that its ledger seals."""
 
 
-class Diverged(Exception):
+class RunsDiffer(Exception):
     """The central database has other rows for this run. The argument is its number there."""
 
 
@@ -46,7 +46,7 @@ def send_run(
     have = last_seq(central, there.id) if there else 0
     if there and have >= seal["rows"]:
         if seal["rows"] and digest_at(central, there.id, seal["rows"]).hex() != seal["digest"]:
-            raise Diverged(there.id)
+            raise RunsDiffer(there.id)
         if have > seal["rows"] or there.status == seal["status"]:
             return None
     on_run(seal["id"])
@@ -60,7 +60,7 @@ def send_run(
     if there:
         run_id: int = there.id
         if have and digest != digest_at(central, run_id, have):
-            raise Diverged(run_id)
+            raise RunsDiffer(run_id)
         central.execute(update(runs).where(runs.c.id == run_id).values(state))
     else:  # benches take turns, so the numbers have no gaps
         run_id = (central.scalar(select(func.max(runs.c.id))) or 0) + 1

@@ -15,7 +15,7 @@ from calrun.store.database import Database
 from calrun.store.ledger import KnownRow
 from calrun.store.tables import ledger, received, withheld
 from calrun.sync.outcome import Outcome
-from calrun.sync.runs import Altered, Diverged, send_run
+from calrun.sync.runs import Altered, RunsDiffer, send_run
 
 _PAGE = 50
 
@@ -108,7 +108,7 @@ def _send_sealed(
         outcome.problem(
             "altered", f"run {number} is not sent: its record was altered. See `calrun verify`."
         )
-    except Diverged as error:
+    except RunsDiffer as error:
         cause = (
             "it was resumed or analysed again in two copies of one file, and the other came first"
         )

@@ -13,9 +13,6 @@ from calrun.engine.control import Request
 from calrun.errors import CalrunError
 from calrun.files import read_text
 from calrun.runner import result_of
-from calrun.runner.filling import form_of
-from calrun.runner.following import POLL_SECONDS, Follower, Replayer, send
-from calrun.runner.launching import Launched, launch_resume
 from calrun.runner.sessions import current_user
 from calrun.store import queue
 from calrun.store.database import Database
@@ -23,6 +20,9 @@ from calrun.store.runs import StoredRun, list_runs
 from calrun.text import printable
 from calrun.tui.form import FormScreen
 from calrun.tui.home import HomeScreen
+from calrun.tui.logic.follower import POLL_SECONDS, Follower, Replayer, send
+from calrun.tui.logic.job_form import form_of
+from calrun.tui.logic.launcher import Launched, launch_resume
 from calrun.tui.look import THEME
 from calrun.tui.page import Choices, Page
 from calrun.tui.preflight import PreflightScreen

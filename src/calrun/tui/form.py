@@ -12,9 +12,9 @@ from textual.suggester import SuggestFromList
 from textual.widgets import Input, Label
 
 from calrun.errors import CalrunError
-from calrun.runner.filling import CUSTOMER_KEYS, Form, filled, holds, save_job, serial_ports
 from calrun.schema import Place
 from calrun.tui.dialogues import Choose, field
+from calrun.tui.logic.job_form import CUSTOMER_KEYS, Form, filled, holds, save_job, serial_ports
 from calrun.tui.look import FAINT, line
 from calrun.tui.page import Page
 from calrun.tui.preflight import PreflightScreen

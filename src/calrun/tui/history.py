@@ -12,13 +12,13 @@ from textual.widgets import Input, Static
 
 from calrun.errors import CalrunError, InputError
 from calrun.register import due
-from calrun.register.questions import Due
-from calrun.runner.browsing import search_runs
-from calrun.runner.launching import launch_queue, watchable_speed
+from calrun.register.queries import Due
 from calrun.store import queue
 from calrun.store.database import Database
 from calrun.store.runs import Summary
 from calrun.tui.dialogues import Ask, field
+from calrun.tui.logic.choices import search_runs
+from calrun.tui.logic.launcher import launch_queue, watchable_speed
 from calrun.tui.look import BAD, FAINT, STATUS_STYLES, WARN, line, local, number, sentence, words
 from calrun.tui.start import Pane
 from calrun.tui.widgets import Grid

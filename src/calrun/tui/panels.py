@@ -6,7 +6,7 @@ from rich.text import Text
 from textual.renderables.digits import Digits
 
 from calrun.reports.result import duration
-from calrun.runner.live_view import View
+from calrun.tui.logic.live_view import View
 from calrun.tui.look import (
     BAD,
     BLUE,

@@ -7,8 +7,8 @@ from typing import Any
 from rich.text import Text
 
 from calrun.reports.budget import figure, shares
-from calrun.runner.live_view import Limits, View, correction_limits
 from calrun.tui.chart import Chart, span_of
+from calrun.tui.logic.live_view import Limits, View, correction_limits
 from calrun.tui.look import BAD, BLUE, FAINT, GOOD, INK, VIOLET, WARN, line, shortened
 
 Json = Mapping[str, Any]

@@ -18,10 +18,10 @@ from calrun.jobs.tables import InstrumentTable
 from calrun.reports.result import duration
 from calrun.runner import Checked, RunOptions
 from calrun.runner.bench_checks import Answer
-from calrun.runner.launching import launch_run, make_safe_by, watchable_speed
-from calrun.runner.preflight import call_roll, certificates_in_force, check
 from calrun.tui import plots
 from calrun.tui.dialogues import Ask, Message
+from calrun.tui.logic.launcher import launch_run, make_safe_by, watchable_speed
+from calrun.tui.logic.preflight import call_roll, certificates_in_force, check
 from calrun.tui.look import BAD, FAINT, GOOD, WARN, line, local, number, sentence, shortened, words
 from calrun.tui.page import BACK, HELP, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge

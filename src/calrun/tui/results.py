@@ -16,10 +16,10 @@ from textual.widgets import Static, Tab, Tabs
 
 from calrun.reports.budget import budget_table
 from calrun.reports.result import result_views, rounded, stated
-from calrun.runner.filling import unused_name
 from calrun.store.database import Database
 from calrun.tui import plots
 from calrun.tui.dialogues import Ask
+from calrun.tui.logic.job_form import unused_name
 from calrun.tui.look import BAD, BLUE, FAINT, GOOD, STATUS_STYLES, WARN, line, number
 from calrun.tui.page import BACK, HELP, ZOOM, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge

@@ -8,10 +8,10 @@ from textual import work
 from textual.binding import Binding, BindingType
 
 from calrun.engine.control import Request, RequestKind
-from calrun.runner.following import Follower
-from calrun.runner.launching import make_safe_after
-from calrun.runner.live_view import View, place_of
 from calrun.tui.dialogues import Ask, Message, PromptDialogue
+from calrun.tui.logic.follower import Follower
+from calrun.tui.logic.launcher import make_safe_after
+from calrun.tui.logic.live_view import View, place_of
 from calrun.tui.page import BACK, HELP, ZOOM
 from calrun.tui.run_view import RunView
 

@@ -9,10 +9,10 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import Static
 
-from calrun.runner.following import POLL_SECONDS, Feed, Replayer
-from calrun.runner.launching import next_speed
-from calrun.runner.live_view import View
 from calrun.tui import panels, plots
+from calrun.tui.logic.follower import POLL_SECONDS, Feed, Replayer
+from calrun.tui.logic.launcher import next_speed
+from calrun.tui.logic.live_view import View
 from calrun.tui.look import BAD, BLUE, FAINT, GOOD, INK, VIOLET, WARN
 from calrun.tui.page import BACK, HELP, ZOOM, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge

@@ -12,11 +12,11 @@ from textual.containers import VerticalScroll
 from textual.widgets import OptionList, Static, TabPane
 from textual.widgets.option_list import Option
 
-from calrun.runner.browsing import Choice, jobs_in, templates
-from calrun.runner.filling import form_of, unused_name
 from calrun.text import printable
 from calrun.tui.dialogues import Ask, Options
 from calrun.tui.form import FormScreen
+from calrun.tui.logic.choices import Choice, jobs_in, templates
+from calrun.tui.logic.job_form import form_of, unused_name
 from calrun.tui.look import FAINT, VIOLET, line, words
 from calrun.tui.page import Page
 from calrun.tui.preflight import PreflightScreen

@@ -25,14 +25,14 @@ from calrun.uncertainty.studies import (
 )
 
 if TYPE_CHECKING:
-    from calrun.uncertainty.budget_file import BudgetFile, read_budget
+    from calrun.uncertainty.files.budget import BudgetFile, read_budget
     from calrun.uncertainty.fitting import Fit, Nonlinearity, fit, nonlinearity
     from calrun.uncertainty.montecarlo import MonteCarlo
     from calrun.uncertainty.spec import InputSpec
 else:
     # These need pydantic or numpy, and are imported when first asked for.
     _LATER = {
-        **dict.fromkeys(("BudgetFile", "read_budget"), "budget_file"),
+        **dict.fromkeys(("BudgetFile", "read_budget"), "files.budget"),
         **dict.fromkeys(("Fit", "Nonlinearity", "fit", "nonlinearity"), "fitting"),
         "MonteCarlo": "montecarlo",
         "InputSpec": "spec",

@@ -1,0 +1,1 @@
+"""The schemes, one module each. Entry points name them."""

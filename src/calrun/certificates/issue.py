@@ -1,0 +1,188 @@
+"""Issuing: the checks, the next number, and the row that freezes a certificate."""
+
+import datetime
+import html
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from calrun.certificates import ledger
+from calrun.certificates.contents import lacking
+from calrun.certificates.document import words_of
+from calrun.certificates.draft import Analysed, Details, Draft
+from calrun.certificates.formats import render
+from calrun.certificates.model import Certificate
+from calrun.certificates.numbering import next_number
+from calrun.errors import CalrunError, InputError
+from calrun.register import origin_of
+from calrun.store.database import Database
+from calrun.store.ledger import append, mark
+from calrun.store.runs import StoredRun
+from calrun.store.tables import runs
+
+_OF_ONE_ISSUE = {"by", "role", "replaces", "reason"}
+
+
+def find_issue(
+    connection: Connection, number: str, run: str | None = None, uuc: str | None = None
+) -> ledger.Issue:
+    if found := ledger.numbered(connection, number, run, uuc):
+        return found
+    raise InputError(f"there is no certificate {number}. `calrun certificates` lists them.")
+
+
+def inherited(source: Analysed, uuc: str, details: Details) -> Details:
+    """A replacement keeps what was supplied for the same item before, unless it is given anew."""
+    if not details.replaces:
+        return details
+    with source.run.db.reading() as connection:
+        old = find_issue(connection, details.replaces, source.result["uuid"], uuc).data
+    if (old["run"], old["uuc"]) != (source.result["uuid"], uuc):
+        return details
+    return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
+
+
+def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certificate]:
+    """Issue all of the drafts, or none."""
+    run = source.run
+    if run.status != "complete":
+        raise CalrunError(f"run {run.id} is {run.status}. Only a complete run can be issued.")
+    if not source.result["analysis"]:
+        raise CalrunError(f"run {run.id} has no stored result. `calrun reanalyse` stores one.")
+    with run.db.reading() as connection:
+        for each in drafts:
+            _check_succession(connection, each)
+    for each in drafts:
+        if gaps := lacking(each.certificate):
+            listed = "".join(f"\n  {what}: {how}" for what, how in gaps.items())
+            raise InputError(f"the certificate of {each.uuc} cannot be issued. It lacks{listed}")
+    ledger.check_record(run)
+    today = datetime.datetime.now(datetime.UTC).date()
+    for each in drafts:  # what cannot be printed must not be frozen
+        number = next_number(pattern, (), mark="0000", year=today.year, simulated=False)
+        trial = each.certificate.model_copy(update={"number": number, "issued": today})
+        _try_printing(trial, run)
+    analysis = source.result["analysis"]
+    result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
+    seal = {"rows": result.seq, "digest": result.digest.hex()}
+    basis = {d.uuc: {"origin": origin_of(run, d.uuc, analysis), "seal": seal} for d in drafts}
+    with run.db.writing() as connection:
+        return [_freeze(connection, each, basis[each.uuc], pattern, today) for each in drafts]
+
+
+def _try_printing(trial: Certificate, run: StoredRun) -> None:
+    render(trial, ".pdf", run)
+    if trial.identifier not in html.unescape(render(trial, ".html", run).decode()):
+        raise InputError(
+            "the HTML template does not show the certificate's number, so nothing is issued. "
+            "It may have been overwritten with a finished page."
+        )
+
+
+def _check_succession(connection: Connection, draft: Draft) -> list[ledger.Issue]:
+    """What it replaces: the one named, then any that a copy of the file issued beside that."""
+    new = draft.certificate
+    standing = [
+        each
+        for each in ledger.issued_for(connection, new.run, draft.uuc)
+        if not ledger.replacement_of(connection, each.number, each.digest)
+    ]
+    named = [each for each in standing if each.number == new.replaces]
+    if standing and not named:
+        raise InputError(
+            f"{draft.uuc} of run {new.run_id} has certificate {standing[0].number} already. "
+            f"To correct it, add --replaces {standing[0].number} and --reason."
+        )
+    if not new.replaces:
+        return []
+    old = named[-1] if named else find_issue(connection, new.replaces, new.run, draft.uuc)
+    if later := ledger.replacement_of(connection, old.number, old.digest):
+        raise InputError(f"{old.number} was replaced already, by {later.number}.")
+    if old.data["simulated"] != new.simulated:
+        raise InputError("a simulated certificate and a real one cannot replace each other.")
+    was = old.certificate.item
+    is_same_item = (
+        (old.data["run"], old.data["uuc"]) == (new.run, draft.uuc)
+        or (was.serial and was.serial == new.item.serial)
+        or (was.id and was.id == new.item.id)
+    )
+    if not is_same_item:
+        raise InputError(
+            f"{old.number} is for another item: {was.name}, {was.serial or was.id}. "
+            "Check the number and --uuc."
+        )
+    return [old, *(each for each in standing if each is not old)]
+
+
+def _freeze(
+    connection: Connection, draft: Draft, basis: dict[str, Any], pattern: str, today: datetime.date
+) -> Certificate:
+    replaced = _check_succession(connection, draft)  # another process may have issued it meanwhile
+    number = next_number(
+        pattern,
+        ledger.numbers(connection),
+        mark=mark(connection) or "",
+        year=today.year,
+        simulated=draft.certificate.simulated,
+    )
+    model = draft.certificate.model_copy(update={"number": number, "issued": today})
+    if others := dict.fromkeys(each.number for each in replaced if each.number != model.replaces):
+        remark = words_of(model)("also_replaces", numbers=", ".join(others))
+        model = model.model_copy(update={"remarks": (*model.remarks, remark)})
+    data = {
+        "number": number,
+        "run": model.run,
+        "uuc": draft.uuc,
+        "id": model.item.id or None,
+        "analysis": model.analysis,
+        "issued": today.isoformat(),
+        "by": model.by,
+        "replaces": model.replaces or None,
+        "simulated": model.simulated,
+        "laboratory": model.laboratory.name,
+        **basis,
+        "results": draft.results,
+        "details": draft.details.model_dump(
+            mode="json", exclude_defaults=True, exclude=_OF_ONE_ISSUE
+        ),
+        "model": model.model_dump(mode="json", exclude={"digest"}),
+    }
+    if replaced:  # by digest, since another bench may have given the same number
+        data["replaces_digest"], *data["also_replaces"] = (each.digest for each in replaced)
+    append(connection, ledger.KIND, number, data)
+    return find_issue(connection, number).certificate
+
+
+def list_certificates(db: Database) -> list[dict[str, Any]]:
+    """The issued certificates, oldest first, as `calrun certificates --json` gives them."""
+    with db.reading() as connection:
+        found = ledger.issues(connection)
+        here = {row.uuid: row.id for row in connection.execute(select(runs.c.uuid, runs.c.id))}
+    later = {before: each.number for each in found for before in each.replaced}
+    return [
+        summary(each.certificate, later.get(each.digest) or later.get(each.number))
+        | {"run": here.get(each.data["run"])}
+        for each in found
+        if db.is_central or not each.bench or each.data["run"] in here
+    ]
+
+
+def summary(certificate: Certificate, replaced_by: str | None = None) -> dict[str, Any]:
+    return {
+        "number": certificate.number or None,
+        "issued": certificate.issued and certificate.issued.isoformat(),
+        "by": certificate.by or None,
+        "run": certificate.run_id,
+        "uuid": certificate.run,
+        "analysis": certificate.analysis,
+        "uuc": certificate.item.name,
+        "id": certificate.item.id or None,
+        "serial": certificate.item.serial or None,
+        "customer": certificate.customer.name or None,
+        "verdict": certificate.verdict,
+        "simulated": certificate.simulated,
+        "replaces": certificate.replaces or None,
+        "replaced_by": replaced_by,
+        "digest": certificate.digest,
+    }

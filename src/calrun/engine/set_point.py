@@ -1,0 +1,169 @@
+"""Where the procedure wants the bench, where it is, and getting it there from the proper side."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from calrun.bench import InstrumentError
+from calrun.bench.operator import Prompt, ask
+from calrun.engine.guards import GuardTripped
+from calrun.engine.outline import options_for
+from calrun.engine.sampling import Sampler
+from calrun.engine.station import Station
+from calrun.engine.steps import Approach, Ask, Change, Measure, Settle, Standby, Step
+from calrun.engine.stuck_sensors import refuse_frozen_reference
+from calrun.errors import CalrunError
+from calrun.jobs import Settling
+from calrun.store.journal import Visit
+from calrun.units import convert
+
+
+@dataclass(frozen=True)
+class Position:
+    """A visit, with all that it takes to come back to it from the proper side."""
+
+    index: int
+    number: int
+    approach: Approach
+    before: "Position | None"
+    settling: Settling | None = None
+
+
+class SetPointControl:
+    def __init__(self, station: Station, sampler: Sampler) -> None:
+        self.wanted: Position | None = None
+        self.settled = False
+        self._station = station
+        self._sampler = sampler
+        self._job = station.job
+        self._visits = 0
+        self._at: int | None = None
+        """The index of the position that the source was last sent to, if it is still there."""
+        self._function: str | None = None
+        self._changes: dict[str, Any] = {}
+
+    def expect(self, index: int, step: Step) -> None:
+        """Take note of what the procedure wants, whether or not it has been done already."""
+        here = self.wanted
+        if isinstance(step, Approach) or (isinstance(step, Measure) and here is None):
+            self._visits += step.visit.pass_number > 0
+        if isinstance(step, Approach):
+            number = self._visits if step.visit.pass_number else 0
+            self.wanted = Position(index, number, step, here and replace(here, before=None))
+        elif isinstance(step, Settle) and here:
+            self.wanted = replace(here, settling=step.settling)
+        elif isinstance(step, Standby):
+            self.wanted = None
+        elif isinstance(step, Change):
+            self._changes[step.instrument] = step.options
+
+    def lose_position(self) -> None:
+        self._at, self.settled = None, False
+        self._sampler.guards.disarm()
+
+    def begin(self, index: int, kind: str, here: Position | None, step: Step, **more: Any) -> int:
+        """Journal an attempt at a step, and give the `seq` that its readings belong to."""
+        visit = step.visit if isinstance(step, Measure) else here.approach.visit if here else None
+        data: dict[str, Any] = {"index": index, "kind": kind, "visit": visit and asdict(visit)}
+        data["number"] = here.number if here else self._visits if visit else 0
+        by_hand = {
+            unit.instrument.role for unit in self._station.units() if unit.driver.needs_operator
+        }
+        match step:
+            case Approach():
+                data["operator"] = "source" in by_hand
+            case Settle(settling):
+                data["settling"] = settling.model_dump()
+            case Measure():
+                data |= {"readings": step.readings, "operator": bool(by_hand - {"source"})}
+            case _:
+                data |= asdict(step) | {"operator": isinstance(step, Ask)}
+        return self._station.entry("step", **data, **more)
+
+    def come_back(self, index: int, step: Step) -> str:
+        """After a fault, a pause or a resume, do again what must come before `step`.
+
+        Returns why the visit has to be given up, if it has.
+        """
+        here = self.wanted
+        if here is None:
+            self.apply_options(None)
+            return ""
+        if self._at != here.index:
+            self._lead_in(index, here)
+            if not isinstance(step, Approach):
+                self.begin(index, "Approach", here, here.approach)
+                self.go_to(here)
+        if isinstance(step, Measure) and here.settling and not self.settled:
+            seq = self.begin(index, "Settle", here, Settle(here.settling))
+            return self.settle(here.settling, seq, here)
+        return ""
+
+    def _lead_in(self, index: int, here: Position) -> None:
+        """Stand at the point before, so that hysteresis is as it would have been."""
+        before, source = here.before, self._job.source
+        if not (before and source) or self._at == before.index:
+            return
+        if source.driver.needs_operator or here.approach.visit.function:
+            return
+        settling = before.settling or here.settling
+        if settling:
+            seq = self.begin(index, "LeadIn", replace(before, number=0), Settle(settling))
+            self.go_to(before)
+            self._at = None  # it is not there until it has settled
+            self._sampler.settle(settling, seq, before.approach.visit, controlling=True)
+            self._at = before.index
+
+    def go_to(self, position: Position) -> None:
+        station, visit = self._station, position.approach.visit
+        self._at, self.settled = None, False
+        self.apply_options(visit.function)
+        unit = self._job.unit_of(visit.function)
+        if (instruction := position.approach.instruction) and station.source:
+            self.ask(Prompt(instruction, "confirm", "set", station.source.name, visit.point, unit))
+        else:
+            station.command_source(
+                lambda source: source.set(
+                    convert(visit.point, unit, source.main_unit(source.options))
+                )
+            )
+        self._at = position.index
+
+    def apply_options(self, function: str | None) -> None:
+        station = self._station
+        if function != self._function:
+            self.standby()  # an output is never live while a function changes
+        for unit in station.units():
+            changes = self._changes.get(unit.name, ())
+            station.set_options(unit.name, options_for(self._job, unit.name, function, changes))
+        self._function = function
+        station.get_ready()
+
+    def standby(self) -> None:
+        self.lose_position()
+        self._station.command_source(lambda source: source.make_safe())
+
+    def settle(self, settling: Settling, seq: int, here: Position | None) -> str:
+        visit = here.approach.visit if here else None
+        try:
+            problem = self._sampler.settle(settling, seq, visit, controlling=here is not None)
+        except GuardTripped:
+            refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
+            raise
+        self.settled = not problem
+        if problem:
+            refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
+            where = f"{_named(self._job.unit_of(visit.function), visit)}: " if visit else ""
+            self._station.event("unsettled", f"{where}{problem}")
+            if self._job.heading.recovery.unsettled == "stop" or here is None:
+                raise CalrunError(f"{where}{problem}. Look for a leak or a disturbance.")
+        return problem
+
+    def ask(self, prompt: Prompt) -> None:
+        try:
+            ask(self._station.operator_link(), prompt)
+        except InstrumentError as error:
+            raise CalrunError(f"the operator {error}") from error
+
+
+def _named(unit: str, visit: Visit) -> str:
+    return f"{visit.point:g} {unit}, pass {visit.pass_number}"

@@ -1,0 +1,1 @@
+"""A night's jobs: checking them beforehand, and running them in turn."""

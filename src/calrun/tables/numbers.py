@@ -1,0 +1,57 @@
+"""A column's numbers, whichever decimal mark it has, with its gaps and overloads as NaN."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from calrun.errors import InputError
+from calrun.tables.sheet import read_number
+
+OVERLOAD = 9e37
+"""SCPI instruments write ±9.9E+37 for an overload, and 9.91E+37 for no reading."""
+
+_DIGITS = r"(?:[0-9]+(?:[.,'’ \u00a0\u202f\u2009][0-9]{3})*(?:[.,][0-9]*)?|[.,][0-9]+)"
+NUMBER = re.compile(rf"[+\-−]?{_DIGITS}(?:[eE][+-]?[0-9]+)?")
+MISSING = re.compile(
+    r"(?i)[+\-]?(?:nan|inf(?:inity)?|o\.?l\.?|ovld|over(?:load|flow|range)?|under(?:range)?|otc"
+    r"|open(?: t/?c)?|burnout)|n/?a|n\.a\.|null|none|err(?:or)?|#[a-z/0]+[!?]?|[-–—+*#?_.,\s]+"
+)
+_EITHER = re.compile(r"[+\-−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PLAIN = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether its one mark could separate decimals or thousands."""
+    return bool(_EITHER.fullmatch(text))
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks of those numbers that can be read one way only."""
+    found = set()
+    for text in texts:
+        mark = "," if text.rfind(",") > text.rfind(".") else "."
+        if (
+            mark not in found
+            and text.count(mark) == 1
+            and NUMBER.fullmatch(text)
+            and not is_ambiguous(text)
+        ):
+            found.add(mark)
+    return found
+
+
+@lru_cache(maxsize=4096)
+def number_in(text: str, decimal: str | None) -> float:
+    """NaN for a gap, an overload or a word. Something else with digits in it is an error."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        value = float(text)
+    elif MISSING.fullmatch(text) or not re.search("[0-9]", text):
+        return math.nan
+    elif not NUMBER.fullmatch(text):
+        raise InputError(f"{text[:40]!r} is not a number")
+    elif decimal and is_ambiguous(text) and decimal not in text:
+        value = read_number(re.sub("[.,]", "", text), decimal)
+    else:
+        value = read_number(re.sub(r"^([+\-−]?)([.,])", r"\g<1>0\2", text), decimal)
+    return value if abs(value) < OVERLOAD else math.nan

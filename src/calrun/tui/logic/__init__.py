@@ -1,0 +1,1 @@
+"""What the screen shows and does, apart from drawing it. Nothing here imports Textual."""

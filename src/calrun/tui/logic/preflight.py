@@ -1,0 +1,32 @@
+"""What the operator sees before a run: the checked job, and what each instrument answers."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from calrun.jobs import Job, load_job
+from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.templates import template_text
+from calrun.runner.attendance import Attendance, PromptRouter
+from calrun.runner.bench_checks import Answer, roll_call
+from calrun.runner.checking import Checked
+from calrun.runner.sessions import RunOptions, bench_for, new_header, prepare
+from calrun.runner.standards import read_job_with_register
+from calrun.store.journal import Journal
+
+
+def check(path: Path | None, db: str, options: RunOptions) -> Checked:
+    """With no path, the demo's job. No instrument is touched."""
+    job = read_job_with_register(path, db) if path else load_job(template_text("barometer"), "demo")
+    return prepare(job, options)
+
+
+def call_roll(checked: Checked, options: RunOptions) -> list[Answer]:
+    header = new_header(checked.job, replace(options, speed=None, ask=False))
+    with bench_for(checked, header, Journal(), PromptRouter(Attendance())) as bench:
+        return roll_call(checked.job, bench)
+
+
+def certificates_in_force(job: Job) -> list[tuple[str, ReferenceCertificate]]:
+    """Each with the name of its instrument."""
+    own = {c.number: c for f in (None, *job.functions) for c in job.certificates(f)[-1:]}
+    return [*((job.reference.name, c) for c in own.values()), *job.meter_certificates().items()]
