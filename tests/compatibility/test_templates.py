@@ -1,0 +1,39 @@
+"""The release's job files are read as they were, and its readings give the same figures."""
+
+import pytest
+
+from calrun.analysis.result import analyse
+from calrun.runner.reanalysis import job_of_analysis
+from calrun.store.database import Database
+from calrun.store.journal import Journal
+from calrun.store.runs import StoredRun
+from support.released import RUNS, TEMPLATES, lost, printed
+from support.runs import calrun
+
+
+@pytest.mark.parametrize("name", TEMPLATES)
+def test_a_job_file_has_the_plan_that_it_had(folder, name):
+    (folder / f"{name}.toml").write_bytes(TEMPLATES[name].read_bytes())
+    ran = calrun("check", f"{name}.toml", "--json")
+    assert ran.status == 0, ran.err
+    then = printed(f"templates/{name}.check")
+    # How long a run is expected to take is an estimate, and advice may be added.
+    advisory = [key for key in then if key in ("warnings", "notes") or "seconds" in key]
+    assert set(advisory) <= set(ran.json)
+    stated = {key: value for key, value in then.items() if key not in advisory}
+    assert not lost(stated, ran.json, share=1e-9, wording=False)
+
+
+def without_warnings(data):
+    if isinstance(data, dict):
+        return {key: without_warnings(value) for key, value in data.items() if key != "warnings"}
+    return [without_warnings(each) for each in data] if isinstance(data, list) else data
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_the_same_readings_give_the_same_figures(stored, name):
+    """This does not use replay's own comparison, so that a fault in that one hides nothing."""
+    run = StoredRun(Database(stored), RUNS[name])
+    now = analyse(job_of_analysis(run), Journal(run.entries), run.readings())
+    then = without_warnings(printed(f"results/{name}")["results"])
+    assert not lost(then, now["results"], share=1e-6, wording=False)
