@@ -1,8 +1,12 @@
-"""Reading the text files that users save, however their editor saved them."""
+"""Reading the text files that users save, however they were saved, and writing a file whole."""
 
 import codecs
+import os
 import re
+import shutil
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +78,22 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         line = text.count("\n", 0, misread.start()) + 1
         raise InputError(f"{path}, line {line}: its code page is not known. Save it as UTF-8.")
     return text
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """A path to write to, which becomes `path`, with its permissions, only once it is on disk."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.unlink(missing_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        if path.is_file():
+            shutil.copymode(path, partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

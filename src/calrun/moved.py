@@ -67,6 +67,7 @@ NAMES = {
         "Decision": "DecisionTable",
         "Recovery": "RecoveryTable",
     },
+    "calrun.register.issues": {"Issue": "RegisteredIssue"},
     "calrun.runner.attendance": {"Reception": "PromptRouter"},
     "calrun.tui.logic.job_form": {"Entrant": "FormInstrument"},
     "calrun.tui.logic.live_view": {"Standing": "CorrectionsSoFar"},

@@ -1,45 +1,23 @@
-"""Issued certificates, which are rows of the ledger and are stored nowhere else."""
+"""Finding an issued certificate in the ledger, and checking the record that it rests on."""
 
 import json
-from dataclasses import dataclass
-from typing import Any
 
 from pydantic import ValidationError
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import Connection, select
 
 from calrun.certificates.model import Certificate
 from calrun.errors import CalrunError, InputError
 from calrun.register.versions import places
 from calrun.store.chain import first_break
-from calrun.store.ledger import (
-    ISSUE,
-    SEE_VERIFY,
-    KnownRow,
-    is_withheld,
-    known,
-    known_rows,
-    parents_first,
-)
+from calrun.store.issues import IssueRow
+from calrun.store.ledger import ISSUE, SEE_VERIFY, KnownRow, is_withheld, known, known_rows
 from calrun.store.runs import StoredRun, digest_at
 from calrun.store.tables import withheld
 
 KIND = ISSUE
 
 
-@dataclass(frozen=True)
-class Issue:
-    number: str
-    digest: str
-    data: dict[str, Any]
-    bench: str | None = None
-    """Where it was issued, if not from this file."""
-
-    @property
-    def replaced(self) -> set[str]:
-        """The digests of those that it replaces; the number, where its row has no digest."""
-        named = self.data.get("replaces_digest", self.data["replaces"])
-        return {*filter(None, [named]), *self.data.get("also_replaces", ())}
-
+class Issue(IssueRow):
     def rests_on(self, run: StoredRun) -> bool:
         """False if the run was resumed or analysed again in a copy, and this was issued there."""
         if not (seal := self.data.get("seal")):
@@ -57,14 +35,7 @@ class Issue:
             ) from error
 
 
-def issues(connection: Connection, *conditions: ColumnElement[bool]) -> list[Issue]:
-    """This bench's and those that a sync brought, oldest first."""
-    rows = [*known_rows(connection, known.c.kind == KIND, *conditions)]
-    found = [
-        Issue(data=r.checked_data(), number=r.subject, digest=r.digest.hex(), bench=r.bench)
-        for r in rows
-    ]
-    return parents_first(found, lambda each: each.digest, lambda each: sorted(each.replaced))
+issues = Issue.read
 
 
 def _holding(connection: Connection, key: str, value: str) -> list[Issue]:
@@ -92,7 +63,7 @@ def replacement_of(connection: Connection, number: str, digest: str) -> Issue | 
     """The latest, if two benches each replaced it."""
     named = known.c.text.contains(f'"replaces":{json.dumps(number)}', autoescape=True)
     later = issues(connection, named | known.c.text.contains(digest))
-    return next((each for each in reversed(later) if {number, digest} & each.replaced), None)
+    return next((each for each in reversed(later) if {number, digest} & {*each.replaced}), None)
 
 
 def issued_for(connection: Connection, run: str, uuc: str) -> list[Issue]:

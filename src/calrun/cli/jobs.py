@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calrun.cli import options
-from calrun.cli.options import DEFAULT_DB, Db, JobPath, RunId, Seed, Simulate, Speed
+from calrun.cli.options import DEFAULT_DB, Db, JobPath, RunId, Seed, Speed
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import CalrunError, InputError
 
@@ -95,28 +95,16 @@ def check(
 
 
 @app.command()
+@options.with_run_options
 def run(
     job_path: JobPath,
     db: Db = DEFAULT_DB,
-    simulate: Simulate = False,
-    seed: Seed = 1,
-    speed: Speed = None,
-    faults: options.Faults = None,
-    random_faults: options.RandomFaults = 0,
-    operator: options.Operator = "",
-    override: options.Override = "",
-    ask: Annotated[
-        bool, typer.Option("--ask", help="Answer a simulated run's prompts yourself.")
-    ] = False,
+    *,
+    chosen: RunOptions,
     patient: options.Patient = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a job."""
-    from calrun.runner import RunOptions
-
-    chosen = RunOptions(
-        simulate, seed, speed, tuple(faults or ()), random_faults, operator, override, ask
-    )
     _run(options.job_at(job_path, db), chosen, db, as_json, patient)
 
 

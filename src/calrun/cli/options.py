@@ -1,19 +1,22 @@
 """Arguments and options that several commands take."""
 
-import os
+import inspect
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from calrun.errors import InputError
+from calrun.files import written_whole
 from calrun.store import is_url, only_sync_writes
 
 if TYPE_CHECKING:
     from calrun.jobs import Job
+    from calrun.runner import RunOptions
 
 DEFAULT_DB = "calrun.db"
 
@@ -65,6 +68,44 @@ Patient = Annotated[
 ]
 
 
+def _run_options(
+    simulate: Simulate = False,
+    seed: Seed = 1,
+    speed: Speed = None,
+    faults: Faults = None,
+    random_faults: RandomFaults = 0,
+    operator: Operator = "",
+    override: Override = "",
+    ask: Annotated[
+        bool, typer.Option("--ask", help="Put a simulated run's prompts to a person.")
+    ] = False,
+) -> "RunOptions":
+    from calrun.runner import RunOptions
+
+    return RunOptions(
+        simulate, seed, speed, tuple(faults or ()), random_faults, operator, override, ask
+    )
+
+
+def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of a run. It gets them as one, in its argument `chosen`."""
+    added = inspect.signature(_run_options).parameters
+    types = inspect.get_annotations(command, locals={"RunOptions": Any}, eval_str=True)
+    parameters = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for name, own in inspect.signature(command).parameters.items()
+        for each in (added.values() if name == "chosen" else [own.replace(annotation=types[name])])
+    ]
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        command(chosen=_run_options(**{name: given.pop(name) for name in added}), **given)
+
+    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return gathered
+
+
 def job_at(path: Path, db: str) -> "Job":
     """The job in a file. The database is opened only if the job names a standard."""
     from calrun.runner.standards import read_job_with_register
@@ -97,12 +138,8 @@ def replacing(path: Path) -> Iterator[Path]:
         elif path.exists() and not path.is_dir():  # a device or a pipe
             yield path
             return
-        partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-        try:
+        with written_whole(path) as partial:
             yield partial
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calrun.cli import options
-from calrun.cli.options import DEFAULT_DB, Db, Seed, Simulate, Speed
+from calrun.cli.options import DEFAULT_DB, Db
 from calrun.cli.output import JsonFlag, print_json, warn
 from calrun.errors import CalrunError, InputError
 
 if TYPE_CHECKING:
+    from calrun.runner import RunOptions
     from calrun.runner.notifications import Notifier
     from calrun.runner.queue.checks import Preflight
     from calrun.store.database import Database
@@ -30,40 +31,30 @@ Patient = Annotated[
 StopOnFailure = Annotated[
     bool, typer.Option("--stop-on-failure", help="If a job fails, start no other.")
 ]
-Ask = Annotated[bool, typer.Option("--ask", help="Put a simulated run's prompts to a person.")]
 NotifyFile = Annotated[
     str | None, typer.Option(metavar="FILE", help="Notification URLs, one a line.")
 ]
 
 
 @app.command()
+@options.with_run_options
 def add(
     jobs: Annotated[list[Path], typer.Argument(metavar="JOB...", help="Job files.")],
     db: Db = DEFAULT_DB,
     at: At = None,
     patient: Patient = False,
     stop_on_failure: StopOnFailure = False,
-    simulate: Simulate = False,
-    seed: Seed = 1,
-    speed: Speed = None,
-    faults: options.Faults = None,
-    random_faults: options.RandomFaults = 0,
-    operator: options.Operator = "",
-    override: options.Override = "",
-    ask: Ask = False,
+    *,
+    chosen: RunOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Add jobs, as their files are now."""
     from calrun.cli.queue_views import print_items
-    from calrun.runner import RunOptions
     from calrun.runner.queue.checks import start_time, to_queue
     from calrun.runner.queue.night import enqueue
     from calrun.store.database import Database
     from calrun.store.queue import list_queue
 
-    chosen = RunOptions(
-        simulate, seed, speed, tuple(faults or ()), random_faults, operator, override, ask
-    )
     start = None if at is None else start_time(at)
     queued = [
         to_queue(
@@ -164,6 +155,7 @@ def check(
 
 
 @app.command()
+@options.with_run_options
 def run(
     jobs: Jobs = None,
     db: Db = DEFAULT_DB,
@@ -171,14 +163,8 @@ def run(
     patient: Patient = False,
     stop_on_failure: StopOnFailure = False,
     notify_file: NotifyFile = None,
-    simulate: Simulate = False,
-    seed: Seed = 1,
-    speed: Speed = None,
-    faults: options.Faults = None,
-    random_faults: options.RandomFaults = 0,
-    operator: options.Operator = "",
-    override: options.Override = "",
-    ask: Ask = False,
+    *,
+    chosen: RunOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Add any jobs named, check everything, and run the queue."""
@@ -190,9 +176,6 @@ def run(
     from calrun.store import queue
     from calrun.store.database import Database
 
-    chosen = RunOptions(
-        simulate, seed, speed, tuple(faults or ()), random_faults, operator, override, ask
-    )
     if not jobs and chosen not in (RunOptions(), RunOptions(simulate=True)):
         raise InputError("a queued job keeps the run options that it was added with.")
     terms = (None if at is None else start_time(at), patient, stop_on_failure)
@@ -202,7 +185,8 @@ def run(
         raise InputError("the queue has nothing to run. Name the jobs: calrun queue run JOB...")
     with open_notifier(warn, notify_file) as notifier, queue.hold_queue(database):
         old = {i.id: (on_terms(job, *terms), begun) for i, job, begun in unfinished(database)}
-        if simulate and (real := [n for n, (j, _) in old.items() if not options_of(j).simulate]):
+        real = [n for n, (job, _) in old.items() if not options_of(job).simulate]
+        if chosen.simulate and real:
             raise InputError(
                 f"--simulate was given, but item {real[0]} of the queue is for the real bench. "
                 "Remove it, or try things out in another database with --db."

@@ -8,7 +8,7 @@ from typing import Any
 from calrun.errors import InputError, suggest
 from calrun.jobs.loading import today
 from calrun.register.issued import standards_used
-from calrun.register.issues import Issue
+from calrun.register.issues import RegisteredIssue
 from calrun.register.queries import described, findings_of
 from calrun.register.records import Calibration, Instrument, Register
 from calrun.register.tabulating import Json
@@ -24,7 +24,7 @@ def _calibration(register: Register, use: _Use) -> Calibration | None:
     return next((c for c in reversed(held) if c.number == use["certificate"]), None)
 
 
-def _issue_behind(register: Register, use: _Use) -> Issue | None:
+def _issue_behind(register: Register, use: _Use) -> RegisteredIssue | None:
     """Our own certificate may have been typed into a job, or entered from its DCC."""
     if (calibration := _calibration(register, use)) and calibration.issue:
         return calibration.issue
@@ -143,8 +143,8 @@ def impact(register: Register, standard: str) -> Json:
     """The certificates in doubt; or, with no finding, all that rest on the standard."""
     instrument = register[standard]
     numbers = {calibration.number for calibration in instrument.calibrations}
-    resting: dict[Issue, list[Issue]] = defaultdict(list)
-    waiting: deque[tuple[Issue, Sequence[str]]] = deque()
+    resting: dict[RegisteredIssue, list[RegisteredIssue]] = defaultdict(list)
+    waiting: deque[tuple[RegisteredIssue, Sequence[str]]] = deque()
     for issue in register.issued:
         for use in issue.origin["rests_on"]:
             behind = _issue_behind(register, use)
@@ -157,7 +157,7 @@ def impact(register: Register, standard: str) -> Json:
                 or _doubts(instrument, use["certificate"], issue.origin["date"])
             ):
                 waiting.append((issue, ()))
-    found: dict[Issue, Json] = {}
+    found: dict[RegisteredIssue, Json] = {}
     while waiting:
         issue, through = waiting.popleft()
         if issue in found:

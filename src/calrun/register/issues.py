@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,7 +13,7 @@ from calrun.register.issued import origin_of
 from calrun.register.tabulating import Json
 from calrun.register.versions import Change, heads, places
 from calrun.store.database import Database
-from calrun.store.ledger import ISSUE, known, known_rows, parents_first
+from calrun.store.issues import IssueRow
 from calrun.store.runs import StoredRun, find_run
 
 Assignments = Mapping[tuple[str, str], Sequence[Change]]
@@ -21,19 +21,14 @@ Assignments = Mapping[tuple[str, str], Sequence[Change]]
 
 
 @dataclass(frozen=True, eq=False)
-class Issue:
-    """A certificate issued here, on any bench."""
+class RegisteredIssue(IssueRow):
+    """A certificate issued on any bench, with its place in the register."""
 
-    db: Database
-    data: Json
-    id: str | None
+    db: Database = field(kw_only=True)
+    id: str | None = None
     replaced_by: str | None = None
     given: Sequence[Change] = ()
     """Each bench's last word on whose it is, or on whose the one that it replaces was."""
-
-    @property
-    def number(self) -> str:
-        return str(self.data["number"])
 
     @property
     def issuer(self) -> str:
@@ -75,12 +70,8 @@ class Dispute:
         return f"{self.text}. {self.cure}"
 
 
-def read_issued(connection: Connection) -> list[Json]:
-    needed = ("number", "run", "uuc", "id", "analysis", "replaces", "simulated", "results")
-    return [
-        _without_budgets(row.checked_data(needed)) | {"digest": row.digest, "bench": row.bench}
-        for row in known_rows(connection, known.c.kind == ISSUE)
-    ]
+def read_issued(connection: Connection) -> list[IssueRow]:
+    return IssueRow.read(connection, keep=_without_budgets)
 
 
 def _without_budgets(data: Json) -> Json:
@@ -108,20 +99,15 @@ def assignments(changes: Sequence[Change]) -> Assignments:
     return {key: [*by_bench.values()] for key, by_bench in found.items()}
 
 
-def issues_of(db: Database, issued: Sequence[Json], given: Assignments) -> list[Issue]:
-    """Known by their digests, because two benches may have given the same number."""
-    by_number = {data["number"]: data["digest"].hex() for data in reversed(issued)}
-
-    def replaced(data: Json) -> list[str]:
-        named = data.get("replaces_digest") or by_number.get(data["replaces"], "")
-        return [named, *data.get("also_replaces", ())]
-
-    issues: dict[str, Issue] = {}
-    for data in parents_first(issued, lambda data: data["digest"].hex(), replaced):
+def issues_of(db: Database, rows: Sequence[IssueRow], given: Assignments) -> list[RegisteredIssue]:
+    digests = {row.number: row.digest for row in reversed(rows)}
+    issues: dict[str, RegisteredIssue] = {}
+    for row in rows:
+        data = row.data
         sides = given.get((data["number"], data["run"]), ())
         change = sides[-1] if sides else None
         standard = data["id"] or (change.id if change else None)
-        for before in replaced(data):
+        for before in (digests.get(named, named) for named in row.replaced):
             old = issues.get(before)
             if old and (old.data["simulated"] or not data["simulated"]):
                 issues[before] = replace(old, replaced_by=data["number"])
@@ -131,15 +117,15 @@ def issues_of(db: Database, issued: Sequence[Json], given: Assignments) -> list[
                     data.setdefault("valid_until", old.data.get("valid_until"))
         if change and change.id == standard and change.content["valid_until"]:
             data["valid_until"] = change.content["valid_until"]
-        issues[data["digest"].hex()] = Issue(db, data, standard, given=sides)
+        issues[row.digest] = RegisteredIssue(**vars(row), db=db, id=standard, given=sides)
     return [*issues.values()]
 
 
-def disputes(issues: Iterable[Issue]) -> Iterator[Dispute]:
+def disputes(issues: Iterable[RegisteredIssue]) -> Iterator[Dispute]:
     standing = [issue for issue in issues if not issue.replaced_by]
     again = "Issue one of them again, with --replaces."
     for twins in _sharing(standing, lambda issue: issue.number):
-        benches = places(issue.data["bench"] for issue in twins)
+        benches = places(issue.bench for issue in twins)
         text = f"the number {twins[0].number} was given to different certificates on {benches}"
         yield Dispute("numbering", text, again, frozenset(issue.id for issue in twins))
     for rivals in _sharing(standing, lambda issue: (issue.data["run"], issue.data["uuc"])):
@@ -153,7 +139,9 @@ def disputes(issues: Iterable[Issue]) -> Iterator[Dispute]:
             yield Dispute("conflict", f"certificate {issue.number} was given {whose}", cure, ids)
 
 
-def _sharing(issues: Iterable[Issue], key: Callable[[Issue], Hashable]) -> list[list[Issue]]:
+def _sharing(
+    issues: Iterable[RegisteredIssue], key: Callable[[RegisteredIssue], Hashable]
+) -> list[list[RegisteredIssue]]:
     groups = defaultdict(list)
     for issue in issues:
         groups[key(issue)].append(issue)

@@ -12,7 +12,14 @@ from sqlalchemy import Connection
 
 from calrun.errors import InputError, suggest
 from calrun.register.issued import CONVERSIONS, tables_of
-from calrun.register.issues import Dispute, Issue, assignments, disputes, issues_of, read_issued
+from calrun.register.issues import (
+    Dispute,
+    RegisteredIssue,
+    assignments,
+    disputes,
+    issues_of,
+    read_issued,
+)
 from calrun.register.tabulating import Json
 from calrun.register.versions import Change, Conflict, conflict_among, heads, holding
 from calrun.store.database import Database
@@ -48,7 +55,7 @@ class Calibration:
     """In the job's `Certificate` schema, one for each function."""
     time: float
     """When it was measured here, or first entered. It orders the certificates of one day."""
-    issue: Issue | None = None
+    issue: RegisteredIssue | None = None
     void: str = ""
     """Why it no longer counts."""
     unusable: str = ""
@@ -113,11 +120,11 @@ class Instrument:
 class Register:
     db: Database
     changes: Mapping[str, Sequence[Change]]
-    issued: Sequence[Issue]
+    issued: Sequence[RegisteredIssue]
     _built: dict[str, Instrument] = field(default_factory=dict)
 
     @cached_property
-    def numbered(self) -> Mapping[str, list[Issue]]:
+    def numbered(self) -> Mapping[str, list[RegisteredIssue]]:
         """One issue to a number, unless two benches gave it; those that stand come first."""
         found = defaultdict(list)
         for issue in sorted(self.issued, key=lambda each: bool(each.replaced_by)):
@@ -138,7 +145,7 @@ class Register:
         return [conflict for key in sorted(last) if (conflict := conflict_among(last[key]))]
 
     @cached_property
-    def _issued_for(self) -> Mapping[str, list[Issue]]:
+    def _issued_for(self) -> Mapping[str, list[RegisteredIssue]]:
         found = defaultdict(list)
         for issue in self.issued:
             if issue.id:
@@ -180,8 +187,8 @@ def read_register(db: Database) -> Register:
 def _instrument(
     standard: str,
     changes: Sequence[Change],
-    issues: Sequence[Issue],
-    numbered: Mapping[str, Sequence[Issue]],
+    issues: Sequence[RegisteredIssue],
+    numbered: Mapping[str, Sequence[RegisteredIssue]],
 ) -> Instrument:
     first = {(change.kind, change.key): change for change in reversed(changes)}
     last: dict[str, dict[str, Change]] = defaultdict(dict)
@@ -223,7 +230,9 @@ def _instrument(
 
 
 def _once_each(
-    entered: Sequence[Calibration], issues: Sequence[Issue], numbered: Mapping[str, Sequence[Issue]]
+    entered: Sequence[Calibration],
+    issues: Sequence[RegisteredIssue],
+    numbered: Mapping[str, Sequence[RegisteredIssue]],
 ) -> list[Calibration]:
     """Our own certificate may have been entered from its DCC too, and the issue decides."""
     own, others = {issue: _issued(issue) for issue in issues}, []
@@ -283,7 +292,7 @@ def _entered(change: Change, time: float) -> Calibration:
     )
 
 
-def _issued(issue: Issue) -> Calibration:
+def _issued(issue: RegisteredIssue) -> Calibration:
     data, origin, unusable = issue.data, issue.origin, ""
     try:
         tables = tables_of(data["results"], origin)

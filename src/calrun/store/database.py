@@ -12,6 +12,7 @@ from sqlalchemy import Connection, NullPool, create_engine, inspect
 from sqlalchemy.exc import DBAPIError
 
 from calrun.errors import CalrunError, InputError
+from calrun.files import written_whole
 from calrun.store import is_url, only_sync_writes
 from calrun.store.tables import REVISION
 
@@ -148,16 +149,10 @@ class Database:
         self.require_file()
         if target.exists():
             raise InputError(f"{target} exists already. Choose another name.")
-        partial = target.with_name(f"{target.name}.partial")
         try:
-            with self.guarded(), closing(self._connect()) as source:
-                partial.unlink(missing_ok=True)
-                source.execute("VACUUM INTO ?", (str(partial),))
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
-            partial.replace(target)
+            with written_whole(target) as partial, self.guarded(), closing(self._connect()) as db:
+                db.execute("VACUUM INTO ?", (str(partial),))
         except (OSError, StoreError) as error:
-            partial.unlink(missing_ok=True)
             raise CalrunError(f"{target} cannot be written: {error.__cause__ or error}.") from error
 
     def _bring_up_to_date(self, create: bool) -> None:

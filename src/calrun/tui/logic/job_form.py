@@ -1,7 +1,5 @@
 """Filling in a job file's operator, customer, serial numbers and addresses, keeping the rest."""
 
-import os
-import shutil
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -16,7 +14,7 @@ from tomlkit.items import String
 
 from calrun import plugins
 from calrun.errors import InputError
-from calrun.files import parse_toml, read_text
+from calrun.files import parse_toml, read_text, written_whole
 from calrun.runner.standards import read_job_with_register
 from calrun.schema import Place
 
@@ -139,21 +137,16 @@ def save_job(text: str, path: Path, db: str, *, overwrite: bool = False) -> None
         raise InputError(f"{path}: a job file's name must end in .toml.")
     try:
         target = path.resolve()
-        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
         is_there = target.exists()
         has_returns = is_there and b"\r" in target.read_bytes()
-        partial.write_text(text, "utf-8", newline="\r\n" if has_returns else None)
-        try:
-            read_job_with_register(partial, db, to_measure=False)
+        with written_whole(target) as partial:
+            partial.write_text(text, "utf-8", newline="\r\n" if has_returns else None)
+            try:
+                read_job_with_register(partial, db, to_measure=False)
+            except InputError as error:
+                raise InputError(str(error).replace(str(partial), str(path))) from None
             if is_there and not overwrite:
                 raise FileExistsError(path)
-            if is_there:
-                shutil.copymode(target, partial)
-            partial.replace(target)
-        except InputError as error:
-            raise InputError(str(error).replace(str(partial), str(path))) from None
-        finally:
-            partial.unlink(missing_ok=True)
     except (FileExistsError, InputError):
         raise
     except (OSError, ValueError) as error:
