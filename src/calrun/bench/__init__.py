@@ -1,6 +1,6 @@
 """Links, the clock, and the roles that a driver fills. A driver needs only the names below."""
 
-from calrun.bench.driver import UNITS, Driver, Identity, Options, Reading, Source
+from calrun.bench.driver import UNITS, Driver, Identity, Options, Reading, SafeState, Source
 from calrun.bench.errors import (
     BadReply,
     InstrumentError,
@@ -27,6 +27,7 @@ __all__ = [
     "NotReady",
     "Options",
     "Reading",
+    "SafeState",
     "SerialLine",
     "Source",
     "WrongInstrument",

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from functools import lru_cache
 from math import isfinite
 from typing import Any, ClassVar, Generic, TypeVar
@@ -138,6 +139,15 @@ class Driver(ABC, Generic[OptionsT]):
         """Put back what `save` returned, perhaps in an earlier process."""
 
 
+class SafeState(Enum):
+    """What is known of a source after it was told to go to its safe state."""
+
+    CONFIRMED = "confirmed"
+    """It answered, and the answer shows that it has obeyed."""
+    SENT = "sent"
+    """The commands went out, and nothing shows that they were obeyed."""
+
+
 class Source(Driver[OptionsT]):
     """An instrument that also generates its quantity."""
 
@@ -150,8 +160,11 @@ class Source(Driver[OptionsT]):
         """Take control, start towards `value`, and confirm that the instrument accepted it."""
 
     @abstractmethod
-    def make_safe(self) -> None:
-        """Go to the safe state. Send first and confirm afterwards: the link may be spoiled."""
+    def make_safe(self) -> SafeState | None:
+        """Go to the safe state. Send first and confirm afterwards: the link may be spoiled.
+
+        With None, the state counts as confirmed if the link gave a valid reply during the call.
+        """
 
 
 AnyDriver = Driver[Any]

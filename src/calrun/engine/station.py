@@ -126,7 +126,7 @@ class Station:
                 self.doubt(unit)
             raise Fault(failures)
 
-    def command_source(self, action: Callable[[Source[Any]], None]) -> None:
+    def command_source(self, action: Callable[[Source[Any]], object]) -> None:
         source = self.source
         if source and isinstance(driver := source.driver, Source):
             self.each([source], lambda _: action(driver))
