@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from calrun.errors import InputError, suggest
 
-Kind = Literal["driver", "procedure", "simulator", "template", "bench", "scheme"]
+Kind = Literal["driver", "procedure", "simulator", "template", "bench", "scheme", "conversion"]
 
 
 @cache

@@ -38,17 +38,14 @@ def _computed(point: Point) -> Iterator[Term]:
     for sensor, sign in ((job.reference, 1.0), (point.uuc, -1.0)):
         sample, of_uuc = sample_of(point, sensor), sensor is point.uuc
         whose = "uuc" if of_uuc else "reference"
-        if mirror := sensor.table.mirror:
-            air = mirror.air_temperature.resolve(
-                f"{whose}_air_temperature", "K", reading=sample[1].value
-            )
-            yield Term(replace(air, value=0.0), sign * mirror.slopes(sample)[1], of_uuc)
+        for own, slope in sensor.conversion.terms(sample, point.unit):
+            yield Term(replace(own, name=f"{whose}_{own.name}"), sign * slope, of_uuc)
         if (name := sensor.table.meter) is None:
             continue
         slope = sign * sensor.conversion.slope(sample, point.unit)
         for key, spec in job.meters[name].channel_inputs.items():
-            if own := _on_channel(job, sensor, sample, "channel_inputs", key, spec):
-                yield Term(replace(own, name=f"{name}_{key}_{whose}"), slope, of_uuc)
+            if each := _on_channel(job, sensor, sample, "channel_inputs", key, spec):
+                yield Term(replace(each, name=f"{name}_{key}_{whose}"), slope, of_uuc)
         for key, spec in job.meters[name].inputs.items():
             if not (common := _on_channel(job, sensor, sample, "inputs", key, spec)):
                 continue

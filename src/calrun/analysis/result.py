@@ -12,6 +12,7 @@ from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.pressure import disagreement
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
 
@@ -53,6 +54,29 @@ def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
             if not certificate.covers(x, 1e-6):
                 found.append(f"{visit.point:g} {unit} is outside {certificate.coverage}")
     return list(dict.fromkeys(found))
+
+
+def check_visits(job: Job, visits: Sequence[Visit]) -> None:
+    """Refuse visits whose readings would be misread, or that the certificates do not cover."""
+    for instrument in job.instruments:
+        if problem := disagreement(instrument, job.pressure):
+            raise job.file.error(instrument.place, problem)
+    for point, function in dict.fromkeys((visit.point, visit.function) for visit in visits):
+        where = f"{point:g} {job.unit_of(function)}"
+        if job.pressure == "absolute" and point < 0:
+            cause = f'an absolute pressure cannot be {where}. Add pressure = "gauge" at the top'
+            raise job.file.error(("plan",), cause)
+        for sensor in job.sensors(function).values():
+            curve = (sensor.certificate and sensor.certificate.probe) or sensor.conversion
+            try:
+                curve.check_point(point, sensor.unit)
+            except InputError as error:
+                raise job.file.error(sensor.instrument.place, f"at {where}, {error}") from error
+    if (problems := departures(job, visits)) and not job.override:
+        raise job.file.error(
+            ("reference", "certificates"),
+            f"{'; '.join(problems[:3])}. To go on all the same, give the reason with --override",
+        )
 
 
 def expired_since(job: Job, day: date) -> list[str]:

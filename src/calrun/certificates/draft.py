@@ -8,7 +8,7 @@ from typing import Any
 from calrun import __version__
 from calrun.analysis.observations import ROOM_UNITS
 from calrun.certificates import narrative
-from calrun.certificates.figures import Json, exact, stated_series, to_place
+from calrun.certificates.figures import Json, stated_series
 from calrun.certificates.laboratory import Laboratory, Paragraph
 from calrun.certificates.ledger import latest_seal
 from calrun.certificates.model import (
@@ -29,6 +29,7 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
 from calrun.jobs.tables import UucTable
+from calrun.results.rounding import exact, to_place
 from calrun.runner import job_of, result_of
 from calrun.runner.reanalysis import job_of_analysis
 from calrun.schema import Line, Table

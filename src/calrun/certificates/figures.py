@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import Decimal
 from typing import Any
 
 from calrun.certificates.laboratory import Laboratory
@@ -11,26 +11,13 @@ from calrun.certificates.model import INCOMPLETE, Coefficient, FitPoint, Row, Se
 from calrun.certificates.wording import Words
 from calrun.jobs import Job
 from calrun.jobs.tables import Function
+from calrun.results.rounding import exact, to_place
 from calrun.uncertainty import decide, round_to_uncertainty
 from calrun.uncertainty.coverage import truncated
 from calrun.units import convert
 
 Json = Mapping[str, Any]
 _COEFFICIENT_UNITS = {"R0": "Ω", "A": "1/K", "B": "1/K^2", "C": "1/K^4"}
-_WIDE = Context(prec=700, rounding=ROUND_HALF_UP)
-
-
-def exact(value: float, digits: int = 12) -> Decimal:
-    """A number that somebody typed, without binary noise or trailing zeros."""
-    return Decimal(f"{Decimal(f'{value + 0.0:.{digits}g}'):f}")
-
-
-def to_place(value: float, place: Decimal) -> Decimal:
-    """`value` to the last digit of `place`; with a U of 0 there is no place to round to."""
-    if not place:
-        return exact(value)
-    rounded = _WIDE.quantize(Decimal(repr(value)), place)
-    return rounded if rounded else rounded.copy_abs()
 
 
 def stated_series(

@@ -4,12 +4,12 @@ import datetime
 from collections.abc import Iterator, Sequence
 
 from calrun.bench.clock import day_of
-from calrun.certificates.figures import Json, exact
+from calrun.certificates.figures import Json
 from calrun.certificates.model import AS_FOUND, AS_LEFT
 from calrun.certificates.wording import Words
 from calrun.jobs import Instrument, Job
-from calrun.jobs.conversions import Probe
 from calrun.jobs.tables import UucTable
+from calrun.results.rounding import exact
 from calrun.store.journal import Journal
 from calrun.store.record import Run
 from calrun.uncertainty import DataSheet
@@ -35,20 +35,10 @@ def method_notes(
     if points and all("visits" in point for point in points):
         counts = {key: sum(point[key] for point in points) for key in ("readings", "visits")}
         yield words("means", **counts)
-    if table.probe:
-        yield _probe(table.probe, words)
-    if table.scale:
-        signal = [f"{words.number(exact(end.value))} {end.unit}" for end in table.scale.signal]
-        values = [f"{words.number(exact(end))} {job.unit}" for end in table.scale.to]
-        yield words(
-            "scale",
-            signal=words("from_to", low=signal[0], high=signal[1]),
-            values=words("from_to", low=values[0], high=values[1]),
-        )
+    yield from filter(None, [uuc.conversion.described(words, job.unit, of_item=True)])
     if job.heading.head:
         yield words("head")
-    if mirror := job.reference.table.mirror:
-        yield words(f"over_{mirror.over}")
+    yield from filter(None, [job.reference.conversion.described(words, job.unit, of_item=False)])
     if job.unit == "%rh":
         of_source = job.source.written_options.get("temperature") if job.source else None
         if temperature := of_source or job.heading.plan.get("temperature"):
@@ -87,16 +77,6 @@ def _either_way(tolerance: DataSheet, words: Words) -> str:
 
 def _origin(imported: Json) -> str:
     return f"{imported['file']} (SHA-256 {imported['digest'][:16]}…)"
-
-
-def _probe(probe: Probe, words: Words) -> str:
-    if probe.model_fields_set == {"r0"}:
-        return words("standard_probe", r0=exact(probe.r0 or 0.0))
-    values = {"R₀/Ω": probe.r0, "A": probe.a, "B": probe.b, "C": probe.c, "R(tpw)/Ω": probe.r_tpw}
-    for deviation in probe.deviations:
-        values |= {f"a({deviation.range})": deviation.a, f"b({deviation.range})": deviation.b}
-    listed = (f"{name} = {words.digits(f'{x:.12g}')}" for name, x in values.items() if x)
-    return words("own_probe", coefficients="; ".join(listed))
 
 
 def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import cache
 from importlib.resources import files
 
+from calrun.results.rounding import exact
 from calrun.uncertainty import RULES
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -48,6 +49,10 @@ class Words:
 
     def number(self, value: Decimal, *, signed: bool = False) -> str:
         return self.digits(f"{value:{'+' if signed and value else ''}f}")
+
+    def amount(self, value: float, unit: str = "") -> str:
+        """A number that somebody typed, with its unit."""
+        return f"{self.number(exact(value))} {unit}".rstrip()
 
     def digits(self, text: str) -> str:
         return text.replace("-", "−").replace(".", "," if self.decimal_comma else ".")

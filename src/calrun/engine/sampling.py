@@ -16,7 +16,6 @@ from calrun.store.journal import Visit
 from calrun.units import compatible, convert
 
 _ROOM_INTERVAL = 60.0
-_LAYERS = {"dew-point", "frost-point"}
 
 
 @dataclass(slots=True)
@@ -90,18 +89,13 @@ class Sampler:
             driver.expected = convert(visit.point, wanted, raw) if visit and is_at_point else None
         sample = driver.read()
         time, given = driver.link.time, sample[0].quantity
-        if given != driver.quantity and not (
-            {given, driver.quantity} == _LAYERS and getattr(unit.instrument.table, "mirror", None)
+        if (
+            given != driver.quantity
+            and not {given, driver.quantity} <= unit.instrument.conversion.either
         ):
             raise InvalidReading(f"gives {given} where {driver.quantity} is wanted.")
         try:
-            if role == "room":
-                return Taken(time, sample, sample[0].value)
-            if role == "reference":
-                return Taken(
-                    time, sample, self.job.reference_value(sample, function, anywhere=True)
-                )
-            return Taken(time, sample, unit.instrument.conversion.value(sample, wanted))
+            return Taken(time, sample, self.job.value_of(unit.instrument, sample, function))
         except InputError as error:
             raise InvalidReading(f"read {sample[0].value:g} {sample[0].unit}: {error}.") from error
 
@@ -222,11 +216,7 @@ class Sampler:
         return Outcome(
             means=means,
             spreads={name: highs[name] - lows[name] for name in means},
-            corrections={
-                uuc.name: job.at_uuc(uuc, reference, room) - means[uuc.name]
-                for uuc in job.uucs
-                if uuc.name in means
-            },
+            corrections=job.corrections(means, visit.point, visit.function, room),
         )
 
     def _note_room(self, sample: Sample) -> float | None:

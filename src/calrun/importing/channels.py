@@ -11,7 +11,7 @@ from calrun.bench.driver import quantity_in
 from calrun.errors import InputError, suggest
 from calrun.importing.visits import ImportedSample
 from calrun.jobs import Instrument, Job
-from calrun.jobs.conversions import Direct, Mirror, Sample
+from calrun.jobs.conversions import Direct, Sample
 from calrun.jobs.tables import InstrumentTable
 from calrun.tables.cells import repaired
 from calrun.tables.headings import channel_of, split_heading, unit_named
@@ -72,13 +72,6 @@ def layer_of(instrument: AnyInstrument, celsius: float, heading: str = "") -> st
     )
 
 
-def value_of(job: Job, instrument: AnyInstrument, sample: Sample, function: str | None) -> float:
-    """In the job's unit, and for the reference corrected."""
-    if instrument.role == "reference":
-        return job.reference_value(sample, function, anywhere=True)
-    return instrument.conversion.value(sample, job.unit_of(function))
-
-
 def as_sample(readings: Sequence[ImportedSample]) -> Sample:
     return [Reading(each.quantity, each.value, each.unit) for each in readings]
 
@@ -130,7 +123,7 @@ class Wide:
                 if not (unit := unit_for(written, wanted)):
                     raise InputError(wrong_unit(instrument, written or "no unit", wanted))
                 value = convert(channel.values[row], unit, wanted)
-                if quantity in LAYERS and isinstance(instrument.conversion, Mirror):
+                if quantity in LAYERS and instrument.conversion.either:
                     celsius = convert(value, wanted, "°C")
                     quantity = layer_of(instrument, celsius, channel.column.heading)
             except InputError as error:
@@ -143,8 +136,8 @@ class Wide:
         if not (readings := self.readings(name, row, 0, function)):
             return math.nan
         try:
-            return value_of(
-                self.job, self.channels[name][0].instrument, as_sample(readings), function
+            return self.job.value_of(
+                self.channels[name][0].instrument, as_sample(readings), function
             )
         except InputError:
             return math.nan
@@ -282,7 +275,7 @@ def map_columns(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> Wi
 def further_quantities(instrument: AnyInstrument) -> tuple[str, ...]:
     if instrument.role == "room":
         return _ROOM
-    return ("temperature",) if isinstance(instrument.conversion, Mirror) else ()
+    return instrument.conversion.further
 
 
 def quantity_of(unit: str) -> str:

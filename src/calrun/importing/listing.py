@@ -14,7 +14,7 @@ from calrun.importing.labels import Label, Visits, key_columns, plain, read_labe
 from calrun.importing.plan import PlannedVisit
 from calrun.importing.visits import FoundVisits, ImportedSample, ImportedVisit
 from calrun.jobs import Job
-from calrun.jobs.conversions import Direct, Mirror
+from calrun.jobs.conversions import Direct
 from calrun.store.journal import Visit
 from calrun.tables.headings import unit_named
 from calrun.tables.table import ReadingsTable
@@ -175,7 +175,7 @@ class _Listing:
             is_main, quantity, unit, wanted = self.meaning(name, stated, written, function)
             value = convert(self.values[row], unit, wanted)
             is_used = self.used[row] and bool(block.used) and instrument.role in _SENSORS
-            is_mirror = isinstance(instrument.conversion, Mirror)
+            is_mirror = bool(instrument.conversion.either)
             if is_main and (is_used or counts[name] or instrument.role not in _SENSORS):
                 counts[name] += 1
             sample = max(counts[name] - 1, 0)

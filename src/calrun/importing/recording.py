@@ -8,7 +8,7 @@ from typing import Any
 
 from calrun.engine.steps import Outcome
 from calrun.errors import InputError
-from calrun.importing.channels import as_sample, value_of
+from calrun.importing.channels import as_sample
 from calrun.importing.visits import ImportedSample, ImportedVisit
 from calrun.jobs import Job
 from calrun.jobs.conversions import temperature_in
@@ -26,18 +26,14 @@ def outcome_of(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome:
         values = []
         for readings in samples[sensor.name].values():
             try:
-                values.append(value_of(job, sensor, as_sample(readings), function))
+                values.append(job.value_of(sensor, as_sample(readings), function))
             except InputError as error:
                 raise table.problem(readings[0].row, None, f"{sensor.name}: {error}") from error
         if values:
             means[sensor.name], spreads[sensor.name] = fmean(values), max(values) - min(values)
     rooms = list(samples[job.room_sensor.name].values()) if job.room_sensor else []
     room = temperature_in(as_sample(rooms[0])) if rooms else None
-    corrections = {
-        uuc.name: job.at_uuc(uuc, means[job.reference.name], room) - means[uuc.name]
-        for uuc in job.uucs
-        if uuc.name in means
-    }
+    corrections = job.corrections(means, take.visit.point if take.visit else 0.0, function, room)
     return Outcome("", means, spreads, corrections)
 
 

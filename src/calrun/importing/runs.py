@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from calrun.analysis.result import analyse, departures
+from calrun.analysis.result import analyse, check_visits
 from calrun.bench.clock import day_of
 from calrun.engine.engine import Ending
 from calrun.engine.outline import Outline
@@ -64,11 +64,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
     if not any(outcome.corrections or not job.uucs for _, outcome in measured):
         raise InputError(f"{table.name} has no visit with readings of both reference and UUC.")
-    if (problems := departures(job, [visit for visit, _ in measured])) and not job.override:
-        raise job.file.error(
-            ("reference", "certificates"),
-            f"{'; '.join(problems[:3])}. To import all the same, give the reason with --override",
-        )
+    check_visits(job, [visit for visit, _ in measured])
     adjusted, objections = review(planned, measured)
     table.warnings.extend([*objections, *_doubts(job, plan, found, takes)])
     lacking = _lacking(job, plan, takes)

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
 
@@ -57,7 +57,23 @@ def _date(value: Any) -> Any:
     return value
 
 
-def _names(inputs: Mapping[str, InputSpec]) -> Mapping[str, InputSpec]:
+Scope = Literal["run", "instrument", "range", "place", "point", "visit"]
+"""How far an influence stays the same. docs/schemes.md describes each."""
+
+
+class JobInput(InputSpec):
+    scope: Scope | None = None
+
+    def scope_as(self, name: str, usual: Scope) -> Scope:
+        """As stated, or else as its name suggests."""
+        if self.scope:
+            return self.scope
+        if any(word in name for word in ("repeatability", "resolution", "stability", "noise")):
+            return "point"
+        return "place" if name.endswith(("homogeneity", "uniformity", "gradient")) else usual
+
+
+def _names(inputs: Mapping[str, JobInput]) -> Mapping[str, JobInput]:
     for name in inputs:
         if not name.isidentifier():
             raise InputError(f"{name!r} cannot name an input. Use letters, digits and _")
@@ -82,4 +98,4 @@ Unit = Annotated[Line, Field(min_length=1), AfterValidator(_unit)]
 Name = Annotated[Line, Field(min_length=1, max_length=80)]
 Date = Annotated[datetime.date, BeforeValidator(_date)]
 Flag = Annotated[bool, Field(strict=True)]
-Inputs = Annotated[Mapping[str, InputSpec], Field(max_length=200), AfterValidator(_names)]
+Inputs = Annotated[Mapping[str, JobInput], Field(max_length=200), AfterValidator(_names)]

@@ -11,13 +11,11 @@ from calrun.bench.driver import AnyDriver
 from calrun.errors import InputError, suggest
 from calrun.jobs.conversions import Conversion, Direct
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import Connection, InstrumentTable, MeterTable, SensorTable
+from calrun.jobs.tables import Connection, InstrumentTable, MeterTable, SensorTable, refuse_misspelt
 from calrun.schema import Place, Table
-from calrun.units import compatible
 
 Role = Literal["source", "reference", "uuc", "room"]
 TableT = TypeVar("TableT", bound=InstrumentTable, covariant=True)
-_SIGNALS = {"V": "dc-voltage", "A": "dc-current", "Ω": "resistance"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +63,22 @@ def read_instrument(
     default_name: str,
     meters: Mapping[str, Mapping[str, Any]],
     unit: str,
+    quantity: str | None = None,
+    is_stated: bool = False,
 ) -> Instrument[TableT]:
+    """`quantity` is what the job measures, where its unit leaves that open. A driver that can read
+    it is set to it; one that reads anything only if the job `is_stated` to be for it."""
     wiring = _with_meter(file, data, place, meters)
     connection, driver = _connection(file, wiring, place, kind)
     _refuse_strangers(file, data, place, kind, connection, driver)
     table = file.validate(kind, _part(data, kind), place, unit)
     conversion = _conversion(table)
     written = _part(wiring, driver.options_table)
-    if (signal := _signal(table)) and signal in driver.quantities:
+    if (signal := conversion.signal) and signal in driver.quantities:
         written.setdefault("quantity", signal)
+    is_open = is_stated and driver.quantities == ("any",) and not signal
+    if quantity and role != "room" and (is_open or quantity in driver.quantities):
+        written.setdefault("quantity", quantity)
     if driver.needs_operator:
         usual = signal or (str(written.get("quantity", "temperature")) if role == "room" else "")
         written.setdefault("unit", UNITS.get(usual, unit))
@@ -91,35 +96,11 @@ def read_instrument(
 
 
 def check_quantity(name: str, driver: type[AnyDriver], options: Options) -> None:
-    known = (*UNITS, "other") if driver.quantities == ("any",) else driver.quantities
-    if options.quantity and options.quantity not in known:
-        advice = suggest(options.quantity, known)
+    if options.quantity and driver.quantities == ("any",):
+        refuse_misspelt(options.quantity)
+    elif options.quantity and options.quantity not in driver.quantities:
+        advice = suggest(options.quantity, driver.quantities)
         raise InputError(f"{name} does not measure {options.quantity}. {advice}")
-
-
-def check_measures(instrument: Instrument[InstrumentTable], unit: str) -> None:
-    """Refuse an instrument whose readings cannot be turned into `unit`."""
-    table, quantity = instrument.table, instrument.quantity
-    raw = instrument.driver.main_unit(instrument.options)
-    signal = _signal(table)
-    if isinstance(table, SensorTable) and table.mirror:
-        if quantity not in ("dew-point", "frost-point") or not compatible(unit, "%rh"):
-            raise InputError("mirror turns a dew or frost point into %rh, and nothing else")
-        if instrument.driver.quantities == ("any",) or not getattr(
-            instrument.options, "external_thermometer", True
-        ):
-            raise InputError("mirror needs an instrument that gives the air temperature too")
-        table.mirror.air_temperature.resolve("air_temperature", "K", reading=0.0)
-    elif signal:
-        if not compatible(raw, UNITS[signal]):
-            raise InputError(f"its probe or scale needs {signal}, but it reads {quantity} in {raw}")
-        if not (getattr(table, "scale", None) or compatible(unit, "°C")):
-            raise InputError(f"a probe gives a temperature, but the job's unit is {unit}")
-    elif not compatible(raw, unit):
-        raise InputError(
-            f"{instrument.driver_name} gives {quantity} in {raw}, but the job's unit is {unit}. "
-            "Check the driver, or add its quantity, probe, scale or mirror"
-        )
 
 
 def address_of(connection: Connection, driver: type[AnyDriver]) -> Address:
@@ -190,11 +171,4 @@ def _conversion(table: InstrumentTable) -> Conversion:
         if certified
         else None
     )
-    return table.probe or table.scale or table.mirror or latest or Direct()
-
-
-def _signal(table: InstrumentTable) -> str | None:
-    """The electrical quantity that a probe or scale is read as."""
-    if not isinstance(table, SensorTable) or table.mirror or isinstance(_conversion(table), Direct):
-        return None
-    return _SIGNALS[table.scale.signal_unit] if table.scale else "resistance"
+    return table.conversion or latest or Direct()

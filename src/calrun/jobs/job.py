@@ -9,24 +9,25 @@ from typing import Any
 from calrun.errors import InputError
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Mirror, Sample
+from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.jobfile import JobFile
+from calrun.jobs.measurands import Limits, Measurand, Read, Sensor, StatedInput
+from calrun.jobs.pressure import Column
 from calrun.jobs.tables import (
-    ErrorLimits,
     Function,
     InstrumentTable,
     JobTable,
     MeterTable,
+    Pressure,
     ReferenceTable,
     RoomTable,
     SourceTable,
     UucTable,
 )
-from calrun.physics.gas import density, head
-from calrun.physics.platinum import class_range, class_tolerance
-from calrun.units import compatible, convert
+from calrun.schema import Place
+from calrun.units import compatible
 
-_AMBIENT = 101325.0
 ROOM_TEMPERATURE = 20.0
 """In °C, for the density of the gas when the job says nothing about its room."""
 
@@ -50,6 +51,8 @@ class Job:
     """The other files that the job rests on, by the name that it gives them."""
     override: str = ""
     """Why the run may use an expired certificate, or go beyond its table."""
+    pressure: Pressure | None = None
+    """None if the job is not about pressure."""
 
     @cached_property
     def instruments(self) -> tuple[Instrument[InstrumentTable], ...]:
@@ -71,13 +74,92 @@ class Job:
                 return low.to(unit), high.to(unit)
         raise InputError(f"there are no limits in {unit}")
 
-    def certificates(self, function: str | None = None) -> list[ReferenceCertificate]:
-        """The reference's certificates up to the day of the run, oldest first."""
-        return list(self._histories[function if function in self.functions else None])
+    @cached_property
+    def measurands(self) -> tuple[Measurand, ...]:
+        """One for each item and function."""
+        return tuple(
+            self._measurand(uuc, function)
+            for uuc in self.uucs
+            for function in self.functions or (None,)
+        )
+
+    def measurands_in(self, function: str | None) -> list[Measurand]:
+        return [each for each in self.measurands if each.function is self._function(function)]
+
+    def sensors(self, function: str | None = None) -> Mapping[str, Sensor]:
+        """By name, the reference's and the items', as they are during a function."""
+        return self._sensors[function if function in self.functions else None]
+
+    def value_of(self, instrument: Instrument[Any], sample: Sample, function: str | None) -> float:
+        """A sample in the job's unit, and for the reference corrected. The room's is unchanged."""
+        if sensor := self.sensors(function).get(instrument.name):
+            return sensor.value(sample)
+        if instrument.role == "room":
+            return sample[0].value
+        return instrument.conversion.value(sample, self.unit_of(function))
+
+    def corrections(
+        self, means: Mapping[str, float], point: float, function: str | None, room: float | None
+    ) -> dict[str, float]:
+        """By item, from the sensors' means in one measurement."""
+        return {
+            each.item.name: each.correction(means, point, room)
+            for each in self.measurands_in(function)
+            if each.is_in(means)
+        }
+
+    def _function(self, name: str | None) -> Function | None:
+        return self.functions.get(name or "")
 
     @cached_property
-    def _histories(self) -> Mapping[str | None, list[ReferenceCertificate]]:
-        return {function: self._history(function) for function in (None, *self.functions)}
+    def _sensors(self) -> Mapping[str | None, Mapping[str, Sensor]]:
+        return {
+            function: {
+                each.name: Sensor(
+                    each.name,
+                    each,
+                    self.unit_of(function),
+                    self._function(function),
+                    tuple(self._history(function)) if each is self.reference else (),
+                )
+                for each in (self.reference, *self.uucs)
+            }
+            for function in (None, *self.functions)
+        }
+
+    def _measurand(self, uuc: Instrument[UucTable], function: str | None) -> Measurand:
+        sensors = self.sensors(function)
+        tables: list[tuple[Mapping[str, JobInput], Place]] = [(self.heading.inputs, ())]
+        if function:
+            place = ("functions", [*self.functions].index(function))
+            tables.append((self.functions[function].inputs, place))
+        tables.append((uuc.table.inputs, uuc.place))
+        inputs = {
+            name: StatedInput(
+                spec, (*place, "inputs", name), name.startswith("uuc_") or place is uuc.place
+            )
+            for stated, place in tables
+            for name, spec in stated.items()
+        }
+        return Measurand(
+            item=uuc,
+            unit=self.unit_of(function),
+            reference=Read(sensors[self.reference.name]),
+            indication=Read(sensors[uuc.name]),
+            inputs=inputs,
+            function=self._function(function),
+            column=self._column,
+        )
+
+    @cached_property
+    def _column(self) -> Column | None:
+        room = sum(self.room.temperature or (ROOM_TEMPERATURE,) * 2) / 2
+        stated = self.heading.head
+        return Column(stated, self.unit, self.pressure == "gauge", room) if stated else None
+
+    def certificates(self, function: str | None = None) -> list[ReferenceCertificate]:
+        """The reference's certificates up to the day of the run, oldest first."""
+        return list(self.sensors(function)[self.reference.name].certificates)
 
     def _history(self, function: str | None) -> list[ReferenceCertificate]:
         stated = self.reference.table.certificates
@@ -97,12 +179,8 @@ class Job:
         self, sample: Sample, function: str | None = None, *, anywhere: bool = False
     ) -> float:
         """The reference's sample, corrected by the certificate in force."""
-        conversion, unit = self.reference.conversion, self.unit_of(function)
-        if history := self.certificates(function):
-            return history[-1].corrected(
-                conversion, sample, unit, anywhere=anywhere or bool(self.override)
-            )
-        return conversion.value(sample, unit)
+        sensor = self.sensors(function)[self.reference.name]
+        return sensor.value(sample, anywhere=anywhere or bool(self.override))
 
     def ideal_sample(self, sensor: Instrument[Any], value: float, unit: str) -> Sample:
         """What a perfect `sensor` would read at `value`, in a chamber's air if there is one."""
@@ -113,73 +191,27 @@ class Job:
 
     def head_per_metre(self, pressure: float, room_temperature: float | None = None) -> float:
         """ρ·g, in the job's unit for each metre of height; 0 if the job is not about pressure."""
-        stated = self.heading.head
-        if stated is None:
-            return 0.0
-        if room_temperature is None:
-            room_temperature = sum(self.room.temperature or (ROOM_TEMPERATURE,) * 2) / 2
-        pascals = convert(pressure, self.unit, "Pa")
-        if self.reference.quantity == "gauge-pressure":  # the air outside has a head too
-            rho = density(pascals + _AMBIENT, room_temperature, stated.gas)
-            rho -= density(_AMBIENT, room_temperature, "air")
-        else:
-            rho = density(max(pascals, 1e-9), room_temperature, stated.gas)
-        return convert(head(rho, stated.gravity, 1.0), "Pa", self.unit)
+        return self._column.per_metre(pressure, room_temperature) if self._column else 0.0
 
     def at_uuc(
         self, uuc: Instrument[UucTable], reference: float, room_temperature: float | None = None
     ) -> float:
         """The corrected reference value, carried to the height of `uuc`."""
-        above = self.reference.table.height - uuc.table.height
-        return (
-            reference + above * self.head_per_metre(reference, room_temperature)
-            if above
-            else reference
-        )
+        return reference + self._measurand(uuc, None).head(reference, room_temperature)
 
     def error_limits(
         self, uuc: Instrument[UucTable], value: float, function: str | None = None
-    ) -> tuple[float | None, float | None] | None:
+    ) -> Limits | None:
         """The tolerance of the error (indication − reference) at `value`, if there is one."""
-        unit, table = self.unit_of(function), uuc.table
-        chosen = self.functions[function] if function else None
-        if table.tolerance_class:
-            celsius = convert(value, unit, "°C")
-            low, high = class_range(table.tolerance_class, table.construction)
-            if not low <= celsius <= high:
-                return None
-            limit = convert(
-                class_tolerance(table.tolerance_class, celsius), "K", unit, difference=True
-            )
-            return -limit, limit
-        tolerance = table.tolerance or (chosen.tolerance if chosen else None)
-        if tolerance is None:
-            return None
-        if isinstance(tolerance, ErrorLimits):
-            lower, upper = (
-                x.to(unit, difference=True) if x else None
-                for x in (tolerance.lower, tolerance.upper)
-            )
-            return lower, upper
-        limit = tolerance.at(unit, reading=value, **self.scale_of(uuc, function))
-        return -limit, limit
+        return self._measurand(uuc, function).error_limits(value)
 
     def resolution(self, name: str, unit: str) -> float:
         """A sensor's smallest step, if it is stated in the job's kind of unit; else 0."""
-        size = next(s for s in (self.reference, *self.uucs) if s.name == name).table.resolution
+        size = self.sensors()[name].instrument.table.resolution
         return size.to(unit, difference=True) if size and compatible(size.unit, unit) else 0.0
 
     def scale_of(
         self, instrument: Instrument[UucTable] | Instrument[ReferenceTable], function: str | None
     ) -> dict[str, float | None]:
-        """What a data sheet's "of range" and "digits" mean for this instrument."""
-        unit, chosen = self.unit_of(function), self.functions[function] if function else None
-        table = instrument.table
-        sizes = (
-            (chosen.range, chosen.resolution) if chosen else (table.full_scale, table.resolution)
-        )
-        full, digit = (
-            size.to(unit, difference=True) if size and compatible(size.unit, unit) else None
-            for size in sizes
-        )
-        return {"range": full, "digit": digit}
+        """What a data sheet's "of range", "of span" and "digits" mean for this instrument."""
+        return self.sensors(function)[instrument.name].sizes

@@ -11,10 +11,11 @@ from typing import Any
 from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
-from calrun.jobs.instruments import check_measures, read_instrument, read_meter
+from calrun.jobs.instruments import read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
+from calrun.jobs.pressure import pressure_of
+from calrun.jobs.tables import PRESSURES, JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
 from calrun.units import compatible
 
 STANDARD = "standard:"
@@ -72,7 +73,14 @@ def load_job(
 
     wiring = {name: completed(data, "meters", name) for name, data in heading.meters.items()}
     meters = {name: read_meter(file, name, data) for name, data in wiring.items()}
-    read = partial(read_instrument, file, meters=wiring, unit=unit)
+    reference = completed(heading.reference, "reference")
+    pressure = pressure_of(heading, unit, (heading.source or {}, reference, *heading.uuc))
+    if heading.pressure and not pressure:
+        raise file.error(("pressure",), f"this is for a job whose unit is a pressure, not {unit}")
+    read = partial(
+        read_instrument, file, meters=wiring, unit=unit, is_stated=bool(heading.pressure),
+        quantity=PRESSURES["gauge"] if pressure == "gauge" else None,
+    )  # fmt: skip
     source = room_sensor = None
     if heading.source is not None:
         source = read("source", SourceTable, heading.source, ("source",), default_name="source")
@@ -87,11 +95,7 @@ def load_job(
         unit=unit,
         source=source,
         reference=read(
-            "reference",
-            ReferenceTable,
-            completed(heading.reference, "reference"),
-            ("reference",),
-            default_name="reference",
+            "reference", ReferenceTable, reference, ("reference",), default_name="reference"
         ),
         uucs=tuple(
             read("uuc", UucTable, data, ("uuc", index), default_name=f"uuc-{index + 1}")
@@ -104,6 +108,7 @@ def load_job(
         meters=meters,
         date=date or today(),
         files=files,
+        pressure=pressure,
     )
     _check_instruments(job)
     _check_wiring(job)
@@ -122,7 +127,7 @@ def _check_instruments(job: Job) -> None:
                 if instrument.quantity not in ("temperature", "humidity", "pressure"):
                     raise InputError(f"a room's sensor cannot be one for {instrument.quantity}")
             elif not job.functions:
-                check_measures(instrument, job.unit)
+                instrument.conversion.check(instrument.driver, instrument.options, job.unit)
             elif instrument.driver.needs_operator:
                 continue
             elif lacking := {f.quantity for f in job.functions.values()} - {
@@ -135,13 +140,12 @@ def _check_instruments(job: Job) -> None:
             size = getattr(instrument.table, key)
             if size and not (compatible(size.unit, job.unit) or compatible(size.unit, raw)):
                 raise file.error((*instrument.place, key), f"{size.unit} does not fit {job.unit}")
-    for function in _functions(job):
-        for uuc in job.uucs:
-            with file.blame(*uuc.place, "tolerance"):
-                job.error_limits(uuc, 0.0, function)
-        if job.source:
-            with file.blame("source", "limits"):
-                job.limits(function)
+    for measurand in job.measurands:
+        with file.blame(*measurand.item.place, "tolerance"):
+            measurand.error_limits(0.0)
+    for function in _functions(job) if job.source else ():
+        with file.blame("source", "limits"):
+            job.limits(function)
 
 
 def _functions(job: Job) -> list[str | None]:
@@ -206,6 +210,13 @@ def _check_certificates(job: Job) -> None:
 def _check_heights(job: Job) -> None:
     if job.heading.head and not compatible(job.unit, "Pa"):
         raise job.file.error(("head",), "only a pressure has a head")
+    stated, medium = job.heading.head, job.heading.medium.casefold()
+    if stated and medium and not stated.density and stated.gas not in medium:
+        raise job.file.error(
+            ("head",),
+            f"the medium is {job.heading.medium}, but the head would be that of {stated.gas}. "
+            'Give the gas, or a liquid\'s density, like density = "860 kg/m³"',
+        )
     for uuc in job.uucs:
         if uuc.table.height != job.reference.table.height and not job.heading.head:
             raise job.file.error(

@@ -1,20 +1,32 @@
 """The tables of a job file, key by key. docs/jobs.md describes them for users."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from calrun import plugins
 from calrun.bench import UNITS
 from calrun.bench.transport import FlowControl
 from calrun.errors import InputError, suggest
 from calrun.jobs.certificates import ReferenceCertificate
-from calrun.jobs.conversions import Mirror, Probe, Scale
+from calrun.jobs.conversions import Conversion, Mirror, Probe, Scale
 from calrun.jobs.fields import (
     Date,
     Flag,
     Formula,
     Inputs,
+    Level,
     Name,
     Size,
     Span,
@@ -27,12 +39,22 @@ from calrun.jobs.plans import MAX_POINTS, read_points
 from calrun.physics.gas import STANDARD_GRAVITY
 from calrun.schema import Count, Line, Number, Seconds, Table, in_unit
 from calrun.uncertainty import RULES, DataSheet
+from calrun.units import parse_amount
 
 MAX_UUCS = 128
+Pressure = Literal["gauge", "absolute"]
+PRESSURES: Mapping[Pressure, str] = {"gauge": "gauge-pressure", "absolute": "pressure"}
+"""The quantity of each kind of pressure."""
 
 Metres = Annotated[float, Field(ge=-100, le=100), in_unit("m")]
 Celsius = Annotated[float, Field(ge=-100, le=100), in_unit("°C")]
 Percent = Annotated[float, Field(ge=0, le=100), in_unit("%rh")]
+
+
+def refuse_misspelt(quantity: str) -> None:
+    """Any quantity may be measured, but one that is nearly a known one is a slip."""
+    if quantity not in UNITS and (close := get_close_matches(quantity.lower(), UNITS, 1, 0.8)):
+        raise InputError(f"there is no quantity {quantity!r}. Did you mean '{close[0]}'?")
 
 
 class Connection(Table):
@@ -66,18 +88,44 @@ class InstrumentTable(Table):
 
 
 class SensorTable(InstrumentTable):
+    """It may have one further key, which names a conversion."""
+
+    model_config = ConfigDict(extra="allow")
+
     resolution: Size | None = None
     full_scale: Size | None = None
+    measuring_range: Annotated[tuple[Level, Level], AfterValidator(rising)] | None = None
     height: Metres = 0.0
-    probe: Probe | None = None
-    scale: Scale | None = None
-    mirror: Mirror | None = None
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*super().known_keys(), *plugins.names("conversion")]
 
     @model_validator(mode="after")
-    def _one_conversion(self) -> Self:
-        if sum(part is not None for part in (self.probe, self.scale, self.mirror)) > 1:
-            raise InputError("give only one of probe, scale and mirror")
+    def _one_conversion(self, info: ValidationInfo) -> Self:
+        given = self.model_extra or {}
+        if len(given) > 1:
+            raise InputError(f"give only one of {' and '.join(given)}")
+        for key in given:
+            kind: Any = dict[str, plugins.load("conversion", key)]  # type: ignore[misc]
+            given |= TypeAdapter(kind).validate_python(given, context=info.context)
         return self
+
+    @property
+    def conversion(self) -> Conversion | None:
+        return next(iter((self.model_extra or {}).values()), None)
+
+    @property
+    def probe(self) -> Probe | None:
+        return self.conversion if isinstance(self.conversion, Probe) else None
+
+    @property
+    def scale(self) -> Scale | None:
+        return self.conversion if isinstance(self.conversion, Scale) else None
+
+    @property
+    def mirror(self) -> Mirror | None:
+        return self.conversion if isinstance(self.conversion, Mirror) else None
 
 
 class ReferenceTable(SensorTable):
@@ -126,6 +174,11 @@ class UucTable(SensorTable):
     construction: Literal["wire-wound", "film"] = "wire-wound"
     required_uncertainty: Span | None = None
     adjusted: Flag = False
+    display: Literal["dial", "digital"] | None = None
+    zeroed: Flag = False
+    """Whether its user sets it to zero before each use."""
+    position: Line = ""
+    reference_level: Line = ""
     inputs: Inputs = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -190,6 +243,8 @@ class RoomTable(InstrumentTable):
 
 class Head(Table):
     gas: Literal["air", "nitrogen"] = "air"
+    density: Annotated[float, Field(ge=300, le=20_000), in_unit("kg/m³")] | None = None
+    """Of a liquid, which then stands in for the gas."""
     gravity: Annotated[float, Field(ge=9.7, le=9.9), in_unit("m/s²")] = STANDARD_GRAVITY
     height_limit: Annotated[Metres, Field(ge=0)]
     """The most by which a difference of two heights may be wrong."""
@@ -223,7 +278,7 @@ class Function(Table):
     """One function and range of a multi-function instrument."""
 
     name: Name
-    quantity: Literal["dc-voltage", "ac-voltage", "dc-current", "ac-current", "resistance"]
+    quantity: Name
     range: Size
     frequency: Annotated[float, Field(gt=0), in_unit("Hz")] | None = None
     points: Annotated[tuple[float, ...], Field(min_length=1, max_length=MAX_POINTS)]
@@ -235,21 +290,24 @@ class Function(Table):
     @classmethod
     def _points_in_its_unit(cls, data: Any) -> Any:
         if isinstance(data, dict) and "points" in data:
-            unit = UNITS.get(str(data.get("quantity")))
+            size = data.get("range")
+            own = parse_amount(size).unit if isinstance(size, str) else ""
+            unit = UNITS.get(str(data.get("quantity")), own)
             return data | {"points": read_points(data["points"], unit) if unit else [0.0]}
         return data
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        refuse_misspelt(self.quantity)
         self.range.to(self.unit)
         self.resolution.to(self.unit)
-        if self.quantity.startswith("ac") != (self.frequency is not None):
+        if self.quantity.startswith("ac-") != (self.frequency is not None):
             raise InputError("an AC function needs a frequency, and no other may have one")
         return self
 
     @property
     def unit(self) -> str:
-        return UNITS[self.quantity]
+        return UNITS.get(self.quantity, self.range.unit)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -280,6 +338,10 @@ class JobTable(Table):
     scheme: Line
     unit: Unit | None = None
     operator: Line = ""
+    pressure: Pressure | None = None
+    medium: Line = ""
+    form: Literal["correction", "error"] | None = None
+    """How results are stated, if not as the scheme usually does."""
     model: Annotated[str, Field(max_length=2000)] | None = None
     customer: Customer = Customer()
     plan: _Raw = Field(default_factory=dict)

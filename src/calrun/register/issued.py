@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from calrun import plugins
 from calrun.analysis.comparison import AS_FOUND, AS_LEFT
 from calrun.bench.clock import day_of
 from calrun.errors import InputError
@@ -11,7 +12,7 @@ from calrun.register.tabulating import Json, Row, curve_of, table_of
 from calrun.store.journal import Journal
 from calrun.store.record import Run
 
-CONVERSIONS = ("probe", "scale", "mirror")
+CONVERSIONS = tuple(plugins.names("conversion"))
 _OF_THE_UUC = ("description", "manufacturer", "model", "serial", "resolution", "full_scale")
 
 

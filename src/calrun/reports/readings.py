@@ -22,7 +22,7 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
     roles = {instrument.name: instrument.role for instrument in job.instruments}
     mains = {instrument.name: instrument.quantity for instrument in job.instruments}
     # Of what comes with a main reading, the result rests only on a mirror's air temperature.
-    mirrors = {sensor.name for sensor in (job.reference, *job.uucs) if sensor.table.mirror}
+    mirrors = {sensor.name for sensor in (job.reference, *job.uucs) if sensor.conversion.either}
     for reading in run.readings():
         attempt, name = journal.attempts[reading.step], reading.instrument
         visit, role = attempt.visit, roles[name]

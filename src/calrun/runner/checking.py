@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from calrun.analysis.result import check_scheme, departures
+from calrun.analysis.result import check_scheme, check_visits
 from calrun.engine.outline import Outline, outline
 from calrun.engine.procedures import Planned, plan_job
 from calrun.jobs import Job
@@ -35,7 +35,12 @@ class Checked:
     @property
     def cautions(self) -> list[str]:
         """What is allowed, but will probably spoil the run."""
+        job = self.job
+        is_guessed = job.pressure == "absolute" and not job.heading.pressure
         return [
+            "The job is taken to be for absolute pressure, so its point 0 is a vacuum. If 0 is the "
+            'open air, add pressure = "gauge" at its top.'
+        ] * (is_guessed and any(visit.point == 0 for visit in self.outline.visits)) + [
             f"{name}: {worst:g} {each.unit} is far beyond its range, and may overload the meter."
             for name, each in self.job.functions.items()
             if abs(worst := max(each.points, key=abs)) > _OVERRANGE * each.range.to(each.unit)
@@ -55,10 +60,6 @@ def check_job(job: Job) -> Checked:
     """Raises `InputError` for anything that would stop the run or its analysis."""
     planned = plan_job(job)
     found = outline(planned)
-    if (problems := departures(job, found.visits)) and not job.override:
-        raise job.file.error(
-            ("reference", "certificates"),
-            f"{'; '.join(problems[:3])}. To run all the same, give the reason with --override",
-        )
+    check_visits(job, found.visits)
     check_scheme(job, found.visits)
     return Checked(job, planned, found)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from calrun.analysis.result import analyse, departures
+from calrun.analysis.result import analyse, check_visits
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job
 from calrun.jobs.loading import STANDARD
@@ -52,11 +52,7 @@ def reanalyse(
         job = _on_the_day(run, file.name, file.text, corrected.files, override or original.override)
         _refuse_another_meaning(original, job)
         visits = [attempt.visit for attempt in journal.measured.values() if attempt.visit]
-        if (problems := departures(job, visits)) and not job.override:
-            raise file.error(
-                ("reference", "certificates"),
-                f"{'; '.join(problems[:3])}. To go on all the same, give a reason with --override",
-            )
+        check_visits(job, visits)
         with file.blame():
             result = analyse(job, journal, run.readings())
         grounds = {

@@ -16,7 +16,8 @@ _SHARES = {"%": 1e-2, "‰": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
 _BASES = {
     "reading": r"reading|rdg|rd|output|setting|measured value|indication|m\.?v",
     "value": r"value",
-    "range": r"range|rng|full[ -]?scale|f\.?s\.?|span",
+    "range": r"range|rng|full[ -]?scale|f\.?s\.?",
+    "span": r"span",
 }
 _NUMBER = r"[0-9.,]+(?:[eE][+-]?[0-9]+)?"
 _SHARE = rf"(?P<number>{_NUMBER})\s*(?P<share>%|‰|ppm|ppb)"
@@ -64,7 +65,7 @@ class DataSheet:
     def needs(self) -> frozenset[str]:
         """What it depends on: any of "reading", "range", "digit" and "value"."""
         bases = {term.base for choice in self._choices for term in choice} - {"amount"}
-        return frozenset("reading" if base == "share" else base for base in bases)
+        return frozenset({"share": "reading", "span": "range"}.get(base, base) for base in bases)
 
     @property
     def is_share(self) -> bool:
@@ -79,12 +80,15 @@ class DataSheet:
         range: float | None = None,
         digit: float | None = None,
         value: float | None = None,
+        span: float | None = None,
     ) -> float:
         """The limit in `unit`, which the other arguments are in too.
 
-        "Of value" refers to `value` if there is one, and otherwise to the reading.
+        "Of value" refers to `value` if there is one, and otherwise to the reading. Likewise
+        "of span" refers to the range if no `span` is given.
         """
         known = {"reading": reading, "range": range, "digit": digit, "value": value or reading}
+        known["span"] = span or range
         limit = max(sum(self._size(t, unit, known) for t in choice) for choice in self._choices)
         if not math.isfinite(limit):
             raise InputError(f"{self.text!r} does not come to a finite number")

@@ -142,7 +142,7 @@ class InputSpec(Table):
                     else ("s", "pooled_s")
                 )
                 raise InputError(f"{key} goes with {' or '.join(names)}")
-        extra = sorted(given - {"budget", "input", "description", "difference"})
+        extra = sorted(given - {"budget", "input", "description", "difference", "scope"})
         if form == "budget" and extra:
             raise InputError(f"{extra[0]} does not go with budget, which gives the whole input")
         if not form and not given & {"uncorrected", "omitted"}:
@@ -224,13 +224,14 @@ class InputSpec(Table):
         reading: float | None = None,
         range: float | None = None,
         digit: float | None = None,
+        span: float | None = None,
     ) -> Input:
         """The Input in `unit`, which the arguments are in too. The table's own keys override them.
 
         A temperature is converted as a difference, unless the table says `difference = false`.
         """
         try:
-            found = _resolve(self, _Scale(unit, self.unit or unit, reading, range, digit))
+            found = _resolve(self, _Scale(unit, self.unit or unit, reading, range, digit, span))
         except InputError as error:
             raise InputError(f"input {name}: {str(error).removeprefix('input : ')}") from error
         return replace(found, name=name, description=self.description, unit=unit)
@@ -249,6 +250,7 @@ class _Scale:
     reading: float | None
     range: float | None
     digit: float | None
+    span: float | None
     value: float | None = None
 
     def number(self, written: float | str, *, difference: bool = True) -> float:
@@ -264,7 +266,12 @@ class _Scale:
         own = (self.value or None) if sheet.is_share else self.value  # EA-4/02 2.6: not of zero
         reading = own if self.reading is None else self.reading
         return sheet.at(
-            self.unit, reading=reading, range=self.range, digit=self.digit, value=self.value
+            self.unit,
+            reading=reading,
+            range=self.range,
+            digit=self.digit,
+            value=self.value,
+            span=self.span,
         )
 
 
@@ -276,7 +283,7 @@ def _resolve(spec: InputSpec, scale: _Scale) -> Input:
     if spec.reading is not None:  # 0.2 % of a reading of 50 °C is 0.1 K, so no offset
         scale = replace(scale, reading=scale.number(spec.reading))
     if spec.range is not None:
-        scale = replace(scale, range=scale.number(spec.range))
+        scale = replace(scale, range=scale.number(spec.range), span=None)
     if spec.digit is not None:
         scale = replace(scale, digit=scale.number(spec.digit))
 

@@ -81,11 +81,9 @@ class LiveRun:
         self._sweep = first.sample
         sample = [Reading(row.quantity, row.value, row.unit) for row in rows]
         with suppress(InputError):
+            value = job.value_of(self._sensors[name], sample, self._function)
             if name == job.reference.name:
-                value = job.reference_value(sample, self._function, anywhere=True)
                 self._trace.append((first.time, value))
-            else:
-                value = self._sensors[name].conversion.value(sample, job.unit_of(self._function))
             self._values[name] = value
             self._heard.add(name)
             if self._watch:

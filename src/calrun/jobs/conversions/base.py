@@ -1,0 +1,100 @@
+"""What a conversion is, and the one that converts nothing."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, Protocol
+
+from calrun.bench import UNITS, Options, Reading
+from calrun.bench.driver import AnyDriver
+from calrun.errors import InputError
+from calrun.schema import Table
+from calrun.uncertainty import Input
+from calrun.units import compatible, convert
+
+Sample = Sequence[Reading]
+"""What one `read` gave: the main reading, and any that came with it."""
+
+
+def temperature_in(sample: Sample) -> float | None:
+    """In °C, if the sample has one."""
+    found = (convert(r.value, r.unit, "°C") for r in sample if r.quantity == "temperature")
+    return next(found, None)
+
+
+class Wording(Protocol):
+    """A certificate's phrases and numbers, in the laboratory's language."""
+
+    def __call__(self, key: str, /, **values: object) -> str: ...
+
+    def amount(self, value: float, unit: str = "") -> str: ...
+
+    def digits(self, text: str) -> str: ...
+
+
+class Conversion(Table):
+    """A table in a sensor's own. It brings its checks, its terms and its sentence."""
+
+    further: ClassVar[tuple[str, ...]] = ()
+    """The quantities that must come with the main reading."""
+    either: ClassVar[frozenset[str]] = frozenset()
+    """Quantities of which any will do as the main reading."""
+
+    @abstractmethod
+    def value(self, sample: Sample, unit: str) -> float: ...
+
+    @abstractmethod
+    def slope(self, sample: Sample, unit: str) -> float:
+        """The change of the value for a unit change of the main reading."""
+
+    @abstractmethod
+    def sample_for(self, value: float, unit: str) -> Sample:
+        """What a perfect instrument would read at `value`."""
+
+    @property
+    def signal(self) -> str | None:
+        """The electrical quantity that it is read as, if a meter stands in between."""
+        return None
+
+    def ends(self, unit: str) -> tuple[float, float] | None:
+        """The sensor's measuring range, if the conversion tells it."""
+        return None
+
+    def check(self, driver: type[AnyDriver], options: Options, unit: str) -> None:
+        """Refuse an instrument whose readings it cannot turn into `unit`."""
+        raw = driver.main_unit(options)
+        if self.signal and not compatible(raw, UNITS[self.signal]):
+            raise InputError(
+                f"its {type(self).__name__.lower()} needs {self.signal}, "
+                f"but it reads {driver.main_quantity(options)} in {raw}"
+            )
+
+    def check_point(self, value: float, unit: str) -> None:
+        """Refuse a point at which it would give a wrong value."""
+
+    def terms(self, sample: Sample, unit: str) -> Iterable[tuple[Input, float]]:
+        """Influences of its own, each with the change of the value for a unit of it."""
+        return ()
+
+    def described(self, words: Wording, unit: str, *, of_item: bool) -> str:
+        """What a certificate says of it, as the item's conversion or as the reference's."""
+        return ""
+
+
+class Direct(Conversion):
+    """The instrument reads the quantity itself."""
+
+    def value(self, sample: Sample, unit: str) -> float:
+        return convert(sample[0].value, sample[0].unit, unit)
+
+    def slope(self, sample: Sample, unit: str) -> float:
+        return convert(1.0, sample[0].unit, unit, difference=True)
+
+    def sample_for(self, value: float, unit: str) -> Sample:
+        return [Reading("", value, unit)]
+
+    def check(self, driver: type[AnyDriver], options: Options, unit: str) -> None:
+        if not compatible(raw := driver.main_unit(options), unit):
+            raise InputError(
+                f"it gives {driver.main_quantity(options)} in {raw}, but the job's unit is {unit}. "
+                "Check the driver, or add its quantity, probe, scale or mirror"
+            )

@@ -1,0 +1,175 @@
+"""What is being measured: sensors, the estimates made from them, and what is compared with what."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.conversions import Conversion, Sample
+from calrun.jobs.fields import JobInput
+from calrun.jobs.instruments import Instrument
+from calrun.jobs.pressure import Column
+from calrun.jobs.tables import ErrorLimits, Function, UucTable
+from calrun.physics.platinum import class_range, class_tolerance
+from calrun.schema import Place
+from calrun.units import Amount, compatible, convert
+
+Limits = tuple[float | None, float | None]
+Values = Mapping[str, Sequence[float]]
+"""By sensor, its values in one measurement, in order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """One quantity of one instrument, during one function. Its values are in `unit`."""
+
+    name: str
+    instrument: Instrument[Any]
+    unit: str
+    function: Function | None = None
+    certificates: tuple[ReferenceCertificate, ...] = ()
+    """Those up to the day of the run, oldest first. The last is in force."""
+
+    @property
+    def conversion(self) -> Conversion:
+        return self.instrument.conversion
+
+    @property
+    def certificate(self) -> ReferenceCertificate | None:
+        return self.certificates[-1] if self.certificates else None
+
+    def value(self, sample: Sample, *, anywhere: bool = True) -> float:
+        """Converted, and corrected by the certificate in force. `anywhere` is beyond its table."""
+        if not self.certificates:
+            return self.conversion.value(sample, self.unit)
+        in_force = self.certificates[-1]
+        return in_force.corrected(self.conversion, sample, self.unit, anywhere=anywhere)
+
+    def size(self, size: float, unit: str | None, sample: Sample) -> float:
+        """A difference that is stated as one of the value or as one of the signal."""
+        if unit is None or compatible(unit, self.unit):
+            return convert(size, unit or self.unit, self.unit, difference=True)
+        slope = abs(self.conversion.slope(sample, self.unit))
+        return convert(size, unit, sample[0].unit, difference=True) * slope
+
+    def step(self, sample: Sample) -> float | None:
+        """Its resolution, if that is stated."""
+        size: Amount | None = self.instrument.table.resolution
+        if self.function and self.instrument.role == "uuc":
+            size = self.function.resolution
+        if size is None or (self.function and not compatible(size.unit, self.unit)):
+            return None
+        return self.size(size.value, size.unit, sample)
+
+    @cached_property
+    def measuring_range(self) -> tuple[float, float] | None:
+        if self.function:
+            return None
+        stated: tuple[float, float] | None = self.instrument.table.measuring_range
+        return stated or self.conversion.ends(self.unit)
+
+    @cached_property
+    def sizes(self) -> dict[str, float | None]:
+        """What a data sheet's "of range", "of span" and "digits" mean for it."""
+        table, function, ends = self.instrument.table, self.function, self.measuring_range
+        stated = (
+            (function.range, function.resolution)
+            if function
+            else (table.full_scale, table.resolution)
+        )
+        full, digit = (
+            size.to(self.unit, difference=True)
+            if size and compatible(size.unit, self.unit)
+            else None
+            for size in stated
+        )
+        span = ends[1] - ends[0] if ends else None
+        if full is None and ends and 0 in ends:
+            full = span
+        return {"range": full, "digit": digit, "span": span}
+
+
+class Estimate(Protocol):
+    """A value of the quantity: read from a sensor, the mean of several, stated, or computed."""
+
+    @property
+    def sensors(self) -> Sequence[Sensor]: ...
+
+    def at(self, values: Values, point: float) -> Sequence[float]:
+        """One for each sweep of a measurement at `point`."""
+
+
+@dataclass(frozen=True)
+class Read:
+    sensor: Sensor
+
+    @property
+    def sensors(self) -> Sequence[Sensor]:
+        return (self.sensor,)
+
+    def at(self, values: Values, point: float) -> Sequence[float]:
+        return values[self.sensor.name]
+
+
+@dataclass(frozen=True)
+class StatedInput:
+    spec: JobInput
+    place: Place
+    of_item: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Measurand:
+    """One quantity of one item: what is compared with what, and what the answer is held to."""
+
+    item: Instrument[UucTable]
+    unit: str
+    reference: Estimate
+    indication: Estimate
+    inputs: Mapping[str, StatedInput]
+    """The job's `[inputs]`, then its function's, then the item's own."""
+    function: Function | None = None
+    column: Column | None = None
+    """What stands between the reference and the item, where their heights matter."""
+
+    def is_in(self, values: Mapping[str, object]) -> bool:
+        """Whether a measurement has all that it takes."""
+        return all(s.name in values for s in (*self.reference.sensors, *self.indication.sensors))
+
+    def head(self, reference: float, room_temperature: float | None = None) -> float:
+        """What is added to the reference's value to carry it to the item's height."""
+        if self.column is None:
+            return 0.0
+        above: float = self.reference.sensors[0].instrument.table.height - self.item.table.height
+        return above * self.column.per_metre(reference, room_temperature) if above else 0.0
+
+    def correction(self, means: Mapping[str, float], point: float, room: float | None) -> float:
+        values = {name: (mean,) for name, mean in means.items()}
+        (reference,), (indication,) = (
+            e.at(values, point) for e in (self.reference, self.indication)
+        )
+        return reference + self.head(reference, room) - indication
+
+    def error_limits(self, value: float) -> Limits | None:
+        """The tolerance of the error (indication − reference) at `value`, if there is one."""
+        unit, table = self.unit, self.item.table
+        if table.tolerance_class:
+            celsius = convert(value, unit, "°C")
+            low, high = class_range(table.tolerance_class, table.construction)
+            if not low <= celsius <= high:
+                return None
+            kelvin = class_tolerance(table.tolerance_class, celsius)
+            limit = convert(kelvin, "K", unit, difference=True)
+            return -limit, limit
+        tolerance = table.tolerance or (self.function.tolerance if self.function else None)
+        if tolerance is None:
+            return None
+        if isinstance(tolerance, ErrorLimits):
+            lower, upper = (
+                x.to(unit, difference=True) if x else None
+                for x in (tolerance.lower, tolerance.upper)
+            )
+            return lower, upper
+        limit = tolerance.at(unit, reading=value, **self.indication.sensors[0].sizes)
+        return -limit, limit
