@@ -51,6 +51,10 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
     framing = Framing(reply_end=ANY_LINE_END, noise="\x11\x13")
 
     _sends_headers = True
+    reading_replies = (
+        (r"SENS\d?:PRES\?", r"(\S+ )?{pressure}$"),
+        (r"SENS\d?:PRES\?", r"(\S+ )?{gauge-pressure}$"),
+    )
 
     def identify(self) -> Identity:
         identity = super().identify()

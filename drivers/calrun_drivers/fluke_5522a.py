@@ -73,6 +73,7 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
 
     _in_control = False
     """Whether the present output is one that `set` built up from a reset."""
+    reading_replies = ((r"^OUT\?", "{value},"),)
 
     @classmethod
     def check_set_point(cls, options: CalibratorOptions, value: float) -> None:

@@ -68,6 +68,10 @@ class Fluke1529(_Readout[Options1529]):
     )
     identity = "(?:HART|FLUKE)[^,]*,(1529)[^,]*"
     options_table = Options1529
+    reading_replies = (
+        (r"^FETC\?", "[01], ?{.channel},{value} *, *(C|O)"),
+        (r"^FETC\?", "[01], ?{.channel},{value} *, *KO", "kΩ"),
+    )
 
     def ask(self, query: str, pattern: str = r"\w+", timeout: float | None = None) -> str:
         # It may be set to print every reading, perhaps for a logger that the user relies on.
@@ -110,6 +114,10 @@ class Fluke1594A(_Readout[Options1594A]):
     identity = "(?:FLUKE|HART)[^,]*, *(159[45]A?)[^,]*"
     options_table = Options1594A
     clear_errors = "*CLS"
+    reading_replies = (
+        (r"^FETC\?", "{value},(C|O)[A-Z]*,0?{.channel},"),
+        (r"^FETC\?", "{value},KO[A-Z]*,0?{.channel},", "kΩ"),
+    )
 
     def save(self) -> dict[str, str]:
         self.drain()

@@ -1,13 +1,14 @@
 """Any SCPI or line-based sensor or source, described in the job file alone."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from calrun.bench import Framing, Identity, InvalidReading, Options, Reading, Source
+from calrun.bench.decoding import Exchange
 from calrun.bench.driver import quantity_in
 from calrun.errors import InputError
 from calrun.jobs.fields import Unit
@@ -101,6 +102,16 @@ class Generic(Source[GenericOptions]):
     def check_set_point(cls, options: GenericOptions, value: float) -> None:
         if not (options.set and options.safe):
             raise InputError("a generic source needs its `set` and its `safe` commands")
+
+    @classmethod
+    def decode(cls, options: GenericOptions, exchange: Exchange) -> Iterator[Reading]:
+        if options.read and exchange.command.decode("latin-1").strip() != options.read.strip():
+            return
+        pattern = re.compile(_expression(options.reply), re.IGNORECASE | re.ASCII)
+        as_sent = re.split(r"[\r\n]", exchange.reply.decode("latin-1"))
+        for match in filter(None, map(pattern.fullmatch, (*as_sent, *exchange.lines()))):
+            if abs(value := float(match[1].replace(" ", ""))) < _OVERLOAD:
+                yield Reading(cls.main_quantity(options), value, options.unit)
 
     def take_link(self) -> None:
         options = self.options

@@ -18,6 +18,7 @@ class HartDriver(Driver[OptionsT]):
     line = SerialLine(2400)
     # A cut reply lacks its unit, and a headless one its label, so a lone CR is a safe end.
     framing = Framing(command_end="\r", reply_end=r"\r\n?")
+    reading_replies = (("^t$", "t:{value}"),)
 
     @property
     def unit_letter(self) -> str:

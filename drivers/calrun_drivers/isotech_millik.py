@@ -77,6 +77,7 @@ class MilliK(Driver[MilliKOptions]):
     framing = Framing(command_end="\r", reply_end=r"\r")
     _is_scientific = True
     """Until a reading shows otherwise: one digit before the point, and an exponent."""
+    reading_replies = ((r"CHANNEL {.channel};.*READ\?", "{value}$"),)
 
     def identify(self) -> Identity:
         match = self.link.synchronise("*IDN?", rf"{_MAKER},milliK,([^,]*),(.*)$")

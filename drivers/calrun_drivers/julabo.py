@@ -44,6 +44,7 @@ class Julabo(Source[JulaboOptions]):
     line = SerialLine(4800, "7E1", "rtscts")
     framing = Framing(command_end="\r", reply_end=r"\r?\n", noise="\x11\x13")
     _started = False
+    reading_replies = (("^in_pv_00", "{value}$"),)
 
     def identify(self) -> Identity:
         self.link.pause(_AFTER_COMMAND)

@@ -54,6 +54,7 @@ class Keithley2000(Multimeter[Options2000]):
     device_clear = b"\x03"
     # Free running comes last: a count above 1 is refused while it is on.
     shared_settings = (*Multimeter.shared_settings, "FORM:ELEM", "INIT:CONT")
+    reading_replies = ((r"^READ\?", "{value}[^,]*, ?0*{.channel}(INTCHAN)?$"),)
 
     def save(self) -> dict[str, str]:
         found = super().save()

@@ -44,6 +44,7 @@ class Keysight34970A(Multimeter[ScannerOptions]):
         "TRIG:COUN",
         *(f"FORM:READ:{field}" for field in ("UNIT", "TIME", "CHAN", "ALAR")),
     )
+    reading_replies = ((r"^READ\?", "{value} [^,]*,{.channel}$"),)
 
     @property
     def _list(self) -> str:

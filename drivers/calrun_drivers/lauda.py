@@ -25,6 +25,7 @@ class Lauda(Source[Options]):
     framing = Framing(command_end="\r")
     _query = "IN_PV_00"
     _started = False
+    reading_replies = (("^IN_PV_[01]0", "{value}$"),)
 
     def identify(self) -> Identity:
         model = " ".join(self.link.synchronise("TYPE", _TYPE)[1].split())

@@ -30,6 +30,7 @@ class Manual(Source[ManualOptions]):
     framing = FRAMING
     default_address = OPERATOR
     needs_operator = True
+    reading_replies = (('"action": "read"', "={value}$"),)
 
     @classmethod
     def main_quantity(cls, options: ManualOptions) -> str:

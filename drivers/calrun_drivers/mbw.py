@@ -49,6 +49,11 @@ class Mbw473(Driver[MirrorOptions]):
     quantities = ("dew-point", "frost-point")
     options_table = MirrorOptions
     framing = Framing(command_end="\r")
+    reading_replies = (
+        (r"^DP\?", "{dew-point}$"),
+        (r"^FP\?", "{frost-point}$"),
+        (r"^Tx\?", "{temperature}$"),
+    )
 
     def __init__(self, link: Link, options: MirrorOptions) -> None:
         super().__init__(link, options)

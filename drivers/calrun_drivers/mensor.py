@@ -44,6 +44,10 @@ class Cpc6000(Source[MensorOptions]):
     # The operator can choose the terminator. A cut number lacks its exponent, so this is safe.
     framing = Framing(command_end="\r\n", reply_end=r"\r\n|\r|\n")
     _no_errors = "NO ERRORS"
+    reading_replies = (
+        (r"^{.channel}\?", r"E?{pressure}$"),
+        (r"^{.channel}\?", r"E?{gauge-pressure}$"),
+    )
 
     def __init__(self, link: Link, options: MensorOptions) -> None:
         super().__init__(link, options)

@@ -55,6 +55,7 @@ class Multimeter(ScpiDriver[MeterOptionsT]):
     device_clear = b"\x03\n"  # the line end, in case it takes the first byte for text
     shared_settings: ClassVar[tuple[str, ...]] = ("TRIG:SOUR", "TRIG:COUN", "SAMP:COUN")
     """What `CONF` or `set_up` changes besides a function's range and integration time."""
+    reading_replies = ((r"^READ\?", "{value}"),)
 
     def __init__(self, link: Link, options: MeterOptionsT) -> None:
         super().__init__(link, options)

@@ -37,6 +37,7 @@ class Digiquartz(Driver[DigiquartzOptions]):
     quantities = ("pressure",)
     options_table = DigiquartzOptions
     framing = Framing(command_end="\r\n")
+    reading_replies = ((r"P3$", r"\*00\d\d[ _]*{value}"),)
 
     def __init__(self, link: Link, options: DigiquartzOptions) -> None:
         super().__init__(link, options)

@@ -46,6 +46,11 @@ class HygroClip2(Driver[HygroClipOptions]):
     options_table = HygroClipOptions
     line = SerialLine(19200)
     framing = Framing(command_end="\r", reply_end=r"\r")
+    reading_replies = (
+        ("RDD", r"[^;]*;{humidity} *;%rh"),
+        ("RDD", r"([^;]*;){5}{temperature} *;°C"),
+        ("RDD", r"([^;]*;){5}{temperature} *;°F", "°F"),
+    )
 
     def __init__(self, link: Link, options: HygroClipOptions) -> None:
         super().__init__(link, options)

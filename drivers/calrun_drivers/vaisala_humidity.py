@@ -24,6 +24,11 @@ class _Hygrometer(Vaisala[HumidityOptions]):
     quantities = QUANTITIES
     options_table = HumidityOptions
     _version_query = "VERS"
+    reading_replies = (
+        ("^SEND", r"(A *\d+ )?RH={humidity}"),
+        ("^SEND", r".* T={temperature} *'C"),
+        ("^SEND", r".* T={temperature} *'F", "°F"),
+    )
 
     @property
     def fields(self) -> str:

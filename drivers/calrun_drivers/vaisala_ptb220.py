@@ -24,6 +24,7 @@ class Ptb220(Vaisala[VaisalaOptions]):
     model = "PTB220"
     checksummed = False  # with an address as well, the format would be too long for the unit
     needed_settings = MappingProxyType({UNIT: "hPa", "Echo": "OFF"})
+    reading_replies = (("^SEND", r"(A *\d+ )?P={value}"),)
 
     @property
     def fields(self) -> str:

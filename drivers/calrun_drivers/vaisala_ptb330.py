@@ -24,6 +24,7 @@ class Ptb330(Vaisala[VaisalaOptions]):
     model = "PTB330"
     format_query = "FORM ?"
     needed_settings = MappingProxyType({UNIT: "hPa"})
+    reading_replies = (("^SEND", r"(A *\d+ )?P={value}"),)
 
     @property
     def fields(self) -> str:

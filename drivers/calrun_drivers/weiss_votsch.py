@@ -68,6 +68,7 @@ class Chamber(Source[ChamberOptions]):
     _state = _State((0.0,) * 7, "0" * 32)
     _wanted: _State | None = None
     _last_frame: float | None = None
+    reading_replies = (("I$", r"\S+ {temperature}"), ("I$", r"(\S+ ){3}{humidity}"))
 
     @classmethod
     def check_set_point(cls, options: ChamberOptions, value: float) -> None:

@@ -1,18 +1,19 @@
 """What a driver is: a translator between one instrument's wire protocol and these few calls."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import lru_cache
 from math import isfinite
 from typing import Any, ClassVar, Generic, TypeVar
 
+from calrun.bench.decoding import Exchange, ReadingReply, numbers_in, values_in
 from calrun.bench.errors import InvalidReading
 from calrun.bench.link import Framing, Link
 from calrun.bench.transport import SerialLine
 from calrun.schema import Line, Table
-from calrun.units import compatible
+from calrun.units import compatible, convert
 
 UNITS: Mapping[str, str] = {
     "pressure": "hPa",
@@ -90,6 +91,10 @@ class Driver(ABC, Generic[OptionsT]):
     framing: ClassVar[Framing] = Framing()
     default_address: ClassVar[str | None] = None
     needs_operator: ClassVar[bool] = False
+    revision: ClassVar[int] = 1
+    """Raised in a release whose driver sends other bytes, or takes the same replies otherwise."""
+    reading_replies: ClassVar[Sequence[ReadingReply]] = ()
+    """Where readings stand in the replies, for this revision and every earlier one."""
 
     def __init__(self, link: Link, options: OptionsT) -> None:
         self.link = link
@@ -112,6 +117,20 @@ class Driver(ABC, Generic[OptionsT]):
     def main_unit(cls, options: OptionsT) -> str:
         """The unit of the main reading, and of set points."""
         return UNITS[cls.main_quantity(options)]
+
+    @classmethod
+    def decode(cls, options: OptionsT, exchange: Exchange) -> Iterable[Reading]:
+        """Every reading that a recorded exchange may have given, under any revision so far.
+
+        A driver whose replies are binary, or do not fit `reading_replies`, overrides this.
+        """
+        main = cls.main_quantity(options)
+        for named, value, unit in values_in(exchange, cls.reading_replies, options):
+            usual = UNITS[named] if named and named != main else cls.main_unit(options)
+            if isfinite(value) and (not unit or compatible(unit, usual)):
+                yield Reading(named or main, convert(value, unit, usual) if unit else value, usual)
+        if not cls.reading_replies:
+            yield from _any_number(cls, options, exchange)
 
     @property
     def quantity(self) -> str:
@@ -168,3 +187,15 @@ class Source(Driver[OptionsT]):
 
 
 AnyDriver = Driver[Any]
+
+_OTHER_UNITS = ("Pa", "kPa", "MPa", "bar", "psi", "mmHg", "inHg", "K", "°F", "mV", "mA", "kΩ")
+
+
+def _any_number(driver: type[AnyDriver], options: Options, exchange: Exchange) -> Iterator[Reading]:
+    """For a driver that does not say where its readings stand: any number, in any common unit."""
+    units = {quantity: UNITS[quantity] for quantity in driver.quantities if quantity in UNITS}
+    units[driver.main_quantity(options)] = driver.main_unit(options)
+    for value in (number for number in numbers_in(exchange) if abs(number) < 1e100):
+        for quantity, usual in units.items():
+            for unit in (usual, *(other for other in _OTHER_UNITS if compatible(other, usual))):
+                yield Reading(quantity, convert(value, unit, usual), usual)

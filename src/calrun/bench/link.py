@@ -18,6 +18,8 @@ from calrun.bench.transport import Transport
 
 WireKind = Literal["open", "write", "read", "silence", "down"]
 MAX_REPLY_BYTES = 65536
+LINK_REVISION = 1
+"""Raised in a release whose link sends, waits for or accepts anything else than the last one's."""
 
 
 class WireEvent(NamedTuple):

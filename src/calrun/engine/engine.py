@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TypeVar
 
-from calrun import __version__
 from calrun.bench import NotReady
 from calrun.bench.access import Bench
 from calrun.bench.operator import Interrupted, Prompt
@@ -15,6 +14,7 @@ from calrun.engine.control import Control, Halt, Request
 from calrun.engine.outline import check_step, outline
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
+from calrun.engine.revisions import made_with
 from calrun.engine.sampling import Sampler
 from calrun.engine.set_point import Position, SetPointControl
 from calrun.engine.shutdown import shut_down
@@ -104,7 +104,7 @@ class Engine:
         station.recorder.entry(
             self._sampler.guards.started,
             "session",
-            {"software": __version__, "outline": outline(self._planned).to_json()},
+            made_with(self._job) | {"outline": outline(self._planned).to_json()},
         )
         if done:
             station.event("resumed", "The run goes on from its journal")

@@ -1,4 +1,4 @@
-"""Replay: the recorded bytes go through today's drivers, engine and analysis, and must agree."""
+"""The identical replay: today's drivers and engine, given the recorded bytes, must do the same."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,51 +6,21 @@ from itertools import dropwhile, takewhile
 from typing import Any
 
 from calrun import plugins
-from calrun.analysis.comparison import Json
-from calrun.analysis.result import analyse
 from calrun.bench.clock import SimulatedClock, iso_time
 from calrun.engine.control import Control, Halt, Request
 from calrun.engine.engine import Engine
-from calrun.engine.procedures import Planned, plan_job
-from calrun.errors import CalrunError
-from calrun.runner.reanalysis import job_of_analysis
-from calrun.runner.results import job_of, result_of
+from calrun.engine.procedures import Planned
 from calrun.store.chain import rows_of
 from calrun.store.journal import Journal
 from calrun.store.record import Entry, Row, Run, StoredReading, WireRow
 from calrun.store.recorder import Observer, Recorder
-
-_ROUNDING = 1e-9
-"""Figures are compared to this share, since libraries may round their last digits differently."""
-
-
-class Diverged(CalrunError):
-    """The replay did something else than the recording."""
 
 
 class _Difference(Halt):
     pass
 
 
-def replay_run(run: Run, *, speed: float | None = None, observer: Observer | None = None) -> Json:
-    """The result, worked out afresh. `observer` is told of each recorded row as it is matched."""
-    entries = run.entries
-    starts = [entry for entry in entries if entry.kind == "session"]
-    for start, following in zip(starts, [*starts[1:], None], strict=False):
-        own = [
-            e for e in entries if start.seq <= e.seq < (following.seq if following else math.inf)
-        ]
-        _Session(run, own, following, observer).replay(plan_job(job_of(run)), speed)
-    journal, analysis = Journal(entries), None
-    for number, entry in enumerate(journal.results, start=1):
-        then, now = entry.data, analyse(job_of_analysis(run, number), journal, run.readings())
-        if difference := _first_difference(then["results"], now["results"], "results"):
-            raise Diverged(f"the readings are the same, but the figures differ: {difference}.")
-        analysis = then | now
-    return result_of(run, analysis=analysis)
-
-
-class _Session(Control):
+class SessionReplay(Control):
     """One process's part of the run. It also stands in for whoever sent requests then."""
 
     def __init__(
@@ -84,7 +54,7 @@ class _Session(Control):
         if not self._requests_at:
             raise Halt
 
-    def replay(self, planned: Planned, speed: float | None) -> None:
+    def first_difference(self, planned: Planned, speed: float | None) -> str | None:
         journal = Journal(entry for entry in self._run.entries if entry.seq < self._start.seq)
         recorder = Recorder(self._compare, self._start.seq - 1, b"")
         recorder.observers.append(journal.add)
@@ -94,11 +64,11 @@ class _Session(Control):
             try:
                 action()
             except _Difference as difference:
-                raise Diverged(str(difference)) from None
+                return str(difference)
             except Halt:
                 continue
-        if (left := next(self._expected, None)) is not None:
-            raise Diverged(_at(left, "the replay has ended"))
+        left = next(self._expected, None)
+        return left and _at(left, "the replay has ended")
 
     def _differ(self, doing: str, row: WireRow | None) -> Halt:
         if row is not None:
@@ -148,26 +118,3 @@ def _at(recorded: Row, instead: str) -> str:
         f"the replay differs at row {recorded.seq} ({iso_time(recorded.time)}): "
         f"the recording has {_shown(recorded)}, but {instead}."
     )
-
-
-def _first_difference(then: Any, now: Any, path: str) -> str | None:
-    """Of the numbers and verdicts that were stored. Keys added since are no difference."""
-    if isinstance(then, dict) and isinstance(now, dict):
-        pairs = [
-            (value, now.get(key), f"{path}.{key}")
-            for key, value in then.items()
-            if key != "warnings"
-        ]
-    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
-        pairs = [(a, b, f"{path}[{i}]") for i, (a, b) in enumerate(zip(then, now, strict=True))]
-    elif isinstance(then, str) and not path.endswith("verdict"):
-        return None
-    else:
-        are_numbers = isinstance(then, float | int) and isinstance(now, float | int)
-        same = (
-            math.isclose(then, now, rel_tol=_ROUNDING, abs_tol=1e-24)
-            if are_numbers
-            else then == now
-        )
-        return None if same else f"{path} was {str(then)[:80]} and is now {str(now)[:80]}"
-    return next(filter(None, (_first_difference(*pair) for pair in pairs)), None)
