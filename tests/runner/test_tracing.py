@@ -65,7 +65,7 @@ def test_a_released_reading_traces_and_an_altered_one_does_not(released, name):
     for place in firsts.values():
         row = rows[place]
         # 0, 1 and 10 stand in many replies that are no reading.
-        values = {row.value * (1 + 1e-9) + 1e-9, -row.value, row.value * 10, 0.0, 1.0, 10.0}
+        values = {row.value + 1e-8, -row.value, row.value * 10, 0.0, 1.0, 10.0}
         altered = [row._replace(value=value) for value in values - {row.value}]
         for each in (*altered, row._replace(unit="K"), row._replace(quantity="other")):
             assert f"row {row.seq} " in tracer.first_untraced([*rows[:place], each]), each
