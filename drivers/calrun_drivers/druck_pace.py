@@ -48,7 +48,7 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
     error_query = ":SYST:ERR?"
     quantities = ("pressure",)
     options_table = PaceOptions
-    framing = Framing(reply_end=ANY_LINE_END, noise="\x11\x13")
+    framing = Framing(reply_end=ANY_LINE_END)
 
     _sends_headers = True
     reading_replies = (

@@ -69,7 +69,7 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
     quantities = tuple(FUNCTIONS)
     options_table = CalibratorOptions
     line = SerialLine(9600, "8N1", "xonxoff")
-    framing = Framing(command_end="\r\n", reply_end=ANY_LINE_END, noise="\x11\x13")
+    framing = Framing(command_end="\r\n", reply_end=ANY_LINE_END)
 
     _in_control = False
     """Whether the present output is one that `set` built up from a reset."""

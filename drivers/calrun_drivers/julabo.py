@@ -42,7 +42,7 @@ class Julabo(Source[JulaboOptions]):
     quantities = ("temperature",)
     options_table = JulaboOptions
     line = SerialLine(4800, "7E1", "rtscts")
-    framing = Framing(command_end="\r", reply_end=r"\r?\n", noise="\x11\x13")
+    framing = Framing(command_end="\r", reply_end=r"\r?\n")
     _started = False
     reading_replies = (("^in_pv_00", "{value}$"),)
 
@@ -142,7 +142,7 @@ class Julabo(Source[JulaboOptions]):
         for _ in range(2):
             self.link.pause(_AFTER_REPLY)
             self.link.send(query)
-            heard = self.link.discard(quiet=0.5).strip(" \r\n" + self.framing.noise)
+            heard = self.link.discard(quiet=0.5).strip()
             if heard and not re.match(r"-0[89] ", heard):
                 return heard
             # This takes the error off its status. If there is none, the query was lost.

@@ -106,6 +106,7 @@ class Keithley2000(Multimeter[Options2000]):
 
 class Keithley2700(Keithley2000):
     description = "Keithley 2700 multimeter and scanner"
+    clear_on_open = False
     evidence = (
         "Manual excerpts, two other drivers and logged replies. "
         "The list of cards, the way to end a scan and some queries of settings are recalled."

@@ -38,7 +38,8 @@ class Keysight34970A(Multimeter[ScannerOptions]):
     identity = "(?:HEWLETT-PACKARD|(?:Agilent|Keysight) Technologies),(3497[02]A)"
     options_table = ScannerOptions
     line = SerialLine(57600, "8N1", "xonxoff")
-    framing = Framing(reply_end=r"\r?\n", noise="\x11\x13")
+    clear_on_open = False
+    framing = Framing(reply_end=r"\r?\n")
     shared_settings = (
         "TRIG:SOUR",
         "TRIG:COUN",

@@ -10,10 +10,17 @@ from calrun.bench.transport import Transport
 from calrun.jobs import Job
 from calrun_simulators.benches.sensors import BenchChannel
 from calrun_simulators.benches.world import World
-from calrun_simulators.faults import OF_THE_BENCH, OF_THE_SENSOR, Line, parse_fault, random_faults
+from calrun_simulators.faults import (
+    OF_THE_BENCH,
+    OF_THE_SENSOR,
+    Line,
+    parse_fault,
+    random_faults,
+    with_dirt,
+)
 from calrun_simulators.instruments.operator import Operator
 from calrun_simulators.simulator import Simulator
-from calrun_simulators.wiring import DirectTransport, LoopbackTransport
+from calrun_simulators.wiring import Device, DirectTransport, LoopbackTransport
 
 _WARM_ROOM = 8.0
 
@@ -54,7 +61,12 @@ class SimulatedBench:
         }
 
     def transport(self, address: Address) -> Transport:
-        return self._transport(self.lines[address.name], self.clock)
+        return self._transport(self.device(address.name), self.clock)
+
+    def device(self, address: str) -> Device:
+        """What the host sees at `address`."""
+        here = [i.name for i in self.job.instruments if i.address.name == address]
+        return with_dirt(self.lines[address], [f for f in self.faults if f.instrument in here])
 
     def true_correction(self, uuc: str, point: float, series: str = "") -> float:
         return self.world.true_correction(uuc, point, series)

@@ -10,7 +10,9 @@ from random import Random
 from calrun.bench import LinkDown
 from calrun.errors import InputError, suggest
 from calrun.schema import amount_in
+from calrun_simulators.dirt import DIRT, DirtyLine
 from calrun_simulators.simulator import Simulator
+from calrun_simulators.wiring import Device
 
 KINDS = {
     # Each with how long it lasts unless told. Those with 0 happen once.
@@ -27,7 +29,7 @@ KINDS = {
     "freeze": math.inf,
     "unsettled": math.inf,
     "warm-room": 1200.0,
-}
+} | dict.fromkeys(DIRT, math.inf)
 OF_THE_BENCH = ("unsettled", "warm-room")
 OF_THE_SENSOR = ("overload", "freeze")
 _OF_A_REPLY = ("late", "cut", "garble", "flip")
@@ -88,6 +90,13 @@ _PASSING = (
     "overload",
     "warm-room",
 )
+
+
+def with_dirt(line: Device, faults: Sequence[Fault]) -> Device:
+    """`line` behind the dirt among `faults`, if there is any."""
+    if dirt := [fault for fault in faults if fault.kind in DIRT]:
+        return DirtyLine(line, lambda now: {fault.kind for fault in dirt if fault.is_on(now)})
+    return line
 
 
 class Line:

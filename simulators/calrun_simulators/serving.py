@@ -11,7 +11,7 @@ from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.store.record import Run
 from calrun_simulators.channel import Channel
-from calrun_simulators.faults import OF_THE_BENCH, Fault, Line, parse_fault
+from calrun_simulators.faults import OF_THE_BENCH, Fault, Line, parse_fault, with_dirt
 from calrun_simulators.playback import recorded_instruments
 from calrun_simulators.server import PtyPort, Server, SocketPort
 from calrun_simulators.wiring import Device
@@ -60,7 +60,8 @@ def serve(
 def _bench(job: Job, faults: Sequence[str], seed: int) -> dict[str, Device]:
     from calrun_simulators.bench import SimulatedBench
 
-    return _by_instruments(job, SimulatedBench(job, SimulatedClock(0.0), seed, faults=faults).lines)
+    bench = SimulatedBench(job, SimulatedClock(0.0), seed, faults=faults)
+    return _by_instruments(job, {address: bench.device(address) for address in bench.lines})
 
 
 def _by_instruments(job: Job, at: Mapping[str, Device]) -> dict[str, Device]:
@@ -81,7 +82,7 @@ class _LoneChannel(Channel):
         return super().sense(quantity, now, excitation=excitation)
 
 
-def _instrument(name: str, settings: Mapping[str, Any], faults: Sequence[str]) -> Line:
+def _instrument(name: str, settings: Mapping[str, Any], faults: Sequence[str]) -> Device:
     kind = plugins.load("simulator", name)
     if name == "manual":
         raise InputError("manual is the operator, who has no wire to serve.")
@@ -106,4 +107,5 @@ def _instrument(name: str, settings: Mapping[str, Any], faults: Sequence[str]) -
     for fault in channel.faults:
         if fault.kind in (*OF_THE_BENCH, "freeze"):
             raise InputError(f"the fault {fault.kind} needs a whole bench. Give a job file.")
-    return Line(lambda serial: [kind([channel], serial, variant)], channel.faults)
+    line = Line(lambda serial: [kind([channel], serial, variant)], channel.faults)
+    return with_dirt(line, channel.faults)

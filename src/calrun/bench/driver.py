@@ -89,6 +89,8 @@ class Driver(ABC, Generic[OptionsT]):
     options_table: ClassVar[type[Options]] = Options
     line: ClassVar[SerialLine] = SerialLine()
     framing: ClassVar[Framing] = Framing()
+    clear_on_open: ClassVar[bool] = True
+    """False for a bus instrument that may be logging by itself, which a device clear would end."""
     default_address: ClassVar[str | None] = None
     needs_operator: ClassVar[bool] = False
     revision: ClassVar[int] = 1

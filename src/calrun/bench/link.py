@@ -13,13 +13,20 @@ from functools import lru_cache
 from typing import Literal, NamedTuple, NoReturn
 
 from calrun.bench.clock import Clock
+from calrun.bench.dirt import DAMAGE, Dirt
 from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
-from calrun.bench.transport import Transport
+from calrun.bench.transport import Bus, Transport
 
 WireKind = Literal["open", "write", "read", "silence", "down"]
 MAX_REPLY_BYTES = 65536
-LINK_REVISION = 1
+LINK_REVISION = 2
 """Raised in a release whose link sends, waits for or accepts anything else than the last one's."""
+_ANY_END = r"\r\n|\r|\n"
+_END_SILENCE = 0.25
+# So many bytes in so many seconds are more than 115200 baud carries: they were waiting.
+_BACKLOG_BYTES, _BACKLOG_GLANCE = 1024, 0.05
+_BACKLOG_GAP = 0.25
+_LONGEST_BACKLOG = 2_000_000
 
 
 class WireEvent(NamedTuple):
@@ -37,12 +44,15 @@ class Framing:
 
     command_end: str = "\n"
     reply_end: str = r"\r\n"
-    """A regular expression. The stricter it is, the less a garbled byte can shorten a number."""
+    """A regular expression. The stricter it is, the less a garbled byte can shorten a number.
+
+    The link notices by itself an instrument that is set to another terminator.
+    """
     timeout: float = 3.0
     prompt: str = ""
     """Characters that may stand before a reply and mean nothing."""
     noise: str = ""
-    """Characters that may stand anywhere and mean nothing, such as XON and XOFF."""
+    """Characters that may stand anywhere and mean nothing, such as a bell."""
     encoding: str = "latin-1"
 
 
@@ -66,6 +76,8 @@ class Link:
         self._buffer = b""
         self._command = ""
         self._echoes: deque[str] = deque(maxlen=8)
+        self._dirt = Dirt()
+        self._has_own_end = self._takes_any_end = False
 
     def open(self) -> None:
         self.close()
@@ -81,6 +93,7 @@ class Link:
         self.is_open = False
         self.spoiled = True
         self._buffer = b""
+        self._dirt = Dirt()
 
     def send(self, command: str) -> None:
         """Send one command. Works on a spoiled link too, so that a source can be made safe."""
@@ -97,6 +110,7 @@ class Link:
         except LinkDown as error:
             self._go_down(error)
         self._log("write", data)
+        self._dirt.note_sent(data)
 
     def ask(
         self, command: str, pattern: str, *, timeout: float | None = None, skip: str | None = None
@@ -105,7 +119,7 @@ class Link:
         self._refuse_if_spoiled()
         self._receive(0.0)
         for line in self._pending().splitlines() if self._buffer else ():
-            unasked = line.strip(" \t" + self.framing.prompt)
+            unasked = line.strip(" \t\0\x11\x13" + self.framing.prompt)
             if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
                 self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
         self.send(command)
@@ -122,11 +136,19 @@ class Link:
         self._refuse_if_spoiled()
         timeout = timeout or self.framing.timeout
         deadline = self.time + timeout
-        while (line := self._next_line(deadline)) is not None:
+        fits = _compiled(pattern).fullmatch
+        may_be_empty = fits("") is not None
+        while (line := self._next_line(deadline, may_be_empty=may_be_empty)) is not None:
             if self._is_echo(line):
                 continue
-            if match := _compiled(pattern).fullmatch(line):
+            if DAMAGE.search(line):
+                self.reject(
+                    f"answered {self._command} with {_shown(line)}, which was damaged on its way. "
+                    + self._transport.advice
+                )
+            if match := fits(line):
                 self._echoes.clear()
+                self._dirt.note_answered()
                 return match
             if line.strip() and not (skip and _compiled(skip).fullmatch(line)):
                 self.reject(f"answered {self._command} with {_shown(line)}, which is not valid.")
@@ -140,7 +162,10 @@ class Link:
         `pattern` is searched for in each line, and must match no other reply of the instrument.
         """
         self.spoiled = True
+        if isinstance(self._transport, Bus):
+            self._transport.expect_no_reply()
         self.discard()
+        self._has_own_end = self._takes_any_end = False
         self.send(command)
         timeout = timeout or self.framing.timeout
         deadline = self.time + timeout
@@ -148,7 +173,10 @@ class Link:
         while (line := self._next_line(deadline)) is not None:
             if self._is_echo(line):
                 continue
-            if match := re.search(pattern, line, re.IGNORECASE | re.ASCII):
+            # Some firmware pads its name with NULs. Any other damage could change a serial number.
+            if (match := _compiled(pattern).search(line.rstrip("\0"))) and not DAMAGE.search(
+                match[0]
+            ):
                 self.discard()
                 self.spoiled = False
                 return match
@@ -161,17 +189,27 @@ class Link:
         raise self._timed_out(timeout)
 
     def discard(self, quiet: float = 0.1, limit: float = 2.0) -> str:
-        """Drop and return what comes until `quiet` seconds of silence, or `limit` in all."""
-        heard = self._buffer
-        self._buffer = b""
-        deadline = None
-        while chunk := self._receive(quiet):
-            heard = (heard + chunk)[-MAX_REPLY_BYTES:]
-            self._buffer = b""
-            deadline = deadline or self.time + limit
-            if self.time >= deadline:
+        """Drop and return what comes until `quiet` seconds of silence, or `limit` in all.
+
+        A backlog is dropped to its end whatever the limit, or its old lines would pass for new.
+        """
+        heard, self._buffer = self._buffer, b""
+        first = glanced = None
+        total = lately = 0
+        is_backlog = False
+        while chunk := self._receive(max(quiet, _BACKLOG_GAP) if is_backlog else quiet):
+            heard, self._buffer = (heard + self._buffer)[-MAX_REPLY_BYTES:], b""
+            first = self.time if first is None else first
+            glanced = self.time if glanced is None else glanced
+            total, lately = total + len(chunk), lately + len(chunk)
+            is_backlog |= lately >= _BACKLOG_BYTES
+            if self.time - glanced >= _BACKLOG_GLANCE:
+                is_backlog, glanced, lately = lately >= _BACKLOG_BYTES, self.time, 0
+            if not is_backlog and self.time >= first + limit:
                 break
-        return heard.decode(self.framing.encoding, "replace")
+            if is_backlog and (total > _LONGEST_BACKLOG or self.time >= first + limit + 20):
+                self.reject("sends more than can be read, so no reply would be a fresh one.")
+        return self._text(heard)
 
     def pause(self, seconds: float) -> None:
         """Wait, for an instrument that needs a gap between commands."""
@@ -196,21 +234,55 @@ class Link:
         return NoReply(f"gave {what} to {self._command} in {timeout:g} s. {self._transport.advice}")
 
     def _pending(self) -> str:
+        self._buffer = self._dirt.before_line(self._buffer, self.framing.prompt.encode())
         text = self._buffer.decode(self.framing.encoding, "replace")
-        return text.strip(" \t\r\n" + self.framing.prompt)
+        return text.strip(" \t\r\n\0\x11\x13" + self.framing.prompt)
 
-    def _next_line(self, deadline: float) -> str | None:
+    def _text(self, data: bytes) -> str:
+        """Several lines without their dirt, and with CR LF for an end that the driver lacks."""
+        data = self._dirt.text(data)
+        if self._takes_any_end:
+            data = _line_end(_ANY_END).sub(b"\r\n", data)
+        return data.decode(self.framing.encoding, "replace")
+
+    def _next_line(self, deadline: float, *, may_be_empty: bool = False) -> str | None:
         """The next whole line, or None if the deadline passes first, however bytes trickle."""
         framing = self.framing
-        find_end = _line_end(framing.reply_end).search
-        while not (end := find_end(self._buffer)):
-            if len(self._buffer) > MAX_REPLY_BYTES:
-                self._buffer = b""
-                self.reject(f"answered {self._command} with an endless line.")
-            if self.time >= deadline or not self._receive(max(deadline - self._clock.now(), 1e-3)):
+        prompt = framing.prompt.encode()
+        while True:
+            wait, is_whole = deadline - self._clock.now(), False
+            if self._buffer:
+                own_end = _line_end(_ANY_END if self._takes_any_end else framing.reply_end)
+                if may_be_empty and (end := own_end.match(self._buffer)):
+                    break
+                self._buffer = self._dirt.before_line(self._buffer, prompt)
+                if b"\0" in self._buffer:
+                    self._buffer = self._buffer.replace(b"\r\0", b"\r")
+                if end := own_end.search(self._buffer):
+                    self._has_own_end = True
+                    break
+                if len(self._buffer) > MAX_REPLY_BYTES:
+                    self._buffer = b""
+                    self.reject(f"answered {self._command} with an endless line.")
+                if not self._has_own_end and len(_line_end(_ANY_END).findall(self._buffer)) > 3:
+                    self._takes_any_end = True  # a stream leaves no silence to judge by
+                    continue
+                # Another terminator ends a line once silence shows that it is no garbled digit.
+                tail = self._buffer.rstrip(b"\0\x11\x13" + prompt)
+                is_whole = tail.endswith((b"\r", b"\n")) and not self._dirt.is_partial_echo(tail)
+            if self.time >= deadline:
                 return None
+            if not self._receive(_END_SILENCE if is_whole else max(wait, 1e-3)):
+                if not is_whole:
+                    return None
+                if self._has_own_end:  # it may have lost a byte, which makes no rule
+                    end = _line_end(r"[\r\n]+(?=[^\r\n]*$)").search(self._buffer)
+                    assert end
+                    break
+                self._takes_any_end = True
         line, self._buffer = self._buffer[: end.start()], self._buffer[end.end() :]
-        return line.decode(framing.encoding, "replace").lstrip("\r\n" + framing.prompt)
+        line = line.removesuffix(b"\n")  # of LF CR
+        return self._dirt.line(line).decode(framing.encoding, "replace").lstrip(framing.prompt)
 
     def _receive(self, wait: float) -> bytes:
         try:

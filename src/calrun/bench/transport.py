@@ -4,14 +4,17 @@ import os
 import re
 import select
 import socket
+import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import serial
 
+from calrun.bench.dirt import BAD_BYTE
 from calrun.bench.errors import LinkDown
 
 WRITE_TIMEOUT = 5.0
@@ -34,6 +37,14 @@ class Transport(Protocol):
 
     def read(self, wait: float) -> bytes:
         """The bytes that have come, after waiting at most `wait` seconds for the first."""
+
+
+@runtime_checkable
+class Bus(Protocol):
+    """A transport on which to read is to make the instrument talk, an error if it was not asked."""
+
+    def expect_no_reply(self) -> None:
+        """Do not make it talk before the next write."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +129,8 @@ class TcpTransport:
 class SerialTransport:
     # Fixed, because pyserial sets up the whole port again whenever the timeout changes.
     _READ_SLICE = 0.02
+    _marked: bytes | None = None
+    """Where the system marks bad bytes: the start of a mark whose rest is still to come."""
 
     def __init__(self, port: str, line: SerialLine) -> None:
         self.advice = f"Check the cable and {line}."
@@ -145,6 +158,7 @@ class SerialTransport:
                 write_timeout=WRITE_TIMEOUT,
                 exclusive=True,
             )
+            self._marked = b"" if line.frame[1] != "N" and _check_parity(self._port) else None
 
     def close(self) -> None:
         with suppress(Exception):  # an unplugged port fails even at this
@@ -156,8 +170,67 @@ class SerialTransport:
 
     def read(self, wait: float) -> bytes:
         deadline = time.perf_counter() + wait
-        data = b""
         with link_down_on_error("is gone", self.advice):
+            data = self._unmarked(self._port.read(self._port.in_waiting))
             while not data and time.perf_counter() < deadline:
-                data = self._port.read(1)
-            return data + self._port.read(self._port.in_waiting)
+                first = self._port.read(1)
+                data = self._unmarked(first + self._port.read(self._port.in_waiting))
+            return data
+
+    def _unmarked(self, data: bytes) -> bytes:
+        """POSIX gives FF 00 X for a bad byte X, FF 00 00 for a break, and FF FF for FF."""
+        if self._marked is None:
+            return data
+        data, self._marked = self._marked + data, b""
+
+        def plain(mark: re.Match[bytes]) -> bytes:
+            if mark[0] in (b"\xff", b"\xff\0"):
+                self._marked = mark[0]
+                return b""
+            return {b"\xff\xff": b"\xff", b"\xff\0\0": b"\0"}.get(mark[0], BAD_BYTE)
+
+        return re.sub(rb"(?s)\xff(?:\xff|\0.|\0?\Z)", plain, data)
+
+
+class Rfc2217Transport(SerialTransport):
+    """A device server's serial port, which takes its line settings over the network."""
+
+    def open(self) -> None:
+        line = self._line
+        advice = "Check the address, and that the device server's port is in RFC 2217 mode."
+        with link_down_on_error("cannot be opened", advice), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # pyserial's, of its own threads
+            self._port = serial.serial_for_url(
+                self._name,
+                baudrate=line.baud,
+                bytesize=int(line.frame[0]),
+                parity=line.frame[1],
+                stopbits=int(line.frame[2]),
+                xonxoff=line.flow == "xonxoff",
+                rtscts=line.flow == "rtscts",
+                timeout=self._READ_SLICE,
+            )
+
+
+def _check_parity(port: serial.Serial) -> bool:
+    """pyserial sends parity, but passes on a byte that fails it. True if bad bytes are marked."""
+    if sys.platform == "win32":
+        import ctypes
+
+        from serial import win32
+
+        if handle := getattr(port, "_port_handle", None):
+            state = win32.DCB()
+            win32.GetCommState(handle, ctypes.byref(state))
+            state.fErrorChar, state.ErrorChar = 1, BAD_BYTE
+            win32.SetCommState(handle, ctypes.byref(state))
+        return False
+    import termios
+
+    if (descriptor := getattr(port, "fd", None)) is None:
+        return False
+    modes = termios.tcgetattr(descriptor)
+    # Without PARMRK a bad byte is a NUL, and a bad first digit would pass for dirt between lines.
+    modes[0] = modes[0] & ~(termios.IGNPAR | termios.ISTRIP) | termios.INPCK | termios.PARMRK
+    termios.tcsetattr(descriptor, termios.TCSANOW, modes)
+    return True

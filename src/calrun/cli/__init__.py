@@ -3,13 +3,14 @@
 import io
 import re
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from calrun import __version__
-from calrun.cli.output import warn
+from calrun.cli.output import only_json_on_stdout, warn
 from calrun.errors import CalrunError, InputError
 
 # In the order of the help. Setting up all of them would take longer than a budget does.
@@ -72,7 +73,9 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         words = sys.argv[1:] if arguments is None else arguments
         _refuse_stray_url(words)
-        _app_for(words[0] if words else "")(arguments, prog_name="calrun")
+        as_json = "--json" in words and not {"-h", "--help"} & set(words)
+        with only_json_on_stdout(for_good=arguments is None) if as_json else nullcontext():
+            _app_for(words[0] if words else "")(arguments, prog_name="calrun")
     except CalrunError as error:
         warn(f"calrun: {error}")
         sys.exit(error.exit_status)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from calrun.cli.options import DEFAULT_DB, Db, Faults, Seed, Settings, Speed, job_at, parse_settings
-from calrun.cli.output import JsonFlag, console, print_json
+from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 from calrun.text import printable
 
@@ -73,7 +73,7 @@ def read(
 
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so settings are put back
     try:
-        reading = read_once(driver, resource, parse_settings(settings))
+        reading = read_once(driver, resource, parse_settings(settings), warn=warn)
     finally:
         signal.signal(signal.SIGTERM, previous)
     if as_json:

@@ -120,6 +120,9 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"--set {pair}: write KEY=VALUE, like channel=2.")
+        if key.strip() == "frame":  # 7E1 would be the number 70
+            settings["frame"] = value.strip("\"' ").upper()
+            continue
         try:
             settings[key.strip()] = tomllib.loads(f"value = {value}")["value"]
         except (ValueError, RecursionError):

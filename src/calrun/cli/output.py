@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
-from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
@@ -15,10 +17,27 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+_json_stream: TextIO | None = None
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, allow_nan=False))
+    print(json.dumps(value, allow_nan=False), file=_json_stream or sys.stdout, flush=True)
+
+
+@contextmanager
+def only_json_on_stdout(*, for_good: bool) -> Iterator[None]:
+    """Send to standard error whatever a library prints, from Python or, `for_good`, from C."""
+    global _json_stream
+    _json_stream = sys.stdout
+    if for_good and sys.stdout is sys.__stdout__ and sys.stdout and sys.stderr:
+        # Never undone: C keeps its output in a buffer until the process ends.
+        _json_stream = os.fdopen(os.dup(1), "w", encoding="ascii")
+        os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _json_stream = None
 
 
 def warn(message: str) -> None:

@@ -115,7 +115,8 @@ def address_of(connection: Connection, driver: type[AnyDriver]) -> Address:
         connection.frame or usual.frame,
         connection.flow or usual.flow,
     )
-    return Address(at, line, connection.visa, connection.adapter)
+    is_stated = bool(connection.baud or connection.frame or connection.flow)
+    return Address(at, line, connection.visa, connection.adapter, driver.clear_on_open, is_stated)
 
 
 def _part(data: Mapping[str, Any], kind: type[Table]) -> dict[str, Any]:

@@ -37,7 +37,7 @@ class Checked:
         """What is allowed, but will probably spoil the run."""
         job = self.job
         is_guessed = job.pressure == "absolute" and not job.heading.pressure
-        return [
+        found = [
             "The job is taken to be for absolute pressure, so its point 0 is a vacuum. If 0 is the "
             'open air, add pressure = "gauge" at its top.'
         ] * (is_guessed and any(visit.point == 0 for visit in self.outline.visits)) + [
@@ -45,6 +45,8 @@ class Checked:
             for name, each in self.job.functions.items()
             if abs(worst := max(each.points, key=abs)) > _OVERRANGE * each.range.to(each.unit)
         ]
+        idle = dict.fromkeys(filter(None, (each.address.caution for each in job.instruments)))
+        return [*found, *idle]
 
     def refuse_examples(self) -> None:
         if places := self.examples:

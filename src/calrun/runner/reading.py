@@ -1,6 +1,6 @@
 """One reading from one instrument, outside any run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -16,7 +16,13 @@ from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection
 
 
-def read_once(name: str, resource: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def read_once(
+    name: str,
+    resource: str,
+    settings: Mapping[str, Any],
+    *,
+    warn: Callable[[str], None] = lambda text: None,
+) -> dict[str, Any]:
     """One reading. No output is changed, and the settings are put back."""
     kind: type[AnyDriver] = plugins.load("driver", name)
     if kind.needs_operator:
@@ -28,6 +34,8 @@ def read_once(name: str, resource: str, settings: Mapping[str, Any]) -> dict[str
     options = file.validate(kind.options_table, own, ())
     check_quantity(name, kind, options)
     address, clock = address_of(connection, kind), RealClock()
+    if address.caution:
+        warn(address.caution)
     link = Link(address.name, address.transport(), clock)
     driver = kind(link, options)
     try:

@@ -1,0 +1,105 @@
+"""What a line adds to an instrument's words, told apart from damage to them.
+
+Dirt is dropped: an adapter's echo, NULs between lines, Telnet's additions, XON and XOFF. Whatever
+might have been part of a reply stays where it is, and `DAMAGE` finds it.
+"""
+
+import re
+from collections import deque
+
+BAD_BYTE = b"\x1a"
+"""ASCII's SUB, which a transport puts in place of a byte that came with a parity error."""
+DAMAGE = re.compile(r"[\0\x11\x13\x1a]")
+
+_XON, _XOFF = 0x11, 0x13
+_FLOW = b"\x11\x13"
+_SUSPECT = re.compile(rb"[\0\x11\x13\xff]").search
+_BETWEEN = re.compile(rb"(?:[\0\r\n]|\xff[\xfb-\xfe].)*", re.DOTALL)  # the last is Telnet's IAC
+_BEFORE_ECHO = re.compile(rb"(?:^|[\r\n])[\0\x11\x13> ]*$")
+_NUL_BETWEEN = re.compile(rb"(?:^|(?<=[\r\n>]))([\x11\x13]*)\0+")
+# XON and XOFF are one bit away from the digits 1 and 3.
+_IN_A_NUMBER = re.compile(rb"(?:[\d.+-]|\dE)[\x11\x13]+[\d.]|\d[\x11\x13]+E[\d+-]", re.IGNORECASE)
+_AT_A_NUMBER = re.compile(rb"[\x11\x13][\d.]|(?<![\d.])\d*[\x11\x13](?<=[\d+-].)", re.DOTALL)
+
+
+class Dirt:
+    """What is known of one line's dirt. It changes only with the bytes, so that it replays."""
+
+    def __init__(self) -> None:
+        self._sent: deque[bytes] = deque(maxlen=16)
+        self._held = False
+        """An XOFF has come, and its XON has not."""
+        self._has_flow_control: bool | None = None
+
+    def note_sent(self, data: bytes) -> None:
+        # Without a terminator of some kind, the echo could be the head of a reply.
+        if data.strip(b"\r\n") and data[-1] not in b"0123456789.+- " and not data[-1:].isalpha():
+            self._sent.append(data)
+
+    def note_answered(self) -> None:
+        self._sent.clear()
+
+    def before_line(self, data: bytes, prompt: bytes) -> bytes:
+        """`data` from where the next line begins, past any echo that an adapter has given."""
+        while data:
+            if data[0] in b"\0\r\n\xff":
+                data = data[len(_BETWEEN.match(data)[0]) :]  # type: ignore[index]
+            rest = data.lstrip(_FLOW + prompt)
+            if rest[:1] in (b"\0", b"\r", b"\n"):
+                after = rest
+            elif echo := self._echo_at(rest):
+                after = rest[len(echo) :]
+            else:
+                break
+            self._follow_flow(data[: len(data) - len(rest)])
+            data = after
+        return data
+
+    def is_partial_echo(self, data: bytes) -> bool:
+        return any(sent.startswith(data) for sent in self._sent)
+
+    def line(self, data: bytes) -> bytes:
+        """One line without its XON and XOFF, unless one of them may be a damaged digit."""
+        if not _SUSPECT(data):
+            self._has_flow_control = bool(self._has_flow_control)
+            return data
+        was_clean = self._has_flow_control is False
+        is_paired = self._follow_flow(data)
+        if not is_paired and (
+            _IN_A_NUMBER.search(data) or (was_clean and _AT_A_NUMBER.search(data))
+        ):
+            return data
+        return data.translate(None, _FLOW)
+
+    def text(self, data: bytes) -> bytes:
+        """Any number of lines, which nobody checks one by one."""
+        for sent in tuple(self._sent):
+            at = data.find(sent)
+            end = at + len(sent)
+            # An LF after it shows that the echo is the instrument's own.
+            is_own = sent.endswith(b"\r") and data[end : end + 1] == b"\n"
+            if at >= 0 and not is_own and _BEFORE_ECHO.search(data[max(at - 8, 0) : at]):
+                self._sent.remove(sent)
+                data = data[:at] + data[end:]
+        if not _SUSPECT(data):
+            return data
+        return b"".join(map(self.line, _NUL_BETWEEN.sub(rb"\1", data).splitlines(keepends=True)))
+
+    def _echo_at(self, data: bytes) -> bytes | None:
+        for sent in self._sent:
+            if data.startswith(sent):
+                self._sent.remove(sent)
+                return sent
+        return None
+
+    def _follow_flow(self, data: bytes) -> bool:
+        """Whether each XOFF in `data` has its XON, and each XON its XOFF."""
+        is_paired, held_here = True, False
+        for byte in data:
+            if byte == _XOFF:
+                is_paired &= not held_here
+                self._held = held_here = self._has_flow_control = True
+            elif byte == _XON:
+                is_paired &= self._held
+                self._held, held_here, self._has_flow_control = False, False, True
+        return is_paired and not held_here
