@@ -12,7 +12,7 @@ _BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 def broken_calls(then, now):
     """Why a call that fitted the parameters `then` may not fit those of `now`."""
-    if then is None:
+    if then in (None, [["data", "VAR_KEYWORD", False]]):  # a pydantic model that is not built yet
         return
     if now is None:
         yield "is no longer callable"

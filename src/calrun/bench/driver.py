@@ -13,6 +13,7 @@ from calrun.bench.errors import InvalidReading
 from calrun.bench.link import Framing, Link
 from calrun.bench.transport import SerialLine
 from calrun.schema import Line, Table
+from calrun.stored import stored_with
 from calrun.units import compatible, convert
 
 UNITS: Mapping[str, str] = {
@@ -37,6 +38,7 @@ def quantity_in(unit: str) -> str:
     return next((name for name, usual in UNITS.items() if compatible(usual, unit)), "other")
 
 
+@stored_with("model", "serial", "firmware")
 @dataclass(frozen=True)
 class Identity:
     model: str

@@ -6,13 +6,14 @@ and replayed with every other byte.
 
 import json
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from calrun.bench.clock import GLANCE, Wake
 from calrun.bench.errors import LinkDown, NoReply
 from calrun.bench.link import Framing, Link
 from calrun.errors import InputError
+from calrun.stored import decoded, encoded, stored_with
 from calrun.units import parse_number
 
 FRAMING = Framing(command_end="\n", reply_end="\n", timeout=24 * 3600.0, encoding="utf-8")
@@ -24,6 +25,7 @@ class Interrupted(Exception):
     """A prompt was withdrawn, because the operator asked for something else."""
 
 
+@stored_with("text", "kind", "action", "instrument", "value", "unit", "plausible")
 @dataclass(frozen=True)
 class Prompt:
     text: str
@@ -38,7 +40,7 @@ class Prompt:
     """How far from `value` a typed reading may be without a query."""
 
     def line(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps(encoded(self))
 
     def accept(self, typed: str) -> str:
         """The answer that `typed` stands for. `InputError` says why it is none."""
@@ -56,7 +58,7 @@ class Prompt:
 
 
 def read_prompt(line: str | bytes) -> Prompt:
-    return Prompt(**json.loads(line))
+    return decoded(Prompt, json.loads(line))
 
 
 def is_withdrawn(reply: bytes) -> bool:

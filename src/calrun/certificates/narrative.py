@@ -100,12 +100,11 @@ def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:
 
 def _is_of(event: Json, others: set[str]) -> bool:
     """Another UUC may be another customer's, and has no place on this certificate."""
-    about = event["message"].partition(" ")[2] if event["kind"] == "request" else ""
-    return event["instrument"] in others or any(about.startswith(f"{o}, by ") for o in others)
+    return event["about"] in others
 
 
 def _is_note(event: Json) -> bool:
-    return bool(event["kind"] == "request" and event["message"].startswith("note, by "))
+    return bool(event["request"] == "note")
 
 
 def _at(event: Json, words: Words) -> str:

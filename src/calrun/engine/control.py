@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from calrun.bench.clock import GLANCE
+from calrun.stored import stored_with
 
 RequestKind = Literal["abort", "pause", "safe", "go", "retake", "skip", "drop", "note"]
 
 
+@stored_with("kind", "who", "why", "instrument")
 @dataclass(frozen=True)
 class Request:
     kind: RequestKind

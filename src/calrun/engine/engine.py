@@ -4,7 +4,7 @@ To resume, the journalled outcomes are fed to a fresh procedure, and work goes o
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TypeVar
 
 from calrun.bench import NotReady
@@ -37,10 +37,12 @@ from calrun.store.database import StoreError
 from calrun.store.journal import Journal
 from calrun.store.record import Status
 from calrun.store.recorder import Recorder
+from calrun.stored import decoded, encoded, stored_with
 
 T = TypeVar("T")
 
 
+@stored_with("status", "message", "safe")
 @dataclass(frozen=True)
 class Ending:
     status: Status
@@ -96,7 +98,7 @@ class Engine:
         station.recorder.entry_later(station.clock.now(), "stopping", {"replayable": replayable})
         if danger := shut_down(station):
             ending = Ending("failed", f"{ending.message}\n{danger}".strip(), safe=False)
-        station.recorder.entry_later(station.clock.now(), "end", asdict(ending))
+        station.recorder.entry_later(station.clock.now(), "end", encoded(ending))
         return ending
 
     def _work(self) -> None:
@@ -134,7 +136,7 @@ class Engine:
             raise CalrunError(
                 f"the procedure has changed: step {index + 1} is no longer as journalled."
             )
-        return Outcome(**self._journal.outcomes[index])
+        return decoded(Outcome, self._journal.outcomes[index])
 
     def _remember(self, index: int, step: Step, outcome: Outcome) -> None:
         if outcome.skipped and self._set_point.wanted:
@@ -184,7 +186,7 @@ class Engine:
         )
         seq = self._set_point.begin(index, type(step).__name__, here, step, **more)
         outcome = Outcome(skipped) if skipped else self._carry_out(step, seq)
-        station.entry("outcome", step=seq, outcome=asdict(outcome))
+        station.entry("outcome", step=seq, outcome=encoded(outcome))
         if isinstance(step, Measure) and not outcome.skipped:
             drop_frozen_uucs(station, self._recovery, index, outcome)
         return outcome
@@ -225,7 +227,7 @@ class Engine:
         request = self._control.take(self._checkpoints)
         if request is None:
             return False
-        data = asdict(request) | {"checkpoint": self._checkpoints}
+        data = encoded(request) | {"checkpoint": self._checkpoints}
         self._station.recorder.entry_later(self._station.clock.now(), "request", data)
         if request.kind == "abort":
             raise _Aborted(

@@ -1,6 +1,6 @@
 """Where the procedure wants the bench, where it is, and getting it there from the proper side."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from calrun.bench import InstrumentError
@@ -14,6 +14,7 @@ from calrun.engine.stuck_sensors import refuse_frozen_reference
 from calrun.errors import CalrunError
 from calrun.jobs import Settling
 from calrun.store.journal import Visit
+from calrun.stored import encoded
 from calrun.units import convert
 
 
@@ -63,7 +64,7 @@ class SetPointControl:
     def begin(self, index: int, kind: str, here: Position | None, step: Step, **more: Any) -> int:
         """Journal an attempt at a step, and give the `seq` that its readings belong to."""
         visit = step.visit if isinstance(step, Measure) else here.approach.visit if here else None
-        data: dict[str, Any] = {"index": index, "kind": kind, "visit": visit and asdict(visit)}
+        data: dict[str, Any] = {"index": index, "kind": kind, "visit": visit and encoded(visit)}
         data["number"] = here.number if here else self._visits if visit else 0
         by_hand = {
             unit.instrument.role for unit in self._station.units() if unit.driver.needs_operator
@@ -76,7 +77,7 @@ class SetPointControl:
             case Measure():
                 data |= {"readings": step.readings, "operator": bool(by_hand - {"source"})}
             case _:
-                data |= asdict(step) | {"operator": isinstance(step, Ask)}
+                data |= encoded(step) | {"operator": isinstance(step, Ask)}
         return self._station.entry("step", **data, **more)
 
     def come_back(self, index: int, step: Step) -> str:

@@ -1,7 +1,7 @@
 """The job's instruments in use: their links and drivers, and getting them ready."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from calrun.errors import CalrunError
 from calrun.jobs import Instrument, Job
 from calrun.store.journal import Journal
 from calrun.store.recorder import Recorder
+from calrun.stored import encoded
 
 T = TypeVar("T")
 _TIME: Callable[[Link], float] = attrgetter("time")
@@ -195,7 +196,7 @@ class Station:
 
     def _note_identity(self, unit: ConnectedInstrument, identity: Identity) -> None:
         if unit.name not in self.journal.identities:
-            self.entry("identity", instrument=unit.name, identity=asdict(identity))
+            self.entry("identity", instrument=unit.name, identity=encoded(identity))
 
     def _note_settings(self, unit: ConnectedInstrument, settings: dict[str, str]) -> None:
         self.entry("found", instrument=unit.name, settings=settings)

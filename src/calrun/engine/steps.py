@@ -6,6 +6,7 @@ from typing import Any
 
 from calrun.jobs import Settling
 from calrun.store.journal import Visit
+from calrun.stored import stored_with
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Measure:
     interval: float = 0.0
 
 
+@stored_with("reason", "instrument")
 @dataclass(frozen=True)
 class Discard:
     """Mark the last measurement's readings as unused: all of them, or one UUC's."""
@@ -40,11 +42,13 @@ class Discard:
     instrument: str = ""
 
 
+@stored_with("seconds")
 @dataclass(frozen=True)
 class Wait:
     seconds: float
 
 
+@stored_with("text", "action", "instrument")
 @dataclass(frozen=True)
 class Ask:
     """Have the operator do something. `action` and `instrument` tell a simulated operator what."""
@@ -54,6 +58,7 @@ class Ask:
     instrument: str = ""
 
 
+@stored_with("instrument", "options")
 @dataclass(frozen=True)
 class Change:
     """Set driver options of one instrument, written as in the job. With none, go back to those."""
@@ -62,6 +67,7 @@ class Change:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
+@stored_with()
 @dataclass(frozen=True)
 class Standby:
     """Put the source in its safe state until the next `Approach`."""
@@ -70,6 +76,7 @@ class Standby:
 Step = Approach | Settle | Measure | Discard | Wait | Ask | Change | Standby
 
 
+@stored_with("skipped", "means", "spreads", "corrections", "dry")
 @dataclass(frozen=True)
 class Outcome:
     """What a step came to. Only a `Measure` fills the mappings, by instrument name."""

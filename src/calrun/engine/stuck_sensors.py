@@ -11,6 +11,7 @@ from calrun.engine.station import Station
 from calrun.engine.steps import Outcome
 from calrun.errors import CalrunError
 from calrun.store.journal import Journal, Visit
+from calrun.stored import decoded
 
 
 def _last_elsewhere(
@@ -22,7 +23,7 @@ def _last_elsewhere(
     if index is None or not (then and visit):
         return None
     is_elsewhere = then.function == visit.function and then.point != visit.point
-    return (index, Outcome(**journal.outcomes[index])) if is_elsewhere else None
+    return (index, decoded(Outcome, journal.outcomes[index])) if is_elsewhere else None
 
 
 def _is_stuck(then: Outcome, name: str, value: float) -> bool:

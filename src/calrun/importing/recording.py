@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
@@ -13,6 +12,7 @@ from calrun.importing.visits import ImportedSample, ImportedVisit
 from calrun.jobs import Job
 from calrun.jobs.conversions import temperature_in
 from calrun.store.recorder import Recorder
+from calrun.stored import encoded
 from calrun.tables.table import ReadingsTable
 
 
@@ -59,7 +59,7 @@ def record(
     now = end = start
 
     def step(index: int, kind: str, take: ImportedVisit, **more: Any) -> int:
-        data = {"index": index, "kind": kind, "visit": take.visit and asdict(take.visit)}
+        data = {"index": index, "kind": kind, "visit": take.visit and encoded(take.visit)}
         return recorder.entry(
             now, "step", data | {"number": take.number, "operator": False, **more}
         )
@@ -73,11 +73,11 @@ def record(
         now = max((times[reading.row] for reading in take.readings), default=now)
         end = max(end, now)
         if outcome:
-            recorder.entry(now, "outcome", {"step": seq, "outcome": asdict(outcome)})
+            recorder.entry(now, "outcome", {"step": seq, "outcome": encoded(outcome)})
     for index, name in enumerate(adjusted, start=len(takes)):
         text = f"{name} is taken to have been adjusted between the two series."
         seq = step(
             index, "Ask", ImportedVisit(0, None), text=text, action="adjust", instrument=name
         )
-        recorder.entry(now, "outcome", {"step": seq, "outcome": asdict(Outcome())})
+        recorder.entry(now, "outcome", {"step": seq, "outcome": encoded(Outcome())})
     return end

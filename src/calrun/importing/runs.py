@@ -29,6 +29,7 @@ from calrun.runner.sessions import new_header
 from calrun.store.journal import Journal
 from calrun.store.record import MemoryRun, to_text
 from calrun.store.recorder import Recorder
+from calrun.stored import encoded
 from calrun.tables.table import ReadingsTable, ReadOptions, read_table
 from calrun.tables.times import DAY, EPOCH
 
@@ -87,7 +88,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
     ]
     for event in (*events, *lacking, *_dropped(job, takes)):
         recorder.entry(ended, "event", event)
-    recorder.entry(ended, "end", asdict(Ending("complete", why)))
+    recorder.entry(ended, "end", encoded(Ending("complete", why)))
     with job.file.blame():
         analysis = analyse(job, Journal(run.entries), run.readings())
     report = origin | {

@@ -1,13 +1,12 @@
 """Putting a finished run into the database, all of it or nothing."""
 
-from dataclasses import asdict
-
 from sqlalchemy import insert
 
 from calrun.store import ledger, tables
 from calrun.store.chain import first_digest
 from calrun.store.database import Database
 from calrun.store.record import Entry, MemoryRun, StoredReading
+from calrun.stored import encoded
 
 _BATCH = 50_000
 
@@ -15,7 +14,7 @@ _BATCH = 50_000
 def store_whole(db: Database, run: MemoryRun) -> int:
     """One transaction, so that a kill leaves no half run. The run must end on a journal entry."""
     header, last = run.header, run.entries[-1]
-    add = insert(tables.runs).values(**asdict(header), status="complete", ended=last.time)
+    add = insert(tables.runs).values(**encoded(header), status="complete", ended=last.time)
     with db.writing() as connection:
         run_id: int = connection.execute(add.returning(tables.runs.c.id)).scalar_one()
         for name, content in run.files.items():

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from calrun.bench.access import Bench
 from calrun.bench.address import OPERATOR, Address
@@ -16,6 +16,7 @@ from calrun.store import mailbox
 from calrun.store.database import Database, StoreError
 from calrun.store.journal import Journal
 from calrun.store.recorder import Observer
+from calrun.stored import decoded, encoded
 
 _POLL_SECONDS = 0.1
 
@@ -54,7 +55,7 @@ class PromptRouter:
             with suppress(StoreError):
                 mailbox.clear(*self._mailbox, "prompt", "answer")
                 if prompt:
-                    self._prompt_id = mailbox.post(*self._mailbox, "prompt", asdict(prompt))
+                    self._prompt_id = mailbox.post(*self._mailbox, "prompt", encoded(prompt))
 
     def answer(self) -> str | None:
         if self._prompt_id in self._answers:
@@ -85,7 +86,7 @@ class PromptRouter:
         for _, kind, data in mailbox.arriving(db, run_id, _POLL_SECONDS, closed):
             with suppress(TypeError, KeyError):
                 if kind == "request":
-                    self._attendance.control.send(Request(**data))
+                    self._attendance.control.send(decoded(Request, data))
                 elif kind == "answer":
                     self._answers[data["prompt"]] = data["answer"]
 

@@ -6,7 +6,7 @@ import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,10 @@ from calrun.store.journal import Journal
 from calrun.store.record import Header, MemoryRun, to_text
 from calrun.store.recorder import Observer, Recorder
 from calrun.store.runs import HeldRun, StoredRun, hold_run, new_run
+from calrun.stored import encoded, stored_with
 
 
+@stored_with("simulate", "seed", "speed", "faults", "random_faults", "operator", "override", "ask")
 @dataclass(frozen=True)
 class RunOptions:
     simulate: bool = False
@@ -59,7 +61,7 @@ def current_user() -> str:
 
 def new_header(job: Job, options: RunOptions, run_uuid: str = "") -> Header:
     settings: dict[str, Any] = (
-        asdict(options) if options.simulate else {"override": options.override}
+        encoded(options) if options.simulate else {"override": options.override}
     )
     settings["folder"] = str(Path(job.file.name).absolute().parent)
     return Header(

@@ -4,10 +4,10 @@ import hashlib
 import heapq
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import astuple
 from typing import Any
 
 from calrun.store.record import Entry, Header, Row, Run, StoredReading, WireRow
+from calrun.stored import encoded, first_keys
 
 Draft = tuple[type[Row], tuple[Any, ...]]
 """A row's kind, and its fields but for `seq` and the digest."""
@@ -56,7 +56,11 @@ def digest_of(*parts: bytes | str) -> bytes:
 
 
 def first_digest(header: Header, files: Mapping[str, bytes]) -> bytes:
-    fields = [x if isinstance(x, str) else repr(float(x)) for x in astuple(header)]
+    first = first_keys(Header)
+    fields = [
+        (x if isinstance(x, str) else repr(float(x))) if key in first else f"{key}={x!r}"
+        for key, x in encoded(header).items()
+    ]
     return digest_of(*fields, *(part for name in sorted(files) for part in (name, files[name])))
 
 

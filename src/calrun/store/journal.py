@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from calrun.store.record import Entry, StoredReading
+from calrun.stored import decoded, stored_with
 
 Direction = Literal["up", "down"]
 
 
+@stored_with("point", "direction", "pass_number", "series", "function")
 @dataclass(frozen=True)
 class Visit:
     """One stay at one point in one pass."""
@@ -44,6 +46,10 @@ class Event:
     kind: str
     message: str
     instrument: str = ""
+    request: str = ""
+    """For a request, its kind: "pause", "drop", "note" and so on."""
+    about: str = ""
+    """The instrument that it concerns: `instrument`, or the one that a request names."""
 
 
 class Journal:
@@ -96,7 +102,7 @@ class Journal:
             case "restored":
                 self.found.pop(data["instrument"], None)
             case "step":
-                visit = Visit(**data["visit"]) if data["visit"] else None
+                visit = decoded(Visit, data["visit"]) if data["visit"] else None
                 self.latest = self.attempts[entry.seq] = Attempt(
                     entry.seq, entry.time, data["index"], data["kind"], data["number"], visit, data
                 )
@@ -107,7 +113,10 @@ class Journal:
             case "request":
                 what = " ".join(filter(None, (data["kind"], data["instrument"])))
                 why = f": {data['why']}" if data["why"] else ""
-                self.events.append(Event(entry.time, "request", f"{what}, by {data['who']}{why}"))
+                message = f"{what}, by {data['who']}{why}"
+                self.events.append(
+                    Event(entry.time, "request", message, "", data["kind"], data["instrument"])
+                )
             case "end":
                 self.ending = data
 
@@ -135,7 +144,8 @@ class Journal:
             del self.corrections[index]
 
     def _add_event(self, time: float, data: dict[str, Any]) -> None:
-        event = Event(time, data["kind"], data["message"], data.get("instrument", ""))
+        instrument = data.get("instrument", "")
+        event = Event(time, data["kind"], data["message"], instrument, about=instrument)
         self.events.append(event)
         if event.kind == "dropped":
             self.dropped[event.instrument] = event.message

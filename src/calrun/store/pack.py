@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import fields
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from calrun.errors import CalrunError, InputError
 from calrun.store.chain import digest_of, first_break, first_digest
 from calrun.store.journal import Journal
 from calrun.store.record import Entry, Header, Run, Status, StoredReading, WireRow
+from calrun.stored import decoded, encoded, first_keys
 
 FORMAT = "calrun-pack"
 VERSION = 1
@@ -75,7 +76,7 @@ def _write(run: Run, path: Path, compression: int) -> str:
             "id": run_id,
             "digest": digest.hex(),
             "seal": _seal(run_id, digest),
-            "header": asdict(run.header),
+            "header": encoded(run.header),
             "files": list(run.files),
         }
         for number, content in enumerate(run.files.values()):
@@ -249,8 +250,8 @@ class Pack:
 def _header(data: dict[str, Any]) -> Header:
     # The chain hashes a number as its text, and so cannot tell false from "0.0".
     for field in fields(Header):
-        if type(data[field.name]) is not field.type:
+        if field.name in first_keys(Header) and type(data[field.name]) is not field.type:
             raise ValueError(f"its {field.name} is of the wrong kind")
     if not isinstance(json.loads(data["settings"]), dict):
         raise ValueError("its settings are of the wrong kind")
-    return Header(**data)
+    return decoded(Header, data)

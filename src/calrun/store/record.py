@@ -2,12 +2,25 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple, Protocol
+
+from calrun.stored import stored_with
 
 Status = Literal["running", "interrupted", "aborted", "failed", "complete"]
 
 
+@stored_with(
+    "uuid",
+    "started",
+    "title",
+    "job_name",
+    "job_text",
+    "operator",
+    "software",
+    "simulated",
+    "settings",
+)
 @dataclass(frozen=True)
 class Header:
     """What a run was started with. It never changes."""
@@ -27,6 +40,11 @@ class Header:
     def options(self) -> dict[str, Any]:
         options: dict[str, Any] = json.loads(self.settings)
         return options
+
+    @classmethod
+    def of_row(cls, row: Any) -> "Header":
+        """From a row of the table of runs, which has other columns too."""
+        return cls(**{f.name: getattr(row, f.name) for f in fields(cls) if hasattr(row, f.name)})
 
 
 # The three kinds of row share one count, `seq`, which is the order in which things happened.

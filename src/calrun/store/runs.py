@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from calrun.store.chain import first_digest
 from calrun.store.database import Database
 from calrun.store.record import Entry, Header, Row, Status, StoredReading, WireRow
 from calrun.store.recorder import Recorder
+from calrun.stored import encoded
 
 ROW_TABLES: dict[type[Row], Table] = {
     Entry: tables.journal,
@@ -125,7 +126,7 @@ class StoredRun:
                     f"there is no run {run_id} in {db.name}. `calrun runs` lists them."
                 )
             self.last_seq = last_seq(connection, run_id)
-        self.header = Header(**{f.name: getattr(found, f.name) for f in fields(Header)})
+        self.header = Header.of_row(found)
         self._row = found
         self.ended: float | None = found.ended
 
@@ -209,7 +210,7 @@ def new_run(db: Database, header: Header, files: Mapping[str, bytes]) -> Iterato
     digest = first_digest(header, files)
     with _locked(db, header.uuid, "this run"):
         with db.writing() as connection:
-            add = insert(tables.runs).values(**asdict(header), status="running")
+            add = insert(tables.runs).values(**encoded(header), status="running")
             run_id = connection.execute(add.returning(tables.runs.c.id)).scalar_one()
             for name, content in files.items():
                 connection.execute(

@@ -4,7 +4,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, cast, get_type_hints
 
@@ -256,7 +256,7 @@ class _Stored:
 
     @cached_property
     def header(self) -> Header:
-        return Header(**{each.name: getattr(self.row, each.name) for each in fields(Header)})
+        return Header.of_row(self.row)
 
     @cached_property
     def files(self) -> Mapping[str, bytes]:

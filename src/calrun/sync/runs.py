@@ -4,7 +4,6 @@ import heapq
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
 
 from sqlalchemy import Connection, func, insert, select, update
@@ -16,6 +15,7 @@ from calrun.store.database import Database
 from calrun.store.record import Entry, Row, StoredReading, WireRow
 from calrun.store.runs import ROW_TABLES, StoredRun, digest_at, find_run, last_seq
 from calrun.store.tables import escaped, runs
+from calrun.stored import encoded
 
 _BATCH = 10_000
 _TYPES: dict[type[Row], str] = {
@@ -64,7 +64,7 @@ def send_run(
         central.execute(update(runs).where(runs.c.id == run_id).values(state))
     else:  # benches take turns, so the numbers have no gaps
         run_id = (central.scalar(select(func.max(runs.c.id))) or 0) + 1
-        central.execute(insert(runs).values(id=run_id, **asdict(run.header), **state))
+        central.execute(insert(runs).values(id=run_id, **encoded(run.header), **state))
         central.execute(insert(tables.origins).values(run_id=run_id, bench=bench, run=seal["id"]))
         for name, content in run.files.items():
             central.execute(insert(tables.files).values(run_id=run_id, name=name, content=content))

@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from calrun.runner.standards import standards_for
 from calrun.store.journal import Journal
 from calrun.store.queue import QueuedJob
 from calrun.store.runs import StoredRun
+from calrun.stored import decoded, encoded
 
 _BYTES_AN_INSTRUMENT_SECOND = 500
 """Readings and wire bytes together, with room for a run that takes twice its estimate."""
@@ -115,7 +116,7 @@ def to_queue(
     name = str(Path(job.file.name).absolute()).encode(errors="replace").decode()
     settings = {
         "title": job.heading.title or Path(name).name,
-        "options": asdict(options),
+        "options": encoded(options),
         "patient": patient,
         "at": at,
     }
@@ -137,7 +138,7 @@ def on_terms(
 
 
 def options_of(queued: QueuedJob) -> RunOptions:
-    return RunOptions(**queued.settings["options"] | {"operator": queued.operator})
+    return decoded(RunOptions, queued.settings["options"] | {"operator": queued.operator})
 
 
 def job_on(queued: QueuedJob, moment: float, db_path: Path) -> Job:

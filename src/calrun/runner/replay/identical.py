@@ -14,6 +14,7 @@ from calrun.store.chain import rows_of
 from calrun.store.journal import Journal
 from calrun.store.record import Entry, Row, Run, StoredReading, WireRow
 from calrun.store.recorder import Observer, Recorder
+from calrun.stored import decoded
 
 
 class _Difference(Halt):
@@ -47,8 +48,9 @@ class SessionReplay(Control):
         return takewhile(lambda row: row.seq < self._stop, from_start)
 
     def take(self, checkpoint: int) -> Request | None:
-        data = self._requests_at.pop(checkpoint, None)
-        return Request(data["kind"], data["who"], data["why"], data["instrument"]) if data else None
+        data = self._requests_at.pop(checkpoint, {})
+        data.pop("checkpoint", None)
+        return decoded(Request, data) if data else None
 
     def wait(self) -> None:
         if not self._requests_at:

@@ -4,7 +4,7 @@ import heapq
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import dropwhile, islice
 
 from calrun.bench.operator import Prompt
@@ -16,6 +16,7 @@ from calrun.store import mailbox, queue
 from calrun.store.database import Database
 from calrun.store.record import Entry, StoredReading
 from calrun.store.runs import StoredRun
+from calrun.stored import decoded, encoded
 from calrun.tui.logic.live import SETTLING, LiveRun, same_sample
 from calrun.tui.logic.live_view import View
 
@@ -29,7 +30,7 @@ def send(db: Database, run_id: int, request: Request) -> bool:
     """False if the run has no process to take the request."""
     if StoredRun(db, run_id).status != "running":
         return False
-    mailbox.post(db, run_id, "request", asdict(request))
+    mailbox.post(db, run_id, "request", encoded(request))
     return True
 
 
@@ -130,7 +131,7 @@ class Follower(Feed):
     def _open_prompt(self) -> tuple[int, Prompt] | None:
         for message in reversed(mailbox.messages(self.db, self.run_id, self._answered)):
             if message.kind == "prompt":
-                return message.id, Prompt(**message.data)
+                return message.id, decoded(Prompt, message.data)
         return None
 
     def _with_queue(self, view: View) -> View:
