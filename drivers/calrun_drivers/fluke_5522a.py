@@ -9,6 +9,7 @@ from pydantic import Field, StrictBool, field_validator
 from calrun.bench import (
     Framing,
     Identity,
+    Idle,
     InstrumentError,
     InvalidReading,
     Options,
@@ -104,7 +105,7 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
         self._settle()
         output = self._output()
         if not self._is_operating():
-            raise InvalidReading("is in standby, so nothing is on its terminals.")
+            raise Idle("is in standby, so nothing is on its terminals.")
         self.distrust_errors()
         if not self._is_own_function(output):
             raise InvalidReading(f"puts out {output}, not the {self.quantity} that was asked for.")

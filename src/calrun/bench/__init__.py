@@ -3,7 +3,9 @@
 from calrun.bench.driver import UNITS, Driver, Identity, Options, Reading, SafeState, Source
 from calrun.bench.errors import (
     BadReply,
+    Idle,
     InstrumentError,
+    InUse,
     InvalidReading,
     LinkDown,
     NoReply,
@@ -19,6 +21,8 @@ __all__ = [
     "Driver",
     "Framing",
     "Identity",
+    "Idle",
+    "InUse",
     "InstrumentError",
     "InvalidReading",
     "Link",

@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
+from inspect import get_annotations
 from math import isfinite
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
+
+from pydantic import Field, StrictBool
 
 from calrun.bench.decoding import Exchange, ReadingReply, numbers_in, values_in
-from calrun.bench.errors import InvalidReading
+from calrun.bench.errors import InstrumentError, InUse, InvalidReading
 from calrun.bench.link import Framing, Link
 from calrun.bench.transport import SerialLine
-from calrun.schema import Line, Table
+from calrun.schema import Line, Seconds, Table
 from calrun.stored import stored_with
 from calrun.units import compatible, convert
 
@@ -63,10 +66,33 @@ class Reading:
         return cls(quantity, float(value), UNITS[quantity])
 
 
+RemarkKind = Literal["not-restored", "warning", "unproven"]
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What the user must be told of an instrument, though it stops nothing."""
+
+    kind: RemarkKind
+    text: str
+    """The rest of a sentence that begins with the instrument's name."""
+
+
 class Options(Table):
     """A driver's own keys in an instrument's table of the job. Subclass it to add some."""
 
     quantity: Line | None = None
+    take_over: StrictBool = False
+    """Consent to stop what the instrument is doing, and to erase what it has stored."""
+    timeout: Annotated[Seconds, Field(gt=0, le=3600)] | None = None
+    """How long to wait for a reply, besides the time that a measurement is known to take."""
+
+
+@lru_cache(maxsize=256)
+def _has_own_timeout(table: type[Options]) -> bool:
+    """A driver that declares the option itself may mean something else by it."""
+    own = table.__mro__[: table.__mro__.index(Options)]
+    return any("timeout" in get_annotations(kind) for kind in own)
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -75,8 +101,10 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 class Driver(ABC, Generic[OptionsT]):
     """One instrument, or one channel of it. Several drivers may share a link.
 
-    The order of calls is `identify`, `save`, `configure`, any number of `read`, `restore`. After a
-    fault, `identify` and `configure` are called again. Every failure is an `InstrumentError`.
+    The order of calls is `identify`, `in_use`, `save`, `configure`, any number of `read`,
+    `restore`, `leave`. After a fault, `identify` and `configure` are called again. `restore`
+    follows `save`, and `leave` follows `identify`, on every way out. Every failure is an
+    `InstrumentError`.
     """
 
     description: ClassVar[str]
@@ -107,11 +135,40 @@ class Driver(ABC, Generic[OptionsT]):
         """What the job calls it."""
         self.expected: float | None = None
         """The point that the bench is at, in the main unit, if there is one."""
+        self.remarks: list[Remark] = []
+        """Those that have yet to be passed on."""
+        self._remarked: set[Remark] = set()
         self.take_link()
 
     def take_link(self) -> None:
         """Called before each turn, because the link may be shared with another kind of unit."""
         self.link.framing = self.framing
+        if (timeout := self.options.timeout) and not _has_own_timeout(type(self.options)):
+            self.link.framing = replace(self.framing, timeout=timeout)
+
+    def patience(self, measuring: float) -> float:
+        """The timeout for a reply that comes only after `measuring` seconds."""
+        return self.link.framing.timeout + measuring
+
+    def remark(self, kind: RemarkKind, text: str) -> None:
+        """Have the user told, once."""
+        if (remark := Remark(kind, text)) not in self._remarked:
+            self._remarked.add(remark)
+            self.remarks.append(remark)
+
+    def lose(self, what: str) -> None:
+        """Name something that this driver ends, erases or changes, and cannot put back."""
+        self.remark("not-restored", f"loses {what}, which cannot be put back.")
+
+    def claim(self, at_stake: Sequence[str]) -> None:
+        """Refuse to go on at the cost of what `in_use` names, unless the user has consented."""
+        if at_stake and not self.options.take_over:
+            raise InUse(
+                f"is in use, and would lose {' and '.join(at_stake)}. It was left as it is. "
+                "To use it all the same, set take_over = true."
+            )
+        for what in at_stake:
+            self.lose(what)
 
     @classmethod
     def main_quantity(cls, options: OptionsT) -> str:
@@ -144,6 +201,10 @@ class Driver(ABC, Generic[OptionsT]):
     def identify(self) -> Identity:
         """Bring the link into step with `Link.synchronise`, and check the model."""
 
+    def in_use(self) -> Sequence[str]:
+        """What somebody would lose if it were used now, like "its running scan". It only looks."""
+        return ()
+
     def save(self) -> dict[str, str]:
         """The settings that this driver will change, as they are now."""
         return {}
@@ -160,6 +221,20 @@ class Driver(ABC, Generic[OptionsT]):
 
     def restore(self, found: Mapping[str, str]) -> None:
         """Put back what `save` returned, perhaps in an earlier process."""
+
+    def leave(self) -> None:
+        """Undo what `identify` had to change, even if it failed, unless `restore` already has.
+
+        The link may be spoiled or closed.
+        """
+
+    def let_go(self) -> None:
+        """`leave`, with a failure turned into a remark."""
+        self.take_link()
+        try:
+            self.leave()
+        except InstrumentError as error:
+            self.remark("not-restored", f"was not left as it was found: it {error}")
 
 
 class SafeState(Enum):

@@ -33,3 +33,11 @@ class NotReady(InvalidReading):
 
 class WrongInstrument(InstrumentError):
     """Something answers, but it is not the instrument that was expected."""
+
+
+class Idle(InvalidReading):
+    """A source has no reading because its output is off, which is how one is usually found."""
+
+
+class InUse(InstrumentError):
+    """It is at work for somebody else, or holds their data. Nothing on it was changed."""

@@ -82,6 +82,8 @@ def read(
     for each in (reading, *reading["others"]):
         print(f"{each['value']:.10g} {each['unit']}  {each['quantity']}")
     print(printable("from " + " ".join(filter(None, reading["identity"].values()))))
+    for remark in reading["remarks"]:
+        print(printable(remark["message"]))
 
 
 @app.command()

@@ -21,6 +21,8 @@ def tui(
     speed: Speed = None,
 ) -> None:
     """Open the operator's screen, onto a run if one is going on."""
+    import signal
+
     from calrun.files import read_text
     from calrun.runner import RunOptions
     from calrun.tui.app import Calrun
@@ -34,6 +36,8 @@ def tui(
     screen.database()
     if not (sys.stdin and sys.stdin.isatty()):
         raise InputError("the screen needs a terminal. Over SSH use `ssh -t`; or use `calrun run`.")
+    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that a roll call is waited for
+        signal.signal(getattr(signal, name), signal.default_int_handler)
     screen.run()
     for run_id in screen.running_runs():
         print(f"Run {run_id} goes on. `calrun tui` opens onto it again.")

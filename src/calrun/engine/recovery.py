@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from calrun.bench import InstrumentError, WrongInstrument
+from calrun.bench import InstrumentError, InUse, WrongInstrument
 from calrun.engine.station import ConnectedInstrument, Fault, Station
 from calrun.errors import CalrunError
 
@@ -33,7 +33,7 @@ class Recovery:
             count = self._in_a_row[unit.name]
             # Somebody is waiting to hear that the bench is wired right, so that is told quickly.
             retries = min(self._retries, 1) if is_first_start else self._retries
-            if unit.driver.needs_operator:
+            if unit.driver.needs_operator or (isinstance(error, InUse) and is_first_start):
                 fatal.append((unit, error))
             elif count <= retries and self._in_this_step[unit.name] <= 3 * self._retries:
                 wait = max(wait, min(2.0 ** (count - 1), _LONGEST_WAIT))

@@ -28,6 +28,8 @@ class ConnectedInstrument:
     driver: AnyDriver
     identified: bool = False
     configured: bool = False
+    claimed: bool = False
+    """It was found free, or the user consents to what it loses."""
     is_stranger: bool = False
     """Something else answered at its address, and must not be sent its commands."""
 
@@ -120,6 +122,8 @@ class Station:
         for results, failure in self.clock.together(tasks):
             for unit, result in results:
                 done(unit, result)
+                if unit.driver.remarks:
+                    self._pass_on_remarks(unit)
             if failure:
                 failures.append(failure)
         if failures:
@@ -145,7 +149,11 @@ class Station:
             unit.configured = False
 
     def identify_all(self) -> None:
+        """Identify whatever is not, and refuse what is in use before anything is changed."""
         self.each((u for u in self.units() if not u.identified), self.identify, self._note_identity)
+        # What has settings to be put back is in use by this very run.
+        ours = self.journal.found
+        self.each((u for u in self.units() if not (u.claimed or u.name in ours)), _claim)
 
     def get_ready(self) -> None:
         """Identify and configure whatever is not. Settings are stored before any is changed."""
@@ -207,9 +215,26 @@ class Station:
     def event(self, kind: str, message: str, **data: Any) -> None:
         self.entry("event", kind=kind, message=message, **data)
 
+    def _pass_on_remarks(self, unit: ConnectedInstrument) -> None:
+        remarks, unit.driver.remarks = unit.driver.remarks, []
+        for remark in remarks:
+            data = {"kind": remark.kind, "message": f"{unit.instrument} {remark.text}"}
+            self.recorder.entry_later(self.clock.now(), "event", data | {"instrument": unit.name})
+
     def close(self) -> None:
-        for link in self._links.values():
-            link.close()
+        """Undo what was changed only to identify an instrument, and let go of the links."""
+        try:
+            for unit in reversed(self._units.values()):
+                unit.driver.let_go()
+                self._pass_on_remarks(unit)
+        finally:
+            for link in self._links.values():
+                link.close()
+
+
+def _claim(unit: ConnectedInstrument) -> None:
+    unit.driver.claim(unit.driver.in_use())
+    unit.claimed = True
 
 
 def _configure(unit: ConnectedInstrument) -> None:

@@ -1,12 +1,11 @@
 """One reading from one instrument, outside any run."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from calrun import plugins
-from calrun.bench import InstrumentError, Link
+from calrun.bench import Identity, Idle, InstrumentError, Link, Reading
 from calrun.bench.access import claim
 from calrun.bench.clock import RealClock, iso_time
 from calrun.bench.driver import AnyDriver
@@ -14,6 +13,66 @@ from calrun.errors import CalrunError, InputError
 from calrun.jobs.instruments import address_of, check_quantity
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection
+from calrun.runner.held_signals import HoldingClock, signals_held
+
+
+@dataclass(frozen=True)
+class Taken:
+    identity: Identity
+    readings: Sequence[Reading]
+    time: float
+
+
+def take_reading(driver: AnyDriver, holding: HoldingClock | None = None) -> Taken:
+    """Open the link, look, read, and put everything back, whatever happens on the way.
+
+    What could not be put back is in the driver's remarks. The link is left open.
+    """
+    link, found = driver.link, None
+    check = holding.check if holding else lambda: None
+    link.open()
+    try:
+        identity = driver.identify()
+        driver.claim(driver.in_use())
+        check()
+        found = driver.save()
+        check()
+        driver.configure()
+        check()
+        try:
+            taken = Taken(identity, driver.read(), link.time)
+        except Idle as idle:
+            raise Idle(f"answers as {identity.model} and is in order, but {idle}") from idle
+    except BaseException as error:
+        link.spoiled |= not isinstance(error, CalrunError)  # a reply may be on its way
+        raise
+    finally:
+        if holding:
+            holding.is_putting_back = True
+        failure = None if found is None else _put_back(driver, found)
+        if failure:
+            driver.remark("not-restored", f"did not get its settings back: it {failure}")
+        driver.let_go()
+    if failure:
+        raise InstrumentError("was read, but is not as it was found.") from failure
+    return taken
+
+
+def _put_back(driver: AnyDriver, found: Mapping[str, str]) -> InstrumentError | None:
+    """Tried twice, since a fault that begins only now has had no other chance to pass."""
+    failure = None
+    for _ in range(2):
+        try:
+            if not driver.link.is_open:
+                driver.link.open()
+            if driver.link.spoiled:
+                driver.identify()
+            driver.restore(found)
+        except InstrumentError as error:
+            failure = error
+        else:
+            return None
+    return failure
 
 
 def read_once(
@@ -33,33 +92,28 @@ def read_once(
     connection = file.validate(Connection, wiring | {"driver": name, "at": resource}, ())
     options = file.validate(kind.options_table, own, ())
     check_quantity(name, kind, options)
-    address, clock = address_of(connection, kind), RealClock()
+    address = address_of(connection, kind)
     if address.caution:
         warn(address.caution)
-    link = Link(address.name, address.transport(), clock)
-    driver = kind(link, options)
-    try:
-        with claim([address]):
-            link.open()
-            identity = driver.identify()
-            found = driver.save()
+    with claim([address]), signals_held(RealClock()) as clock:
+        link = Link(address.name, address.transport(), clock)
+        driver = kind(link, options)
+        try:
             try:
-                driver.configure()
-                main, *others = driver.read()
-            except BaseException:
-                with suppress(InstrumentError):
-                    if link.spoiled and link.is_open:
-                        driver.identify()
-                    driver.restore(found)
-                raise
-            time = link.time
-            driver.restore(found)
-    except InstrumentError as error:
-        raise CalrunError(f"{name} ({resource}) {error}") from error
-    finally:
-        link.close()
+                taken = take_reading(driver, clock)
+            finally:
+                link.close()
+                clock.last_words = [f"{name} ({resource}) {r.text}" for r in driver.remarks]
+        except InstrumentError as error:
+            lines = (f"{name} ({resource}) {error}", *clock.last_words)
+            raise CalrunError("\n".join(lines)) from error
+    main, *others = taken.readings
     return asdict(main) | {
-        "time": iso_time(time),
-        "identity": asdict(identity),
+        "time": iso_time(taken.time),
+        "identity": asdict(taken.identity),
         "others": [asdict(reading) for reading in others],
+        "remarks": [
+            {"kind": remark.kind, "message": message}
+            for remark, message in zip(driver.remarks, clock.last_words, strict=True)
+        ],
     }

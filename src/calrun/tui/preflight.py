@@ -154,6 +154,7 @@ class PreflightScreen(Page):
         rows = [_row(each, answers.get(each.name), self.has_class("wide")) for each in listed]
         self.query_one(Grid).show(("  Name", "Address", "Model", "Serial", "Reading"), rows, 2)
         lines = [words(f"✗ {text}", BAD) for text in (self._refusal, *self._problems()) if text]
+        lines += [words(text, WARN) for answer in answers.values() for text in answer.remarks]
         lines += _summary(checked, speed) if checked else []
         self.query_one("#summary", Static).update(Text("\n").join(lines))
         points = [visit.point for visit in checked.outline.visits] if checked else []

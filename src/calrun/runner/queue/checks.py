@@ -201,6 +201,7 @@ def _examine(
     if call_roll:
         prospect.answers = _roll_call(checked, options)
         prospect.problems += [answer.problem for answer in prospect.answers if answer.problem]
+        prospect.notes += [text for answer in prospect.answers for text in answer.remarks]
 
 
 def _roll_call(checked: Checked, options: RunOptions) -> list[Answer]:
