@@ -30,6 +30,8 @@ class Manual(Source[ManualOptions]):
     framing = FRAMING
     default_address = OPERATOR
     needs_operator = True
+    _farthest = 0.0
+    revision = 2
     reading_replies = (('"action": "read"', "={value}$"),)
 
     @classmethod
@@ -58,19 +60,25 @@ class Manual(Source[ManualOptions]):
 
     def set(self, value: float) -> None:
         unit = self.options.unit
-        ask(
-            self.link,
-            Prompt(
-                f"Set {self.name} to {value:g} {unit}.", "confirm", "set", self.name, value, unit
-            ),
-        )
+        text = f"Set {self.name} to {value:g} {unit}."
+        if self.quantity == "gauge-pressure" and value == 0:
+            text = f"Vent {self.name} to the room, and leave it open."
+        ask(self.link, Prompt(text, "confirm", "set", self.name, value, unit))
 
     def make_safe(self) -> None:
         text = self.options.safe_instruction or f"{self.name} is set by hand: leave it safe."
         ask(self.link, Prompt(text, "notice", "release", self.name))
 
+    def _is_beyond_a_barometer(self) -> bool:
+        """A gauge's errors go with its range, which the points so far are all that is known of."""
+        farthest = convert(self._farthest, self.options.unit, "hPa")
+        return self.quantity == "gauge-pressure" or farthest > 2000
+
     def _plausible(self) -> float | None:
         unit, stated = self.options.unit, self.options.query_beyond
+        self._farthest = max(self._farthest, abs(self.expected or 0.0))
+        if not stated and compatible(unit, "hPa") and self._is_beyond_a_barometer():
+            return max(self._farthest / 20, convert(_PLAUSIBLE[0][0], "hPa", unit))
         for size, its_unit in [(stated.value, stated.unit)] if stated else _PLAUSIBLE:
             if compatible(its_unit, unit):
                 return convert(size, its_unit, unit, difference=True)

@@ -13,13 +13,22 @@ from calrun.bench import (
     Link,
     NoReply,
     Options,
+    OwnCorrection,
     Reading,
     SerialLine,
     Source,
 )
+from calrun_drivers.controllers import (
+    GAUGE,
+    VENT_SECONDS,
+    not_vented,
+    refuse_beyond,
+    vented_within,
+)
 from calrun_drivers.optional_queries import OptionalQueries
 
 _NUMBER = r"[+-]?\d+(?:\.\d*)?E[+-]\d\d"
+_SETTING = r"[+-]?\d+(?:\.\d*)?(?:E[+-]\d\d)?"
 _NAME = r"[\w ./@%-]+"
 _QUEUE_LENGTH = 10
 _IDENTITY = r"(?:MENSOR|WIKA)[^,]*, *(600|(?:CPC[ -]?)?60[05]0) *,(.*),(.*)$"
@@ -36,14 +45,16 @@ class Cpc6000(Source[MensorOptions]):
     description = "Mensor CPC6000 or CPC6050 pressure controller"
     evidence = (
         "Manual excerpts and three other drivers. What Vent does, the identity of a CPC6050 and "
-        "the baud rate are recalled."
+        "the baud rate are recalled. The queries for range, tare and head are little better, so "
+        "it does without any that go unanswered."
     )
-    quantities = ("pressure",)
+    quantities = ("pressure", GAUGE)
     options_table = MensorOptions
     line = SerialLine(57600)
     # The operator can choose the terminator. A cut number lacks its exponent, so this is safe.
     framing = Framing(command_end="\r\n", reply_end=r"\r\n|\r|\n")
     _no_errors = "NO ERRORS"
+    revision = 2
     reading_replies = (
         (r"^{.channel}\?", r"E?{pressure}$"),
         (r"^{.channel}\?", r"E?{gauge-pressure}$"),
@@ -52,6 +63,7 @@ class Cpc6000(Source[MensorOptions]):
     def __init__(self, link: Link, options: MensorOptions) -> None:
         super().__init__(link, options)
         self._probes = OptionalQueries(link)
+        self._full_scale: float | None = None
 
     def identify(self) -> Identity:
         try:
@@ -72,6 +84,36 @@ class Cpc6000(Source[MensorOptions]):
         self._command(f"Chan {self.options.channel}")
         self._command("Units 15")  # mbar: the code for hPa is not confirmed
         self._check_unit()
+        # Under control, or for all we know under control, the type is left until `prepare`.
+        if self._is_gauge and self._is_absolute() and self._probe("Control?", "YES|NO") == "NO":
+            self._switch_type()
+
+    def own_corrections(self) -> Sequence[OwnCorrection]:
+        if not self._is_gauge:
+            return ()
+        height = self._number("Height?")
+        return (
+            self._tare(),
+            OwnCorrection(
+                "head correction",
+                None if height is None else bool(height),
+                f"a height of {height:g}, in the unit on its panel" if height else "",
+            ),
+        )
+
+    def prepare(self, low: float, high: float) -> None:
+        if not self._is_gauge:
+            return
+        self._drain()
+        self._choose_type()
+        limits = self._number("LowerLimit?"), self._number("UpperLimit?")
+        sensor = self._number("RangeMin?"), self._number("RangeMax?")
+        # The range is that of the active sensor, and with autorange another may take over.
+        autorange = self._probe("Autorange?", "ON|OFF|YES|NO")
+        if autorange in ("OFF", "NO") or (autorange is None and limits[1] is None):
+            refuse_beyond(low, high, *sensor, "its range")
+        refuse_beyond(low, high, *limits, "the span between the limits set on its panel")
+        self._full_scale = max(abs(end or 0.0) for end in (low, high, *sensor))
 
     def read(self) -> Sequence[Reading]:
         value = self._ask(f"{self.options.channel}?", _NUMBER)
@@ -82,9 +124,10 @@ class Cpc6000(Source[MensorOptions]):
         self._drain()
         self._check_unit()
         self._command("Keylock Yes")
-        if not self._is_absolute():
-            self._command("Mode Measure")  # the old set point would mean something else
-            self._command("Ptype Absolute")
+        self._choose_type()
+        if self._is_gauge and value == 0:  # control only hunts about the room's pressure
+            self._vent()
+            return
         self._command(f"Setpt {value:.4f}")
         accepted = float(self._ask("Setpt?", _NUMBER))
         if not isclose(accepted, value, rel_tol=1e-5, abs_tol=1e-4):  # it answers in six digits
@@ -107,11 +150,11 @@ class Cpc6000(Source[MensorOptions]):
             ("Vent?", "YES") if self.options.safe_state == "vent" else ("Control?", "NO")
         )
         channel = self._ask("Chan?", "[AB]").upper()
-        state = self._probes.ask(query, partial(self._ask, query, "YES|NO"), self._mend)
+        state = self._probe(query, "YES|NO")
         if state is None:  # these queries are confirmed only for the CPC6050
             for command in commands:
                 self._command(command)
-        elif (channel, state.upper()) != (self.options.channel, wanted):
+        elif (channel, state) != (self.options.channel, wanted):
             raise InstrumentError(f"did not go to {self.options.safe_state}. Look at its panel.")
 
     def restore(self, found: Mapping[str, str]) -> None:
@@ -125,6 +168,58 @@ class Cpc6000(Source[MensorOptions]):
                 raise InstrumentError(f"refused Units {found['Units']}: {'; '.join(errors)}.")
             self._command(f"Units {code}")
         self._command(f"Chan {found['Chan']}")
+
+    @property
+    def _is_gauge(self) -> bool:
+        return self.quantity == GAUGE
+
+    def _choose_type(self) -> None:
+        if self._is_absolute() == self._is_gauge:
+            self._command("Mode Measure")  # the old set point would mean something else
+            self._switch_type()
+
+    def _switch_type(self) -> None:
+        if not self._is_gauge:
+            self._command("Ptype Absolute")
+            return
+        self.link.send("Ptype Gauge")
+        if (errors := self._drain()) or self._is_absolute():
+            raise InstrumentError(
+                f"cannot work in gauge pressure ({'; '.join(errors) or 'it stays absolute'}). "
+                "That takes a gauge sensor, or the barometer option."
+            )
+
+    def _vent(self) -> None:
+        """Open to the room, and wait until the pressure shows it."""
+        self._command("Mode Vent")
+        if self._probe("Vent?", "YES|NO") == "NO":
+            raise InstrumentError("did not go to vent. Look at its panel.")
+        within, is_tared = vented_within(self._full_scale), self._tare().active
+        seen: list[float] = []
+        for _ in range(VENT_SECONDS):
+            seen.append(float(self._ask(f"{self.options.channel}?", _NUMBER)))
+            # The size of a tare cannot be asked for, so with one all it can do is come to rest.
+            at_rest = len(seen) > 5 and abs(seen[-1] - seen[-6]) <= within / 10
+            if abs(seen[-1]) <= within or (is_tared and at_rest):
+                return
+            self.link.pause(1)
+        raise not_vented(seen[-1])
+
+    def _tare(self) -> OwnCorrection:
+        reply = self._probe("Tare?", r"\S.*?")  # its form is not known
+        if reply is None:
+            return OwnCorrection("tare", None)
+        words = {"ON": True, "YES": True, "OFF": False, "NO": False}
+        active = bool(float(reply)) if re.fullmatch(_SETTING, reply) else words.get(reply)
+        return OwnCorrection("tare", active, f"it answers Tare? with {reply}")
+
+    def _probe(self, query: str, pattern: str) -> str | None:
+        """The reply in capitals, or None if this unit does not know the query."""
+        reply = self._probes.ask(query, partial(self._ask, query, pattern), self._mend)
+        return reply and reply.upper()
+
+    def _number(self, query: str) -> float | None:
+        return None if (reply := self._probe(query, _SETTING)) is None else float(reply)
 
     def _mend(self) -> list[str]:
         self.identify()

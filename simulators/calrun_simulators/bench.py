@@ -18,7 +18,7 @@ from calrun_simulators.faults import (
     random_faults,
     with_dirt,
 )
-from calrun_simulators.instruments.operator import Operator
+from calrun_simulators.instruments.operator import OF_EVERY_GAUGE, Operator
 from calrun_simulators.simulator import Simulator
 from calrun_simulators.wiring import Device, DirectTransport, LoopbackTransport
 
@@ -45,8 +45,9 @@ class SimulatedBench:
         self._transport = LoopbackTransport if sockets else DirectTransport
         self.channels = {i.name: BenchChannel(self.world, i) for i in job.instruments}
         for action, name in actions:
-            if name in self.channels:
-                self.channels[name].act(action)
+            for channel in self.channels.values():
+                if channel.name == name or (not name and action in OF_EVERY_GAUGE):
+                    channel.act(action)
         names = [i.name for i in job.instruments if not i.driver.needs_operator] or [
             job.reference.name
         ]

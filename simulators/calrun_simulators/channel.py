@@ -17,12 +17,18 @@ class Channel:
     name = ""
     other_unit = ""
     """The unit of the quantity "other"."""
+    reach: tuple[float, float] | None = None
+    """The lowest and highest pressure that a controller is bought for: in hPa, gauge in a
+    gauge job and otherwise absolute. None leaves it its usual range."""
+    barometer: float | None = None
+    """The room's pressure in hPa, on a bench for gauge pressure."""
 
     def __init__(self, options: Mapping[str, Any] | None = None, **values: float) -> None:
         self.options = dict(options or {})
         """The driver's options in the job, which say which channel or bus address this is."""
         self.values = {
             "pressure": 1013.25,
+            "gauge-pressure": 0.0,
             "temperature": 21.0,
             "humidity": 45.0,
             "dew-point": 8.6,
@@ -73,4 +79,6 @@ class Channel:
         )
 
     def _quantity_in(self, unit: str) -> str:
-        return str(self.options.get("quantity") or quantity_in(unit))
+        usual = quantity_in(unit)
+        is_gauge = usual == "pressure" and self.barometer is not None
+        return str(self.options.get("quantity") or ("gauge-pressure" if is_gauge else usual))

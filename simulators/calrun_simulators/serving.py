@@ -99,6 +99,8 @@ def _instrument(name: str, settings: Mapping[str, Any], faults: Sequence[str]) -
                     f"--set {key}: a true value is a bare number, like {channel.values[key]}."
                 )
             channel.values[key] = float(value)
+        elif key == "full_scale" and type(value) in (int, float) and 0 < value < math.inf:
+            channel.reach, channel.barometer = (-min(value, 1000.0), value), 1013.25
         elif key in own_keys and key not in kind.variants:
             channel.options[key] = value
         else:

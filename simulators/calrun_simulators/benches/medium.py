@@ -55,7 +55,7 @@ class Medium:
                 if self.disturbance:
                     swing += self.disturbance * math.sin(self._time / physics.approach / 1.3)
             elif self._holding:
-                change = 0.0
+                change = (physics.ambient - level) * step / physics.leak
             else:
                 change = (physics.ambient - level) * (1 - math.exp(-step / physics.release))
             self._level = level + change

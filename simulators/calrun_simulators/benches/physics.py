@@ -40,6 +40,8 @@ class Physics:
     """What a UUC's error changes by from one visit to the next."""
     gradient: float = 0.0
     """The largest difference between places, where the job states none."""
+    leak: float = math.inf
+    """The time constant with which trapped gas escapes."""
 
 
 _BATH_FLOOR = -48.0
@@ -90,6 +92,15 @@ def physics_for(unit: str, limits: tuple[float, float] | None) -> Physics:
     if usual is BATH:
         return replace(BATH, fastest=partial(_bath_rate, floor=min(_BATH_FLOOR, low - 6.0)))
     return PRESSURE if low >= 0 and 500 <= high <= 2000 else _other_pressures(low, high)
+
+
+def gauge_physics(low: float, high: float) -> Physics:
+    """Between `low` and `high` hPa above the room. It crosses that range in about ten seconds."""
+    span = max(high, 0.0) - min(low, 0.0)
+    return replace(
+        _other_pressures(low, high), quantity="gauge-pressure", ambient=0.0,
+        approach=1.5, fastest=lambda value, rising: span / 10, release=1.5, leak=36_000.0,
+    )  # fmt: skip
 
 
 def _other_pressures(low: float, high: float) -> Physics:

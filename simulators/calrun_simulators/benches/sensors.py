@@ -23,6 +23,8 @@ class BenchChannel(Channel):
         super().__init__({**instrument.written_options, **serial})
         self.name = instrument.name
         self.other_unit = world.physics.unit
+        self.reach = world.reach
+        self.barometer = _AMBIENT_HPA if world.is_gauge and instrument.role != "room" else None
         self.overloaded = self.frozen = False
         self._world = world
         self._instrument = instrument
@@ -46,12 +48,17 @@ class BenchChannel(Channel):
             and (quantity in UNITS or physics.quantity == "other")
         )
 
+    def _room_pressure(self, quantity: str) -> float:
+        """What an absolute sensor has more than the medium, which may be a gauge pressure."""
+        return (self.barometer or 0.0) if quantity == "pressure" else 0.0
+
     def drive(self, quantity: str, target: float, now: float) -> None:
         world = self._world
         if not self._is_medium(quantity):
             world.air = target
             return
         super().drive(quantity, target, now)
+        target -= self._room_pressure(quantity)
         unit = world.physics.unit
         world.drive(
             quantity,
@@ -60,7 +67,9 @@ class BenchChannel(Channel):
         )
 
     def release(self, now: float, *, hold: bool = False) -> None:
-        if self.target is not None or (self._instrument.role == "source" and not hold):
+        if self._world.is_gauge and not hold:
+            self._world.drive("gauge-pressure", 0.0, now)
+        elif self.target is not None or (self._instrument.role == "source" and not hold):
             self._world.medium.drive(None, now, hold=hold)
         self.target = None
 
@@ -68,6 +77,10 @@ class BenchChannel(Channel):
         world, flaws = self._world, self._flaws
         if action == "adjust":
             flaws.adjustment = -flaws.offset
+        elif action == "zero" and self._instrument.role == "uuc":
+            flaws.adjustment -= world.error(self.name, 0.0, None)
+        elif action == "remount" and flaws.element:
+            flaws.element.remount()
         elif action == "swap":
             other = world.flaws[world.job.reference.name]
             flaws.place, other.place = other.place, flaws.place
@@ -93,15 +106,15 @@ class BenchChannel(Channel):
             celsius += self.self_heating() * ((current / _USUAL_CURRENT) ** 2 - 1)
             return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
         scale = getattr(self._instrument.table, "scale", None)
-        if scale and compatible(UNITS.get(quantity, ""), scale.signal[0].unit):
-            start, end = (amount.to(UNITS[quantity]) for amount in scale.signal)
+        if scale and compatible(UNITS.get(quantity, ""), scale.outputs[0].unit):
+            start, end = (amount.to(UNITS[quantity]) for amount in scale.outputs)
             value = self._stepped(self._indication(now), world.job.unit)
             share = (value - scale.to[0]) / (scale.to[1] - scale.to[0])
             return self._through_meter(start * (1 - share) + end * share, UNITS[quantity], now)
         if self._is_medium(quantity) or (quantity in _LAYERS and physics.quantity == "temperature"):
             unit = UNITS.get(quantity, physics.unit)
             value = convert(self._indication(now), physics.unit, unit)
-            return self._through_meter(value, unit, now)
+            return self._through_meter(value, unit, now) + self._room_pressure(quantity)
         air = world.room_temperature(now) if world.air is None else world.air
         mirror = getattr(self._instrument.table, "mirror", None)
         if quantity in _LAYERS and physics.quantity == "humidity":
@@ -164,7 +177,10 @@ class BenchChannel(Channel):
             effect = world.influences.on_uuc(self._instrument, world.point, None)
             is_drawn = effect.hysteresis is not None and flaws.given.hysteresis is None
             width = self._in_physics(effect.hysteresis or 0.0) if is_drawn else flaws.hysteresis
-            value += world.error(self.name, value, None) + side * width / 2 + flaws.wander
+            if flaws.element:
+                flaws.element.load(value, now)
+            memory = flaws.element.memory(width) if flaws.element else side * width / 2
+            value += world.error(self.name, value, None) + memory + flaws.wander
             value += self._in_physics(effect.bias)
         elif self._is_reference:
             value += world.reference[None].error(value, world.physics.unit, world.point, side)
@@ -183,7 +199,7 @@ class BenchChannel(Channel):
             below += world.draws.within(f"{self.name}/height", head.height_limit)
         room = world.room_temperature(now)
         inside = nature.pressure_ratio(below, head.gas, head.gravity, room)
-        if world.job.reference.quantity != "gauge-pressure":
+        if not world.is_gauge:
             return pressure * inside
         outside = nature.pressure_ratio(below, "air", head.gravity, room)
         ambient = convert(_AMBIENT_HPA, "hPa", world.physics.unit)

@@ -1,15 +1,18 @@
 """One physical bench for a job: the medium, the room, and the truth about every sensor."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from random import Random
 from typing import Any
 
 from calrun.jobs import Instrument, Job
+from calrun.jobs.tables import UucTable
 from calrun.units import Amount, compatible, convert
+from calrun_simulators.benches import gauges
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.influences import Influences
 from calrun_simulators.benches.medium import Medium
-from calrun_simulators.benches.physics import physics_for
+from calrun_simulators.benches.physics import gauge_physics, physics_for
 from calrun_simulators.benches.reference import ReferenceErrors
 from calrun_simulators.benches.truth import UucTruth, read_truth
 
@@ -30,6 +33,8 @@ class Flaws:
     place: str = ""
     """The name of the sensor in whose place it stands."""
     withdrawn: bool = False
+    element: gauges.Element | None = None
+    """That of a dial or digital pressure gauge."""
     given: UucTruth = field(default_factory=UucTruth)
     """What the `[simulation]` table fixes."""
 
@@ -48,7 +53,16 @@ class World:
             for function in (None, *job.functions)
         }
         limits = job.limits(next(iter(job.functions), None)) if job.source else None
-        self.physics = physics_for(job.unit, limits)
+        self.is_gauge = job.pressure == "gauge"
+        self.reach = None
+        """The source's limits in hPa, if the job is about pressure."""
+        if limits and compatible(job.unit, "hPa"):
+            self.reach = convert(limits[0], job.unit, "hPa"), convert(limits[1], job.unit, "hPa")
+        self.physics = (
+            gauge_physics(*self.reach or (0.0, 1000.0))
+            if self.is_gauge
+            else physics_for(job.unit, limits)
+        )
         self.point = convert(self.physics.ambient, self.physics.unit, job.unit)
         """The last set point, in the job's unit. What the job states is evaluated there."""
         self.function: str | None = None
@@ -84,8 +98,18 @@ class World:
             offset = random.gauss(0, physics.source_error) if instrument.role == "source" else 0.0
             return Flaws(physics.reference_lag, physics.reference_noise, offset, place=name)
         given = self._truth.uuc.get(name, UucTruth())
+        if element := self._element(instrument, random):
+            physics = replace(
+                physics,
+                uuc_lag=(0.1, 0.5),
+                uuc_noise=gauges.SCATTER * element.limit,
+                uuc_offset=gauges.OFFSET * element.limit,
+                uuc_gain=gauges.SPAN_ERROR * element.limit / element.span,
+            )
         lag, offset = random.uniform(*physics.uuc_lag), random.gauss(0, physics.uuc_offset)
         gain, width = random.gauss(0, physics.uuc_gain), random.uniform(0, physics.uuc_hysteresis)
+        if element:
+            width = random.uniform(*gauges.HYSTERESIS) * element.limit
         return Flaws(
             lag=lag if given.lag is None else given.lag,
             noise=amount_or(physics.uuc_noise, given.noise, physics.unit),
@@ -93,8 +117,22 @@ class World:
             gain=gain if given.gain is None else given.gain,
             hysteresis=amount_or(width, given.hysteresis, physics.unit),
             place=name,
+            element=element,
             given=given,
         )
+
+    def _element(self, uuc: Instrument[UucTable], random: Random) -> gauges.Element | None:
+        """Without a tolerance, a dial is of class 1 and a digital gauge of class 0.1."""
+        job, table = self.job, uuc.table
+        if not (table.display and compatible(job.unit, "hPa")):
+            return None
+        low, high = self.reach or (0.0, 1000.0)
+        if table.measuring_range:
+            low, high = (convert(end, job.unit, "hPa") for end in table.measuring_range)
+        limits = job.error_limits(uuc, convert(max(low, high, key=abs), "hPa", job.unit)) or ()
+        stated = [convert(abs(x), job.unit, "hPa", difference=True) for x in limits if x]
+        usual = (high - low) * (0.01 if table.display == "dial" else 0.001)
+        return gauges.Element((low, high), min(stated, default=usual), random)
 
     def room_temperature(self, now: float) -> float:
         return self._room[0] + self.room_departure(now)
@@ -116,8 +154,12 @@ class World:
             self.point = float(f"{convert(target, self.physics.unit, self.job.unit):.6g}")
         for name, random in self._wanderers.items():
             self.flaws[name].wander = random.gauss(0, self.physics.uuc_wander)
+        for name, flaws in self.flaws.items():
+            if flaws.element:  # this may be a turning point
+                flaws.element.load(self.felt(name, now)[0], now)
         source = self.flaws[self.job.source.name].offset if self.job.source else 0.0
-        self.medium.drive(target - source, now)
+        is_vented = self.is_gauge and abs(target) < 1e-9
+        self.medium.drive(None if is_vented else target - source, now)
 
     def _choose_function(self, quantity: str, target: float) -> None:
         """A calibrator is not told the range, and two ranges may share a point.
@@ -146,6 +188,9 @@ class World:
             return self._meter_error(name, value, function)
         flaws = self.flaws[name]
         adjustment = 0.0 if as_found else flaws.adjustment
+        if element := flaws.element:  # its offset is that at the low end of its range
+            bent = flaws.gain * (value - element.low) + element.bow(value)
+            return flaws.offset + bent + adjustment
         return flaws.offset + flaws.gain * (value - self.middle) + adjustment
 
     def _meter_error(self, name: str, value: float, function: str) -> float:

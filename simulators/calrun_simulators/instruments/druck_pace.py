@@ -1,10 +1,12 @@
 """A Druck PACE, found vented, in psi, reading gauge pressure whatever range it controls in."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isfinite
 
 from calrun_simulators.channel import Channel
+from calrun_simulators.instruments.ranges import gauge_range
 from calrun_simulators.instruments.scpi import Call, Handler, Refused, ScpiSimulator, setting, short
 
 _HPA_IN = {
@@ -18,8 +20,10 @@ _HPA_IN = {
     "TORR": 1013.25 / 760,
     "PSI": 68.94757293,
 }
-_GAUGE, _BAROMETER, _ABSOLUTE = '"3.50barg"', '"BAROMETER"', '"4.50bara"'
-_SPAN = 3500.0
+_BAROMETER = '"BAROMETER"'
+_USUAL_RANGE = 3500.0
+_TARE, _HEIGHT = 1.5, -0.75
+_CORRECTION = "SENSe#[:PRESsure]:CORRection"
 _SOURCE = "SOURce#[:PRESsure]"
 _SET_POINT = f"{_SOURCE}[:LEVel][:IMMediate][:AMPLitude]"
 _VENT_SECONDS, _VENT_GIVES_UP_AFTER = 3.0, 60.0
@@ -28,8 +32,12 @@ _VENT_SECONDS, _VENT_GIVES_UP_AFTER = 3.0, 60.0
 @dataclass
 class _Module:
     port: Channel
+    ends: tuple[float, float]
+    """Of its sensor, in gauge pressure."""
+    ranges: list[str]
+    """The sensor's own comes first, and an absolute one last."""
     control_range: str
-    reading_range: str = _GAUGE
+    reading_range: str
     unit: str = "PSI"
     overshoot: bool = True
     slew_mode: str = "MAX"
@@ -46,6 +54,9 @@ class Pace(ScpiSimulator):
         "headers": ("on", "off"),
         "no_error": ("unquoted", "quoted"),
         "control_range": ("absolute", "gauge"),
+        "sensor": ("gauge", "absolute"),
+        "tare": ("off", "on"),
+        "head": ("off", "on"),
     }
     queue_depth = 5
     reply_delay = 0.06
@@ -58,16 +69,28 @@ class Pace(ScpiSimulator):
         self.locked = False
         for module in getattr(self, "modules", {}).values():
             self._control(module, False)
-            module.unit, module.reading_range, module.vent = "PSI", _GAUGE, 0
+            module.unit, module.reading_range, module.vent = "PSI", module.ranges[0], 0
 
     def leave_used(self) -> None:
-        name = _ABSOLUTE if self.variant["control_range"] == "absolute" else _GAUGE
         two = "6000" in self.variant["model"] or self.channel("channel", 2)
         self.modules = {
-            n: _Module(self.channel("channel", n, 1) or Channel(), name)
+            n: self._fitted(self.channel("channel", n, 1) or Channel())
             for n in ((1, 2) if two else (1,))
         }
-        self._room: float | None = None
+        self._room: float | None = self.channels[0].barometer
+
+    def _fitted(self, port: Channel) -> _Module:
+        """A module with the range that the job names, or else the one that it needs."""
+        low, high = gauge_range(port, _USUAL_RANGE)
+        names = {"g": _range_name(high, "g"), "a": _range_name(high + 1000, "a")}
+        if named := re.fullmatch(r"([\d.]+) ?bar([ag])", str(port.options.get("range"))):
+            high = float(named[1]) * 1000 - 1000 * (named[2] == "a")
+            names[named[2]] = f'"{named[0]}"'
+        ranges = [names["g"], _BAROMETER, names["a"]]
+        if self.variant["sensor"] == "absolute":
+            ranges = ranges[2:]
+        found_in = ranges[-1 if self.variant["control_range"] == "absolute" else 0]
+        return _Module(port, (low, high), ranges, found_in, ranges[0])
 
     def settings(self) -> dict[str, object]:
         modules = {
@@ -81,9 +104,14 @@ class Pace(ScpiSimulator):
         return {
             "SYSTem:ERRor[:NEXT]?": lambda call: self._error_text(),
             "LOCal": lambda call: setattr(self, "locked", False),
-            "INSTrument:CATalog:ALL?": lambda call: f"{_GAUGE},{_BAROMETER},{_ABSOLUTE}",
+            "INSTrument:CATalog:ALL?": lambda call: ",".join(self.modules[1].ranges),
+            "INSTrument:LIMits#?": self._limits,
+            f"{_CORRECTION}:OFFSet:STATe?": lambda call: f"{self.variant['tare'] == 'on':d}",
+            f"{_CORRECTION}:OFFSet?": lambda call: _shown(module(call), _TARE),
+            f"{_CORRECTION}:HEAD:STATe?": lambda call: f"{self.variant['head'] == 'on':d}",
+            f"{_CORRECTION}:HEAD?": lambda call: f"AIR, {_HEIGHT:.7f}",
             **setting("UNIT#[:PRESsure]", module, "unit", lambda c: c.choice(*_HPA_IN), "{}"),
-            **setting("SENSe#[:PRESsure]:RANGe", module, "reading_range", _any_range, "{}"),
+            **setting("SENSe#[:PRESsure]:RANGe", module, "reading_range", self._range, "{}"),
             **setting(f"{_SOURCE}:SLEW:OVERshoot[:STATe]", module, "overshoot", Call.boolean),
             **setting(f"{_SOURCE}:SLEW:MODE", module, "slew_mode", _slew_mode, "{}"),
             f"{_SOURCE}:RANGe": self._choose_control_range,
@@ -126,7 +154,20 @@ class Pace(ScpiSimulator):
         return self.modules[number]
 
     def _zero(self, name: str) -> float:
-        return self.room if name == _GAUGE else 0.0
+        return self.room if name.endswith('g"') else 0.0
+
+    def _range(self, call: Call) -> str:
+        if call.word() not in self._module(call).ranges:
+            raise Refused(-224)
+        return call.word()
+
+    def _limits(self, call: Call) -> str:
+        """Of a control sensor. The suffix counts sensors, four to a module."""
+        if not (module := self.modules.get({None: 1, 1: 1, 5: 2}.get(call.suffix, 0))):
+            raise Refused(-114)
+        low, high = (end + self.room - self._zero(module.ranges[0]) for end in module.ends)
+        lower = _shown(module, max(1.1 * low, -1100.0))
+        return f"{module.ranges[0]}, {_shown(module, 1.05 * high)}, {lower}"
 
     def _pressure(self, module: _Module, name: str) -> float:
         if name == _BAROMETER:
@@ -134,8 +175,12 @@ class Pace(ScpiSimulator):
         pressure = module.port.sense("pressure", self.now)
         if not isfinite(pressure):  # the real reply is unknown: assume the most deceptive
             self.queue(Refused(-222))
-            pressure = self.room + _SPAN
-        return pressure - self._zero(name)
+            pressure = self.room + module.ends[1]
+        pressure -= self._zero(name)
+        if name.endswith('g"'):
+            pressure *= 1 + 1.2e-4 * _HEIGHT * (self.variant["head"] == "on")
+            pressure -= _TARE * (self.variant["tare"] == "on")
+        return pressure
 
     def _reading(self, call: Call) -> str:
         module = self._module(call)
@@ -144,11 +189,11 @@ class Pace(ScpiSimulator):
     def _in_limits(self, call: Call) -> str:
         module = self._module(call)
         pressure = self._pressure(module, module.control_range)
-        inside = module.controlling and abs(pressure - module.set_point) < 1e-4 * _SPAN
+        inside = module.controlling and abs(pressure - module.set_point) < 1e-4 * module.ends[1]
         return f"{_shown(module, pressure)}, {inside:d}"
 
     def _choose_control_range(self, call: Call) -> None:
-        if _any_range(call) == _BAROMETER:
+        if self._range(call) == _BAROMETER:
             raise Refused(-224)
         module = self._module(call)
         module.control_range = call.word()
@@ -157,7 +202,8 @@ class Pace(ScpiSimulator):
     def _set(self, call: Call) -> None:
         module = self._module(call)
         value = call.number(-1e9, 1e9) * _HPA_IN[module.unit]
-        if not 0 <= value + self._zero(module.control_range) <= self.room + _SPAN:
+        absolute, (low, high) = value + self._zero(module.control_range), module.ends
+        if not max(self.room + low, 0.0) <= absolute <= max(self.room, 1000.0) + high:
             raise Refused(-222, "Data out of range; Parameter 1")
         module.set_point = value
         self._control(module, module.controlling)
@@ -189,7 +235,9 @@ class Pace(ScpiSimulator):
         module = self._module(call)
         elapsed = self.now - module.vent_began
         if module.vent == 1 and elapsed >= _VENT_SECONDS:
-            arrived = abs(self._pressure(module, _GAUGE)) < 5
+            arrived = (
+                abs(module.port.sense("pressure", self.now) - self.room) < module.ends[1] / 700
+            )
             module.vent = 2 if arrived or elapsed >= _VENT_GIVES_UP_AFTER else 1
         return str(module.vent)
 
@@ -206,7 +254,5 @@ def _slew_mode(call: Call) -> str:
     return call.choice("MAXimum", "LINear")
 
 
-def _any_range(call: Call) -> str:
-    if call.word() not in (_GAUGE, _BAROMETER, _ABSOLUTE):
-        raise Refused(-224)
-    return call.word()
+def _range_name(hectopascals: float, kind: str) -> str:
+    return f'"{hectopascals / 1000:.{3 if hectopascals % 10 else 2}f}bar{kind}"'

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import isfinite
 
 from calrun_simulators.channel import Channel
+from calrun_simulators.instruments.ranges import gauge_range
 from calrun_simulators.simulator import Simulator
 
 # code: (name, hPa in one of them)
@@ -22,18 +23,22 @@ _MODES = ("STANDBY", "MEASURE", "CONTROL", "VENT")
 _BOOLEANS = {"0": False, "NO": False, "OFF": False, "FALSE": False}
 _BOOLEANS |= {"1": True, "YES": True, "ON": True, "TRUE": True}
 _AMBIENT = 1013.25
-_SPAN = 2000.0
+_USUAL_RANGE = 2000.0 - _AMBIENT
+_TARE, _HEIGHT = 1.5, 0.75
+_GAUGE_QUERIES = ("RANGEMIN", "RANGEMAX", "LOWERLIMIT", "UPPERLIMIT", "AUTORANGE", "TARE", "HEIGHT")
 
 
 @dataclass
 class _Side:
     port: Channel
     absolute: bool
+    ends: tuple[float, float]
+    """Of its sensor. These and its limits are absolute pressures."""
+    lower: float
+    upper: float
     unit: str = "1"
     mode: str = "MEASURE"
     set_point: float = 0.0
-    lower: float = 0.0
-    upper: float = _SPAN
 
     @property
     def zero(self) -> float:
@@ -49,14 +54,20 @@ class Cpc6000(Simulator):
         "unit_case": ("lower", "upper"),
         "echo": ("off", "on"),
         "pressure_type": ("absolute", "gauge"),
+        "barometer": ("fitted", "none"),
+        "gauge_queries": ("answered", "unknown"),
+        "tare": ("off", "on"),
+        "head": ("off", "on"),
     }
     seconds_per_byte = 10 / 57600
 
     def start(self) -> None:
         absolute = self.variant["pressure_type"] == "absolute"
-        self.sides = {
-            n: _Side(self.channel("channel", n, "A") or Channel(), absolute) for n in "AB"
-        }
+        self.sides = {}
+        for name in "AB":
+            port = self.channel("channel", name, "A") or Channel()
+            low, high = (_AMBIENT + end for end in gauge_range(port, _USUAL_RANGE))
+            self.sides[name] = _Side(port, absolute, (low, high), low, high)
         self.active = "B"
         self.locked = False
         self.errors = deque(["Syntax error"], maxlen=10)
@@ -102,13 +113,25 @@ class Cpc6000(Simulator):
             return f"MENSOR,{model},{self.serial or '610189'},0.1.5"
         if name in ("A", "B", ""):
             pressure = side.port.sense("pressure", self.now) - side.zero
+            if not side.absolute:
+                pressure *= 1 + 1.2e-4 * _HEIGHT * (self.variant["head"] == "on")
+                pressure -= _TARE * (self.variant["tare"] == "on")
             return f"{pressure / size:+.5E}" if isfinite(pressure) else "OVERRANGE"
         if name in ("STABLE", "AS", "BS"):
             error = side.port.sense("pressure", self.now) - side.zero - side.set_point
-            return "YES" if side.mode == "CONTROL" and abs(error) < 4e-5 * _SPAN else "NO"
+            return "YES" if side.mode == "CONTROL" and abs(error) < 4e-5 * side.ends[1] else "NO"
         if name in _MODES:
             return "YES" if side.mode == name else "NO"
+        if name in _GAUGE_QUERIES and self.variant["gauge_queries"] == "unknown":
+            raise KeyError(name)
         return {
+            "RANGEMIN": f"{(side.ends[0] - side.zero) / size:+.5E}",
+            "RANGEMAX": f"{(side.ends[1] - side.zero) / size:+.5E}",
+            "LOWERLIMIT": f"{(side.lower - side.zero) / size:+.5E}",
+            "UPPERLIMIT": f"{(side.upper - side.zero) / size:+.5E}",
+            "AUTORANGE": "OFF",
+            "TARE": self.variant["tare"].upper(),
+            "HEIGHT": f"{_HEIGHT * (self.variant['head'] == 'on'):+.5E}",
             "CHAN": self.active,
             "UNITS": unit.upper() if self.variant["unit_case"] == "upper" else unit,
             "PTYPE": "ABSOLUTE" if side.absolute else "GAUGE EMULATION",
@@ -127,14 +150,16 @@ class Cpc6000(Simulator):
         elif name == "UNITS":
             by_name = {unit.upper(): code for code, (unit, _) in _UNITS.items()}
             side.unit = data if data in _UNITS else by_name[data]
+        elif name == "PTYPE" and data.startswith("G") and self.variant["barometer"] == "none":
+            self.errors.append("Parameter error")
         elif name == "PTYPE":
             side.absolute = {"A": True, "ABSOLUTE": True, "G": False, "GAUGE": False}[data]
             self._act(side)
         elif name == "UPPERLIMIT":
-            side.upper = float(data) * size
+            side.upper = float(data) * size + side.zero
         elif name == "LOWERLIMIT":
-            side.lower = float(data) * size
-        elif name == "SETPT" and not side.lower <= float(data) * size <= side.upper:
+            side.lower = float(data) * size + side.zero
+        elif name == "SETPT" and not side.lower <= float(data) * size + side.zero <= side.upper:
             self.errors.append("Parameter error")
         elif name == "SETPT":
             side.set_point = float(data) * size

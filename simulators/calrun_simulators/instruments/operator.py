@@ -6,6 +6,8 @@ from math import isfinite
 from calrun_simulators.simulator import Simulator
 
 _SECONDS = {"confirm": 30.0, "number": 8.0}
+OF_EVERY_GAUGE = ("remount", "zero")
+"""Actions that are for each gauge when they name no instrument."""
 
 
 class Operator(Simulator):
@@ -34,5 +36,8 @@ class Operator(Simulator):
                 channel.release(self.now)
             case action if channel:
                 channel.act(action)
+            case action if action in OF_EVERY_GAUGE:
+                for each in self.channels:
+                    each.act(action)
         if prompt["kind"] in _SECONDS:
             self.say(f"={answer}\n", after=_SECONDS[prompt["kind"]])

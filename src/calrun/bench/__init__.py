@@ -1,6 +1,15 @@
 """Links, the clock, and the roles that a driver fills. A driver needs only the names below."""
 
-from calrun.bench.driver import UNITS, Driver, Identity, Options, Reading, SafeState, Source
+from calrun.bench.driver import (
+    UNITS,
+    Driver,
+    Identity,
+    Options,
+    OwnCorrection,
+    Reading,
+    SafeState,
+    Source,
+)
 from calrun.bench.errors import (
     BadReply,
     Idle,
@@ -30,6 +39,7 @@ __all__ = [
     "NoReply",
     "NotReady",
     "Options",
+    "OwnCorrection",
     "Reading",
     "SafeState",
     "SerialLine",

@@ -78,6 +78,16 @@ class Remark:
     """The rest of a sentence that begins with the instrument's name."""
 
 
+@dataclass(frozen=True)
+class OwnCorrection:
+    """A setting with which an instrument shifts its readings before anyone sees them."""
+
+    kind: Literal["tare", "head correction"]
+    active: bool | None
+    """None if the instrument does not say."""
+    detail: str = ""
+
+
 class Options(Table):
     """A driver's own keys in an instrument's table of the job. Subclass it to add some."""
 
@@ -212,6 +222,10 @@ class Driver(ABC, Generic[OptionsT]):
     def configure(self) -> None:
         """Prepare to read, from any state. Changes no output, and leaves no error queued."""
 
+    def own_corrections(self) -> Sequence[OwnCorrection]:
+        """Asked once it is configured, and recorded with the run. They are left as they are."""
+        return ()
+
     @abstractmethod
     def read(self) -> Sequence[Reading]:
         """A fresh reading of the main quantity, then any others that came with it.
@@ -252,6 +266,9 @@ class Source(Driver[OptionsT]):
     @classmethod
     def check_set_point(cls, options: OptionsT, value: float) -> None:
         """Raise `InputError` if `value` may not be set. Called before anything moves."""
+
+    def prepare(self, low: float, high: float) -> None:
+        """Before the first set point: refuse unless it can give all from `low` to `high`."""
 
     @abstractmethod
     def set(self, value: float) -> None:

@@ -15,7 +15,16 @@ from calrun.store.record import Run
 from calrun.uncertainty import DataSheet
 
 # Retries that succeeded, and what the bench did after the last reading, bear on no result.
-_DEPARTING_EVENTS = ("request", "resumed", "discarded", "frozen", "room", "lacking", "unproven")
+_DEPARTING_EVENTS = (
+    "request",
+    "resumed",
+    "discarded",
+    "frozen",
+    "room",
+    "lacking",
+    "unproven",
+    "own-correction",
+)
 _MOST_EVENTS_OF_A_KIND = 12
 
 

@@ -12,6 +12,7 @@ from calrun.bench.access import Bench
 from calrun.bench.operator import Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
 from calrun.engine.outline import check_step, outline
+from calrun.engine.preparation import prepare
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
 from calrun.engine.revisions import made_with
@@ -103,14 +104,15 @@ class Engine:
 
     def _work(self) -> None:
         station, done = self._station, set(self._journal.outcomes)
+        ahead = outline(self._planned)
         station.recorder.entry(
             self._sampler.guards.started,
             "session",
-            made_with(self._job) | {"outline": outline(self._planned).to_json()},
+            made_with(self._job) | {"outline": ahead.to_json()},
         )
         if done:
             station.event("resumed", "The run goes on from its journal")
-        self._persist(self._start_up, starting=True)
+        self._persist(lambda: self._start_up(ahead.set_points), starting=True)
         advance = self._planned.start()
         outcome, index = None, 0
         while (step := advance(outcome)) is not None:
@@ -122,12 +124,13 @@ class Engine:
             self._remember(index, step, outcome)
             index += 1
 
-    def _start_up(self) -> None:
+    def _start_up(self, set_points: list[float]) -> None:
         self._recovery.require_a_uuc()
         if self._job.functions:  # a calibrator may be live, and the meter is about to be set up
             self._station.identify_all()
             self._set_point.standby()
         self._station.get_ready()
+        prepare(self._station, set_points)
 
     def _recall(self, index: int, step: Step) -> Outcome:
         then = self._journal.finished[index]

@@ -16,6 +16,7 @@ from calrun.units import compatible, convert
 MAX_STEPS = 100_000
 _SECONDS_A_READING = 1.0
 _SECONDS_A_PROMPT = 60.0
+_SECONDS_A_GAUGE_RANGE = 20.0
 # A usual source: (unit, units a second, seconds to come to rest, where it starts).
 _PACES = (("hPa", 10.0, 20.0, 1013.0), ("°C", 0.015, 900.0, 21.0), ("%rh", 0.05, 900.0, 45.0))
 
@@ -25,6 +26,8 @@ class Outline:
     visits: list[Visit] = field(default_factory=list)
     """One for each measurement."""
     readings: list[int] = field(default_factory=list)
+    set_points: list[float] = field(default_factory=list)
+    """One for each approach, whether or not it is measured."""
     seconds: float = 0.0
     prompts: list[str] = field(default_factory=list)
     """Everything that needs a person."""
@@ -98,7 +101,7 @@ def outline(planned: Planned) -> Outline:
         f"{i.name} is {'set' if i.role == 'source' else 'read'} by hand" for i in manual
     ]
     longest_lane = max(Counter(i.address.name for i in job.instruments).values())
-    pace = next((pace for pace in _PACES if compatible(pace[0], job.unit)), None)
+    pace = _pace(job)
     position, travel = pace[3] if pace else 0.0, 0.0
     advance = planned.start()
     outcome = None
@@ -108,6 +111,8 @@ def outline(planned: Planned) -> Outline:
                 break
             check_step(job, step)
             outcome = Outcome(dry=True)
+            if isinstance(step, Approach):
+                found.set_points.append(step.visit.point)
             match step:
                 case Approach(visit) if pace:
                     target = convert(visit.point, job.unit, pace[0])
@@ -131,6 +136,12 @@ def outline(planned: Planned) -> Outline:
         if not found.visits:
             raise InputError("the procedure measures nothing")
     return found
+
+
+def _pace(job: Job) -> tuple[str, float, float, float] | None:
+    if job.source and job.pressure == "gauge":
+        return job.unit, max(map(abs, job.limits())) / _SECONDS_A_GAUGE_RANGE, 20.0, 0.0
+    return next((pace for pace in _PACES if compatible(pace[0], job.unit)), None)
 
 
 def _ideal(job: Job, visit: Visit) -> Outcome:

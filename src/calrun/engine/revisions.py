@@ -7,7 +7,7 @@ from calrun import __version__
 from calrun.bench.link import LINK_REVISION
 from calrun.jobs import Job
 
-ENGINE_REVISION = 1
+ENGINE_REVISION = 2
 """Raised in a release whose engine or procedures take other steps, readings or decisions."""
 
 
