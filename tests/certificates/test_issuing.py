@@ -107,8 +107,8 @@ def test_a_correction_is_a_new_certificate(barometers):
     first, other = issue(1, "--order", "PO-1")["number"], issue(1, "--uuc", "barometer-2")["number"]
     assert f"--replaces {first}" in refusal(1, "--issue", *DETAILS)
     assert "--reason" in refusal(1, "--issue", *DETAILS, "--replaces", first)
-    again = (1, "--issue", "--by", "Deputy", "--reason", "The serial was mistyped", "--replaces")
-    second = certificate(*again, first, "--serial", "X9", "--json", "-o", "c.html").json[0]
+    again = (1, "--issue", "--by", "Deputy", "--reason", "The type was mistyped", "--replaces")
+    second = certificate(*again, first, "--model", "X9", "--json", "-o", "c.html").json[0]
     for said in (f"replaces certificate {first}", "mistyped", "X9", "PO-1", "Airport", "Deputy"):
         assert said in page_text()
     assert "already" in refusal(*again, first)

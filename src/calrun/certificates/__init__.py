@@ -2,5 +2,6 @@
 
 from calrun.certificates.choosing import write_certificate
 from calrun.certificates.issue import list_certificates
+from calrun.certificates.review import Finding, review_run
 
-__all__ = ["list_certificates", "write_certificate"]
+__all__ = ["Finding", "list_certificates", "review_run", "write_certificate"]

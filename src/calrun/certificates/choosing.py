@@ -10,6 +10,7 @@ from calrun.certificates.draft import Analysed, Details, draft
 from calrun.certificates.formats import refuse_template, render, suffix_of
 from calrun.certificates.laboratory import find_laboratory
 from calrun.certificates.model import Certificate
+from calrun.certificates.review import reviewed
 from calrun.errors import InputError
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
@@ -43,6 +44,7 @@ def cautions(certificate: Certificate, run: StoredRun) -> Iterator[str]:
     name = certificate.item.name
     if not certificate.number and (gaps := lacking(certificate)):
         yield f"To be issued, the draft for {name} still needs: {'; '.join(gaps)}."
+    yield from certificate.findings
     for standard in certificate.standards:
         if standard.role == "meter" and not standard.number:
             yield f"The meter {standard.name} has no certificate in the job, and none is shown."
@@ -82,7 +84,8 @@ def write_certificate(
         certificate = with_fonts(certificate, db, laboratory)
     else:
         found = find_laboratory(db.path, laboratory)
-        certificate = draft(source, name, found, Details(budget=budget)).certificate
+        drafts = [draft(source, name, found, Details(budget=budget))]
+        certificate = reviewed(source, drafts, found)[0][0].certificate
     content = render(certificate, suffix, source.run)
     try:
         path.write_bytes(content)

@@ -69,6 +69,7 @@ def notices(c: Certificate, words: Words) -> Iterator[str]:
         gaps = lacking(c)
         lacks = f" {words('lacks', details='; '.join(gaps))}" if gaps else ""
         yield f"DRAFT. {words('draft_notice')}{lacks}"
+        yield from c.findings
     if c.replaces:
         yield words("replaces", number=c.replaces, reason=c.reason or words("not_stated"))
 

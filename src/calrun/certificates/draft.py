@@ -53,10 +53,12 @@ class Details(Table):
     conditions: Paragraph = ""
     place: Line = ""
     remark: Paragraph = ""
+    technician: Line = ""
     by: Line = ""
     role: Line = ""
     replaces: Line = ""
     reason: Paragraph = ""
+    override: Paragraph = ""
     budget: bool | None = None
 
 
@@ -134,7 +136,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         ),
         order=details.order or customer.order,
         item=_item(uuc, result, details, adjusted),
-        operator=result["operator"],
+        operator=details.technician or result["operator"],
         began=began,
         ended=ended,
         method=result["method"],

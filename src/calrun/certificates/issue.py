@@ -12,8 +12,10 @@ from calrun.certificates.contents import lacking
 from calrun.certificates.document import words_of
 from calrun.certificates.draft import Analysed, Details, Draft
 from calrun.certificates.formats import render
+from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import Certificate
 from calrun.certificates.numbering import next_number
+from calrun.certificates.review import reviewed
 from calrun.errors import CalrunError, InputError
 from calrun.register import origin_of
 from calrun.store.database import Database
@@ -21,7 +23,7 @@ from calrun.store.ledger import append, mark
 from calrun.store.runs import StoredRun
 from calrun.store.tables import runs
 
-_OF_ONE_ISSUE = {"by", "role", "replaces", "reason"}
+_OF_ONE_ISSUE = {"by", "role", "replaces", "reason", "override"}
 
 
 def find_issue(
@@ -43,7 +45,9 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
     return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
 
 
-def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certificate]:
+def issue(
+    source: Analysed, drafts: Sequence[Draft], pattern: str, laboratory: Laboratory | None = None
+) -> list[Certificate]:
     """Issue all of the drafts, or none."""
     run = source.run
     if run.status != "complete":
@@ -58,6 +62,7 @@ def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certi
             listed = "".join(f"\n  {what}: {how}" for what, how in gaps.items())
             raise InputError(f"the certificate of {each.uuc} cannot be issued. It lacks{listed}")
     ledger.check_record(run)
+    drafts = _past_review(source, drafts, laboratory or find_laboratory(run.db.path))
     today = datetime.datetime.now(datetime.UTC).date()
     for each in drafts:  # what cannot be printed must not be frozen
         number = next_number(pattern, (), mark="0000", year=today.year, simulated=False)
@@ -69,6 +74,18 @@ def issue(source: Analysed, drafts: Sequence[Draft], pattern: str) -> list[Certi
     basis = {d.uuc: {"origin": origin_of(run, d.uuc, analysis), "seal": seal} for d in drafts}
     with run.db.writing() as connection:
         return [_freeze(connection, each, basis[each.uuc], pattern, today) for each in drafts]
+
+
+def _past_review(source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory) -> list[Draft]:
+    outcomes = reviewed(source, drafts, laboratory)
+    if blocking := [finding for _, left in outcomes for finding in left if finding.blocks]:
+        listed = "".join(f"\n  {each.uuc}: {each.message}" for each in blocking)
+        lifts = [each.liftable for each in blocking]
+        advice = "No override lifts that." if not any(lifts) else "Put that right first."
+        if all(lifts):
+            advice = "To issue it nevertheless, add --override REASON. The certificate prints both."
+        raise InputError(f"nothing is issued, because the review found:{listed}\n{advice}")
+    return [each for each, _ in outcomes]
 
 
 def _try_printing(trial: Certificate, run: StoredRun) -> None:
@@ -146,12 +163,14 @@ def _freeze(
         "details": draft.details.model_dump(
             mode="json", exclude_defaults=True, exclude=_OF_ONE_ISSUE
         ),
-        "model": model.model_dump(mode="json", exclude={"digest"}),
+        "model": model.model_dump(mode="json", exclude={"digest", "findings"}),
     }
     if replaced:  # by digest, since another bench may have given the same number
         data["replaces_digest"], *data["also_replaces"] = (each.digest for each in replaced)
     append(connection, ledger.KIND, number, data)
-    return find_issue(connection, number).certificate
+    return find_issue(connection, number).certificate.model_copy(
+        update={"findings": model.findings}
+    )
 
 
 def list_certificates(db: Database) -> list[dict[str, Any]]:

@@ -211,6 +211,8 @@ class Certificate(Part):
     departures: tuple[Text, ...]
     remarks: tuple[Text, ...]
     look: Look
+    findings: tuple[Text, ...] = ()
+    """What the review has just found. A draft prints them, and they are never stored."""
 
     @property
     def marks(self) -> list[str]:

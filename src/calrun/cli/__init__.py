@@ -18,7 +18,7 @@ COMMANDS = {
     "jobs": ("demo", "new", "check", "run", "resume", "safe"),
     "screen": ("tui",),
     "runs": ("runs", "show", "export"),
-    "certificates": ("certificate", "certificates", "laboratory"),
+    "certificates": ("review", "certificate", "certificates", "laboratory"),
     "overnight": ("pack", "replay", "reanalyse", "backup", "queue"),
     "register": ("verify", "register"),
     "sync": ("sync",),

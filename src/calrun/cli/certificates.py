@@ -1,4 +1,4 @@
-"""Commands for certificates: certificate, certificates and laboratory."""
+"""Commands for certificates: certificate, review, certificates and laboratory."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db, RunId, replacing
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
@@ -22,6 +22,11 @@ app = typer.Typer()
 
 def _text(help_text: str, metavar: str = "TEXT") -> Any:
     return typer.Option(metavar=metavar, help=help_text, show_default=False)
+
+
+LaboratoryFile = Annotated[
+    Path | None, _text("Else CALRUN_LABORATORY, or laboratory.toml by the database.", "FILE")
+]
 
 
 @app.command()
@@ -48,6 +53,10 @@ def certificate(
     role: Annotated[str, _text("That person's function.")] = "",
     replaces: Annotated[str, _text("The certificate that this one corrects.", "NUMBER")] = "",
     reason: Annotated[str, _text("What the replacement changes, and why.")] = "",
+    override: Annotated[str, _text("Why it is issued despite its review.", "REASON")] = "",
+    technician: Annotated[
+        str, _text("Who calibrated it, if the run has only a login.", "NAME")
+    ] = "",
     budget: Annotated[
         bool | None, typer.Option("--budget/--no-budget", help="The annex with the budgets.")
     ] = None,
@@ -65,9 +74,7 @@ def certificate(
     conditions: Annotated[str, _text("The ambient conditions, if the run measured none.")] = "",
     place: Annotated[str, _text("Where it was calibrated.")] = "",
     remark: Annotated[str, _text("Anything else that it should say.")] = "",
-    laboratory: Annotated[
-        Path | None, _text("Else CALRUN_LABORATORY, or laboratory.toml by the database.", "FILE")
-    ] = None,
+    laboratory: LaboratoryFile = None,
     db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
@@ -97,7 +104,7 @@ def certificate(
         if issue:
             found = _issue(source, names, details, laboratory)
         else:
-            found = [_current(source, n, details, laboratory, analysis, draft) for n in names]
+            found = _current(source, names, details, laboratory, analysis, draft)
         if not (uuc or every) and len(source.uucs) > 1:
             warn(
                 f"This is for {names[0]}. The run also has {', '.join(source.uucs[1:])}: "
@@ -112,7 +119,9 @@ def _details(options: dict[str, Any]) -> "Details":
     from calrun.certificates.draft import Details
     from calrun.schema import validate
 
-    given = {key: options[key] for key in Details.model_fields if options[key] not in ("", None)}
+    given = {
+        key: options[key] for key in Details.model_fields if options.get(key) not in ("", None)
+    }
     for key, value in given.items():
         try:
             validate(Details, {key: value}, name="")
@@ -165,7 +174,7 @@ def _issue(
 
     found = find_laboratory(source.run.db.path, path)
     drafts = [draft(source, name, found, inherited(source, name, details)) for name in names]
-    issued = issue(source, drafts, found.table.number)
+    issued = issue(source, drafts, found.table.number, found)
     for each in issued:
         warn(f"Issued {each.number} for {each.item.name}")
     return issued
@@ -173,27 +182,33 @@ def _issue(
 
 def _current(
     source: "Analysed",
-    name: str,
+    names: Sequence[str],
     details: "Details",
     path: Path | None,
     analysis: int | None,
     as_draft: bool,
-) -> "Certificate":
+) -> list["Certificate"]:
     from calrun.certificates.choosing import latest_issued, with_fonts
     from calrun.certificates.draft import draft
     from calrun.certificates.issue import inherited
     from calrun.certificates.laboratory import find_laboratory
+    from calrun.certificates.review import reviewed
 
-    issued = None if as_draft or details.replaces else latest_issued(source, name, analysis)
-    if issued is None:
-        found = find_laboratory(source.run.db.path, path)
-        return draft(source, name, found, inherited(source, name, details)).certificate
-    if details.model_fields_set:
-        raise InputError(
-            f"{issued.number} is issued, and no option changes it. "
-            f"Add --replaces {issued.number} to correct it, or --draft to try something."
-        )
-    return with_fonts(issued, source.run.db, path)
+    found = {}
+    for name in () if as_draft or details.replaces else names:
+        if (issued := latest_issued(source, name, analysis)) is None:
+            continue
+        if details.model_fields_set:
+            raise InputError(
+                f"{issued.number} is issued, and no option changes it. "
+                f"Add --replaces {issued.number} to correct it, or --draft to try something."
+            )
+        found[name] = with_fonts(issued, source.run.db, path)
+    if rest := [name for name in names if name not in found]:
+        own = find_laboratory(source.run.db.path, path)
+        drafts = [draft(source, name, own, inherited(source, name, details)) for name in rest]
+        found |= {each.uuc: each.certificate for each, _ in reviewed(source, drafts, own)}
+    return [found[name] for name in names]
 
 
 def _write(
@@ -222,6 +237,44 @@ def _write(
         stated = summary(each, later.number if later else None)
         written.append(stated | {"run": run.id, "files": [*map(str, own)]})
     return written
+
+
+@app.command()
+def review(
+    context: typer.Context,
+    run_id: RunId,
+    uuc: Annotated[str | None, _text("Only this UUC.", "NAME")] = None,
+    analysis: Annotated[int | None, _text("An earlier analysis; 1 is the original.", "N")] = None,
+    serial: Annotated[str, _text("The serial number that the certificate is to show.")] = "",
+    id: Annotated[str, _text("The ID that it is to show.")] = "",
+    received: Annotated[str, _text("The day of receipt that it is to show.", "DATE")] = "",
+    laboratory: LaboratoryFile = None,
+    db: AnyDb = DEFAULT_DB,
+    as_json: JsonFlag = False,
+) -> None:
+    """Ask of a run what a technical manager would, before its certificate is issued."""
+    from dataclasses import asdict
+
+    from calrun.certificates import review_run
+    from calrun.store.database import Database
+    from calrun.text import printable
+
+    given = _details(context.params)
+    found = review_run(
+        Database(db), run_id, uuc=uuc, analysis=analysis, laboratory=laboratory, details=given
+    )
+    if as_json:
+        print_json([asdict(finding) for finding in found])
+    else:
+        print(printable("\n".join(map(str, found))) or f"The review of run {run_id} finds nothing.")
+
+
+def print_findings(db: "Database", run_id: int) -> None:
+    """At the end of a run."""
+    from calrun.certificates.review import review_lines
+
+    for line in review_lines(db, run_id):
+        warn(line)
 
 
 @app.command()

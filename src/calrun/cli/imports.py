@@ -104,6 +104,7 @@ def import_(
     as_json: JsonFlag = False,
 ) -> None:
     """Make a run from readings that were taken elsewhere."""
+    from calrun.cli.certificates import print_findings
     from calrun.cli.runs import print_result
     from calrun.importing.runs import ImportOptions, import_run
     from calrun.importing.storing import store_whole
@@ -127,6 +128,8 @@ def import_(
     print_result(result, as_json)
     for warning in result["imported"]["warnings"]:
         warn(warning)
+    if not dry_run:
+        print_findings(Database(db), result["id"])
     if not as_json:
         stored = f"Stored as run {result['id']} in {Path(db).absolute()}"
         print("\nNothing was stored." if dry_run else f"\n{stored}")

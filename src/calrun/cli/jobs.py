@@ -142,12 +142,14 @@ def mention_interrupted(database: Database) -> None:
 def _report(database: Database, run_id: int, ending: Ending, as_json: bool) -> None:
     from contextlib import suppress
 
+    from calrun.cli.certificates import print_findings
     from calrun.cli.runs import print_result
     from calrun.runner import result_of
     from calrun.store.runs import StoredRun
 
     if ending.status == "complete":
         print_result(result_of(StoredRun(database, run_id)), as_json)
+        print_findings(database, run_id)
         if not as_json:
             print(f"\nStored as run {run_id} in {database.path}")
         return

@@ -24,7 +24,7 @@ def _calibration(register: Register, use: _Use) -> Calibration | None:
     return next((c for c in reversed(held) if c.number == use["certificate"]), None)
 
 
-def _issue_behind(register: Register, use: _Use) -> RegisteredIssue | None:
+def issue_behind(register: Register, use: _Use) -> RegisteredIssue | None:
     """Our own certificate may have been typed into a job, or entered from its DCC."""
     if (calibration := _calibration(register, use)) and calibration.issue:
         return calibration.issue
@@ -38,16 +38,12 @@ def _issue_behind(register: Register, use: _Use) -> RegisteredIssue | None:
 def _doubts(instrument: Instrument, number: str | None, day: str) -> list[str]:
     """The findings that reach a use of the instrument on `day`, under this certificate."""
     used = next((c for c in instrument.calibrations if c.number == number), None)
-    return [
-        f"{instrument.id} was found out of tolerance on {finding.found}"
-        for finding in instrument.findings
-        if not (used and finding.is_cleared_by(used))
-        and datetime.date.fromisoformat(day) >= (finding.since or datetime.date.min)
-    ]
+    reaching = instrument.findings_reaching(used, datetime.date.fromisoformat(day))
+    return [f"{instrument.id} {finding}" for finding in reaching]
 
 
 def _link(register: Register, use: _Use, day: str, seen: frozenset[str]) -> Json:
-    issue, calibration = _issue_behind(register, use), _calibration(register, use)
+    issue, calibration = issue_behind(register, use), _calibration(register, use)
     notes = []
     if use["id"] in register.ids:
         notes += _doubts(register[use["id"]], use["certificate"], day)
@@ -147,7 +143,7 @@ def impact(register: Register, standard: str) -> Json:
     waiting: deque[tuple[RegisteredIssue, Sequence[str]]] = deque()
     for issue in register.issued:
         for use in issue.origin["rests_on"]:
-            behind = _issue_behind(register, use)
+            behind = issue_behind(register, use)
             if behind:
                 resting[behind].append(issue)
             # A self-contained job names no ID, but it does name the certificate.

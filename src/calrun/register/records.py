@@ -11,6 +11,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection
 
 from calrun.errors import InputError, suggest
+from calrun.jobs.certificates import ReferenceCertificate
 from calrun.register.issued import CONVERSIONS, tables_of
 from calrun.register.issues import (
     Dispute,
@@ -64,6 +65,13 @@ class Calibration:
     """Of another unit with the same mark, such as a customer's."""
 
     @property
+    def by_function(self) -> dict[str | None, ReferenceCertificate]:
+        """Those of its tables that have points."""
+        heading = {"number": self.number, "date": self.date.isoformat()}
+        stated = (ReferenceCertificate.model_validate(table | heading) for table in self.tables)
+        return {table.function: table for table in stated if table.points}
+
+    @property
     def adjusted(self) -> bool:
         if issue := self.issue:
             return bool(issue.origin["adjusted_before"] or issue.origin["adjusted_during"])
@@ -80,6 +88,9 @@ class Finding:
     time: float
     by: str
     why: str
+
+    def __str__(self) -> str:
+        return f"was found out of tolerance on {self.found}"
 
     def is_cleared_by(self, calibration: Calibration) -> bool:
         if calibration.date != self.found:
@@ -105,11 +116,28 @@ class Instrument:
         return str(self.sheet.get("description") or made.strip())
 
     @property
+    def stated_serial(self) -> str:
+        """The serial number that was entered for it, and not merely taken from a job."""
+        sheets = (
+            change.content for change in reversed(self.changes) if change.kind == "instrument"
+        )
+        return str(next(sheets, {}).get("serial") or "")
+
+    @property
     def counting(self) -> list[Calibration]:
         return [calibration for calibration in self.calibrations if not calibration.void]
 
     def in_force(self, day: datetime.date) -> Calibration | None:
         return next((c for c in reversed(self.counting) if c.date <= day), None)
+
+    def findings_reaching(self, used: Calibration | None, day: datetime.date) -> list[Finding]:
+        """Those that put in doubt a use on `day`, under this certificate."""
+        return [
+            finding
+            for finding in self.findings
+            if not (used and finding.is_cleared_by(used))
+            and day >= (finding.since or datetime.date.min)
+        ]
 
     def finding_against(self, calibration: Calibration) -> Finding | None:
         """The last finding that this certificate does not come after."""
@@ -235,7 +263,7 @@ def _once_each(
     numbered: Mapping[str, Sequence[RegisteredIssue]],
 ) -> list[Calibration]:
     """Our own certificate may have been entered from its DCC too, and the issue decides."""
-    own, others = {issue: _issued(issue) for issue in issues}, []
+    own, others = {issue: calibration_of(issue) for issue in issues}, []
     for each in entered:
         twins = numbered.get(each.number, ())
         issue = next((i for i in twins if i.is_stated_as(str(each.date), each.issuer)), None)
@@ -292,7 +320,7 @@ def _entered(change: Change, time: float) -> Calibration:
     )
 
 
-def _issued(issue: RegisteredIssue) -> Calibration:
+def calibration_of(issue: RegisteredIssue) -> Calibration:
     data, origin, unusable = issue.data, issue.origin, ""
     try:
         tables = tables_of(data["results"], origin)

@@ -17,6 +17,7 @@ from textual.widgets import Static, Tab, Tabs
 from calrun.reports.budget import budget_table
 from calrun.reports.result import result_views, rounded, stated
 from calrun.store.database import Database
+from calrun.text import printable
 from calrun.tui import plots
 from calrun.tui.dialogues import Ask
 from calrun.tui.logic.job_form import unused_name
@@ -112,6 +113,7 @@ class ResultsScreen(Page):
                     yield Budget()
             with VerticalScroll(id="notes", classes="panel") as notes:
                 notes.border_title = "Notes"
+                yield Static(id="findings")
                 yield Static(_notes(self.run, []), id="said")
         yield KeyBar()
 
@@ -131,6 +133,17 @@ class ResultsScreen(Page):
         self.set_class(run["simulated"], "simulated")
         title = f"Results of run {run['id']}: {run['title'] or run['job']}"
         self.query_one(TitleBar).say(title, *badges)
+        self.query_one("#findings").display = False
+        self._review()
+
+    @work(group="review")
+    async def _review(self) -> None:
+        from calrun.certificates.review import review_lines
+
+        if lines := await self.attempt(review_lines, self._db, self.run["id"]):
+            shown = self.query_one("#findings", Static)
+            shown.update(Text(printable("\n".join(lines)), WARN))
+            shown.display = True
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         count = len(self._results)

@@ -1,0 +1,119 @@
+"""The review before an issue: the questions that a technical manager would ask of a run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from calrun.certificates import ledger
+from calrun.certificates.document import words_of
+from calrun.certificates.draft import Analysed, Details, Draft, draft
+from calrun.certificates.laboratory import Laboratory, find_laboratory
+from calrun.certificates.model import plain
+from calrun.certificates.review import history, paperwork, readings, standards
+from calrun.certificates.review.case import Case, Finding
+from calrun.certificates.review.figures import measurements_of, tables_of
+from calrun.errors import CalrunError
+from calrun.jobs.loading import today
+from calrun.register.records import read_register
+from calrun.runner import result_of
+from calrun.store.database import Database
+from calrun.store.runs import StoredRun
+
+__all__ = ["Finding", "review_drafts", "review_lines", "review_run", "reviewed"]
+
+_CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
+    paperwork.completeness,
+    standards.doubts,
+    paperwork.serial_number,
+    paperwork.identification,
+    paperwork.dates,
+    readings.nominal_points,
+    readings.uncertainty,
+    readings.passes,
+    readings.gross_errors,
+    readings.tolerance,
+    readings.mix_ups,
+    history.change,
+    standards.age,
+    standards.identification,
+    paperwork.adjustment,
+    paperwork.accreditation,
+    paperwork.technician,
+)
+
+
+def review_drafts(
+    source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory
+) -> list[Finding]:
+    """The findings on these drafts of one run. Those that block come first."""
+    register, measurements = read_register(source.run.db), measurements_of(source)
+    found: list[Finding] = []
+    for each in drafts:
+        tables = tables_of(source, each, measurements)
+        about = (each.uuc, each.certificate, each.details.remark, tables)
+        case = Case(source, *about, laboratory, register, today())
+        found += (finding for check in _CHECKS for finding in check(case))
+    return sorted(dict.fromkeys(found), key=lambda finding: not finding.blocks)
+
+
+def reviewed(
+    source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory
+) -> list[tuple[Draft, list[Finding]]]:
+    """Each draft as it shows its review, with the findings that its override does not lift."""
+    findings, outcomes = review_drafts(source, drafts, laboratory), []
+    for each in drafts:
+        reason, words = each.details.override.strip(), words_of(each.certificate)
+        own = [finding for finding in findings if finding.uuc == each.uuc]
+        lifted = [finding for finding in own if reason and finding.liftable]
+        left = [finding for finding in own if finding not in lifted]
+        said = (plain(words("overridden", finding=f.message, reason=reason)) for f in lifted)
+        shown = {
+            "departures": (*said, *each.certificate.departures),
+            "findings": tuple(plain(f"{f.heading}: {f.message}") for f in left),
+        }
+        outcomes.append(
+            (replace(each, certificate=each.certificate.model_copy(update=shown)), left)
+        )
+    return outcomes
+
+
+def review_run(
+    db: Database,
+    run_id: int,
+    *,
+    uuc: str | None = None,
+    analysis: int | None = None,
+    laboratory: Path | None = None,
+    details: Details | None = None,
+) -> list[Finding]:
+    """The findings on every item of a run, or on `uuc`. A study has none.
+
+    An item that has a certificate is reviewed with the details that were given for it.
+    """
+    run = StoredRun(db, run_id)
+    source = Analysed(run, result_of(run, number=analysis))
+    names = [source.choose(uuc)] if uuc else source.uucs
+    if not names:
+        return []
+    found, drafts = find_laboratory(db.path, laboratory), []
+    given = details.model_dump(exclude_defaults=True) if details else {}
+    for name in names:
+        with db.reading() as connection:
+            issued = ledger.issued_for(connection, run.header.uuid, name)
+        before = issued[-1].data["details"] if issued else {}
+        drafts.append(draft(source, name, found, Details.model_validate(before | given)))
+    return review_drafts(source, drafts, found)
+
+
+def review_lines(db: Database, run_id: int) -> list[str]:
+    """To show beside a run's results, which a faulty laboratory file must not keep from view."""
+    try:
+        findings = review_run(db, run_id)
+    except CalrunError as error:
+        return [f"The run could not be reviewed: {error}"]
+    names: dict[tuple[str, str], list[str]] = {}
+    for each in findings:
+        names.setdefault((each.heading, each.message), []).append(each.uuc)
+    return [
+        f"{heading}: {', '.join(uucs)}: {message}" for (heading, message), uucs in names.items()
+    ]

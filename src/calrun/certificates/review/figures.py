@@ -1,0 +1,101 @@
+"""An item's figures as a review needs them: unrounded, with the readings behind each point."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from calrun.analysis.observations import Measurement, observe
+from calrun.certificates.draft import Analysed, Draft
+from calrun.store.journal import Journal
+
+
+@dataclass(frozen=True)
+class VisitValues:
+    direction: str | None
+    reference: Sequence[float]
+    indication: Sequence[float]
+    others: dict[str, Sequence[float]]
+    """What the other items read meanwhile."""
+    read_in: str
+    """The unit in which the item was read."""
+
+    @property
+    def difference(self) -> float:
+        return fmean(self.indication) - fmean(self.reference)
+
+
+@dataclass(frozen=True)
+class Figures:
+    point: float
+    reference: float
+    indication: float
+    error: float
+    U: float
+    """As it is stated."""
+    lower: float | None
+    upper: float | None
+    verdict: str | None
+    visits: Sequence[VisitValues]
+
+    @property
+    def tolerance(self) -> float | None:
+        """Half the width of the permitted errors; or the one limit, if there is only one."""
+        if self.lower is not None and self.upper is not None:
+            return (self.upper - self.lower) / 2
+        limit = self.upper if self.lower is None else self.lower
+        return abs(limit) if limit else None
+
+    def excess(self, error: float) -> float:
+        """How far an error lies outside the tolerance. Inside, it is 0."""
+        below = 0.0 if self.lower is None else self.lower - error
+        return max(below, 0.0 if self.upper is None else error - self.upper, 0.0)
+
+    def error_in(self, visits: Sequence[VisitValues]) -> float:
+        """The error by these visits alone, with the head and whatever else the job corrects."""
+        own, every = (fmean(visit.difference for visit in some) for some in (visits, self.visits))
+        return self.error + own - every
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    unit: str
+    points: Sequence[Figures]
+
+
+def measurements_of(source: Analysed) -> Sequence[Measurement]:
+    return observe(source.job, Journal(source.run.entries), source.run.readings()).measurements
+
+
+def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement]) -> list[Table]:
+    visits: dict[tuple[str, float], list[VisitValues]] = defaultdict(list)
+    for each in measurements:
+        traces = {name: trace.values for name, trace in each.traces.items()}
+        reference, own = traces.pop(source.job.reference.name, None), traces.pop(draft.uuc, None)
+        if reference and own:
+            unit = each.traces[draft.uuc].sample[0].unit
+            values = VisitValues(each.visit.direction, reference, own, traces, unit)
+            visits[each.visit.series, each.visit.point].append(values)
+    return [
+        Table(
+            result["series"],
+            result["unit"],
+            [
+                Figures(
+                    point["point"],
+                    point["reference"],
+                    point["indication"],
+                    -point["correction"],
+                    point["U"],
+                    (point.get("error_limits") or (None, None))[0],
+                    (point.get("error_limits") or (None, None))[1],
+                    point["verdict"],
+                    visits[result["series"], point["point"]],
+                )
+                for point in result["points"]
+            ],
+        )
+        for result in draft.results
+        if result["points"]
+    ]

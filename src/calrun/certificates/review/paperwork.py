@@ -1,0 +1,119 @@
+"""Is it the right item, on possible days, from people and a laboratory that may say so?"""
+
+from collections.abc import Iterator
+
+from calrun.certificates.review.case import Case, Finding, same_serial
+
+_LOGINS = frozenset(
+    {"", "unknown", "root", "admin", "administrator", "system", "user", "guest", "nobody"}
+    | {"pi", "ubuntu", "debian", "ec2-user", "runner", "lab", "bench", "calrun", "operator"}
+)
+
+
+def completeness(case: Case) -> Iterator[Finding]:
+    if (status := case.source.run.status) != "complete":
+        yield case.blocks("unfinished", f"The run is {status}, and not complete.", liftable=False)
+
+
+def serial_number(case: Case) -> Iterator[Finding]:
+    serial = case.certificate.item.serial
+    uuc = next(each for each in case.source.job.uucs if each.name == case.uuc)
+    reported = "" if uuc.table.meter or uuc.driver.needs_operator else _reported(case)
+    if reported.strip("0") and not same_serial(serial, reported):
+        yield case.blocks(
+            "serial-reported",
+            f"The serial number is given as {serial}, but the item itself reported {reported}.",
+        )
+    elif uuc.table.serial and not same_serial(serial, uuc.table.serial):
+        yield case.warns(
+            "serial-job",
+            f"The serial number is given as {serial}, and in the job as {uuc.table.serial}.",
+        )
+    for other in case.source.job.uucs:
+        alike = (other.table.serial, other.table.model) == (uuc.table.serial, uuc.table.model)
+        if other is not uuc and alike and uuc.table.serial == serial:
+            yield case.warns("serial-twice", f"{other.name} has the serial number {serial} too.")
+
+
+def _reported(case: Case) -> str:
+    described = next(each for each in case.source.result["instruments"] if each["name"] == case.uuc)
+    return str((described["identity"] or {}).get("serial", ""))
+
+
+def identification(case: Case) -> Iterator[Finding]:
+    item = case.certificate.item
+    if not item.id:
+        return
+    if any(standard.id == item.id for standard in case.certificate.standards):
+        yield case.blocks("own-standard", f"{item.id} is both the item and one of its standards.")
+    elif (
+        (owner := _serial_of(case, item.id)) and item.serial and not same_serial(owner, item.serial)
+    ):
+        yield case.blocks(
+            "id-of-another",
+            f"The ID {item.id} belongs to serial number {owner}, and not to {item.serial}.",
+        )
+
+
+def _serial_of(case: Case, mark: str) -> str:
+    """By the register's data sheet, or else by the newest certificate that is to stay valid."""
+    if mark not in case.register.ids:
+        return ""
+    instrument, new = case.register[mark], case.certificate
+    if stated := instrument.stated_serial:
+        return stated
+    issues = (each.issue for each in reversed(instrument.calibrations) if each.issue)
+    serials = (
+        issue.data["serial"]
+        for issue in issues
+        if issue.data["simulated"] == new.simulated
+        and not issue.replaced_by
+        and issue.number != new.replaces
+        and (issue.data["run"], issue.data["uuc"]) != (new.run, case.uuc)
+    )
+    return str(next(filter(None, serials), ""))
+
+
+def dates(case: Case) -> Iterator[Finding]:
+    """A date in UTC may be a day off the one on the wall, so one day can be overridden."""
+    c = case.certificate
+    if c.item.received and c.item.received > c.began:
+        yield case.blocks(
+            "dates",
+            f"The item was received on {c.item.received}, after its calibration on {c.began}.",
+            liftable=(c.item.received - c.began).days == 1,
+        )
+    if c.ended > case.today and not c.simulated:  # a simulated bench runs ahead of the clock
+        yield case.blocks(
+            "dates",
+            f"The calibration is dated {c.ended}, after the day of issue, {case.today}.",
+            liftable=(c.ended - case.today).days == 1,
+        )
+
+
+def technician(case: Case) -> Iterator[Finding]:
+    name = case.certificate.operator
+    if name.casefold().rpartition("\\")[2] in _LOGINS:
+        yield case.warns(
+            "login",
+            f"The technician is given as '{name}', which is a login and names no person. "
+            "Write operator in the job, or add --technician to the certificate.",
+        )
+
+
+def adjustment(case: Case) -> Iterator[Finding]:
+    if case.certificate.item.adjusted_before and not case.remark:  # ISO/IEC 17025, 7.8.4.1 d
+        yield case.warns(
+            "adjusted",
+            "The item was adjusted beforehand, and there are no results from before that. "
+            "Say why not with --remark.",
+        )
+
+
+def accreditation(case: Case) -> Iterator[Finding]:
+    if case.certificate.accreditation and not case.laboratory.table.capability:
+        yield case.warns(
+            "no-capability",
+            "The laboratory claims accreditation and declares no capability, "
+            "so nothing keeps U within its scope.",
+        )
