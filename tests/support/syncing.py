@@ -49,7 +49,7 @@ def issue(bench, run, *more):
 def calibrate(bench, uuc_id, pattern=None, standard="REF"):
     with on(bench):
         laboratory(f'number = "{pattern}"' if pattern else "")
-    return issue(bench, measured(bench, uuc_id, standard), "--serial", uuc_id or "7")
+    return issue(bench, measured(bench, uuc_id, standard))
 
 
 def record(bench, values=(1.5, 2.5), status="complete", text="probe", files=None):

@@ -104,12 +104,12 @@ def test_a_backup_on_another_computer_takes_its_benchs_name(shared):
 @pytest.mark.parametrize(("how", "kind"), [("copied", "conflict"), ("restored", "numbering")])
 def test_two_certificates_of_one_run_are_told_and_replaced_by_one(shared, how, kind):
     measured("a", "WORK"), copy("a", "twin")
-    first = issue("a", 1, "--serial", "7")["number"]
+    first = issue("a", 1)["number"]
     if how == "copied":
         sync("twin", shared)
     else:
         sync("a", shared), copy("twin", "a")
-    second = issue("twin" if how == "copied" else "a", 1, "--serial", "7")["number"]
+    second = issue("twin" if how == "copied" else "a", 1)["number"]
     if how == "copied":
         sync("twin", shared)
     assert kinds(sync("a", shared, status=1)) == [kind]
@@ -130,7 +130,7 @@ def test_a_certificate_is_never_written_with_another_copys_version_of_its_run(sh
         with on(bench):
             ok("reanalyse", 1, write("job.toml", barometer_job("REF", "WORK")), "--reason", bench)
     sync("a", shared)
-    theirs = issue("twin", 1, "--serial", "7")["number"]
+    theirs = issue("twin", 1)["number"]
     sync("twin", shared, status=1), sync("a", shared)
     for db in ("a/calrun.db", shared):
         assert ok("certificate", 1, "--db", db, "-o", "c.html", "--json").json[0]["number"] is None
@@ -138,7 +138,7 @@ def test_a_certificate_is_never_written_with_another_copys_version_of_its_run(sh
         assert (ran.status, "Write it on twin" in ran.err) == (1, True)
     assert "A bench has more of run 1" in ok("show", 1, "--db", shared).err
     ok("certificate", "--number", theirs, "--db", "twin/calrun.db", "-o", "c.xlsx")
-    ours = issue("a", 1, "--serial", "7", "--replaces", theirs, "--reason", "diverged")["number"]
+    ours = issue("a", 1, "--replaces", theirs, "--reason", "diverged")["number"]
     sync("a", shared)
     ok("certificate", "--number", ours, "--db", shared, "-o", "c.xlsx")
     sync("twin", shared)
