@@ -58,6 +58,25 @@ def decode(data: bytes, name: str) -> str:
     raise InputError(f"{name} is not a text file. Save it as UTF-8.")
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether it is UTF-8, or marked as another form of Unicode."""
+    if data.isascii() or _encodings(data)[-1] != "cp1252":
+        return True
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def misread_line(data: bytes, text: str) -> int | None:
+    """The first line of the decoded `text` which shows that it was not Windows-1252 after all."""
+    misread = _MISREAD.search(text)
+    if misread and _encodings(data)[-1] == "cp1252" and misread[0].encode() not in data:
+        return text.count("\n", 0, misread.start()) + 1
+    return None
+
+
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
@@ -73,9 +92,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     data = read_bytes(path, limit)
     text = decode(data, str(path))
-    misread = _MISREAD.search(text)
-    if misread and _encodings(data)[-1] == "cp1252" and misread[0].encode() not in data:
-        line = text.count("\n", 0, misread.start()) + 1
+    if line := misread_line(data, text):
         raise InputError(f"{path}, line {line}: its code page is not known. Save it as UTF-8.")
     return text
 

@@ -55,6 +55,7 @@ NAMES = {
     "calrun.engine.set_point": {"Pilot": "SetPointControl"},
     "calrun.engine.station": {"Unit": "ConnectedInstrument"},
     "calrun.importing.stays": {"Stay": "Plateau"},
+    "calrun.tables.sheet": {"day_number": "calrun.tables.times:day_number"},
     "calrun.tables.table": {"Table": "ReadingsTable"},
     "calrun.importing.visits": {
         "Take": "ImportedVisit",

@@ -7,6 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 
+from support.dialects import workbook
 from support.runs import calrun
 
 FIRST, SECOND = (20.125, 20.25, 20.375, 20.5), (45.5, 45.25, 45.75, 46.5)
@@ -221,17 +222,6 @@ def assert_read(ran, start, units):
 def test_a_loggers_file(folder, logger, encoding):
     rows, start, units = LOGGERS[logger]
     assert_read(inspect(folder, rows, encoding=encoding), start, units)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 DAY = datetime.date(2024, 4, 19)

@@ -26,7 +26,9 @@ def _size(what: str) -> Any:
     return typer.Option(min=0, metavar="NUMBER", help=what)
 
 
-TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV file.")]
+TablePath = Annotated[
+    Path, typer.Argument(metavar="TABLE", help="A CSV file, or a workbook of one sheet.")
+]
 DecimalMark = Annotated[
     Mark | None, typer.Option("--decimal", help="The decimal mark, where the table leaves doubt.")
 ]

@@ -30,7 +30,7 @@ Text = str | None
 
 
 def _day(text: str | None, option: str) -> date | None:
-    from calrun.tables.sheet import day_number
+    from calrun.tables.times import day_number
 
     try:
         return None if text is None else date.fromordinal(int(day_number(text)))

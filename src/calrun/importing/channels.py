@@ -14,6 +14,7 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Direct, Sample
 from calrun.jobs.tables import InstrumentTable
 from calrun.tables.cells import repaired
+from calrun.tables.columns import units_beside
 from calrun.tables.headings import channel_of, split_heading, unit_named
 from calrun.tables.table import MEASURED, Column, ReadingsTable
 from calrun.units import compatible, convert
@@ -172,6 +173,7 @@ def find_column(table: ReadingsTable, wanted: str | int) -> Column | None:
         by_number if isinstance(wanted, int) else [],
         [c for c in table.columns if c.heading == text],
         [c for c in table.columns if _folded(text) in (_folded(c.heading), _folded(c.label))],
+        [c for c in measured if _folded(text) in map(_folded, c.names)],
         [c for c in measured if c.unit and (c.label, c.unit) == split_heading(text)],
         [c for c in measured if f"<{_folded(text)}>" in _folded(c.heading)],
         [c for c in measured if channel_of(c.heading) == text],
@@ -228,8 +230,7 @@ def _units(
         )
     if unit := stated or column.unit:
         return [unit] * len(table.lines)
-    following = [c for c in table.columns if c.kind == "unit" and c.number == column.number + 1]
-    if units := next(iter(following), None) or table.named("unit"):
+    if units := units_beside(table.columns).get(column) or table.named("unit"):
         return list(units.cells)
     cure = f' or with column_unit = "…" for {instrument.name} in the job' if instrument else ""
     raise InputError(

@@ -66,7 +66,8 @@ def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
     """The log, and the table's row for each of its own."""
     job, table, function = wide.job, wide.table, plan[0].visit.function
     if table.times is None or not table.times.has_clock:
-        raise InputError(f"{table.name} has neither times of day nor points. {_NO_POINT}")
+        lack = f"{table.name} has neither times of day nor points. {_NO_POINT}"
+        raise InputError(table.unread_time or lack)
     if len(job.functions) > 1 or not all(each.moves for each in plan):
         raise InputError(
             f"{table.name}: a log does not show when a function or a probe was changed. {_NO_POINT}"

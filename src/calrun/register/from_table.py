@@ -1,26 +1,21 @@
 """An entry for the register from a certificate's table, in CSV or a workbook."""
 
-import csv
-import io
 import math
 import re
-import zipfile
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from calrun.errors import InputError, suggest
-from calrun.files import MAX_FILE_BYTES, read_text
 from calrun.jobs.jobfile import JobFile
 from calrun.register.columns import Sign, corrections_of, rows_of
 from calrun.register.entries import Entry, checked_table
 from calrun.register.tabulating import Json, table_of, tidy
-from calrun.tables.sheet import Sheet, parse_sheet
+from calrun.tables.columns import Column
+from calrun.tables.headings import stem, without_factor
+from calrun.tables.sheet import Sheet, read_sheet
 from calrun.units import convert
 
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MAX_UNPACKED_BYTES = 20_000_000
-_MAX_CELLS = 200_000
+CHOOSE_A_SHEET = "Name one with --table."
 ROLES = {
     "point": r"(set ?|test |calibration )?points?|nominal( values?)?",
     "reference": r"(ref\.?|references?|standard|true|applied)( values?| readings?)?",
@@ -42,7 +37,6 @@ _FURTHER = {
 }
 """By a table's key, the roles that give it as corrections and as errors."""
 _LEVELS = ("point", "reference", "indication")
-_UNIT_IN_HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|/(.*)|\sin\s(.*))")
 
 
 def entry_from_table(
@@ -60,8 +54,8 @@ def entry_from_table(
         raise InputError(f"{path} is a table, so give the certificate's {' and '.join(missing)}.")
     if not 0 < stated.get("k", 1) < math.inf:
         raise InputError("--k must be a number above 0.")
-    sheet = _sheet(path, which, decimal)
-    headings = [_heading(sheet, index) for index in range(len(sheet.headings))]
+    sheet = read_sheet(path, decimal, which, CHOOSE_A_SHEET)
+    headings = [_heading(column) for column in sheet.table.columns]
     places = _places(sheet, [name for name, _, _ in headings], named or {})
     numbers = {role: sheet.numbers(index) for role, index in places.items()}
     try:
@@ -73,57 +67,15 @@ def entry_from_table(
     return Entry(standard, tables=[checked]), unused
 
 
-def _sheet(path: Path, which: str | None, decimal: str | None) -> Sheet:
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES or not data.startswith(WORKBOOK_MARKS):
-        return parse_sheet(read_text(path), str(path), decimal)
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(_cells(path, data, which))
-    return parse_sheet(text.getvalue(), str(path), decimal or ".")
-
-
-def _cells(path: Path, data: bytes, which: str | None) -> list[list[object]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise InputError(f"{path} unpacks to over {_MAX_UNPACKED_BYTES / 1e6:g} MB, the limit.")
-        for member in archive.namelist():  # the reader would fill in all the cells up to the last
-            far = rb'<(?:\w+:)?c [^>]*\br="(?:[A-Z]{3}[0-9]+|[A-Z]+[0-9]{5,})"[^>/]*>'
-            if "worksheets/" in member and re.search(far, archive.read(member)):
-                raise InputError(f"{path} has a cell beyond the limit of column ZZ and row 9999.")
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    except CalamineError as error:
-        raise InputError(f"{path} cannot be read as a workbook: {error}.") from None
-    filled = [name for name, sheet in sheets.items() if sheet.height]
-    if not filled:
-        raise InputError(f"{path} holds no rows of numbers.")
-    name = which or (filled[0] if len(filled) == 1 else None)
-    if name not in filled:
-        raise InputError(f"{path}: name one of its sheets with --table. {suggest('', filled)}")
-    sheet = sheets[name]
-    if sheet.height * sheet.width > _MAX_CELLS:
-        raise InputError(f"{path} has more than the limit of {_MAX_CELLS} cells in a sheet.")
-    return [list(row) for row in sheet.to_python(skip_empty_area=False)]
-
-
 _Heading = tuple[str, str, float | None]
 """A column's name, its unit, and the k that it states."""
 
 
-def _heading(sheet: Sheet, index: int) -> _Heading:
-    text, k = sheet.headings[index], None
-    if told := re.search(r"\bk\s*=\s*([0-9]+(?:[.,][0-9]+)?)", text):
-        k = float(told[1].replace(",", "."))
-        text = f"{text[: told.start()].rstrip(' ,;')}{text[told.end() :].lstrip(',; ')}"
-        text = re.sub(r"[(\[]\s*[)\]]", " ", text).strip()
-    parts = _UNIT_IN_HEADING.fullmatch(text)
-    name = re.sub(r"[_,\s-]+", " ", parts[1] if parts else text).strip("± ")
-    unit = next(filter(None, parts.groups()[1:]), "") if parts else ""
-    return name, unit.strip("± ") or sheet.units[index], k
+def _heading(column: Column) -> _Heading:
+    name, written = stem(column.label)
+    name = re.sub(r"[_,\s-]+", " ", name).strip("± ")
+    # A unit that is not known must be refused, and not give way to --unit.
+    return name, column.unit or written, without_factor(column.heading)[1]
 
 
 def _places(sheet: Sheet, names: Sequence[str], named: Mapping[str, str]) -> dict[str, int]:

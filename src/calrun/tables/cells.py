@@ -5,29 +5,28 @@ import datetime
 import io
 import re
 import sys
-import zipfile
-import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
-from calrun.errors import InputError, suggest
-from calrun.files import decode
+from calrun.errors import InputError
+from calrun.tables.code_pages import decoded
+from calrun.tables.limits import MAX_CELLS, MAX_COLUMNS, too_many
+from calrun.tables.numbers import NUMBER
+from calrun.tables.workbooks import WORKBOOK_MARKS, sheets_in
 
-MAX_BYTES = 250_000_000
-MAX_CELLS = 30_000_000
-MAX_COLUMNS = 2000
-_MAX_UNPACKED_BYTES = 1_000_000_000
 _SAMPLE_LINES = 2000
 
 Cells = tuple[str, ...]
+_T = TypeVar("_T")
 _SPACE = " \t\n\u00a0\u200b\ufeff"
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 """Digits and brackets as an East Asian keyboard types them."""
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_LIKE_DATA = re.compile(r"[+\-−]?[.,]?\d[\d.,:/\-+eETZ ]*(?:[AP]M)?")
-_XLSX_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
+_UNUSUAL = re.compile("[\u200b\ufeff\u3000\uff01-\uff5e]")
+_DIGITS_ALIKE = bytes.maketrans(b"023456789\xff", b"1111111110")
+LIKE_DATA = re.compile(r"[+\-−]?[.,]?\d[\d.,:/\-+eETZ ]*(?:[AP]M)?")
 
 
 @dataclass(frozen=True)
@@ -38,21 +37,47 @@ class Grid:
     lines: list[int]
     rows: list[Cells]
     delimiter: str = ""
+    """Empty for a workbook, and for text with one column."""
     ends_abruptly: bool = False
+    doubt: str = ""
+    """Why its words may be garbled."""
 
 
 def grids(data: bytes, name: str, sheet: str | None = None) -> list[Grid]:
     """One for a text file, and one for each sheet of a workbook."""
-    if data.startswith((_ZIP, _OLE)):
-        return _sheets(data, name, sheet)
+    if data.startswith(WORKBOOK_MARKS):
+        return [_sheet_grid(values, name, each) for each, values in sheets_in(data, name, sheet)]
     if sheet:
-        raise InputError(f"{name} is a text file, and has no sheets. Leave out --sheet.")
+        raise InputError(f"{name} is a text file, and has no sheets to choose from.")
     # A logger that loses power leaves the rest of its last block as zeros.
-    text = decode(data.rstrip(b"\0") if data.endswith(b"\0" * 4) else data, name)
+    text, doubt = decoded(data.rstrip(b"\0") if data.endswith(b"\0" * 4) else data, name)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError(f"{name} is XML or a web page. Save it as xlsx or CSV.")
     grid = _text_grid(text, name)
-    return [_unpacked(grid, name) if text.startswith('"') else grid]
+    return [replace(_unpacked(grid, name) if text.startswith('"') else grid, doubt=doubt)]
+
+
+def forms_of(texts: Sequence[str]) -> list[bytes]:
+    """Each text with its digits made alike, but for a leading zero.
+
+    A column of a million cells has a few forms, and what a cell is depends on its form alone.
+    """
+    joined = "\0".join(["", *texts]).encode(errors="replace")
+    for lead in (b"\0", b"-", b"+", "−".encode()):
+        joined = joined.replace(lead + b"0", lead + b"\xff")
+    return joined.translate(_DIGITS_ALIKE).split(b"\0")[1:]
+
+
+def by_form(judge: Callable[[str], _T], texts: Sequence[str]) -> list[_T]:
+    """What `judge` says of each text, though it is asked only once for each form."""
+    forms = forms_of(texts)
+    said = {form: judge(text) for form, text in dict(zip(forms, texts, strict=True)).items()}
+    return list(map(said.__getitem__, forms))
+
+
+def examples(texts: Sequence[str]) -> Counter[str]:
+    """One text of each form, with the number that have that form."""
+    return Counter(by_form(str, texts))
 
 
 def repaired(text: str) -> str:
@@ -62,30 +87,26 @@ def repaired(text: str) -> str:
     return text
 
 
-def _grid(rows: Iterable[tuple[int, Iterable[str]]], name: str) -> tuple[list[int], list[Cells]]:
-    lines, kept, count = [], [], 0
+def _cleaned(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_NARROW)).strip(_SPACE)
+
+
+def _grid(
+    rows: Iterable[tuple[int, Iterable[str]]], name: str, clean: Callable[[str], str]
+) -> tuple[list[int], list[Cells]]:
+    lines, kept, count, shared = [], [], 0, sys.intern
     for line, row in rows:
-        cells = [
-            sys.intern((cell if cell.isascii() else cell.translate(_NARROW)).strip(_SPACE))
-            for cell in row
-        ]
-        while cells and not cells[-1]:
-            cells.pop()
-        if not cells:
-            continue
-        count += len(cells)
-        if len(cells) > MAX_COLUMNS or count > MAX_CELLS:
-            raise _too_many(f"{name}, line {line}")
-        lines.append(line)
-        kept.append(tuple(cells))
+        cells = tuple(map(shared, map(clean, row)))
+        width = len(cells)
+        while width and not cells[width - 1]:
+            width -= 1
+        if width:
+            count += width
+            if width > MAX_COLUMNS or count > MAX_CELLS:
+                raise too_many(f"{name}, line {line}")
+            lines.append(line)
+            kept.append(cells[:width])
     return lines, kept
-
-
-def _too_many(place: str) -> InputError:
-    return InputError(
-        f"{place}: the table is past the limit of {MAX_COLUMNS} columns "
-        f"or {MAX_CELLS / 1e6:g} million cells."
-    )
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -101,9 +122,11 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
 
 def _text_grid(text: str, name: str, sheet: str | None = None) -> Grid:
     delimiter = _delimiter(text)
-    whole_lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    whole_lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
+    is_usual = text.isascii() or not _UNUSUAL.search(text)
     try:
-        lines, rows = _grid(_split(whole_lines, delimiter), name)
+        split = _split(whole_lines, delimiter or ";")
+        lines, rows = _grid(split, name, str.strip if is_usual else _cleaned)
     except csv.Error as error:
         raise InputError(
             f"{name}: {error}. Look for a quotation mark that is not closed."
@@ -111,6 +134,7 @@ def _text_grid(text: str, name: str, sheet: str | None = None) -> Grid:
     for line, row in zip(lines[-1:], rows[-1:], strict=True):
         if row[-1].count("\n") > 1 and not text.rstrip().endswith('"'):
             raise InputError(f"{name}, line {line}: a quotation mark is not closed.")
+    delimiter = delimiter or ";" * (";" in text)
     return Grid(sheet, lines, rows, delimiter, not text.endswith("\n"))
 
 
@@ -121,73 +145,45 @@ def _delimiter(text: str) -> str:
     """
     if declared := re.match(r'"?sep=([;,\t|])', text):
         return declared[1]
-    sample = [line + "\n" for line in text[:1_000_000].split("\n")[:_SAMPLE_LINES]]
+    head = text[:1_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    sample = examples([line for line in head if line.strip()])
     found: Counter[str] = Counter()
-    for mark in "\t;|, ":
-        with suppress(csv.Error):
-            for _, row in _split(sample, mark):
+    for line, count in sample.items():
+        for mark in (mark for mark in "\t;|, " if mark in line):
+            with suppress(csv.Error):
+                ((_, row),) = _split([line], mark)
                 filled = [cell for cell in map(str.strip, row) if cell]
-                numbers = sum(bool(_LIKE_DATA.match(cell)) for cell in filled)
+                numbers = sum(bool(LIKE_DATA.match(cell)) for cell in filled)
                 # Any sentence has spaces, and many a number in it.
-                found[mark] += len(filled) > 1 and 2 * numbers > len(filled) * (mark == " ")
+                is_row = len(filled) > 1 and 2 * numbers > len(filled) * (mark == " ")
+                found[mark] += count * is_row
     most = max(found.values(), default=0)
     best = max("\t;|", key=found.__getitem__)
     if found[best] and 2 * found[best] > found[","] and 4 * found[best] > most:
         return best
-    words = [line for line in sample if line.strip() and not _LIKE_DATA.fullmatch(line.strip())]
+    words = [line for line in sample if not LIKE_DATA.fullmatch(line.strip())]
+    # Rows may be words but for one number, or have one cell filled.
+    texts = {line: n for line, n in sample.items() if not NUMBER.fullmatch(line.strip())}
+    shares = {m: sum(n for line, n in texts.items() if m in line.strip(" ")) for m in "\t;|, "}
+    usual = [mark for mark, count in shares.items() if 2 * count > sample.total()]
+    for mark in usual:
+        if mark in "\t;|" and any(mark in line.rstrip(f"{mark} ") for line in words[:1]):
+            return mark
     if found[","] and 4 * found[","] > most:
-        # Under one heading, 10,003 is one number.
-        return ";" if words and not any("," in line for line in words) and not found[" "] else ","
-    return " " if found[" "] else ";"
+        if not words or any(re.search(r"(?<!\d),|,(?!\d)", line) for line in words):
+            return ","
+        # Under headings with no comma, 10,003 is one number.
+        if all(NUMBER.fullmatch(line.strip()) for line in sample if "," in line):
+            return "," if found[" "] else ""
+        # A space parts date and time as well, so it counts only if the headings have it too.
+        is_spaced = " " in usual and " " in words[0] and not any(":" in line for line in sample)
+        return " " if is_spaced else ","
+    return " " if found[" "] else next(iter(usual), "")
 
 
-def _sheets(data: bytes, name: str, wanted: str | None) -> list[Grid]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
-
-    try:
-        if data.startswith(_ZIP):
-            _check_size(data, name)
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-            if wanted and wanted not in names:
-                raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, names)}")
-            return [
-                _sheet_grid(book.get_sheet_by_name(each).to_python(False), name, each)
-                for each in ([wanted] if wanted else names)
-            ]
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the workbook reader is no Exception
-        raise InputError(
-            f"{name} is not a workbook that can be read ({str(error)[:100]}). "
-            "Save it again as xlsx or CSV, without a password."
-        ) from error
-
-
-def _check_size(data: bytes, name: str) -> None:
-    """A small archive can stand for more cells than memory holds."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{name} unpacks to more than the limit of {_MAX_UNPACKED_BYTES / 1e6:g} MB."
-            )
-        for part in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]*\.xml", part):
-                letters, height = {b"A"}, 0
-                with suppress(zlib.error), archive.open(part) as file:
-                    while chunk := file.read(1 << 24):
-                        places = _XLSX_CELL.findall(chunk)
-                        letters.update(column for column, _ in places)
-                        height = max([height, *(int(row) for _, row in places[-1:])])
-                last = max(letters, key=lambda column: (len(column), column))
-                width = sum((c - 64) * 26**power for power, c in enumerate(reversed(last)))
-                if width * height > MAX_CELLS:
-                    raise _too_many(name)
-
-
-def _sheet_grid(values: Iterable[Iterable[object]], name: str, sheet: str) -> Grid:
-    lines, rows = _grid(enumerate((map(_text, row) for row in values), start=1), name)
-    return _unpacked(Grid(sheet, lines, rows), name)
+def _sheet_grid(values: Iterable[Sequence[object]], name: str, sheet: str) -> Grid:
+    filled = ((n, map(_text, row)) for n, row in enumerate(values, 1) if row.count("") < len(row))
+    return _unpacked(Grid(sheet, *_grid(filled, name, _cleaned)), name)
 
 
 def _unpacked(grid: Grid, name: str) -> Grid:
@@ -208,4 +204,4 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return str(value)
+    return str(value).replace("\0", "")

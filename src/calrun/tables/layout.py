@@ -3,21 +3,24 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from functools import lru_cache
+from itertools import compress, groupby, zip_longest
 
 from calrun.errors import InputError
-from calrun.tables.cells import Cells, Grid, repaired
-from calrun.tables.headings import TIME, split_heading, unit_named
+from calrun.tables.cells import Cells, Grid, by_form, repaired
+from calrun.tables.headings import TIME, split_heading, stem, unit_named
 from calrun.tables.numbers import MISSING, NUMBER
-from calrun.tables.sheet import SUMMARY
-from calrun.tables.times import STAMP
+from calrun.tables.times import LIKE_TIME, STAMP
 
 LONG_HEADINGS = frozenset({"instrument", "value", "point"})
 """A table with these has one reading a row, as `calrun export` writes it."""
 POINT = re.compile(
     r"(?i)(?:(?:set|test|cal(?:ibration)?|nominal)[ _-]?)?point|nominal(?: value)?|target|sollwert"
 )
+SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
 _HEAD_ROWS = 3000
+_COMMENT = re.compile("#(?![A-Z])|sep=")
+"""Not a spreadsheet's error, such as #N/A."""
 _STATISTIC = re.compile(r"(?i)(?:min|max)(?:imum)?\b|avg\b|st(?:andard|d)?\.? ?dev")
 _PROCESSING = re.compile(r"|Smp|Avg|Min|Max|Tot|Std|WVc|TM[nx]|SM[MnXx]|Med|ETs?z?|Hst.*")
 _MARKER = re.compile(r"\[#?\w[^\]]*\].*|[-=_*~ ]+|sep=.?")
@@ -35,11 +38,15 @@ class Layout:
     """The first column of dates or times."""
     passed_over: list[int]
     """The lines among and after the rows that are none of them."""
+    around: Sequence[Cells] = ()
+    """The rows just below and above the headings, which may name the columns further."""
+    unread: str = ""
+    """The first cell passed over that stands among the times and looks like one."""
 
 
 def without_unit(cell: str) -> tuple[str, str | None]:
     """ "23.4 °C" as its number and its unit."""
-    match = None if NUMBER.fullmatch(cell) else _WITH_UNIT.fullmatch(cell)
+    match = None if len(cell) > 60 or NUMBER.fullmatch(cell) else _WITH_UNIT.fullmatch(cell)
     unit = match and unit_named(match[2])
     return (match[1], unit) if match and unit else (cell, None)
 
@@ -49,6 +56,7 @@ def _shape(row: Cells) -> str:
     return "".join(map(_kind, row))
 
 
+@lru_cache(maxsize=4096)
 def _kind(cell: str) -> str:
     if not cell:
         return "e"
@@ -67,19 +75,46 @@ def _is_summary(row: Cells) -> bool:
 
 
 def _key(row: Cells, shape: str) -> str:
-    """Rows of one table have one key: their shape up to the time, or "n". Other lines have none."""
+    """Rows of one table have one key: their shape up to the time, or "n".
+
+    A line with one number among words has "?". Other lines have none.
+    """
     if next(filter(None, row)).endswith((":", "=")) or _is_summary(row):
         return ""
     if "t" in shape:
         return shape[: shape.index("t") + 1] if re.search("[nm]", shape) else ""
-    return "n" if shape.count("n") >= max(1, min(2, shape.count("w"))) else ""
+    if shape.count("n") >= max(1, min(2, shape.count("w"))):
+        return "n"
+    return "?" if "n" in shape else ""
+
+
+def _shapes_and_keys(rows: Sequence[Cells], *, timed: bool = True) -> tuple[list[str], list[str]]:
+    def judged(text: str) -> tuple[str, str]:
+        row = tuple(text.split("\1"))
+        shape = _shape(row) if timed else _shape(row).replace("t", "m")
+        return shape, _key(row, shape)
+
+    texts = ["\1".join(row) for row in rows]
+    if "".join(texts).count("\1") != sum(map(len, rows)) - len(rows):
+        texts = ["\1".join(cell.replace("\1", "?") for cell in row) for row in rows]
+    both = by_form(judged, texts)
+    return [shape for shape, _ in both], [key for _, key in both]
+
+
+def _with_wordy_rows(shapes: Sequence[str], keys: Sequence[str]) -> list[str]:
+    """One number among words makes a row too, if a neighbour has its number in the same place."""
+    places = ["", *(re.sub("[^n]", "-", shape).rstrip("-") for shape in shapes), ""]
+    return [
+        "n" if key == "?" and (places[i + 1] in (places[i], places[i + 2])) else key
+        for i, key in enumerate(keys)
+    ]
 
 
 def _longest(keys: Sequence[str], timed: bool) -> range:
     best, start = range(0), 0
     for key, run in groupby(keys):
         stop = start + len(list(run))
-        if key and key.endswith("t") == timed and stop - start >= len(best):
+        if key.endswith("t" if timed else "n") and stop - start >= len(best):
             best = range(start, stop)
         start = stop
     return best
@@ -98,6 +133,20 @@ def _is_units(row: Cells) -> bool:
     return row[0] in ("TS", "RN") or (2 * known >= len(filled) > 0 and not is_marker)
 
 
+def _numeric_places(shapes: Sequence[str]) -> list[int]:
+    """The columns in which these rows have numbers or times, and never a word."""
+    columns = map(set, zip_longest(*dict.fromkeys(shapes)))
+    return [place for place, kinds in enumerate(columns) if kinds & {*"nt"} and "w" not in kinds]
+
+
+def _has_readings_at(row: Cells, shape: str, places: Sequence[int]) -> bool:
+    """Headings may be numbers such as 101, but then they have no fractions, and some are words."""
+    own = [(row[i], shape[i]) for i in places if i < len(row)]
+    numbers = [cell for cell, _ in own if NUMBER.fullmatch(cell)]
+    has_words = any(kind == "w" for _, kind in own)
+    return any(not has_words or not number.isdecimal() for number in numbers)
+
+
 def _headings_above(
     rows: Sequence[Cells], shapes: Sequence[str], keys: Sequence[str], run: range
 ) -> int | None:
@@ -106,7 +155,7 @@ def _headings_above(
     filled = [i for i, kind in enumerate(shape) if kind != "e"]
     stamp = shape.find("t")
     found: list[int] = []
-    others = 0
+    others, places = 0, _numeric_places(shapes[run.start : run.stop])
     for index in range(run.start - 1, -1, -1):
         row = rows[index]
         if keys[index] == keys[run.start]:
@@ -116,10 +165,16 @@ def _headings_above(
             continue
         if _is_summary(row) and "n" in shapes[index]:
             continue
+        if _has_readings_at(row, shapes[index], places):
+            others *= bool(found)
+            continue
         if (others := others + 1) > 8:
             break
         named = sum(i < len(row) and bool(row[i]) for i in filled)
         is_label = row[0].endswith((":", "=")) and not all(cell.endswith(":") for cell in row)
+        is_label &= not (
+            stamp < 0 and named == len(filled) and not re.search("[nt]", shapes[index])
+        )
         is_time = 0 <= stamp < len(row) and TIME.search(row[stamp]) and len(row) > 1
         if is_time and _is_units(row):  # "Time, °C, %rh" heads the table unless a row above does
             found.insert(0, index)
@@ -129,20 +184,25 @@ def _headings_above(
             return index
         if 2 * named > len(filled) and "w" in shapes[index] and not is_label:
             found.append(index)
-    if not found:  # columns may be headed by their units alone
-        return run.start - 1 if run.start and _is_units(rows[run.start - 1]) else None
-    return found[0]
+    if not found and run.start:  # headings may be units alone, or words such as Min and Max
+        above = rows[run.start - 1]
+        if _is_units(above) or all(map(_PROCESSING.fullmatch, above)):
+            return run.start - 1
+    return found[0] if found else None
 
 
-def _find(grid: Grid) -> tuple[int | None, int, int | None] | None:
+def _find(grid: Grid, strict: bool) -> tuple[int | None, int, int | None] | None:
     """The row of headings, a first row of readings, and the column of times."""
     rows = grid.rows[:_HEAD_ROWS]
+    shapes, keys = _shapes_and_keys(rows, timed=not strict)
     for index, row in enumerate(rows):
-        if {cell.casefold() for cell in row} >= LONG_HEADINGS:
+        if shapes[index].count("w") > 2 and {cell.casefold() for cell in row} >= LONG_HEADINGS:
             return index, index + 1, None
-    shapes = [_shape(row) for row in rows]
-    keys = [_key(row, shape) for row, shape in zip(rows, shapes, strict=True)]
     timed, plain = _longest(keys, True), _longest(keys, False)
+    if "?" in keys and len(timed) < 2:
+        wordy = _with_wordy_rows(shapes, keys) if plain else [k.replace("?", "n") for k in keys]
+        if (longer := _longest(wordy, False)).stop >= plain.stop:  # else it is a preamble
+            keys, plain = wordy, longer
     if timed and not (plain.start > timed.start and len(plain) > len(timed)):
         header = _headings_above(rows, shapes, keys, timed)
         # A log that was restarted has its headings again.
@@ -154,21 +214,35 @@ def _find(grid: Grid) -> tuple[int | None, int, int | None] | None:
     if len(plain) > 1 and re.match("e*w", shapes[plain.start]):
         # Headings may be numbers, as in "Point, 101, 102".
         below = shapes[plain.start + 1 : plain.stop]
-        if all(re.match("e*n", shape) for shape in below):
+        is_whole = not any(re.fullmatch(r"\S*\d[.,]\d\S*", cell) for cell in rows[plain.start])
+        above = shapes[plain.start - 1] if plain.start else ""
+        is_headed = above and (not is_whole or above.count("w") == len(shapes[plain.start]) > 2)
+        if all(re.match("e*n", shape) for shape in below) and not is_headed:
             return plain.start, plain.start + 1, None
     header = _headings_above(rows, shapes, keys, plain)
     header = None if header is None else rows.index(rows[header])
     first = keys.index("n", header + 1) if header is not None else plain.start
-    stamp = None
+    stamp, places = None, _numeric_places(shapes[plain.start : plain.stop])
+    while header is None and first and "w" not in (shapes[first - 1][i : i + 1] for i in places):
+        if not _has_readings_at(rows[first - 1], shapes[first - 1], places):
+            break
+        first -= 1
     if header is not None and timed and header < timed.start <= plain.stop:
         # A sheet that gives the time only where a visit begins.
         stamp, first = len(keys[timed.start]) - 1, header + 1
     return header, first, stamp
 
 
-def find_layout(grid: Grid, name: str) -> Layout | None:
-    """None if the grid holds no rows of numbers."""
-    if not (found := _find(grid)):
+def find_layout(grid: Grid, name: str, *, strict: bool = False) -> Layout | None:
+    """None if the grid holds no rows of numbers.
+
+    With `strict`, every line under the headings is a row, comments and repeated headings aside.
+    """
+    if strict:
+        heading = "#" if grid.delimiter != " " else ""  # that of a counter
+        kept = [row[0] == heading != row[-1] or not _COMMENT.match(row[0]) for row in grid.rows]
+        grid = Grid(grid.sheet, [*compress(grid.lines, kept)], [*compress(grid.rows, kept)])
+    if not (found := _find(grid, strict)):
         return None
     header, first, stamp = found
     begin = first if header is None else header + 1
@@ -178,44 +252,102 @@ def find_layout(grid: Grid, name: str) -> Layout | None:
     units = next((row for row in under if _is_units(row)), ()) or next(
         (row for row in under if len(row) > 1 and any(map(unit_named, row))), ()
     )
+    preamble = [*grid.rows[: first if header is None else header], *under]
+    if strict:
+        lines, rows = _every_row(grid, name, header, first, units)
+        passed_over, unread = list[int](), ""
+    else:
+        for index in range(min(first, _HEAD_ROWS)):
+            if index != header and _heads_other_table(grid.rows, index, headings, below=False):
+                raise _second_table(name, grid.lines[header or 0])
+        lines, rows, passed_over, unread = _rows(grid, name, begin, stamp, headings, under)
+    if not rows:
+        return None
+    above = [] if header is None else grid.rows[max(0, header - 8) : header]
+    return Layout(
+        tuple(" ".join(repaired(cell).split()) for cell in headings),
+        units, preamble, lines, rows, stamp, passed_over,
+        [*grid.rows[begin:first][:12], *reversed(above)], unread,
+    )  # fmt: skip
+
+
+def _every_row(
+    grid: Grid, name: str, header: int | None, first: int, units: Cells
+) -> tuple[list[int], list[Cells]]:
+    begin = first if header is None else header + 1
+    headings = () if header is None else grid.rows[header]
+    top = first if header is None else header
+    # Readings above a line of words would be lost, if that line were taken for a title.
+    places = _numeric_places([_shape(row) for row in grid.rows[first : first + 20]])
+    for line, row in zip(grid.lines[:top], grid.rows, strict=False):
+        shape = _shape(row)
+        is_like = places and all(shape[i : i + 1] in ("n", "t") for i in places)
+        if is_like and (shape[0] != "w" or (header is None and len(places) > 1)):
+            raise InputError(
+                f"{name}, line {grid.lines[top - (header is None)]}: this stands among the "
+                f"rows of numbers, which begin in line {line}. Remove it."
+            )
+    while begin < first and (
+        (row := grid.rows[begin]) == units
+        or all(_PROCESSING.fullmatch(c) or unit_named(c) for c in row)
+    ):
+        begin += 1
+    kept = [index for index in range(begin, len(grid.rows)) if grid.rows[index] != headings]
+    return [grid.lines[index] for index in kept], [grid.rows[index] for index in kept]
+
+
+def _rows(
+    grid: Grid, name: str, begin: int, stamp: int | None, headings: Cells, under: Sequence[Cells]
+) -> tuple[list[int], list[Cells], list[int], str]:
+    """The lines and rows of readings, the lines passed over, and a time that was not read."""
     is_long = {cell.casefold() for cell in headings} >= LONG_HEADINGS
-    has_points = any(POINT.fullmatch(re.split(r"\s*[(\[/,]", cell)[0]) for cell in headings)
-    for index in range(min(first, _HEAD_ROWS)):
-        if index != header and _heads_other_table(grid.rows, index, headings, below=False):
-            raise _second_table(name, grid.lines[header or 0])
-    lines, rows, passed_over = [], [], []
-    for index in range(begin, len(grid.rows)):
-        line, row = grid.lines[index], grid.rows[index]
-        if row == headings or row in under:
+    has_points = any(POINT.fullmatch(stem(cell)[0].split(",")[0]) for cell in headings)
+    body, repeated = grid.rows[begin:], {headings, *under}
+    settings = {row[0] for row in grid.rows[: max(begin - 1, 0)] if _kind(row[0]) == "w"}
+
+    def has_readings(row: Cells) -> bool:
+        return "n" in _shape(row) and not _is_summary(row) and not row[0].endswith(":")
+
+    if is_long:
+        is_row = [
+            not (SUMMARY.fullmatch(row[0]) and "" in row[:4]) if len(row) > 3 else has_readings(row)
+            for row in body
+        ]
+    elif stamp is None:
+        shapes, keys = _shapes_and_keys(body)
+        is_row = [
+            (key in ("n", "?") or has_readings(row))
+            and not (shape[0] == "w" and shapes[-1][0] != "w" and row[0] in settings)
+            for row, shape, key in zip(body, shapes, keys, strict=True)
+        ]
+    else:
+        stamps = [row[stamp] if stamp < len(row) else "" for row in body]
+        is_row = by_form(lambda cell: _kind(cell) == "t", stamps)
+        if stamp:
+            is_row = [ok and row[0][-1:] != ":" for ok, row in zip(is_row, body, strict=True)]
+    passed_over, unread = [], ""
+    for place in [place for place, ok in enumerate(is_row) if not ok]:
+        row, line = body[place], grid.lines[begin + place]
+        time = row[stamp] if stamp is not None and stamp < len(row) else ""
+        if row in repeated or (len(row) == 1 and _MARKER.fullmatch(row[0])):
             continue
-        if is_long and len(row) > 3:
-            is_row = not (SUMMARY.fullmatch(row[0]) and "" in row[:4])
-        elif stamp is not None and stamp < len(row) and row[stamp]:
-            is_row = bool(STAMP.fullmatch(row[stamp])) and not row[0].endswith(":")
-            if not is_row and _is_other_headings(row, stamp, headings):
-                raise _second_table(name, line)
-        elif stamp is None or has_points:
-            is_row = "n" in _shape(row) and not _is_summary(row) and not row[0].endswith(":")
-        else:
-            is_row = False
-        if is_row:
-            lines.append(line)
-            rows.append(row)
-        elif stamp is None and _heads_other_table(grid.rows, index, headings, below=True):
+        if stamp is None and _heads_other_table(grid.rows, begin + place, headings, below=True):
             raise _second_table(name, line)
-        elif not (len(row) == 1 and _MARKER.fullmatch(row[0])):
+        if stamp is not None and time and _is_other_headings(row, stamp, headings):
+            raise _second_table(name, line)
+        if stamp is not None and not time and has_points and has_readings(row):
+            is_row[place] = True
+        else:
             passed_over.append(line)
+            unread = unread or (time if LIKE_TIME.search(time) and "n" in _shape(row) else "")
+    if stamp is None:  # headings that are numbers look like a row
+        is_row = [ok and row not in repeated for ok, row in zip(is_row, body, strict=True)]
+    lines, rows = [*compress(grid.lines[begin:], is_row)], [*compress(body, is_row)]
     is_open_log = grid.ends_abruptly and stamp is not None and not has_points and len(rows) > 2
     if is_open_log and lines[-1] == grid.lines[-1] and len(rows[-1]) < min(map(len, rows[-3:-1])):
         passed_over.append(lines.pop())  # it was cut off, perhaps in the middle of a number
         rows.pop()
-    if not rows:
-        return None
-    preamble = [*grid.rows[: first if header is None else header], *under]
-    return Layout(
-        tuple(" ".join(repaired(cell).split()) for cell in headings),
-        units, preamble, lines, rows, stamp, passed_over,
-    )  # fmt: skip
+    return lines, rows, passed_over, unread
 
 
 def _second_table(name: str, line: int) -> InputError:

@@ -2,39 +2,62 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from calrun.errors import InputError
-from calrun.tables.sheet import MONTHS
+from calrun.tables.cells import forms_of
 
 Order = Literal["day", "month", "year"]
 DAY = 86400.0
 EPOCH = datetime.date(1970, 1, 1)
+_Floats = NDArray[np.float64]
 
-_NAMES = {name: number for number, name in enumerate(MONTHS, start=1)} | {
-    "mär": 3, "mrz": 3, "mrt": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12,
-}  # fmt: skip
-_MONTH = rf"(?:{'|'.join(_NAMES)})[a-z]*\.?"
+_MONTHS = (
+    "jan ene gen sty янв", "feb fév fev lut фев", "mar mär mrz mrt maa мар", "apr avr abr kwi апр",
+    "may mai mei mag maj май мая", "jun juin giu cze июн", "jul juil lug lip июл",
+    "aug aoû aou ago sie авг", "sep set wrz сен", "oct okt ott out paź окт", "nov lis ноя",
+    "dec dez déc dic des gru дек",
+)  # fmt: skip
+_NAMES = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+_NAME = re.compile("|".join(_NAMES))
+_MONTH = rf"(?:{_NAME.pattern})[a-zà-ÿа-я]{{0,9}}\.?"
 _DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:/\d\d?/|-\d\d?-|\. ?\d\d?\. ?)(?:\d{4}|\d\d)"
-    rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)"
-    rf"|{_MONTH} \d\d?,? \d{{4}}|\d{{4}}-{_MONTH}-\d\d?"
+    r"\d{4}(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)\d\d?"
+    r"|\d\d?(?:/\d\d?/|-\d\d?-|\. ?\d\d?\. ?)(?:\d{4}|\d\d)"
+    rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ]?(?:\d{{4}}|\d\d)|{_MONTH}[-/ ] ?\d\d?,?[-/ ]\d{{4}}"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}} ?[年년] ?\d\d? ?[月월] ?\d\d? ?[日일]"
 )
-_COLON = r"(?(1)[:.]|:)"  # after a date, some countries write 14.37.10
-_CLOCK = (
-    rf"(\d{{1,4}}){_COLON}(\d\d?)(?:{_COLON}(\d\d?)(?:([.,:])(\d{{1,9}}))?)?"
-    r"\s*(?:([ap])\.? ?m\.?)?"
-)
+_BEFORE_NOON = r"a\.? ?m\.?|dop\.?|de\.|v(?:or)?m\.?|f\.?m\.?|ap\.|π\.?μ\.?|öö|上午|午前|오전|ص"
+_AFTER_NOON = r"p\.? ?m\.?|odp\.?|du\.|n(?:ach)?m\.?|e\.?m\.?|ip\.|μ\.?μ\.?|ös|下午|午後|오후|م"
+_HALF = f"{_BEFORE_NOON}|{_AFTER_NOON}".replace(" ?", r"\s?")
 _OFFSET = r"[+\-−]\d\d?(?::?\d\d)?"
+_ZONES = {
+    "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9,
+    "KST": 9, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+}  # fmt: skip
+_ZONE = rf"Z|(?:UTC|GMT) ?(?:{_OFFSET})?|{_OFFSET}|{'|'.join(_ZONES)}|[BCI]ST"
+"""BST, CST and IST each name several zones, so they are read and tell nothing."""
+_COLON = r"(?(date)[:.]|:)"  # after a date, some countries write 14.37.10
 STAMP = re.compile(
-    rf"(?i)(?=.)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:({_DATE})(?!\d)\.?[\sT,_-]*)?"
-    rf"(?:{_CLOCK}\s*(Z|(?:UTC|GMT)(?:{_OFFSET})?|{_OFFSET})?)?"
+    (
+        rf"(?i)(?=.)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{{0,6}},? )?"
+        rf"(?:(?P<date>{_DATE})(?!\d)\.?[\sT,_-]{{0,5}}|(?P<month_day>{_MONTH}  ?\d\d?) )?"
+        rf"(?:(?:(?P<lead>{_HALF}) ?)?(?P<hour>\d{{1,4}})(?:{_COLON}|[时時시h] ?)(?P<minute>\d\d?)"
+        rf"(?:(?:{_COLON}|[分분] ?)(?P<second>\d\d?)(?:(?P<mark>[.,:])(?P<fraction>\d{{1,24}}))?"
+        rf"[秒초]?|[分분])?\s{{0,3}}(?P<half>{_HALF})?\s{{0,3}}(?P<zone>{_ZONE})?"
+        rf"(?(date)|(?(month_day)| ?(?:[ ,] ?(?P<late>{_DATE})\.?)?)))?"
+        r"(?(month_day) ?(?P<year>(?<= )\d{4}))"
+    ).replace(r"\d", "[0-9]")
 )
-_DATE_WITHIN = re.compile(rf"(?i)(?<![\d./-])(?:{_DATE})(?![\d./])")
+LIKE_TIME = re.compile(r"\d[:时時]\d\d|\d[-/.]\w{1,9}[-/.]\d")
+_DATE_WITHIN = re.compile(rf"(?i)(?<![\d./-])({_DATE})(?![\d./])( \d\d?:)?")
 
 
 @dataclass(frozen=True)
@@ -45,6 +68,8 @@ class Times:
     offset: float | None = None
     """The seconds by which that clock is ahead of UTC, if the table says so."""
     has_clock: bool = True
+    doubt: str = ""
+    """How the dates were read, where custom and not the file decided it."""
 
     def text(self, seconds: float) -> str | None:
         if not self.dated:
@@ -59,9 +84,15 @@ class BadTime(InputError):
         self.row = row
 
 
+def has_date(stamp: re.Match[str]) -> bool:
+    return bool(stamp["date"] or stamp["late"] or stamp["year"])
+
+
 @lru_cache(maxsize=64)
 def offset_in(text: str) -> float | None:
-    """From Z, +01:00, or a heading like "Date Time, GMT-05:00"."""
+    """From Z, CET, +01:00, or a heading like "Date Time, GMT-05:00"."""
+    if text.upper() in _ZONES:
+        return _ZONES[text.upper()] * 3600.0
     match = re.search(r"(?i)(?:^z$|^(?=[+\-−])|\b(?:UTC|GMT) ?)(?:([+\-−])(\d\d?):?(\d\d)?)?", text)
     if not match or int(match[2] or 0) > 14 or int(match[3] or 0) > 59:
         return None
@@ -71,142 +102,200 @@ def offset_in(text: str) -> float | None:
 def _day(text: str, order: Order) -> float | None:
     """Seconds since 1970, if `text` is a date in that order or can be read one way only."""
     fields = re.findall(r"\d+", text)
-    if name := re.search(r"[^\W\d]{3}", text):
+    if name := _NAME.search(text.lower()):
+        if len(fields) != 2:  # as in 170326, with no mark between them
+            return None
         day, year = fields[::-1] if len(fields[0]) == 4 else fields
-        month = str(_NAMES.get(name[0].lower(), 0))
+        month = str(_NAMES[name[0]])
+    elif len(fields) != 3:
+        return None
     elif len(fields[0]) == 4 or order == "year":
         year, month, day = fields
     else:
         day, month, year = fields if order == "day" else (fields[1], fields[0], fields[2])
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     try:
-        date = datetime.date(century + int(year), int(month), int(day))
+        return (datetime.date(century + int(year), int(month), int(day)) - EPOCH).days * DAY
     except ValueError:
         return None
-    return (date - EPOCH).days * DAY if 1971 <= date.year <= 2200 else None
 
 
-def _order_of(dates: Sequence[str], clocks: Sequence[float], above: Iterable[str]) -> Order:
-    """The order of day and month, from the column itself or else from the dates above it."""
-    distinct = list(dict.fromkeys(dates))
-    orders: tuple[Order, Order] = ("day", "month")
-    days = {order: {date: _day(date, order) for date in distinct} for order in orders}
+def _order_of(
+    dates: Sequence[str], turns: Sequence[tuple[str, str, float]], above: Iterable[str]
+) -> tuple[Order | None, str]:
+    """The order of day, month and year, by all that the file shows; and what doubt is left.
+
+    `turns` has each change of date, with the change of the clock across it. With no order, the
+    text is the first date that is in doubt.
+    """
+    orders: list[Order] = ["day", "month", "year"]
+    days = {order: {date: _day(date, order) for date in dates} for order in orders}
     valid = {order: sum(day is not None for day in days[order].values()) for order in orders}
-    differing = [date for date in distinct if days["day"][date] != days["month"][date]]
-    if valid["day"] != valid["month"] or not differing:
-        return max(orders, key=valid.__getitem__)
-    if "." in differing[0]:  # no country writes the month first with dots
-        return "day"
-    # A log that runs through midnight goes on with the next day, and not with the next month.
-    turns = [i for i, (one, other) in enumerate(pairwise(dates)) if one != other]
-    fitting = [
-        order
-        for order in orders
-        if turns
-        and all(
-            abs(
-                (days[order][dates[i + 1]] or 0)
-                + clocks[i + 1]
-                - (days[order][dates[i]] or 0)
-                - clocks[i]
-            )
-            < DAY / 4
-            for i in turns
-        )
-    ]
-    stated = [date for text in above for date in _DATE_WITHIN.findall(text)]
-    if len(fitting) != 1:
-        mark = "/" if "/" in differing[0] else "-"
-        alike = [date for date in stated if mark in date]
-        fitting = [order for order in orders if all(_day(date, order) for date in alike)]
-    if len(fitting) != 1:
-        sure = {day for date in stated if (day := _day(date, "day")) == _day(date, "month")}
-        fitting = [order for order in orders if days[order][distinct[0]] in sure - {None}]
-    if len(fitting) != 1:
-        raise BadTime(
-            dates.index(differing[0]),
-            f"the date {differing[0]} is ambiguous: it could have the day or the month first, and "
-            "nothing in the file settles it. Say which, with --day-first or --month-first",
-        )
-    return fitting[0]
+    usual = max(valid["day"], valid["month"])
+    valid["year"] = min(valid["year"], usual or len(dates)) * bool(re.match(r"\d\d\D", dates[0]))
+    stated = [pair for text in above for pair in _DATE_WITHIN.findall(text[:300])][:200]
+    mark = re.sub(r"\w", "", dates[0])[:1]
+    # Firmware is numbered like 1.20.10, so a dotted date above must show that it is one.
+    alike = [d for d, clock in stated if mark in d and (mark != "." or clock or d[-4:].isdigit())]
+    alike = [date for date in alike if _day(date, "day") or _day(date, "month")]
+    sure = {day for date, _ in stated if (day := _day(date, "day")) == _day(date, "month")} - {None}
+
+    def steps(order: Order) -> list[float]:
+        own = days[order]
+        return [abs((own[b] or 0) - (own[a] or 0) + clock) for a, b, clock in turns]
+
+    evidence: tuple[Callable[[Order], float], ...] = (
+        valid.__getitem__,
+        # A log that runs through midnight goes on with the next day, not with the next month.
+        lambda order: sum(step < DAY / 4 for step in steps(order)),
+        lambda order: all(_day(date, order) for date in alike),
+        lambda order: days[order][dates[0]] in sure and bool(re.search(r"\d\d$", dates[0])),
+    )
+    for weigh in evidence:
+        weights = [weigh(order) for order in orders]
+        orders = [o for o, weight in zip(orders, weights, strict=True) if weight == max(weights)]
+    chosen = orders[0]
+    rivals = [order for order in orders if days[order] != days[chosen]]
+    if "month" in rivals:
+        doubtful = next(date for date in dates if days["day"][date] != days["month"][date])
+        if "." not in doubtful:
+            return None, doubtful
+        # With dots the day comes first, but for programs that keep their own order.
+        if len(dates[0].split(".")[-1].strip()) == 4 and sum(steps("month")) >= sum(steps("day")):
+            rivals.remove("month")
+    if not (rivals and (first := days[chosen][dates[0]])):
+        return chosen, ""
+    cures = " or ".join(f"--{order}-first" for order in rivals)
+    read = EPOCH + datetime.timedelta(seconds=first)
+    return chosen, f"{dates[0]} is read as {read}. If that is wrong, give {cures}"
 
 
-def _clock(parts: tuple[str | None, ...]) -> float | None:
-    hours, minutes, seconds, mark, fraction, half = parts
-    hour, minute, second = int(hours or 0), int(minutes or 0), int(seconds or 0)
-    if minute > 59 or second > 60 or (half and hour > 12):
-        return None
-    if half:
-        hour = hour % 12 + (12 if half in "pP" else 0)
+def day_numbers(texts: Sequence[str]) -> list[float]:
+    """Dates with whole years as day numbers. A time of day after one is ignored.
+
+    One date such as 15/01/2024 settles the order of day and month for all.
+    """
+    found = [re.fullmatch(rf"(?i)({_DATE})(?:[ T]\d.*)?", text) for text in texts]
+    dates = [match[1] if match and re.search(r"\d{4}", match[1]) else "" for match in found]
+    undotted = [date for date in dict.fromkeys(dates) if date and "." not in date]
+    order = _order_of(undotted, (), ())[0] if undotted else None
+    numbers = []
+    for row, date in enumerate(dates):
+        own = "day" if "." in date else order
+        day = _day(date, own or "day")
+        if day is None or (own is None and day != _day(date, "month")):
+            cause = "is not a date that can be read one way only. Write it like 2024-03-31"
+            raise BadTime(row, f"{texts[row][:40]!r} {cause}")
+        numbers.append(day / DAY + EPOCH.toordinal())
+    return numbers
+
+
+def day_number(text: str) -> float:
+    return day_numbers([text])[0]
+
+
+def _clocks(texts: Sequence[str], stamp: re.Match[str]) -> _Floats:
+    """Seconds since midnight, or NaN, of texts that all have their digits where `stamp` has."""
+    digits = np.array(texts).view(np.uint32).reshape(len(texts), -1)
+
+    def field(name: str) -> _Floats:
+        start, stop = stamp.span(name)
+        return (digits[:, start:stop] - 48.0) @ 10.0 ** np.arange(stop - start)[::-1]
+
+    hour, minute, second = field("hour"), field("minute"), field("second")
+    is_bad = (minute > 59) | (second > 60)
+    if half := stamp["lead"] or stamp["half"]:
+        is_bad |= hour > 12
+        is_after = re.fullmatch(_AFTER_NOON, "".join(half.lower().split()))
+        hour = hour % 12 + (12 if is_after else 0)
     # After a colon stands a count of milliseconds, which need not be padded.
-    scale = 10 ** max(len(fraction or ""), 3 if mark == ":" else 0)
-    return float(hour * 3600 + minute * 60 + second + int(fraction or 0) / scale)
+    scale = 10.0 ** max(len(stamp["fraction"] or ""), 3 if stamp["mark"] == ":" else 0)
+    clocks = hour * 3600 + minute * 60 + second + field("fraction") / scale
+    return np.where(is_bad | (has_date(stamp) & (clocks > DAY)), np.nan, clocks)
+
+
+def _parts(texts: Sequence[str]) -> tuple[list[str], _Floats, _Floats, bool]:
+    """Each text's date, clock and zone, and whether any has a clock. None may be empty."""
+    groups: dict[bytes, list[int]] = defaultdict(list)
+    for row, form in enumerate(forms_of(texts)):
+        groups[form].append(row)
+    dates = np.full(len(texts), "", dtype=object)
+    clocks, offsets, has_clock = np.full(len(texts), np.nan), np.full(len(texts), np.nan), False
+    for rows in groups.values():
+        own = texts if len(groups) == 1 else [texts[row] for row in rows]
+        if not (stamp := STAMP.fullmatch(own[0])):
+            break
+        clocks[rows] = _clocks(own, stamp)
+        has_clock |= bool(stamp["hour"])
+        if stamp["year"]:
+            day = slice(*stamp.span("month_day"))
+            dates[rows] = [f"{text[day]} {text[-4:]}" for text in own]
+        elif has_date(stamp):
+            day = slice(*stamp.span("date" if stamp["date"] else "late"))
+            dates[rows] = [text[day] for text in own]
+        if stamp["zone"]:
+            zone = slice(*stamp.span("zone"))
+            offsets[rows] = np.array([offset_in(text[zone]) for text in own], dtype=float)
+    if (bad := np.flatnonzero(np.isnan(clocks))).size:
+        raise BadTime(int(bad[0]), f"{texts[bad[0]][:40]!r} is not a date or a time")
+    return dates.tolist(), clocks, offsets, has_clock
+
+
+def _repeated(texts: Sequence[str]) -> list[str]:
+    """An empty text repeats the one before it, or at the start the first that there is."""
+    last = next(filter(None, texts), "")
+    return [last := text or last for text in texts]
 
 
 def read_times(
     texts: Sequence[str], heading: str, order: Order | None, above: Iterable[str] = ()
 ) -> Times:
     """Each text is a date, a time of day, or both. An empty one repeats the one before."""
-    dates: list[str] = []
-    clocks: list[float] = []
-    offsets: list[float | None] = []
-    date, has_clock, before = "", False, None
-    clock, offset, since_date = 0.0, None, 0.0
-    for row, text in enumerate(texts):
-        if text and text != before:
-            match = STAMP.fullmatch(text)
-            parts = match.groups() if match else ()
-            found = _clock(parts[1:7]) if parts else None
-            if found is None or (parts[0] and found > DAY):
-                raise BadTime(row, f"{text[:40]!r} is not a date or a time")
-            date = date if parts[0] in (None, date) else parts[0]
-            if parts[0]:
-                since_date = 0.0
-            elif date:  # a date that is given only once holds until midnight
-                since_date += DAY * (found + since_date < clock - DAY / 2)
-                found += since_date
-            clock, offset, before = found, offset_in(parts[7]) if parts[7] else None, text
-            has_clock |= parts[1] is not None
-        dates.append(date)
-        clocks.append(clock)
-        offsets.append(offset)
-    first_offset = next((each for each in offsets if each is not None), offset_in(heading))
-    if not date:
-        return Times(_past_midnight(clocks), False, first_offset)
-    if not dates[0]:
+    dates, clocks, offsets, has_clock = _parts(texts if all(texts) else _repeated(texts))
+    stated = offsets[~np.isnan(offsets)]
+    offset = float(stated[0]) if stated.size else offset_in(heading)
+    if any(dates) and not (dates[0] and texts[0]):
         raise BadTime(0, "the date is missing")
-    chosen = order or _order_of(dates, clocks, above)
-    days = {date: _day(date, chosen) for date in dict.fromkeys(dates)}
+    if not all(dates):  # a date that is given only once, or never, holds until midnight
+        is_given = np.array([bool(date) for date in dates])
+        passed = np.cumsum((np.diff(clocks, prepend=0.0) < -DAY / 2) & ~is_given)
+        clocks = clocks + DAY * (passed - np.maximum.accumulate(passed * is_given))
+        dates = _repeated(dates)
+    if not dates[0]:
+        return Times(clocks.tolist(), False, offset)
+    column, distinct, doubt = np.array(dates, dtype=object), list(dict.fromkeys(dates)), ""
+    if order is None:
+        changes = np.flatnonzero(column[1:] != column[:-1])[:1000].tolist()
+        turns = [(dates[i], dates[i + 1], clocks[i + 1] - clocks[i]) for i in changes]
+        order, doubt = _order_of(distinct, turns, above)
+    if order is None:
+        raise BadTime(
+            dates.index(doubt),
+            f"the date {doubt} is ambiguous: it could have the day or the month first, and "
+            "nothing in the file settles it. Say which, with --day-first or --month-first",
+        )
+    days = {date: _day(date, order) or 0.0 for date in distinct}
     for date, day in days.items():
-        if day is None:
-            how = f" with the {chosen} first" if re.match(r"\d\d?\D", date) else ""
+        if not 365 * DAY <= day < 84371 * DAY:
+            how = f" with the {order} first" if re.match(r"\d\d?\D", date) else ""
             raise BadTime(dates.index(date), f"{date} is not a date{how}, from 1971 to 2200")
-    seconds = [
-        (days[date] or 0.0) + clock + (0.0 if offset is None else (first_offset or 0.0) - offset)
-        for date, clock, offset in zip(dates, clocks, offsets, strict=True)
-    ]
-    return Times(seconds, True, first_offset, has_clock)
-
-
-def _past_midnight(clocks: Sequence[float]) -> list[float]:
-    seconds, days = list(clocks[:1]), 0
-    for before, now in pairwise(clocks):
-        days += now < before - DAY / 2
-        seconds.append(now + days * DAY)
-    return seconds
+    seconds = np.array(list(map(days.__getitem__, dates))) + clocks
+    seconds += np.nan_to_num((offset or 0.0) - offsets)
+    return Times(seconds.tolist(), True, offset, has_clock, doubt)
 
 
 def counted_times(values: Sequence[float], unit: str | None, heading: str) -> Times | None:
-    """Times that are bare numbers: Unix seconds, a spreadsheet's days, or time since the start."""
+    """Times that are bare numbers: Unix time, a spreadsheet's days, or time since the start."""
     low, high = min(values), max(values)
-    if low > 5e8 and high < 5e9:
-        return Times(list(values), True, 0.0)
+    for size in (1, 1000):
+        if low > 5e8 * size and high < 5e9 * size:
+            return Times([value / size for value in values], True, 0.0)
     if low > 32_000 and high < 80_000 and high - low < 400 and unit in (None, "s"):
         fractional = any(value % 1 for value in values)
         if fractional if unit is None else 0 < high - low < len(values) / 100:
             days = [round((value - 25569) * DAY, 3) for value in values]
             return Times(days, True, offset_in(heading))
-    size = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}.get(unit or "")
-    if size and low >= 0 and high * size < 1e8:
-        return Times([value * size for value in values], False)
+    step = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}.get(unit or "")
+    if step and low >= 0 and high * step < 1e8:
+        return Times([value * step for value in values], False)
     return None

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from calrun.errors import InputError
-from calrun.tables.sheet import Sheet, day_number, read_sheet
+from calrun.tables.sheet import Sheet, read_sheet
+from calrun.tables.times import day_number
 from calrun.uncertainty.budget import finite
 from calrun.uncertainty.datasheet import DataSheet
 from calrun.uncertainty.decisions import RULES, decide, normalised_error
@@ -273,8 +274,8 @@ def of_errors(
             with _about(f"{path}: a share of {names[0]!r} is no limit for {names[1]!r}"):
                 readings = [convert(x, units[0], units[1], difference=True) for x in points]
     rows = []
-    for (line, _), point, error, U, u, (lower, upper) in zip(
-        sheet.lines,
+    for line, point, error, U, u, (lower, upper) in zip(
+        sheet.table.lines,
         points,
         errors,
         Us,
@@ -301,8 +302,8 @@ def of_comparison(path: Path, decimal: str | None, columns: Columns, r: float) -
     options = ("--value", "--expanded", "--reference", "--reference-expanded")
     names, numbers, _ = _pick(sheet, options, columns)
     rows = []
-    for (line, _), (value, U, reference, U_reference) in zip(
-        sheet.lines, zip(*numbers, strict=True), strict=True
+    for line, (value, U, reference, U_reference) in zip(
+        sheet.table.lines, zip(*numbers, strict=True), strict=True
     ):
         with _about(f"{path}, line {line}"):
             E_n = normalised_error(value, U, reference, U_reference, r)
