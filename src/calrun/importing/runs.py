@@ -125,7 +125,7 @@ def _times(table: ReadingsTable, options: ImportOptions) -> list[float]:
         raise InputError(f"{table.name} states another time zone itself. Leave out --utc-offset.")
     offset = (options.utc_offset or 0.0) if stated is None else stated
     if times and times.dated:
-        if options.date and str(options.date) != (times.text(min(times.seconds)) or "")[:10]:
+        if options.date:
             raise InputError(f"{table.name} has dates of its own. Leave out --date.")
         return [seconds - (offset if times.has_clock else 0.0) for seconds in times.seconds]
     if options.date is None:
