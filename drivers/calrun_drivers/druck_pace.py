@@ -16,6 +16,7 @@ from calrun.bench import (
     OwnCorrection,
     Reading,
     Source,
+    WrongInstrument,
 )
 from calrun.errors import InputError
 from calrun_drivers.controllers import (
@@ -68,6 +69,7 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
     framing = Framing(reply_end=ANY_LINE_END)
 
     _sends_headers = True
+    _is_remote = _has_answered = False
     revision = 2
     reading_replies = (
         (r"SENS\d?:PRES\?", r"(\S+ )?{pressure}$"),
@@ -75,7 +77,13 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
     )
 
     def identify(self) -> Identity:
-        identity = super().identify()
+        self._is_remote = True  # any command locks its keys
+        try:
+            identity = super().identify()
+        except WrongInstrument:
+            self._is_remote = False
+            raise
+        self._has_answered = True
         # Once it is known to send headers, a reply without one has lost its beginning.
         reply = self.link.ask(self.error_query, r"(:SYST:ERR )?-?\d+,.*", skip=_SERVICE_REQUEST)
         self._sends_headers = bool(reply[1])
@@ -185,7 +193,21 @@ class Pace(ScpiDriver[PaceOptions], Source[PaceOptions]):
         if present == settings[self._control_range] or self._is_controlling():
             del settings[self._control_range]
         self.put_back(settings)
+        self._go_to_local()
+
+    def leave(self) -> None:
+        if self._is_remote:
+            if not self.link.is_open:
+                self.link.open()
+            try:
+                if self.link.spoiled and self._has_answered:
+                    self.synchronise()
+            finally:
+                self._go_to_local()
+
+    def _go_to_local(self) -> None:
         self.link.send(":LOC")
+        self._is_remote = False
 
     def _node(self, name: str) -> str:
         return f":{name}{self.options.channel}"

@@ -70,6 +70,7 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
     quantities = tuple(FUNCTIONS)
     options_table = CalibratorOptions
     line = SerialLine(9600, "8N1", "xonxoff")
+    if_silent = ("The cable. It needs a null-modem cable, on SERIAL 1 FROM HOST.",)
     framing = Framing(command_end="\r\n", reply_end=ANY_LINE_END)
 
     _in_control = False

@@ -16,6 +16,7 @@ _UNIT_NAMES = {"C": "°C", "F": "°F", "K": "kelvins", "O": "ohms"}
 
 class HartDriver(Driver[OptionsT]):
     line = SerialLine(2400)
+    other_lines = (SerialLine(9600), SerialLine(4800), SerialLine(1200))
     # A cut reply lacks its unit, and a headless one its label, so a lone CR is a safe end.
     framing = Framing(command_end="\r", reply_end=r"\r\n?")
     reading_replies = (("^t$", "t:{value}"),)

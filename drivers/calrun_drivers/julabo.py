@@ -42,6 +42,7 @@ class Julabo(Source[JulaboOptions]):
     quantities = ("temperature",)
     options_table = JulaboOptions
     line = SerialLine(4800, "7E1", "rtscts")
+    if_silent = ("The cable. It needs a null-modem cable with RTS and CTS wired.",)
     framing = Framing(command_end="\r", reply_end=r"\r?\n")
     _started = False
     reading_replies = (("^in_pv_00", "{value}$"),)

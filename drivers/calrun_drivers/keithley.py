@@ -50,6 +50,8 @@ class Keithley2000(Multimeter[Options2000]):
     identity = r"KEITHLEY INSTRUMENTS INC\.,MODEL (2000)"
     options_table = Options2000
     line = SerialLine(9600)
+    other_lines = (SerialLine(4800), SerialLine(19200))
+    if_silent = ("The cable or the port. It needs a straight cable, and RS-232 switched on.",)
     framing = Framing(command_end="\r", reply_end=ANY_LINE_END)
     device_clear = b"\x03"
     # Free running comes last: a count above 1 is refused while it is on.

@@ -38,6 +38,8 @@ class Keysight34970A(Multimeter[ScannerOptions]):
     identity = "(?:HEWLETT-PACKARD|(?:Agilent|Keysight) Technologies),(3497[02]A)"
     options_table = ScannerOptions
     line = SerialLine(57600, "8N1", "xonxoff")
+    other_lines = (SerialLine(9600, "8N1", "xonxoff"),)
+    if_silent = ("The cable or the port. It needs a null-modem cable, and RS-232 chosen.",)
     clear_on_open = False
     framing = Framing(reply_end=r"\r?\n")
     shared_settings = (

@@ -50,6 +50,12 @@ class Keysight34401A(_Keysight):
     )
     identity = f"{_MAKERS},(34401A)"
     line = SerialLine(9600, "7E2")
+    other_lines = (SerialLine(9600, "8N2"),)
+    if_silent = (
+        "DSR. It never answers while its DSR input is low, as with a cable of three wires. Use a "
+        "null-modem cable with DTR and DSR wired.",
+        "The port. It leaves the factory set to GPIB.",
+    )
     # That it gives its identity while in local is only recalled.
     device_clear = Multimeter.device_clear + b"SYST:REM\n"
     autozero = "ZERO:AUTO"

@@ -54,6 +54,8 @@ class Cpc6000(Source[MensorOptions]):
     # The operator can choose the terminator. A cut number lacks its exponent, so this is safe.
     framing = Framing(command_end="\r\n", reply_end=r"\r\n|\r|\n")
     _no_errors = "NO ERRORS"
+    _found_channel: str | None = None
+    """Kept until it is put back, because `save` itself changes the active channel."""
     revision = 2
     reading_replies = (
         (r"^{.channel}\?", r"E?{pressure}$"),
@@ -75,7 +77,7 @@ class Cpc6000(Source[MensorOptions]):
 
     def save(self) -> dict[str, str]:
         self._drain()
-        channel = self._ask("Chan?", "[AB]")
+        channel = self._found_channel = self._found_channel or self._ask("Chan?", "[AB]")
         self._command(f"Chan {self.options.channel}")
         return {"Ptype": self._ask("Ptype?", _NAME), "Units": self._unit(), "Chan": channel}
 
@@ -168,6 +170,17 @@ class Cpc6000(Source[MensorOptions]):
                 raise InstrumentError(f"refused Units {found['Units']}: {'; '.join(errors)}.")
             self._command(f"Units {code}")
         self._command(f"Chan {found['Chan']}")
+        self._found_channel = None
+
+    def leave(self) -> None:
+        if self._found_channel not in (None, self.options.channel):
+            if not self.link.is_open:
+                self.link.open()
+            if self.link.spoiled:
+                self.identify()
+            self._drain()
+            self._command(f"Chan {self._found_channel}")
+        self._found_channel = None
 
     @property
     def _is_gauge(self) -> bool:

@@ -16,6 +16,7 @@ from calrun.bench import (
     NoReply,
     Options,
     Reading,
+    SerialLine,
     WrongInstrument,
 )
 from calrun_drivers.optional_queries import OptionalQueries
@@ -36,6 +37,8 @@ class Digiquartz(Driver[DigiquartzOptions]):
     )
     quantities = ("pressure",)
     options_table = DigiquartzOptions
+    other_lines = (SerialLine(57600), SerialLine(115200))
+    if_silent = ("Its address. It answers only to its own: --set address=N.",)
     framing = Framing(command_end="\r\n")
     reading_replies = ((r"P3$", r"\*00\d\d[ _]*{value}"),)
 

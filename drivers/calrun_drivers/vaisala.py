@@ -29,6 +29,15 @@ class Vaisala(Driver[OptionsT]):
     """A unit prints what its output format says, so each driver sets one that proves itself."""
 
     line = SerialLine(4800, "7E1")
+    other_lines = (
+        SerialLine(4800, "7E1"),
+        SerialLine(9600, "7E1"),
+        SerialLine(19200),
+        SerialLine(9600),
+    )
+    if_silent = (
+        "Poll mode. A unit in POLL mode answers only to its own address: --set address=N.",
+    )
     framing = Framing(command_end="\r", prompt=">", noise="\a")
 
     model: ClassVar[str]

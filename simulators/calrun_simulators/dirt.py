@@ -12,6 +12,8 @@ _LINE = re.compile(rb"([^\r\n]+)(\r\n|\r|\n)")
 
 def _held_up(data: bytes) -> bytes:
     """Flow control does not wait for the end of a number."""
+    if b"\x13" in data:
+        return data
     middle = len(data) // 2
     return data[:middle] + b"\x13" + data[middle : middle + 1] + b"\x11" + data[middle + 1 :]
 

@@ -1,13 +1,15 @@
 """A recorded bench: it serves the recorded bytes at the recorded times, and opens no address."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from calrun.bench import LinkDown
 from calrun.bench.address import Address
 from calrun.bench.clock import SimulatedClock
 from calrun.bench.transport import Transport
 from calrun.store.record import WireRow
+from calrun_simulators.playback import RecordedInstrument
+from calrun_simulators.wiring import DirectTransport
 
 Differ = Callable[[str, WireRow | None], BaseException]
 """Gives what to raise when the host does this, and the recording has that or has ended."""
@@ -32,7 +34,7 @@ class RecordedBench:
     def play(self, link: str, doing: str, fits: Callable[[WireRow], bool]) -> bytes:
         row = self.peek(link)
         if row is None or not (row.kind == "down" or fits(row)):
-            raise self._differ(f"{doing} on {link}", row)
+            raise self._differ(f"{doing} on {link}" if link else doing, row)
         self._ahead[link].popleft()
         self.clock.move_to(row.time - self.clock.start)
         if row.kind == "down":
@@ -66,3 +68,28 @@ class _Playback:
         return self._bench.play(
             self._link, "waits for a reply", lambda row: row.kind in ("read", "silence")
         )
+
+
+class ExchangeBench:
+    """The recording of one address. Without `differ`, commands may come in any order."""
+
+    def __init__(
+        self, wire: Sequence[WireRow], clock: SimulatedClock, differ: Differ | None
+    ) -> None:
+        self.clock = clock
+        self._exact = differ and RecordedBench(wire, clock, differ)
+        # Of a probe's openings, only the last can have had the right line settings.
+        openings = [i for i, row in enumerate(wire) if row.kind == "open"]
+        is_reopened = any(row.kind == "down" for row in wire)
+        self._instrument = RecordedInstrument()
+        for row in wire[openings[-1] if openings and not is_reopened else 0 :]:
+            self._instrument.learn(row)
+
+    def transport(self, address: Address) -> Transport:
+        played: Transport = (
+            _Playback(self._exact, "")
+            if self._exact
+            else DirectTransport(self._instrument, self.clock)
+        )
+        played.advice = address.transport().advice  # so that a message reads as it did
+        return played

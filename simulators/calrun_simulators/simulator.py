@@ -16,6 +16,10 @@ class Simulator(ABC):
 
     variants: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     """What may differ between real units, or is not known. The first choice is the default."""
+    trial_options: ClassVar[Sequence[Mapping[str, object]]] = ({},)
+    """Its driver's options, as in a job, for each way in which the conformance suite tries it."""
+    speaks_text: ClassVar[bool] = True
+    """False for binary frames, in which NULs, XON and line ends are data."""
     seconds_per_byte: ClassVar[float] = 10 / 9600
     reply_delay: ClassVar[float] = 0.005
     encoding: ClassVar[str] = "latin-1"

@@ -60,6 +60,10 @@ class Address:
         return bool(self._serial_port or self._rfc2217 or self.at.upper().startswith("ASRL"))
 
     @property
+    def is_socket(self) -> bool:
+        return self._tcp is not None
+
+    @property
     def caution(self) -> str | None:
         """What to tell somebody who has given `baud`, `frame` or `flow` to no effect."""
         if self.takes_line_settings or not self.line_is_stated:

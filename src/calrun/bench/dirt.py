@@ -16,10 +16,18 @@ _FLOW = b"\x11\x13"
 _SUSPECT = re.compile(rb"[\0\x11\x13\xff]").search
 _BETWEEN = re.compile(rb"(?:[\0\r\n]|\xff[\xfb-\xfe].)*", re.DOTALL)  # the last is Telnet's IAC
 _BEFORE_ECHO = re.compile(rb"(?:^|[\r\n])[\0\x11\x13> ]*$")
+_SPLIT_END = re.compile(rb"\r([\x11\x13]+)\n")
 _NUL_BETWEEN = re.compile(rb"(?:^|(?<=[\r\n>]))([\x11\x13]*)\0+")
 # XON and XOFF are one bit away from the digits 1 and 3.
 _IN_A_NUMBER = re.compile(rb"(?:[\d.+-]|\dE)[\x11\x13]+[\d.]|\d[\x11\x13]+E[\d+-]", re.IGNORECASE)
 _AT_A_NUMBER = re.compile(rb"[\x11\x13][\d.]|(?<![\d.])\d*[\x11\x13](?<=[\d+-].)", re.DOTALL)
+
+
+def with_whole_ends(data: bytes) -> bytes:
+    """Without Telnet's NUL after a CR, and with no XON or XOFF between a CR and its LF."""
+    if not _SUSPECT(data):
+        return data
+    return _SPLIT_END.sub(rb"\r\n\1", data.replace(b"\r\0", b"\r"))
 
 
 class Dirt:
@@ -83,7 +91,8 @@ class Dirt:
                 data = data[:at] + data[end:]
         if not _SUSPECT(data):
             return data
-        return b"".join(map(self.line, _NUL_BETWEEN.sub(rb"\1", data).splitlines(keepends=True)))
+        lines = _NUL_BETWEEN.sub(rb"\1", with_whole_ends(data))
+        return b"".join(map(self.line, re.findall(rb"[^\r\n]*[\r\n]+\x11?|[^\r\n]+", lines)))
 
     def _echo_at(self, data: bytes) -> bytes | None:
         for sent in self._sent:

@@ -128,6 +128,10 @@ class Driver(ABC, Generic[OptionsT]):
     """
     options_table: ClassVar[type[Options]] = Options
     line: ClassVar[SerialLine] = SerialLine()
+    other_lines: ClassVar[tuple[SerialLine, ...]] = ()
+    """Settings that it is also known to be found with, which `calrun probe` tries."""
+    if_silent: ClassVar[tuple[str, ...]] = ()
+    """This instrument's own reasons for giving no answer, the likeliest first."""
     framing: ClassVar[Framing] = Framing()
     clear_on_open: ClassVar[bool] = True
     """False for a bus instrument that may be logging by itself, which a device clear would end."""

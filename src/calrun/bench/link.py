@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple, NoReturn
 
 from calrun.bench.clock import Clock
-from calrun.bench.dirt import DAMAGE, Dirt
+from calrun.bench.dirt import DAMAGE, Dirt, with_whole_ends
 from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
 from calrun.bench.transport import Bus, Transport
 
@@ -142,10 +142,7 @@ class Link:
             if self._is_echo(line):
                 continue
             if DAMAGE.search(line):
-                self.reject(
-                    f"answered {self._command} with {_shown(line)}, which was damaged on its way. "
-                    + self._transport.advice
-                )
+                self._reject_damaged(line)
             if match := fits(line):
                 self._echoes.clear()
                 self._dirt.note_answered()
@@ -181,6 +178,8 @@ class Link:
                 self.spoiled = False
                 return match
             heard = line if line.strip() else heard
+        if DAMAGE.search(heard):
+            self._reject_damaged(heard)
         if heard:
             raise WrongInstrument(
                 f"answered {command} with {_shown(heard)}, so it is not the instrument that the "
@@ -220,6 +219,10 @@ class Link:
         self.spoiled = True
         raise BadReply(why)
 
+    def _reject_damaged(self, line: str) -> NoReturn:
+        answered = f"answered {self._command} with {_shown(line)}"
+        self.reject(f"{answered}, which was damaged on its way. {self._transport.advice}")
+
     def _refuse_if_spoiled(self) -> None:
         if self.spoiled:
             raise BadReply("is out of step with its replies, and must be identified again.")
@@ -256,8 +259,7 @@ class Link:
                 if may_be_empty and (end := own_end.match(self._buffer)):
                     break
                 self._buffer = self._dirt.before_line(self._buffer, prompt)
-                if b"\0" in self._buffer:
-                    self._buffer = self._buffer.replace(b"\r\0", b"\r")
+                self._buffer = with_whole_ends(self._buffer)
                 if end := own_end.search(self._buffer):
                     self._has_own_end = True
                     break
@@ -282,6 +284,8 @@ class Link:
                 self._takes_any_end = True
         line, self._buffer = self._buffer[: end.start()], self._buffer[end.end() :]
         line = line.removesuffix(b"\n")  # of LF CR
+        if self._buffer.startswith(b"\x11") and line.count(0x13) > line.count(0x11):
+            line, self._buffer = line + b"\x11", self._buffer[1:]  # the XON to this line's XOFF
         return self._dirt.line(line).decode(framing.encoding, "replace").lstrip(framing.prompt)
 
     def _receive(self, wait: float) -> bytes:

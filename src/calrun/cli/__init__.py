@@ -24,7 +24,7 @@ COMMANDS = {
     "sync": ("sync",),
     "imports": ("inspect", "import"),
     "rehearsal": ("rehearse",),
-    "instruments": ("drivers", "read", "simulate"),
+    "instruments": ("drivers", "probe", "read", "simulate", "conform"),
     "budgets": ("budget", "calc"),
 }
 

@@ -1,4 +1,4 @@
-"""Commands on single instruments: drivers, read and simulate."""
+"""Commands on single instruments: drivers, probe, read, simulate and conform."""
 
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from calrun.cli.exchanges import Save, carry_out
 from calrun.cli.options import DEFAULT_DB, Db, Faults, Seed, Settings, Speed, job_at, parse_settings
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
@@ -60,20 +61,43 @@ def drivers(
 
 
 @app.command()
+def probe(
+    address: Annotated[str, typer.Argument(help="A serial port, host:port or VISA resource.")],
+    driver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Try this instrument's known line settings.")
+    ] = None,
+    settings: Settings = None,
+    save: Save = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find out who is at one address, and print the lines for a job or the likeliest cause."""
+    findings = carry_out(
+        save, command="probe", at=address, driver=driver, settings=parse_settings(settings)
+    )
+    if as_json:
+        print_json(findings.to_json())
+    else:
+        print(printable("\n".join(findings.lines())))
+    if not findings.found:
+        raise typer.Exit(1)
+
+
+@app.command()
 def read(
     driver: Annotated[str, typer.Argument(help="From `calrun drivers`.")],
     resource: Annotated[str, typer.Argument(help="A serial port, host:port or VISA resource.")],
     settings: Settings = None,
     as_json: JsonFlag = False,
+    save: Save = None,
 ) -> None:
     """Take one reading. --set takes the keys of an instrument's table, like baud=4800."""
     import signal
 
-    from calrun.runner.reading import read_once
-
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so settings are put back
     try:
-        reading = read_once(driver, resource, parse_settings(settings), warn=warn)
+        reading = carry_out(
+            save, command="read", at=resource, driver=driver, settings=parse_settings(settings)
+        )
     finally:
         signal.signal(signal.SIGTERM, previous)
     if as_json:
@@ -124,6 +148,40 @@ def simulate(
             faults=faults or (), seed=seed, speed=speed,
             announce=lambda line: print(printable(line), flush=True),
         )  # fmt: skip
+
+
+@app.command()
+def conform(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[DRIVER]...", help="By default all of them.")
+    ] = None,
+    settings: Settings = None,
+    exhaustive: Annotated[
+        bool, typer.Option("--exhaustive", help="Cross every found state with every fault.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Put drivers through dirt, faults and stops against their simulators. No port is opened."""
+    from dataclasses import asdict
+
+    from calrun import plugins
+
+    if settings and len(names or ()) != 1:
+        raise InputError("--set gives the options of one driver. Name it.")
+    if not names:
+        wired = [n for n in plugins.names("driver") if not plugins.load("driver", n).needs_operator]
+        names = [name for name in wired if name in plugins.names("simulator")]
+        for name in sorted(set(wired) - set(names)):
+            warn(f"{name} has no simulator, and is not tried.")
+    check, reports = plugins.load("bench", "conformance"), []
+    for name in names:
+        reports.append(report := check(name, parse_settings(settings), exhaustive=exhaustive))
+        if not as_json:
+            print(printable("\n".join(report.lines())), flush=True)
+    if as_json:
+        print_json([asdict(report) | {"cases": report.cases} for report in reports])
+    if any(report.failures for report in reports):
+        raise typer.Exit(1)
 
 
 def _to_serve(what: str | None, run_id: int | None, db: str, stack: ExitStack) -> tuple[Any, Any]:

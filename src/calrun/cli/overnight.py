@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from calrun.cli import options, queue
+from calrun.cli.exchanges import replay_exchange_file
 from calrun.cli.options import DEFAULT_DB, AnyDb, Db, JobPath, RunId, Speed
 from calrun.cli.output import JsonFlag, print_json, warn
 from calrun.cli.runs import print_result
@@ -57,7 +58,10 @@ def _recording(what: str, db: str) -> Iterator[Run]:
 
 @app.command()
 def replay(
-    what: Annotated[str, typer.Argument(metavar="RUN-or-FILE", help="A run's number, or a pack.")],
+    what: Annotated[
+        str,
+        typer.Argument(metavar="RUN-or-FILE", help="A run's number, a pack, or a saved exchange."),
+    ],
     db: AnyDb = DEFAULT_DB,
     trust: Annotated[
         bool, typer.Option("--trust", help="Let a procedure script from a pack or a URL run.")
@@ -76,6 +80,7 @@ def replay(
 
     from calrun import plugins
     from calrun.runner import job_of
+    from calrun.runner.exchanges import is_exchange
     from calrun.runner.replay import replay_run
     from calrun.store import is_url
     from calrun.store.chain import first_break
@@ -83,6 +88,11 @@ def replay(
 
     if speed is not None and (simulators or not 0 < speed < math.inf):
         raise InputError("--speed must be above 0, and does not go with --simulators.")
+    if not what.isdecimal() and is_exchange(Path(what)):
+        if simulators or speed:
+            raise InputError("--simulators and --speed are for a run, not for a saved exchange.")
+        replay_exchange_file(Path(what), as_json)
+        return
     with _recording(what, db) as run:
         job, has_wire = job_of(run), "imported" not in run.header.options
         if simulators:

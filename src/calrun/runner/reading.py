@@ -1,14 +1,18 @@
 """One reading from one instrument, outside any run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from calrun import plugins
-from calrun.bench import Identity, Idle, InstrumentError, Link, Reading
-from calrun.bench.access import claim
+from calrun.bench import Identity, Idle, InstrumentError, Link, Options, Reading
+from calrun.bench.access import Bench, claim
+from calrun.bench.address import Address
 from calrun.bench.clock import RealClock, iso_time
 from calrun.bench.driver import AnyDriver
+from calrun.bench.link import WireEvent
+from calrun.bench.transport import Transport
 from calrun.errors import CalrunError, InputError
 from calrun.jobs.instruments import address_of, check_quantity
 from calrun.jobs.jobfile import JobFile
@@ -23,10 +27,15 @@ class Taken:
     time: float
 
 
-def take_reading(driver: AnyDriver, holding: HoldingClock | None = None) -> Taken:
+def take_reading(
+    driver: AnyDriver,
+    holding: HoldingClock | None = None,
+    read: Callable[[], Sequence[Reading]] | None = None,
+) -> Taken:
     """Open the link, look, read, and put everything back, whatever happens on the way.
 
-    What could not be put back is in the driver's remarks. The link is left open.
+    What could not be put back is in the driver's remarks. The link is left open. `read` stands in
+    for the driver's own, to do more while it is set up.
     """
     link, found = driver.link, None
     check = holding.check if holding else lambda: None
@@ -40,7 +49,7 @@ def take_reading(driver: AnyDriver, holding: HoldingClock | None = None) -> Take
         driver.configure()
         check()
         try:
-            taken = Taken(identity, driver.read(), link.time)
+            taken = Taken(identity, (read or driver.read)(), link.time)
         except Idle as idle:
             raise Idle(f"answers as {identity.model} and is in order, but {idle}") from idle
     except BaseException as error:
@@ -75,14 +84,17 @@ def _put_back(driver: AnyDriver, found: Mapping[str, str]) -> InstrumentError | 
     return failure
 
 
-def read_once(
-    name: str,
-    resource: str,
-    settings: Mapping[str, Any],
-    *,
-    warn: Callable[[str], None] = lambda text: None,
-) -> dict[str, Any]:
-    """One reading. No output is changed, and the settings are put back."""
+@dataclass(frozen=True)
+class LoneInstrument:
+    """An instrument that is named on the command line, with its `--set` options."""
+
+    name: str
+    driver: type[AnyDriver]
+    options: Options
+    address: Address
+
+
+def lone_instrument(name: str, resource: str, settings: Mapping[str, Any]) -> LoneInstrument:
     kind: type[AnyDriver] = plugins.load("driver", name)
     if kind.needs_operator:
         raise InputError(f"{name} has no instrument to read.")
@@ -92,12 +104,38 @@ def read_once(
     connection = file.validate(Connection, wiring | {"driver": name, "at": resource}, ())
     options = file.validate(kind.options_table, own, ())
     check_quantity(name, kind, options)
-    address = address_of(connection, kind)
+    return LoneInstrument(name, kind, options, address_of(connection, kind))
+
+
+@contextmanager
+def visiting(
+    address: Address, bench: Bench | None
+) -> Iterator[tuple[HoldingClock, Callable[[Address], Transport]]]:
+    """The clock and the way to `address`: those of `bench`, or the real ones under a claim."""
+    if bench:
+        yield HoldingClock(bench.clock), bench.transport
+        return
+    with claim([address]), signals_held(RealClock()) as clock:
+        yield clock, Address.transport
+
+
+def read_once(
+    name: str,
+    resource: str,
+    settings: Mapping[str, Any],
+    *,
+    warn: Callable[[str], None] = lambda text: None,
+    bench: Bench | None = None,
+    record: Callable[[WireEvent], None] = lambda event: None,
+) -> dict[str, Any]:
+    """One reading. No output is changed, and the settings are put back."""
+    instrument = lone_instrument(name, resource, settings)
+    address = instrument.address
     if address.caution:
         warn(address.caution)
-    with claim([address]), signals_held(RealClock()) as clock:
-        link = Link(address.name, address.transport(), clock)
-        driver = kind(link, options)
+    with visiting(address, bench) as (clock, transport_to):
+        link = Link(address.name, transport_to(address), clock, record)
+        driver = instrument.driver(link, instrument.options)
         try:
             try:
                 taken = take_reading(driver, clock)
