@@ -8,10 +8,28 @@ from support.runs import calrun
 LISTINGS = printed("printed")
 
 
+def as_stored(name):
+    """An unfinished run has no stored analysis, so its figures are today's."""
+    result = printed(f"results/{name}")
+    today = () if result["analyses"] else ("results", "analysed_by")
+    return {key: value for key, value in result.items() if key not in today}
+
+
+def assert_replayed(name, ran):
+    """It prints the stored result, and the list of corrections explains any other figure."""
+    report = ran.json["replay"]
+    assert not lost(as_stored(name), ran.json, wording=False)
+    assert report["record"] == "intact"
+    assert report["wire"] in (["none"] if name == "imported" else ["identical", "traced"]), ran.err
+    assert len(report["analyses"]) == ran.json["analyses"]
+    assert not any(each["unexplained"] for each in report["analyses"]), ran.err
+    assert ran.status == int(any(each["explained_by"] for each in report["analyses"][-1:]))
+
+
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_shows_what_it_showed(stored, name):
     shown = calrun("show", RUNS[name], "--db", stored, "--json")
-    assert not lost(printed(f"results/{name}"), shown.json, share=1e-9, wording=False)
+    assert not lost(as_stored(name), shown.json, wording=False)
 
 
 @pytest.mark.parametrize("name", ["thermometer", "adjusted", "multimeter", "stability", "failed"])
@@ -30,15 +48,12 @@ def test_a_listing_holds_what_it_held(stored, words):
 
 @pytest.mark.parametrize("name", [name for name in RUNS if name not in PACKS])
 def test_a_run_replays(stored, name):
-    ran = calrun("replay", RUNS[name], "--db", stored, "--json")
-    assert ran.status == 0, ran.err
+    assert_replayed(name, calrun("replay", RUNS[name], "--db", stored, "--json"))
 
 
 @pytest.mark.parametrize("name", PACKS)
 def test_a_pack_replays(folder, name):
-    ran = calrun("replay", PACKS[name], "--trust", "--json")
-    assert ran.status == 0, ran.err
-    assert not lost(printed(f"results/{name}"), ran.json, share=1e-6, wording=False)
+    assert_replayed(name, calrun("replay", PACKS[name], "--trust", "--json"))
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FROZEN.glob("certificates/*ml.gz")))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from calrun.analysis.corrections import corrections_since
 from calrun.analysis.result import analyse
 from calrun.runner.reanalysis import job_of_analysis
 from calrun.store.database import Database
@@ -24,16 +25,19 @@ def test_a_job_file_has_the_plan_that_it_had(folder, name):
     assert not lost(stated, ran.json, share=1e-9, wording=False)
 
 
-def without_warnings(data):
+def without(keys, data):
     if isinstance(data, dict):
-        return {key: without_warnings(value) for key, value in data.items() if key != "warnings"}
-    return [without_warnings(each) for each in data] if isinstance(data, list) else data
+        return {key: without(keys, value) for key, value in data.items() if key not in keys}
+    return [without(keys, each) for each in data] if isinstance(data, list) else data
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_the_same_readings_give_the_same_figures(stored, name):
     """This does not use replay's own comparison, so that a fault in that one hides nothing."""
     run = StoredRun(Database(stored), RUNS[name])
-    now = analyse(job_of_analysis(run), Journal(run.entries), run.readings())
-    then = without_warnings(printed(f"results/{name}")["results"])
-    assert not lost(then, now["results"], share=1e-6, wording=False)
+    job, then = job_of_analysis(run), printed(f"results/{name}")
+    now = analyse(job, Journal(run.entries), run.readings())
+    corrected = {key for each in corrections_since(job, then) for key in each.changes}
+    figures = {key: then[key] for key in ("results", "findings") if key in then}
+    kept = without({"warnings", "note", "description", *corrected}, figures)
+    assert not lost(kept, now, share=1e-6, wording=False)

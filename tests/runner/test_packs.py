@@ -4,6 +4,7 @@ import sqlite3
 import zipfile
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
@@ -40,6 +41,7 @@ def test_a_pack_holds_every_row():
 
 def test_a_pack_replays_with_no_database_and_makes_none(recorded, monkeypatch):
     shown, before = calrun("show", 1, "--json").json, Path("calrun.db").read_bytes()
+    shown |= {"replay": ANY}
     assert calrun("replay", 1, "--json").json == shown
     assert Path("calrun.db").read_bytes() == before
     (elsewhere := recorded / "elsewhere").mkdir()

@@ -1,4 +1,5 @@
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
@@ -43,7 +44,7 @@ def test_a_reanalysed_run_packs_and_replays_to_its_latest_result():
     after = reanalyse('tolerance = "0.3 hPa"', 'tolerance = "0.0001 hPa"').json
     assert {point["verdict"] for point in after["results"][0]["points"]} == {"fail"}
     calrun("pack", 1, "run.pack")
-    assert calrun("replay", "run.pack", "--json").json == after
+    assert calrun("replay", "run.pack", "--json").json == after | {"replay": ANY}
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,14 @@ from typing import Any, Protocol
 
 from calrun import __version__, plugins
 from calrun.analysis.comparison import Json
+from calrun.analysis.corrections import revision_of
 from calrun.analysis.observations import Observations, ideal, observe
 from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.pressure import disagreement
+from calrun.software import versions
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
 
@@ -117,7 +119,9 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
     in_force = {id(c) for function in functions for c in job.certificates(function)[-1:]}
     return found | {
         "scheme": job.heading.scheme,
+        "scheme_revision": revision_of(job.heading.scheme),
         "analysed_by": __version__,
+        "analysed_with": dict(versions()),
         "instruments": [_described(instrument, journal) for instrument in job.instruments],
         "certificates": [
             {"in_force": key in in_force, **_dumped(certificate)}

@@ -80,10 +80,10 @@ def replay(
 
     from calrun import plugins
     from calrun.runner import job_of
+    from calrun.runner import replay as replaying
     from calrun.runner.exchanges import is_exchange
-    from calrun.runner.replay import replay_run
+    from calrun.runner.results import script_of
     from calrun.store import is_url
-    from calrun.store.chain import first_break
     from calrun.store.pack import Pack
 
     if speed is not None and (simulators or not 0 < speed < math.inf):
@@ -94,29 +94,26 @@ def replay(
         replay_exchange_file(Path(what), as_json)
         return
     with _recording(what, db) as run:
-        job, has_wire = job_of(run), "imported" not in run.header.options
         if simulators:
-            if not has_wire:
+            if "imported" in run.header.options:
                 raise InputError("the run was imported from a table, and has no commands to send.")
-            _report_forms(plugins.load("bench", "compared")(run, job), as_json)
+            _report_forms(plugins.load("bench", "compared")(run, job_of(run)), as_json)
             return
-        is_packed, script = isinstance(run, Pack), job.heading.procedure
-        if (is_packed or is_url(db)) and script in job.files and not trust:
+        is_packed, script = isinstance(run, Pack), script_of(run)
+        if (is_packed or is_url(db)) and script and not trust:
             raise InputError(
                 f"{what if is_packed else f'run {what}'} holds the script {script}, which could do "
                 "anything that you can. If you trust whoever made it, add --trust."
             )
-        result = replay_run(run, speed=speed)
+        found = replaying.replay(run, speed=speed)
         if isinstance(run, Pack):
             warn(f"The pack is whole. Its digest is {run.digest}")
-        elif problem := first_break(run):
-            raise CalrunError(f"the record of run {what} was altered: {problem}.")
-    print_result(result, as_json)
-    warn(
-        "The replay agrees with the recording."
-        if has_wire
-        else "The run was imported from a table, so only its analysis was repeated. It agrees."
-    )
+    print_result(found.result | {"replay": found.to_json()}, as_json)
+    for line in found.lines():
+        warn(line)
+    if not found.agrees:
+        raise CalrunError(found.verdict)
+    warn(found.verdict)
 
 
 def _report_forms(found: dict[str, Any], as_json: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from calrun import __version__
 from calrun.bench.link import LINK_REVISION
 from calrun.jobs import Job
+from calrun.software import versions
 
 ENGINE_REVISION = 2
 """Raised in a release whose engine or procedures take other steps, readings or decisions."""
@@ -18,7 +19,7 @@ def revisions_of(job: Job) -> dict[str, int]:
 
 def made_with(job: Job) -> dict[str, Any]:
     """What a session's first journal entry says of the software."""
-    return {"software": __version__, "revisions": revisions_of(job)}
+    return {"software": __version__, "versions": dict(versions()), "revisions": revisions_of(job)}
 
 
 def revised_since(session: Mapping[str, Any], job: Job) -> list[str]:

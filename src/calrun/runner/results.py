@@ -26,6 +26,15 @@ def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
     return replace(job, override=header.options.get("override", ""))
 
 
+def script_of(run: Run) -> str | None:
+    """The name of the procedure script that a replay would execute. Loading a job runs none."""
+    try:
+        job = job_of(run)
+    except InputError:
+        return None
+    return job.heading.procedure if job.heading.procedure in job.files else None
+
+
 def expiry_warnings(run: Run) -> list[str]:
     """What someone who resumes the run today should know of its certificates."""
     if run.header.simulated:  # it goes on in its own time
@@ -58,6 +67,11 @@ def result_of(run: Run, *, number: int | None = None, analysis: Json | None = No
         "job": header.job_name,
         "operator": header.operator,
         "software": header.software,
+        "sessions": [
+            {"started": iso_time(entry.time)}
+            | {key: entry.data.get(key) for key in ("software", "versions", "revisions")}
+            for entry in journal.sessions
+        ],
         "started": iso_time(header.started),
         "ended": iso_time(ended) if ended and ending else None,
         "readings": run.count_readings(),

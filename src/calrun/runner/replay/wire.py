@@ -9,7 +9,7 @@ from typing import Literal
 from calrun.bench.clock import SimulatedClock
 from calrun.engine.procedures import plan_job
 from calrun.engine.revisions import revised_since
-from calrun.errors import CalrunError
+from calrun.errors import CalrunError, InputError
 from calrun.runner.replay.identical import SessionReplay
 from calrun.runner.replay.traced import Tracer
 from calrun.runner.results import job_of
@@ -31,7 +31,10 @@ def check_wire(run: Run, speed: float | None = None, observer: Observer | None =
     """A session is traced only if it is not identical, and the code that made it was revised."""
     if "imported" in run.header.options:
         return WireCheck("none")
-    job, journal = job_of(run), Journal(run.entries)
+    try:
+        job, journal = job_of(run), Journal(run.entries)
+    except InputError as error:
+        return WireCheck("differs", problem=f"the run's job is now refused: {error}")
     starts = journal.sessions
     traced: dict[str, None] = {}
     for start, following in zip(starts, [*starts[1:], None], strict=False):

@@ -1,0 +1,87 @@
+"""The one list of the results that calrun once got wrong. docs/corrections.md is made from it.
+
+Entries are only ever added at the end, because a scheme's revision is 1 plus the number of entries
+for it, and a stored result names the revision that analysed it.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from calrun.jobs import Job
+
+Stored = Mapping[str, Any]
+"""A stored analysis, as `result_of` gives it. It may be of any earlier release."""
+
+EVERY_SCHEME = ("*",)
+
+VERDICTS = frozenset({"verdict", "conformance", "error_limits", "advice", "best_class"})
+UNCERTAINTIES = VERDICTS | {"u", "dof", "k", "U", "budget", "range", "best_capability", "fit"}
+ALL_FIGURES = frozenset({"results", "findings", "inputs"})
+
+
+@dataclass(frozen=True)
+class Correction:
+    name: str
+    release: str
+    """The first that is right."""
+    schemes: tuple[str, ...]
+    """Those whose revision it raises. With none, a new analysis does not mend the fault."""
+    wrong: str
+    jobs: str
+    changes: frozenset[str] = frozenset()
+    """The keys of a result under which it explains a difference."""
+    applies: Callable[[Job, Stored], bool] = lambda job, stored: False
+    """`jobs`, as a test of a job and its stored analysis. By default it concerns no stored run."""
+
+    def is_for(self, scheme: str) -> bool:
+        return self.schemes == EVERY_SCHEME or scheme in self.schemes
+
+
+def _one_sided_point_lacks_hysteresis(job: Job, stored: Stored) -> bool:
+    """Told from the budgets, since 0.1.0 names no revision and its early builds had the fault."""
+    for table in stored["results"]:
+        own = (name for uuc in job.uucs if uuc.name == table["uuc"] for name in uuc.table.inputs)
+        if "uuc_hysteresis" in (*job.heading.inputs, *own):
+            continue
+        points = table["points"]
+        terms = [
+            max((row["u"] for row in point["budget"] if row["name"] == "uuc_hysteresis"), default=0)
+            for point in points
+        ]
+        for place, (point, term) in enumerate(zip(points, terms, strict=True)):
+            one_sided = place in (0, len(points) - 1) or None in (point["rising"], point["falling"])
+            if one_sided and term < max(terms):
+                return True
+    return False
+
+
+CORRECTIONS = (
+    Correction(
+        "hysteresis-at-range-ends",
+        "0.1.0",
+        ("wmo-pressure", "wmo-humidity"),
+        wrong="An end of the range, or another point that was reached from one side only, had "
+        "little or no allowance for the UUC's hysteresis, so its U was too small. It now takes "
+        "the largest hysteresis of the range.",
+        jobs="Jobs that visit a point both ways and do not state `uuc_hysteresis`, if a build "
+        "from before the release analysed them.",
+        changes=UNCERTAINTIES,
+        applies=_one_sided_point_lacks_hysteresis,
+    ),
+)
+
+
+def revision_of(scheme: str) -> int:
+    return 1 + sum(correction.is_for(scheme) for correction in CORRECTIONS)
+
+
+def corrections_since(job: Job, stored: Stored) -> list[Correction]:
+    """Those that were made after this analysis, and apply to its job."""
+    own = [correction for correction in CORRECTIONS if correction.is_for(stored["scheme"])]
+    later = own[stored.get("scheme_revision", 1) - 1 :]
+    return [
+        correction
+        for correction in CORRECTIONS
+        if (correction in later or not correction.schemes) and correction.applies(job, stored)
+    ]

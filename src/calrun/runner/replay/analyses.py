@@ -1,0 +1,49 @@
+"""Each stored analysis against today's analysis of the same readings."""
+
+from dataclasses import dataclass
+
+from calrun.analysis.corrections import Correction, corrections_since
+from calrun.analysis.result import analyse
+from calrun.errors import InputError
+from calrun.runner.reanalysis import job_of_analysis
+from calrun.runner.replay.differences import Difference, differences
+from calrun.runner.results import result_of
+from calrun.store.journal import Journal
+from calrun.store.record import Run
+
+
+@dataclass(frozen=True)
+class AnalysisCheck:
+    number: int
+    differences: tuple[Difference, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    """Those made since this analysis that apply to its job."""
+
+    @property
+    def agrees(self) -> bool:
+        return not self.differences
+
+    def reasons_for(self, difference: Difference) -> list[Correction]:
+        return [each for each in self.corrections if not each.changes.isdisjoint(difference.path)]
+
+    @property
+    def explained_by(self) -> list[Correction]:
+        used = {c.name for each in self.differences for c in self.reasons_for(each)}
+        return [correction for correction in self.corrections if correction.name in used]
+
+    @property
+    def unexplained(self) -> list[Difference]:
+        return [each for each in self.differences if not self.reasons_for(each)]
+
+
+def check_analysis(run: Run, number: int) -> AnalysisCheck:
+    journal = Journal(run.entries)
+    stored = journal.results[number - 1].data
+    corrections: list[Correction] = []
+    try:
+        job = job_of_analysis(run, number)
+        corrections = corrections_since(job, result_of(run, number=number))
+        found = differences(stored, analyse(job, journal, run.readings()))
+    except InputError as error:
+        found = [Difference(("results",), "stated", f"refused: {error}")]
+    return AnalysisCheck(number, tuple(found), tuple(corrections))
