@@ -15,7 +15,7 @@ SHARE_OF_U = 1e-4
 
 _NOT_OF_THE_RESULT = frozenset({
     "analysed_by", "analysed_with", "scheme_revision", "reason", "by", "job_name", "job_text",
-    "files", "override",
+    "files", "override", "imported",
 })  # fmt: skip
 _WORDING = frozenset(
     {"method", "statement", "sentence", "description", "note", "notes", "reason", "warnings"}
