@@ -29,8 +29,11 @@ KINDS = {
     "freeze": math.inf,
     "unsettled": math.inf,
     "warm-room": 1200.0,
+    "vent": 0.0,
+    "sleep": 3600.0,
+    "babble": 10.0,
 } | dict.fromkeys(DIRT, math.inf)
-OF_THE_BENCH = ("unsettled", "warm-room")
+OF_THE_BENCH = ("unsettled", "warm-room", "vent", "sleep")
 OF_THE_SENSOR = ("overload", "freeze")
 _OF_A_REPLY = ("late", "cut", "garble", "flip")
 _SPEC = re.compile(r"([^:@+]+)(?::([^@]+?))?(?:@([^+]+))?(?:\+([^+@]+))?")

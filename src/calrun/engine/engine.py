@@ -11,6 +11,7 @@ from calrun.bench import NotReady
 from calrun.bench.access import Bench
 from calrun.bench.operator import Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
+from calrun.engine.holding import Strayed
 from calrun.engine.outline import check_step, outline
 from calrun.engine.preparation import prepare
 from calrun.engine.procedures import Planned
@@ -105,6 +106,7 @@ class Engine:
     def _work(self) -> None:
         station, done = self._station, set(self._journal.outcomes)
         ahead = outline(self._planned)
+        self._set_point.planned = ahead.visits
         station.recorder.entry(
             self._sampler.guards.started,
             "session",
@@ -163,7 +165,7 @@ class Engine:
                 self._wait_until(until)  # a request cuts it short for good
                 self._obey()
                 result = action()
-            except (_Again, Interrupted):
+            except (_Again, Interrupted, Strayed):
                 continue
             except Fault as fault:
                 if any(unit is self._station.source for unit, _ in fault.failures):
@@ -188,13 +190,13 @@ class Engine:
             else {}
         )
         seq = self._set_point.begin(index, type(step).__name__, here, step, **more)
-        outcome = Outcome(skipped) if skipped else self._carry_out(step, seq)
+        outcome = Outcome(skipped) if skipped else self._carry_out(index, step, seq)
         station.entry("outcome", step=seq, outcome=encoded(outcome))
         if isinstance(step, Measure) and not outcome.skipped:
             drop_frozen_uucs(station, self._recovery, index, outcome)
         return outcome
 
-    def _carry_out(self, step: Step, seq: int) -> Outcome:
+    def _carry_out(self, index: int, step: Step, seq: int) -> Outcome:
         here = self._set_point.wanted
         match step:
             case Approach() if here:
@@ -202,11 +204,11 @@ class Engine:
             case Settle(settling):
                 return Outcome(self._set_point.settle(settling, seq, here))
             case Measure():
-                return self._sampler.measure(step, seq, here is not None)
+                return self._set_point.measure(index, step, seq)
             case Discard(reason):
                 self._station.event("discarded", f"A measurement is set aside: {reason}")
             case Wait(seconds):
-                self._sampler.wait(seconds)
+                self._sampler.wait(seconds, seq, here.approach.visit if here else None)
             case Ask(text, action, instrument):
                 self._set_point.ask(Prompt(text, action=action, instrument=instrument))
             case Change():

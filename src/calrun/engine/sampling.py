@@ -1,7 +1,8 @@
 """Reading the instruments: one sweep at a time, until settled, or for a measurement."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from calrun.bench import InvalidReading, NotReady
@@ -16,6 +17,7 @@ from calrun.store.journal import Visit
 from calrun.units import compatible, convert
 
 _ROOM_INTERVAL = 60.0
+_GUARD_INTERVAL = 5.0
 
 
 @dataclass(slots=True)
@@ -99,9 +101,23 @@ class Sampler:
         except InputError as error:
             raise InvalidReading(f"read {sample[0].value:g} {sample[0].unit}: {error}.") from error
 
-    def wait(self, seconds: float) -> None:
-        self.guards.check_time(self.station.time + seconds)
-        self._wait_until(self.station.clock.now() + seconds)
+    def wait(self, seconds: float, step: int = 0, visit: Visit | None = None) -> None:
+        """With a `visit` the source is live, so the guards go on reading."""
+        station = self.station
+        self.guards.check_time(station.time + seconds)
+        began = station.clock.now()
+        end = began + seconds
+        guarded = self._automatic("source", "reference")
+        if visit and guarded and seconds > 2 * _GUARD_INTERVAL:
+            first = None
+            for count in itertools.count():
+                self.sweep(guarded, step, count, visit, not_ready={})
+                first = first or station.time
+                if station.time - first + 2 * _GUARD_INTERVAL > seconds:
+                    break
+                self._wait_until(began + _GUARD_INTERVAL)
+                began = station.clock.now()
+        self._wait_until(end)
 
     def _automatic(self, *roles: str) -> list[ConnectedInstrument]:
         return [unit for unit in self.station.units(*roles) if not unit.driver.needs_operator]
@@ -114,11 +130,11 @@ class Sampler:
         sensors = self._automatic("reference", "uuc")
         if rule.within is None or not sensors:
             unjudged = rule.window if rule.within else 0.0
-            self.wait(max(rule.at_least, unjudged))
-            self._await_room(step)
+            self.wait(max(rule.at_least, unjudged), step, visit)
+            self._await_room(step, visit)
             return ""
         while not (problem := self._until_steady(rule, sensors, step, visit, controlling)):
-            if not self._await_room(step):
+            if not self._await_room(step, visit):
                 break
         return problem
 
@@ -167,7 +183,7 @@ class Sampler:
                 return f"not settled after {waited:.0f} s ({'; '.join(problems)})"
             self._wait_until(began + rule.interval)
 
-    def _await_room(self, step: int) -> bool:
+    def _await_room(self, step: int, visit: Visit | None) -> bool:
         """Wait for the room to be within its limits. True if it had to."""
         sensors = self._automatic("room")
         start = None
@@ -177,7 +193,7 @@ class Sampler:
                 self.station.event("room", f"Waiting, because {problem}")
             if self.station.time - start >= self.job.room.wait_up_to:
                 raise GuardTripped(f"{problem}, and has not come back.")
-            self.wait(_ROOM_INTERVAL)
+            self.wait(_ROOM_INTERVAL, step, visit)
         if start is not None:
             self.station.event("room", "The room is within its limits again")
         return start is not None
@@ -188,7 +204,14 @@ class Sampler:
             return not_ready[sensors[0].name].rstrip(".")
         return room_problem(self.job, taken[sensors[0].name].sample)
 
-    def measure(self, order: Measure, step: int, controlling: bool) -> Outcome:
+    def measure(
+        self,
+        order: Measure,
+        step: int,
+        controlling: bool,
+        hold: Callable[[Mapping[str, Taken]], None] = lambda taken: None,
+    ) -> Outcome:
+        """`hold` sees each sweep, and raises if the bench has left its point."""
         job, visit = self.job, order.visit
         watched = [*self._watched(controlling), *self.station.units("reference", "uuc")]
         totals = {unit.name: 0.0 for unit in watched}
@@ -198,6 +221,7 @@ class Sampler:
             began = self.station.clock.now()
             units = watched if count else [*watched, *self.station.units("room")]
             taken = self.sweep(units, step, count, visit)
+            hold(taken)
             if not count:
                 if job.room_sensor and job.room_sensor.name in taken:
                     room = self._note_room(taken[job.room_sensor.name].sample)
@@ -207,8 +231,8 @@ class Sampler:
                 value = taken[name].value
                 totals[name] += value
                 lows[name], highs[name] = min(lows[name], value), max(highs[name], value)
-            if count + 1 < order.readings:
-                self._wait_until(began + order.interval)
+            # The last is a checkpoint too, in case the computer slept in the middle of it.
+            self._wait_until(began + order.interval * (count + 1 < order.readings))
         means = {name: total / order.readings for name, total in totals.items()}
         reference = means[job.reference.name]
         if job.source and job.source.name in means:

@@ -1,21 +1,26 @@
 """Where the procedure wants the bench, where it is, and getting it there from the proper side."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from calrun.bench import InstrumentError
 from calrun.bench.operator import Prompt, ask
 from calrun.engine.guards import GuardTripped
+from calrun.engine.holding import Hold, Strayed
 from calrun.engine.outline import options_for
-from calrun.engine.sampling import Sampler
+from calrun.engine.sampling import Sampler, Taken
 from calrun.engine.station import Station
-from calrun.engine.steps import Approach, Ask, Change, Measure, Settle, Standby, Step
+from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Standby, Step
 from calrun.engine.stuck_sensors import refuse_frozen_reference
 from calrun.errors import CalrunError
 from calrun.jobs import Settling
 from calrun.store.journal import Visit
 from calrun.stored import encoded
 from calrun.units import convert
+
+_RETAKES = 3
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class SetPointControl:
         """The index of the position that the source was last sent to, if it is still there."""
         self._function: str | None = None
         self._changes: dict[str, Any] = {}
+        self.planned: Sequence[Visit] = ()
+        self._strays: Counter[int] = Counter()
 
     def expect(self, index: int, step: Step) -> None:
         """Take note of what the procedure wants, whether or not it has been done already."""
@@ -60,6 +67,12 @@ class SetPointControl:
     def lose_position(self) -> None:
         self._at, self.settled = None, False
         self._sampler.guards.disarm()
+
+    def doubt_position(self) -> None:
+        """What a person has set is only settled again. Any other point is approached again."""
+        self.settled = False
+        if self._job.source and not self._job.source.driver.needs_operator:
+            self.lose_position()
 
     def begin(self, index: int, kind: str, here: Position | None, step: Step, **more: Any) -> int:
         """Journal an attempt at a step, and give the `seq` that its readings belong to."""
@@ -153,11 +166,46 @@ class SetPointControl:
         self.settled = not problem
         if problem:
             refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
-            where = f"{_named(self._job.unit_of(visit.function), visit)}: " if visit else ""
-            self._station.event("unsettled", f"{where}{problem}")
-            if self._job.heading.recovery.unsettled == "stop" or here is None:
-                raise CalrunError(f"{where}{problem}. Look for a leak or a disturbance.")
+            self._give_up(visit, problem)
         return problem
+
+    def _give_up(self, visit: Visit | None, problem: str) -> None:
+        where = f"{_named(self._job.unit_of(visit.function), visit)}: " if visit else ""
+        self._station.event("unsettled", f"{where}{problem}")
+        if self._job.heading.recovery.unsettled == "stop" or visit is None:
+            raise CalrunError(f"{where}{problem}. Look for a leak or a disturbance.")
+
+    def measure(self, index: int, order: Measure, seq: int) -> Outcome:
+        """Raises `Strayed` if the measurement is to be taken again."""
+        here, station = self.wanted, self._station
+        if not (here and here.settling):  # a procedure that does not settle wants what comes
+            return self._sampler.measure(order, seq, here is not None)
+        visit, is_last = here.approach.visit, self._strays[index] >= _RETAKES
+        hold = Hold(self._job, here.settling, visit, self.planned)
+        where = _named(self._job.unit_of(visit.function), visit)
+        # A fixed wait states no limits, and ours are not sure enough to cost a point.
+        is_kept, problems = is_last and here.settling.within is None, []
+
+        def check(taken: Mapping[str, Taken]) -> None:
+            if (seen := taken.get(hold.witness)) and (why := hold.problem(seen.time, seen.value)):
+                problems.append(why)
+                if not is_kept:
+                    raise Strayed
+
+        try:
+            outcome = self._sampler.measure(order, seq, True, check)
+        except Strayed:
+            self.doubt_position()
+            self._strays[index] += 1
+            if not is_last:
+                station.event("strayed", f"{where}: {problems[0]}. The measurement is retaken")
+                raise
+            outcome = Outcome(f"it strayed in {_RETAKES + 1} measurements running ({problems[0]})")
+            self._give_up(visit, outcome.skipped)
+        if is_kept and problems:
+            station.event("strayed", f"{where}: measured although {problems[0]}")
+        self._strays.pop(index, None)
+        return outcome
 
     def ask(self, prompt: Prompt) -> None:
         try:
