@@ -23,6 +23,7 @@ from calrun_simulators.simulator import Simulator
 from calrun_simulators.wiring import Device, DirectTransport, LoopbackTransport
 
 _WARM_ROOM = 8.0
+_LONGEST_SLEEP = 86400.0
 
 
 class SimulatedBench:
@@ -56,6 +57,12 @@ class SimulatedBench:
         planned += random_faults(self.world.random("faults"), random_count, names, expected_seconds)
         self.faults = [fault for fault in planned if fault.start >= clock.elapsed]
         """Those from before a resume are taken to have been mended."""
+        clock.naps = sorted(
+            (f.start, min(f.seconds, _LONGEST_SLEEP)) for f in self.faults if f.kind == "sleep"
+        )
+        # A calibrator in standby says so, and what a person has set does not let go by itself.
+        can_let_go = job.source and not (job.functions or job.source.driver.needs_operator)
+        self._vents = [f.start for f in self.faults if f.kind == "vent" and can_let_go]
         self.lines = {
             address: self._line(address)
             for address in dict.fromkeys([*(i.address.name for i in job.instruments), OPERATOR])
@@ -121,6 +128,9 @@ class SimulatedBench:
             if f.is_on(now)
         }
         world = self.world
+        if any(start <= now for start in self._vents):
+            self._vents = [start for start in self._vents if start > now]
+            world.medium.drive(None, now)
         world.medium.disturbance = 0.1 * world.physics.reversal if ("unsettled", "") in on else 0.0
         world.room_excess = _WARM_ROOM if ("warm-room", "") in on else 0.0
         for name, channel in self.channels.items():

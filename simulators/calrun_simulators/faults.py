@@ -36,6 +36,7 @@ KINDS = {
 OF_THE_BENCH = ("unsettled", "warm-room", "vent", "sleep")
 OF_THE_SENSOR = ("overload", "freeze")
 _OF_A_REPLY = ("late", "cut", "garble", "flip")
+_BABBLE, _BABBLE_EVERY = b"#ERR 17 buffer overrun, retrying\r\n" * 30, 0.01
 _SPEC = re.compile(r"([^:@+]+)(?::([^@]+?))?(?:@([^+]+))?(?:\+([^+@]+))?")
 
 
@@ -92,6 +93,9 @@ _PASSING = (
     "power-cycle",
     "overload",
     "warm-room",
+    "vent",
+    "sleep",
+    "babble",
 )
 
 
@@ -119,9 +123,11 @@ class Line:
         self._random = random or Random(0)
         self._on_time = on_time
         self._held: deque[tuple[float, bytes]] = deque()
+        self._babbled = 0.0
 
     def receive(self, data: bytes, now: float) -> None:
         self._on_time(now)
+        self._babbled = max(self._babbled, now - 0.5)  # no buffer holds more
         if self._faults and self._suffer(now):
             return
         for simulator in self.simulators:
@@ -137,12 +143,21 @@ class Line:
         while not self._held:
             output = next(filter(None, (each.next_output(until) for each in self.simulators)), None)
             if output is None:
-                return None
+                return self._babble(until)
             if not self._faults:
                 return output
-            if not (is_silent and self._is_on("silence", output[0])):
+            is_drowned = self._is_on("babble", output[0])
+            if not (is_drowned or (is_silent and self._is_on("silence", output[0]))):
                 self._held.extend(self._damaged(*output))
         return self._held.popleft() if self._held[0][0] <= until else None
+
+    def _babble(self, until: float) -> tuple[float, bytes] | None:
+        for fault in self._faults:
+            time = max(fault.start, self._babbled + _BABBLE_EVERY)
+            if fault.kind == "babble" and time <= until and fault.is_on(time):
+                self._babbled = time
+                return time, _BABBLE
+        return None
 
     def _is_on(self, kind: str, now: float) -> bool:
         return any(fault.kind == kind and fault.is_on(now) for fault in self._faults)

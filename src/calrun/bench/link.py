@@ -70,6 +70,8 @@ class Link:
         self.spoiled = True
         self.time = clock.now()
         """When the transport last did something. Decisions rest on this, so that they replay."""
+        self.replies = 0
+        """How many valid replies it has given."""
         self._transport = transport
         self._clock = clock
         self._record = record
@@ -144,6 +146,7 @@ class Link:
             if DAMAGE.search(line):
                 self._reject_damaged(line)
             if match := fits(line):
+                self.replies += 1
                 self._echoes.clear()
                 self._dirt.note_answered()
                 return match
@@ -176,6 +179,7 @@ class Link:
             ):
                 self.discard()
                 self.spoiled = False
+                self.replies += 1
                 return match
             heard = line if line.strip() else heard
         if DAMAGE.search(heard):

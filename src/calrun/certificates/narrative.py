@@ -21,6 +21,8 @@ _DEPARTING_EVENTS = (
     "discarded",
     "frozen",
     "room",
+    "clock",
+    "strayed",
     "lacking",
     "unproven",
     "own-correction",

@@ -8,7 +8,8 @@ from typing import Literal
 from calrun.bench.clock import GLANCE
 from calrun.stored import stored_with
 
-RequestKind = Literal["abort", "pause", "safe", "go", "retake", "skip", "drop", "note"]
+RequestKind = Literal["abort", "pause", "safe", "go", "retake", "skip", "drop", "note", "lapse"]
+"""A `lapse` comes from the clock, and not from a person."""
 
 
 @stored_with("kind", "who", "why", "instrument")
@@ -32,6 +33,10 @@ class Control:
 
     def pending(self) -> bool:
         return bool(self._requests)
+
+    def stop(self) -> Request | None:
+        """The first request to abort that is waiting. It stays in the queue."""
+        return next((each for each in self._requests.copy() if each.kind == "abort"), None)
 
     def take(self, checkpoint: int) -> Request | None:
         return self._requests.popleft() if self.pending() else None

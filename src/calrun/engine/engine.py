@@ -4,11 +4,13 @@ To resume, the journalled outcomes are fed to a fresh procedure, and work goes o
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from calrun.bench import NotReady
 from calrun.bench.access import Bench
+from calrun.bench.clock import GivenUp, RealClock
 from calrun.bench.operator import Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
 from calrun.engine.holding import Strayed
@@ -17,6 +19,7 @@ from calrun.engine.preparation import prepare
 from calrun.engine.procedures import Planned
 from calrun.engine.recovery import Recovery
 from calrun.engine.revisions import made_with
+from calrun.engine.safe_state import SourceState, left_as
 from calrun.engine.sampling import Sampler
 from calrun.engine.set_point import Position, SetPointControl
 from calrun.engine.shutdown import shut_down
@@ -50,10 +53,15 @@ class Ending:
     status: Status
     message: str = ""
     safe: bool = True
+    source: SourceState | None = None
+    """How the source was left, if it was touched."""
 
 
 class _Aborted(CalrunError):
-    pass
+    def __init__(self, request: Request) -> None:
+        super().__init__(
+            f"stopped by {request.who}" + (f": {request.why}." if request.why else ".")
+        )
 
 
 class _Again(Exception):
@@ -74,6 +82,7 @@ class Engine:
         self._sampler = Sampler(self._station, self._wait_until)
         self._sampler.heard_from = self._recovery.heard_from
         self._set_point = SetPointControl(self._station, self._sampler)
+        self._lapse = getattr(bench.clock, "lapse", lambda: None)
         self._checkpoints = 0
         self._paused = self._retake = self._wants_safe = False
         self._given_up: dict[int, str] = {}
@@ -82,12 +91,18 @@ class Engine:
     def run(self) -> Ending:
         """The last entries are left pending in the recorder, for the caller to commit."""
         station = self._station
-        replayable = True
+        replayable, unheard, clock = True, None, station.clock
+        is_stopping = lambda: self._control.stop() is not None  # noqa: E731
         try:
-            self._work()
+            with clock.watching(is_stopping) if isinstance(clock, RealClock) else nullcontext():
+                self._work()
             ending = Ending("complete")
         except Halt:
             raise
+        except GivenUp:  # between two checkpoints, so to a replay it is like a kill
+            unheard = self._control.stop()
+            assert unheard
+            ending, replayable = Ending("aborted", str(_Aborted(unheard))), False
         except CalrunError as error:
             ending = Ending("aborted" if isinstance(error, _Aborted) else "failed", str(error))
             replayable = not isinstance(error, StoreError)
@@ -98,8 +113,13 @@ class Engine:
             )
             ending, replayable = Ending("aborted" if is_stop else "failed", cause), False
         station.recorder.entry_later(station.clock.now(), "stopping", {"replayable": replayable})
-        if danger := shut_down(station):
-            ending = Ending("failed", f"{ending.message}\n{danger}".strip(), safe=False)
+        if unheard:
+            self._note_request(unheard, self._checkpoints + 1)
+        if left := shut_down(station):
+            ending = replace(ending, source=left.state)
+            if left.state == "unsafe":
+                message = f"{ending.message}\n{left.message}".strip()
+                ending = replace(ending, status="failed", message=message, safe=False)
         station.recorder.entry_later(station.clock.now(), "end", encoded(ending))
         return ending
 
@@ -229,20 +249,23 @@ class Engine:
 
     def _checkpoint(self) -> bool:
         self._checkpoints += 1
+        if lapse := self._lapse():
+            self._control.send(Request("lapse", "the clock", str(lapse)))
         request = self._control.take(self._checkpoints)
         if request is None:
             return False
-        data = encoded(request) | {"checkpoint": self._checkpoints}
-        self._station.recorder.entry_later(self._station.clock.now(), "request", data)
+        self._note_request(request, self._checkpoints)
         if request.kind == "abort":
-            raise _Aborted(
-                f"stopped by {request.who}" + (f": {request.why}." if request.why else ".")
-            )
+            raise _Aborted(request)
         if request.kind != "safe":  # safety does not wait for the disk
             self._station.recorder.commit()
         if self._accept(request):
             raise _Again
         return True
+
+    def _note_request(self, request: Request, checkpoint: int) -> None:
+        data = encoded(request) | {"checkpoint": checkpoint}
+        self._station.recorder.entry_later(self._station.clock.now(), "request", data)
 
     def _accept(self, request: Request) -> bool:
         """Take a request in. True if the step in hand must be begun again."""
@@ -251,6 +274,9 @@ class Engine:
             case "pause" | "safe":
                 self._paused, self._set_point.settled = True, False
                 self._wants_safe |= request.kind == "safe"
+            case "lapse":
+                self._set_point.doubt_position()
+                self._station.event("clock", f"The step in hand is begun again: {request.why}")
             case "go" if self._paused:
                 self._paused = False
             case "retake" if self._last_measure and not self._retake:
@@ -276,9 +302,10 @@ class Engine:
             source = self._station.source
             if source and not source.identified:
                 self._station.each([source], self._station.identify)
-            self._set_point.standby()
+            state = self._set_point.standby()
             self._wants_safe = False
-            self._station.event("safe", "The bench is safe, and the run is paused")
+            how = left_as(state, source.name).message if source and state else "There is no source"
+            self._station.event(state or "safe", f"The run is paused. {how}")
         while self._paused:
             self._control.wait()
             self._checkpoint()

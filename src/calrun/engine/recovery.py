@@ -32,7 +32,8 @@ class Recovery:
             self._in_this_step[unit.name] += 1
             count = self._in_a_row[unit.name]
             # Somebody is waiting to hear that the bench is wired right, so that is told quickly.
-            retries = min(self._retries, 1) if is_first_start else self._retries
+            is_awaited = is_first_start and not self._station.journal.is_queued
+            retries = min(self._retries, 1) if is_awaited else self._retries
             if unit.driver.needs_operator or (isinstance(error, InUse) and is_first_start):
                 fatal.append((unit, error))
             elif count <= retries and self._in_this_step[unit.name] <= 3 * self._retries:

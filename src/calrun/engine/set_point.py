@@ -10,6 +10,7 @@ from calrun.bench.operator import Prompt, ask
 from calrun.engine.guards import GuardTripped
 from calrun.engine.holding import Hold, Strayed
 from calrun.engine.outline import options_for
+from calrun.engine.safe_state import SourceState, command_safe_state
 from calrun.engine.sampling import Sampler, Taken
 from calrun.engine.station import Station
 from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Standby, Step
@@ -152,9 +153,11 @@ class SetPointControl:
         self._function = function
         station.get_ready()
 
-    def standby(self) -> None:
+    def standby(self) -> SourceState | None:
         self.lose_position()
-        self._station.command_source(lambda source: source.make_safe())
+        states: list[SourceState] = []
+        self._station.command_source(lambda source: states.append(command_safe_state(source)))
+        return states[0] if states else None
 
     def settle(self, settling: Settling, seq: int, here: Position | None) -> str:
         visit = here.approach.visit if here else None
@@ -196,6 +199,8 @@ class SetPointControl:
             outcome = self._sampler.measure(order, seq, True, check)
         except Strayed:
             self.doubt_position()
+            if self._at is None and here.before and self._is_on_its_way(here, here.before):
+                self._at = here.before.index
             self._strays[index] += 1
             if not is_last:
                 station.event("strayed", f"{where}: {problems[0]}. The measurement is retaken")
@@ -206,6 +211,15 @@ class SetPointControl:
             station.event("strayed", f"{where}: measured although {problems[0]}")
         self._strays.pop(index, None)
         return outcome
+
+    def _is_on_its_way(self, here: Position, before: Position) -> bool:
+        """Whether a fixed wait ended short of the point. Going back would only lose ground."""
+        value, (low, high) = (
+            self._sampler.last_reference,
+            sorted(each.approach.visit.point for each in (here, before)),
+        )
+        is_fixed = here.settling is not None and here.settling.within is None
+        return is_fixed and value is not None and low < value < high
 
     def ask(self, prompt: Prompt) -> None:
         try:

@@ -1,5 +1,6 @@
 """The job's instruments in use: their links and drivers, and getting them ready."""
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 from calrun.bench import InstrumentError, Link, Options, SerialLine, Source, WrongInstrument
 from calrun.bench.access import Bench
 from calrun.bench.address import OPERATOR, Address
+from calrun.bench.clock import is_given_up
 from calrun.bench.driver import AnyDriver, Identity
 from calrun.errors import CalrunError
 from calrun.jobs import Instrument, Job
@@ -65,6 +67,7 @@ class Station:
         }
         for unit in self._units.values():
             unit.driver.name = unit.name
+        self._turns = {unit.lane: threading.Lock() for unit in self._units.values()}
 
     def _link(self, address: Address) -> Link:
         if address.name not in self._links:
@@ -105,6 +108,10 @@ class Station:
     def source(self) -> ConnectedInstrument | None:
         return self._units[self.job.source.name] if self.job.source else None
 
+    def turn(self, unit: ConnectedInstrument) -> threading.Lock:
+        """Held while the unit's lane talks, which it may still do after a stop gave it up."""
+        return self._turns[unit.lane]
+
     def each(
         self,
         units: Iterable[ConnectedInstrument],
@@ -118,7 +125,8 @@ class Station:
         lanes: dict[str, list[ConnectedInstrument]] = {}
         for unit in units:
             lanes.setdefault(unit.lane, []).append(unit)
-        tasks, failures = [partial(_in_turn, lane, action) for lane in lanes.values()], []
+        tasks = [partial(_in_turn, lane, action, self.turn(lane[0])) for lane in lanes.values()]
+        failures = []
         for results, failure in self.clock.together(tasks):
             for unit, result in results:
                 done(unit, result)
@@ -243,13 +251,18 @@ def _configure(unit: ConnectedInstrument) -> None:
 
 
 def _in_turn(
-    lane: list[ConnectedInstrument], action: Callable[[ConnectedInstrument], T]
+    lane: list[ConnectedInstrument],
+    action: Callable[[ConnectedInstrument], T],
+    turn: threading.Lock,
 ) -> tuple[list[tuple[ConnectedInstrument, T]], tuple[ConnectedInstrument, InstrumentError] | None]:
     results = []
     for unit in lane:
-        unit.driver.take_link()
         try:
-            results.append((unit, action(unit)))
+            with turn:
+                if is_given_up():
+                    break
+                unit.driver.take_link()
+                results.append((unit, action(unit)))
         except InstrumentError as error:
             return results, (unit, error)
     return results, None

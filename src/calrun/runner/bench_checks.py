@@ -9,7 +9,8 @@ from calrun.bench.access import Bench
 from calrun.bench.address import Address
 from calrun.bench.clock import Clock
 from calrun.bench.transport import Transport
-from calrun.engine.shutdown import make_source_safe, shut_down
+from calrun.engine.safe_state import secure
+from calrun.engine.shutdown import shut_down
 from calrun.engine.station import ConnectedInstrument, Fault, Station
 from calrun.errors import CalrunError
 from calrun.jobs import Job
@@ -98,5 +99,5 @@ def _reading(unit: ConnectedInstrument) -> Reading | None:
 def make_safe(job: Job, bench: Bench) -> None:
     """Put the source in its safe state, and confirm it. The other instruments are left alone."""
     with _station(job, bench) as station:
-        if station.source and (problem := make_source_safe(station, station.source)):
-            raise CalrunError(problem)
+        if station.source and (left := secure(station, station.source)).state == "unsafe":
+            raise CalrunError(left.message)

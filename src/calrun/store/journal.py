@@ -80,6 +80,8 @@ class Journal:
         self.events: list[Event] = []
         self.ending: dict[str, Any] | None = None
         self.results: list[Entry] = []
+        self.is_queued = False
+        """The queue started the run, so nobody is waiting to hear that it has begun well."""
         for entry in entries:
             self.add(entry)
 
@@ -110,7 +112,9 @@ class Journal:
                 self._add_outcome(self.attempts[data["step"]], data["outcome"])
             case "event":
                 self._add_event(entry.time, data)
-            case "request":
+            case "queued":
+                self.is_queued = True
+            case "request" if data["kind"] != "lapse":  # which has an event of its own
                 what = " ".join(filter(None, (data["kind"], data["instrument"])))
                 why = f": {data['why']}" if data["why"] else ""
                 message = f"{what}, by {data['who']}{why}"
