@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, NamedTuple, NoReturn
 
+from calrun.bench.babble import Allowance
 from calrun.bench.clock import Clock
 from calrun.bench.dirt import DAMAGE, Dirt, with_whole_ends
 from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
@@ -79,6 +80,7 @@ class Link:
         self._command = ""
         self._echoes: deque[str] = deque(maxlen=8)
         self._dirt = Dirt()
+        self._allowance = Allowance()
         self._has_own_end = self._takes_any_end = False
 
     def open(self) -> None:
@@ -113,6 +115,7 @@ class Link:
             self._go_down(error)
         self._log("write", data)
         self._dirt.note_sent(data)
+        self._allowance.note_sent()
 
     def ask(
         self, command: str, pattern: str, *, timeout: float | None = None, skip: str | None = None
@@ -299,6 +302,9 @@ class Link:
             self._go_down(error)
         if data or wait:
             self._log("read" if data else "silence", data)
+            if data and not self._allowance.covers(len(data), self.time):
+                self._buffer = b""
+                self.reject("talks without end. Restart it, or turn its continuous output off.")
             noise = self.framing.noise
             self._buffer += data.translate(None, noise.encode()) if noise else data
         return data
