@@ -3,80 +3,33 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
-
-from calrun.bench import Framing, Identity, InvalidReading, Options, Reading, Source
+from calrun.bench import (
+    Framing,
+    Identity,
+    InstrumentError,
+    InvalidReading,
+    NoReply,
+    Reading,
+    SafeState,
+    Source,
+)
 from calrun.bench.decoding import Exchange
-from calrun.bench.driver import quantity_in
 from calrun.errors import InputError
-from calrun.jobs.fields import Unit
-from calrun.schema import Line, Seconds, Table
+from calrun_drivers.described import Described
+from calrun_drivers.generic_options import Command, GenericOptions, SafeCheck
+from calrun_drivers.patterns import (
+    SERIAL,
+    VALUE,
+    expression,
+    hides_a_minus,
+    is_exact,
+    matched,
+    number_in,
+)
 
-VALUE = "{value}"
-_ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n"}
-_NUMBER = r"([+-]? ?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)"
+_ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n", "NUL": "\0"}
 _OVERLOAD = 9e37
-_Command = Annotated[Line, Field(pattern=r"^[ -ÿ]*$")]
-_Pattern = Annotated[Line, Field(min_length=1, max_length=120)]
-
-
-class Check(Table):
-    ask: _Command
-    expect: _Pattern
-
-
-class GenericOptions(Options):
-    unit: Unit
-    read: _Command
-    """The query for one reading; empty for an instrument that sends readings unasked."""
-    reply: _Pattern = VALUE
-    identify: Check | None = None
-    setup: tuple[_Command, ...] = ()
-    checks: tuple[Check, ...] = ()
-    """Asked after each reading and set point, to prove the unit or the absence of errors."""
-    set: tuple[_Command, ...] = ()
-    decimals: Annotated[int, Field(strict=True, ge=0, le=12)] | None = None
-    safe: tuple[_Command, ...] = ()
-    restore: tuple[_Command, ...] = ()
-    acknowledge: _Pattern | None = None
-    """The reply to a command that is not a query, if there is one."""
-    invalid: tuple[float, ...] = ()
-    """Numbers that stand for "no reading"."""
-    command_end: Literal["LF", "CR", "CRLF"] = "LF"
-    reply_end: Literal["LF", "CR", "CRLF"] = "LF"
-    timeout: Annotated[Seconds, Field(gt=0, le=600)] = 3.0
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        if self.reply.count(VALUE) != 1:
-            raise InputError(f"reply must hold {VALUE} once")
-        if self.set and not any(VALUE in command for command in self.set):
-            raise InputError(f"one of the set commands must hold {VALUE}")
-        if self.identify and not self.read:
-            raise InputError("an instrument that sends unasked cannot be asked who it is")
-        patterns = [
-            self.reply,
-            self.acknowledge or "",
-            *(c.expect for c in (*self.checks, self.identify) if c),
-        ]
-        if any(pattern.count("*") > 3 for pattern in patterns):
-            raise InputError("a pattern may hold at most three *")
-        if self.identify and not self.identify.expect.strip("* "):
-            raise InputError("identify.expect must hold some of the instrument's own words")
-        return self
-
-
-@lru_cache(maxsize=256)
-def _expression(pattern: str) -> str:
-    """`*` is any text, a space any blank, and the number is never part of a longer one."""
-    # A comma between digits is a decimal comma, unless the pattern itself has it as a separator.
-    before = r"(?<![\d.+-])(?<!\dE)" + ("" if f",{VALUE}" in pattern else r"(?<!\d,)")
-    after = r"(?![\d.]|E[+-]?\d)" + ("" if f"{VALUE}," in pattern else r"(?!,\d)")
-    known = {VALUE: f" *{before}{_NUMBER}{after}", "*": ".{0,200}?", " ": r"[ \t]+"}
-    parts = re.split(rf"({re.escape(VALUE)}|\*| )", " ".join(pattern.split()))
-    return rf"[ \t]*{''.join(known.get(part, re.escape(part)) for part in parts)}[ \t]*"
 
 
 @lru_cache(maxsize=64)
@@ -84,19 +37,14 @@ def _framing(command_end: str, reply_end: str, timeout: float) -> Framing:
     return Framing(_ENDS[command_end], r"\r?\n" if reply_end == "LF" else _ENDS[reply_end], timeout)
 
 
-class Generic(Source[GenericOptions]):
+class Generic(Described[GenericOptions], Source[GenericOptions]):
     description = "Any SCPI or line-based instrument, described in the job"
     evidence = "It sends only the commands that the job gives it."
-    quantities = ("any",)
     options_table = GenericOptions
+    revision = 2
 
-    @classmethod
-    def main_quantity(cls, options: GenericOptions) -> str:
-        return options.quantity or quantity_in(options.unit)
-
-    @classmethod
-    def main_unit(cls, options: GenericOptions) -> str:
-        return options.unit
+    _has_answered = False
+    """A query has been answered, so the link knows whether the line echoes."""
 
     @classmethod
     def check_set_point(cls, options: GenericOptions, value: float) -> None:
@@ -105,73 +53,152 @@ class Generic(Source[GenericOptions]):
 
     @classmethod
     def decode(cls, options: GenericOptions, exchange: Exchange) -> Iterator[Reading]:
-        if options.read and exchange.command.decode("latin-1").strip() != options.read.strip():
+        if options.read and exchange.command.decode("latin-1").strip(" \r\n\0") != options.read:
             return
-        pattern = re.compile(_expression(options.reply), re.IGNORECASE | re.ASCII)
-        as_sent = re.split(r"[\r\n]", exchange.reply.decode("latin-1"))
-        for match in filter(None, map(pattern.fullmatch, (*as_sent, *exchange.lines()))):
-            if abs(value := float(match[1].replace(" ", ""))) < _OVERLOAD:
+        pattern = next(line for line in options.reply if VALUE in line)
+        as_sent = re.split(r"[\r\n\0]", exchange.reply.decode("latin-1"))
+        for line in (*as_sent, *exchange.lines()):
+            if (match := matched(pattern, line)) and abs(value := number_in(match)) < _OVERLOAD:
                 yield Reading(cls.main_quantity(options), value, options.unit)
+                if re.match(r"-(?:\t| [ \t])", match["value"]):  # revision 1 lost such a sign
+                    yield Reading(cls.main_quantity(options), -value, options.unit)
 
     def take_link(self) -> None:
         options = self.options
         self.link.framing = _framing(options.command_end, options.reply_end, options.timeout)
 
     def identify(self) -> Identity:
-        if check := self.options.identify:
-            words = self.link.synchronise(check.ask, f"^.*?{_expression(check.expect)}.*")[
-                0
-            ].strip()
-            fields = [field.strip() for field in words.split(",")]
-            is_scpi = len(fields) == 4
-            return Identity(" ".join(fields[:2]), *fields[2:]) if is_scpi else Identity(words)
-        # With nothing to ask, only a long silence can show that no old reply is on its way.
-        self.link.discard(quiet=2 * self.options.timeout if self.options.read else 0.1, limit=0.5)
-        self.link.spoiled = False
-        return Identity("generic")
+        self._has_answered = False
+        identity = self._synchronise()
+        if check := self.options.serial_number:
+            serial = _holding(SERIAL, check.expect, self._ask(check.ask, check.expect))[1]["serial"]
+            return Identity(identity.model, serial.strip(), identity.firmware)
+        return identity
 
     def configure(self) -> None:
-        self._commands(self.options.setup)
+        for command in self.options.setup:
+            self._command(command)
 
     def read(self) -> Sequence[Reading]:
-        options, pattern = self.options, _expression(self.options.reply)
+        options = self.options
         if options.read:
-            text = self.link.ask(options.read, pattern)[1]
+            lines = self._ask(options.read, options.reply)
         else:
             self.link.discard(quiet=0.01, limit=0.05)
             self.link.reply(".*")  # it may have lost its head
-            text = self.link.reply(pattern)[1]
-        value = float(text.replace(" ", ""))
+            lines = [self.link.reply(expression(options.reply[0]))]
+        pattern, match = _holding(VALUE, options.reply, lines)
+        if hides_a_minus(pattern, match):
+            raise InvalidReading(
+                f"sent {match.string.strip()!r}, where a * of `reply` hides what may be a minus "
+                "sign. If it is none, write that part of the line out in `reply`."
+            )
+        value = number_in(match)
         if abs(value) >= _OVERLOAD or value in options.invalid:
-            raise InvalidReading(f"has no valid reading: it sent {text}.")
+            raise InvalidReading(f"has no valid reading: it sent {match['value']}.")
         self._check()
         return [Reading(self.quantity, value, options.unit)]
 
     def set(self, value: float) -> None:
         decimals = self.options.decimals
         number = f"{value:.12g}" if decimals is None else f"{value:.{decimals}f}"
-        self._commands([command.replace(VALUE, number) for command in self.options.set])
+        for command in self.options.set:
+            self._command(command, number)
         self._check()
 
-    def make_safe(self) -> None:
-        for command in self.options.safe:
-            self.link.send(command)
-        if self.options.acknowledge:
-            for _ in self.options.safe:
-                self.link.reply(_expression(self.options.acknowledge))
-        elif self.options.identify:  # an answer shows at least that it was listening
-            self.identify()
+    def make_safe(self) -> SafeState:
+        options, is_shown = self.options, False
+        if any(map(options.answer_to, options.safe)):
+            is_shown = self._answered_safe_commands()
+        else:
+            self._send_safe_commands()
+            if options.identify or (options.safe_check and self.link.spoiled):
+                self._synchronise()  # an answer shows at least that it was listening
+        if options.safe_check:
+            self._await(options.safe_check)
+        return SafeState.CONFIRMED if is_shown or options.safe_check else SafeState.SENT
 
     def restore(self, found: Mapping[str, str]) -> None:
-        self._commands(self.options.restore)
+        for command in self.options.restore:
+            self._command(command)
 
-    def _commands(self, commands: Sequence[str]) -> None:
-        for command in commands:
-            if self.options.acknowledge:
-                self.link.ask(command, _expression(self.options.acknowledge))
-            else:
-                self.link.send(command)
+    def _synchronise(self) -> Identity:
+        if not (check := self.options.identify):
+            # With nothing to ask, only a long silence can show that no old reply is on its way.
+            quiet = 2 * self.options.timeout if self.options.read else 0.1
+            self.link.discard(quiet=quiet, limit=0.5)
+            self.link.spoiled = False
+            return Identity("generic")
+        match = self.link.synchronise(check.ask, f"^.*?{expression(check.expect[0])}.*")
+        self._has_answered = True
+        words, named = match[0].strip(), match.groupdict()
+        if named.get("model") or named.get("serial"):
+            return Identity(named.get("model", "generic").strip(), named.get("serial", "").strip())
+        fields = [field.strip() for field in words.split(",")]
+        return Identity(" ".join(fields[:2]), *fields[2:]) if len(fields) == 4 else Identity(words)
+
+    def _send_safe_commands(self) -> None:
+        for command in self.options.safe:
+            self.link.send(command.ask)
+
+    def _answered_safe_commands(self) -> bool:
+        """Whether each had the one answer that shows it was obeyed."""
+        if self.link.spoiled:
+            self._send_safe_commands()
+            self._synchronise()
+        shown = []
+        try:
+            for command in self.options.safe:
+                shown.append(self._command(command))
+        except InstrumentError:
+            if self.link.is_open:  # one that fails must not hold back the others
+                self._send_safe_commands()
+            raise
+        return all(shown)
+
+    def _await(self, check: SafeCheck) -> None:
+        deadline = self.link.time + check.within
+        while True:
+            lines = [match.string for match in self._ask(check.ask, ["*"] * len(check.expect))]
+            if all(map(matched, check.expect, lines)):
+                return
+            if self.link.time >= deadline:
+                raise InstrumentError(
+                    f"answers {check.ask} with {' '.join(lines).strip()!r}, which is not its "
+                    "safe state."
+                )
+            self.link.pause(1)
+
+    def _ask(self, query: str, patterns: Sequence[str]) -> list[re.Match[str]]:
+        lines = [self.link.ask(query, expression(patterns[0]))]
+        self._has_answered = True
+        return lines + [self.link.reply(expression(pattern)) for pattern in patterns[1:]]
+
+    def _command(self, command: Command, number: str = VALUE) -> bool:
+        """Send it, and take its answer. True if only obedience gives that answer."""
+        link, text = self.link, command.ask.replace(VALUE, number)
+        if not (patterns := self.options.answer_to(command)):
+            link.send(text)
+            return False
+        first, is_sure = expression(patterns[0]), all(map(is_exact, patterns))
+        may_repeat = not link.echoes and matched(patterns[0], text) is not None
+        answer = link.ask(text, first, may_repeat=may_repeat)[0]
+        if may_repeat and answer.strip() == text and not self._has_answered:
+            # It may be an echo after all. If so, and the instrument is there, its answer follows.
+            try:
+                link.reply(first)
+            except NoReply:
+                is_sure = link.spoiled = False
+        for pattern in patterns[1:]:
+            link.reply(expression(pattern))
+        return is_sure
 
     def _check(self) -> None:
         for check in self.options.checks:
-            self.link.ask(check.ask, _expression(check.expect))
+            self._ask(check.ask, check.expect)
+
+
+def _holding(
+    field: str, patterns: Sequence[str], lines: Sequence[re.Match[str]]
+) -> tuple[str, re.Match[str]]:
+    return next(pair for pair in zip(patterns, lines, strict=True) if field in pair[0])

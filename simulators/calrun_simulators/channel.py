@@ -49,7 +49,7 @@ class Channel:
         """
         if self.target and self.target[0] == quantity:
             return self.target[1]
-        return self.values[quantity]
+        return self.values.get(quantity, self.values["other"])
 
     def drive(self, quantity: str, target: float, now: float) -> None:
         """Start to control `quantity` towards `target`."""
@@ -64,9 +64,9 @@ class Channel:
     def act(self, action: str) -> None:
         """The operator does something to this sensor: adjust, swap, withdraw or immerse it."""
 
-    def measure(self, unit: str, now: float) -> float:
+    def measure(self, unit: str, now: float, quantity: str | None = None) -> float:
         """`sense`, for an instrument that is known only by its unit."""
-        quantity = self._quantity_in(unit)
+        quantity = quantity or self._quantity_in(unit)
         return convert(
             self.sense(quantity, now), UNITS.get(quantity, self.other_unit or unit), unit
         )

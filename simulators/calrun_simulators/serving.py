@@ -9,6 +9,7 @@ from calrun.bench.address import OPERATOR
 from calrun.bench.clock import SimulatedClock
 from calrun.errors import InputError
 from calrun.jobs import Job
+from calrun.jobs.descriptions import KEY, described_alone
 from calrun.store.record import Run
 from calrun_simulators.channel import Channel
 from calrun_simulators.faults import OF_THE_BENCH, Fault, Line, parse_fault, with_dirt
@@ -92,6 +93,9 @@ def _instrument(name: str, settings: Mapping[str, Any], faults: Sequence[str]) -
         if name in plugins.names("driver")
         else []
     )
+    if KEY in settings:  # the line's settings mean nothing on a simulated one
+        keys = described_alone(settings, name).items()
+        settings = {key: value for key, value in keys if key in own_keys or key in settings}
     for key, value in settings.items():
         if key in channel.values and key not in kind.variants:
             if isinstance(value, bool) or not isinstance(value, int | float):

@@ -7,7 +7,9 @@ from typing import Any, Literal
 
 from calrun.errors import InputError, suggest
 
-Kind = Literal["driver", "procedure", "simulator", "template", "bench", "scheme", "conversion"]
+Kind = Literal[
+    "driver", "procedure", "simulator", "template", "bench", "scheme", "conversion", "description"
+]
 
 
 @cache

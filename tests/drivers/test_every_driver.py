@@ -9,8 +9,8 @@ from calrun.bench import InstrumentError, Source
 from calrun_simulators.channel import Channel
 from support.wires import driver_on, link_to, ready, simulated
 
-# `generic` and `manual` have no protocol of their own, and are tested apart.
-NAMES = [name for name in plugins.names("driver") if name not in ("generic", "manual")]
+# Those that know no instrument of their own are tested apart.
+NAMES = [n for n in plugins.names("driver") if plugins.load("driver", n).quantities != ("any",)]
 SOURCES = [name for name in NAMES if issubclass(plugins.load("driver", name), Source)]
 VARIANTS = [
     pytest.param(name, variant, id=f"{name}-{variant}")

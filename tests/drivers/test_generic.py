@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from calrun.bench import BadReply, Identity, InvalidReading, Reading
+from calrun.bench import BadReply, Identity, InstrumentError, InvalidReading, Reading, SafeState
 from calrun.errors import InputError
 from support.wires import exchange, ready
 
@@ -104,3 +104,97 @@ def test_a_stream_is_read_afresh():
     simulator.channels[0].values["temperature"] = math.inf
     with pytest.raises(InvalidReading):
         driver.read()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "reply", "value"),
+    [
+        ("*{value} kPa", "N     -    12.34 kPa", -12.34),  # Sartorius's long form
+        ("N {value} kPa", "N     -    12.34 kPa", -12.34),
+        ("* {value} kPa", "N     +    12.34 kPa", 12.34),
+        ("* {value}", "2024-03-01 12.5", 12.5),
+        ("* {value} *", "--- 12.5 -3", 12.5),
+        ("{P|p_abs }={value}{ kPa|}", "p_abs =7", 7.0),
+        ("a|b {value} {unit}", "a|b 7 KPA", 7.0),
+    ],
+)
+def test_signs_and_choices(pattern, reply, value):
+    with exchange("generic", [("MEAS?\n", reply + "\r\n")], **SCPI, reply=pattern) as driver:
+        assert driver.read()[0].value == value
+
+
+@pytest.mark.parametrize(
+    ("pattern", "reply"),
+    [
+        ("* {value}", "N-   12.34"),
+        ("*{value}", "- kPa 12.34"),
+        ("{value}*", "12.34- kPa"),
+        ("*{value}", "N −12.34".encode().decode("latin-1")),
+    ],
+)
+def test_a_star_never_swallows_a_minus(pattern, reply):
+    with (
+        exchange("generic", [("MEAS?\n", reply + "\n")], **SCPI, reply=pattern) as driver,
+        pytest.raises(InvalidReading, match="minus"),
+    ):
+        driver.read()
+
+
+def test_a_reply_of_two_lines():
+    options = {"unit": "mbar", "read": "?P,U", "reply": ["{value}", "{unit}"], "command_end": "CR"}
+    good, other = (("?P,U\r", f"     2478.\r\n{unit:>10}\r\n") for unit in ("mbar", "PSI"))
+    with exchange("generic", [good, good, other], **options) as driver:
+        assert [driver.read()[0].value for _ in range(2)] == [2478, 2478]
+        with pytest.raises(BadReply, match="PSI"):
+            driver.read()
+
+
+WHO = ("*IDN?\n", "ACME,P100,4711,1.2\n")
+VENT = SCPI | {"safe": ["VENT=1"]}
+ASKED_AGAIN = {"safe_check": {"ask": "VENT", "expect": "VENT=1", "within": "1 s"}}
+
+
+@pytest.mark.parametrize(
+    ("options", "script", "state"),
+    [
+        ({"acknowledge": "*"}, [("VENT=1\n", "VENT=1\n")], SafeState.SENT),
+        ({"acknowledge": "*"}, [("VENT=1\n", "ERR# 9\n")], SafeState.SENT),
+        ({"acknowledge": "VENT=1"}, [("VENT=1\n", "VENT=1\n")], SafeState.CONFIRMED),
+        ({}, [("VENT=1\n", None), WHO], SafeState.SENT),
+        (
+            {"safe": [{"ask": "VENT=1", "expect": "VENT={0|1}"}], **ASKED_AGAIN},
+            [("VENT=1\n", "VENT=0\n"), ("VENT\n", "VENT=0\n"), ("VENT\n", "VENT=1\n")],
+            SafeState.CONFIRMED,
+        ),
+    ],
+)
+def test_safe_only_on_an_answer_that_shows_it(options, script, state):
+    with exchange("generic", [WHO, *script], **VENT | options) as driver:
+        driver.identify()
+        assert driver.make_safe() == state
+
+
+def test_a_source_that_stays_unsafe_is_an_error():
+    script = [("VENT=1\n", "VENT=0\n"), *[("VENT\n", "VENT=0\n")] * 2]
+    with (
+        exchange("generic", script, **VENT, **ASKED_AGAIN, acknowledge="*") as driver,
+        pytest.raises(InstrumentError, match="'VENT=0', which is not its safe state"),
+    ):
+        driver.make_safe()
+
+
+def test_an_adapters_echo_is_no_acknowledgement():
+    echoed, alone = (WHO[0], WHO[0] + WHO[1]), ("VENT=1\n", "VENT=1\n")
+    with exchange("generic", [echoed, alone, alone], **VENT, acknowledge="VENT=1") as driver:
+        driver.identify()
+        with pytest.raises(InstrumentError, match="no reply"):
+            driver.make_safe()
+    with exchange("generic", [alone], **VENT, acknowledge="VENT=1") as driver:
+        assert driver.make_safe() == SafeState.SENT  # nothing has shown whether the line echoes
+
+
+def test_a_refused_safe_command_holds_back_no_other():
+    safe = [{"ask": "A", "expect": "OK"}, {"ask": "B", "expect": []}]
+    script = [("A\n", "ERR\n"), ("A\n", None), ("B\n", None)]
+    with exchange("generic", script, **SCPI, safe=safe) as driver, pytest.raises(BadReply):
+        driver.make_safe()

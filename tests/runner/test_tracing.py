@@ -130,7 +130,9 @@ def exchanges(events):
             yield Exchange(event.data, b"".join(each.data for each in later[:until]))
 
 
-@pytest.mark.parametrize("name", sorted({*plugins.names("driver")} - {"generic", "manual"}))
+@pytest.mark.parametrize(
+    "name", sorted({*plugins.names("driver")} - {"generic", "manual", "modbus", "sdi-12"})
+)
 def test_todays_driver_will_be_traced_in_every_variant(name):
     variants = plugins.load("simulator", name).variants
     for variant in [{}, *({key: x} for key, choices in variants.items() for x in choices[1:])]:

@@ -35,6 +35,7 @@ class Dirt:
 
     def __init__(self) -> None:
         self._sent: deque[bytes] = deque(maxlen=16)
+        self.has_echoed = False
         self._held = False
         """An XOFF has come, and its XON has not."""
         self._has_flow_control: bool | None = None
@@ -98,6 +99,7 @@ class Dirt:
         for sent in self._sent:
             if data.startswith(sent):
                 self._sent.remove(sent)
+                self.has_echoed = True
                 return sent
         return None
 

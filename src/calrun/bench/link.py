@@ -118,9 +118,18 @@ class Link:
         self._allowance.note_sent()
 
     def ask(
-        self, command: str, pattern: str, *, timeout: float | None = None, skip: str | None = None
+        self,
+        command: str,
+        pattern: str,
+        *,
+        timeout: float | None = None,
+        skip: str | None = None,
+        may_repeat: bool = False,
     ) -> re.Match[str]:
-        """Send `command` and return its one-line reply, all of which must match `pattern`."""
+        """Send `command` and return its one-line reply, all of which must match `pattern`.
+
+        With `may_repeat`, a line that equals the command is its reply, and no echo.
+        """
         self._refuse_if_spoiled()
         self._receive(0.0)
         for line in self._pending().splitlines() if self._buffer else ():
@@ -128,6 +137,9 @@ class Link:
             if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
                 self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
         self.send(command)
+        if may_repeat:
+            self._echoes.pop()
+            self._dirt.note_answered()
         return self.reply(pattern, timeout=timeout, skip=skip)
 
     def reply(
@@ -217,6 +229,26 @@ class Link:
                 self.reject("sends more than can be read, so no reply would be a fresh one.")
         return self._text(heard)
 
+    def take(self, deadline: float) -> bytes:
+        """The next bytes just as they come, for a protocol with frames of its own.
+
+        Empty once the deadline has passed, however bytes trickle.
+        """
+        if not self._buffer and self.time < deadline:
+            self._receive(max(deadline - self._clock.now(), 1e-3))
+        data, self._buffer = self._buffer, b""
+        return data
+
+    @property
+    def advice(self) -> str:
+        """What to check when the instrument is silent."""
+        return self._transport.advice
+
+    @property
+    def echoes(self) -> bool:
+        """Whether a command has come back since the link was opened."""
+        return self._dirt.has_echoed
+
     def pause(self, seconds: float) -> None:
         """Wait, for an instrument that needs a gap between commands."""
         self._clock.sleep(seconds)
@@ -235,7 +267,9 @@ class Link:
             raise BadReply("is out of step with its replies, and must be identified again.")
 
     def _is_echo(self, line: str) -> bool:
-        return (text := line.strip()) in self._echoes and text != ""
+        is_echo = (text := line.strip()) in self._echoes and text != ""
+        self._dirt.has_echoed |= is_echo
+        return is_echo
 
     def _timed_out(self, timeout: float) -> NoReply:
         self.spoiled = True

@@ -82,7 +82,14 @@ def read_instrument(
     if driver.needs_operator:
         usual = signal or (str(written.get("quantity", "temperature")) if role == "room" else "")
         written.setdefault("unit", UNITS.get(usual, unit))
-    options = file.validate(driver.options_table, written, place, unit)
+    try:
+        options = file.validate(driver.options_table, written, place, unit)
+    except InputError as error:
+        if not connection.described_by:
+            raise
+        raise InputError(
+            f"{error}\nThe keys that the job does not give come from {connection.described_by}."
+        ) from None
     with file.blame(*place, "quantity"):
         check_quantity(connection.driver, driver, options)
     with file.blame(*place, "at"):
@@ -146,6 +153,8 @@ def _connection(
                 raise file.error((*place, key), "unknown key. Did you mean 'driver'?")
     connection = file.validate(Connection, _part(data, Connection), place)
     with file.blame(*place, "driver"):
+        if connection.driver in {*plugins.names("description")} - {*plugins.names("driver")}:
+            raise InputError(f'this is a description: write described_by = "{connection.driver}"')
         return connection, plugins.load("driver", connection.driver)
 
 

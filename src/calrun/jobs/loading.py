@@ -11,6 +11,7 @@ from typing import Any
 from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
+from calrun.jobs.descriptions import KEY, SHIPPED, described, shipped
 from calrun.jobs.instruments import read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
@@ -30,6 +31,8 @@ def today() -> datetime.date:
 
 
 def _no_files(name: str) -> bytes:
+    if name.startswith(SHIPPED):
+        return shipped(name)
     raise InputError(f"{name} is not at hand")
 
 
@@ -41,7 +44,7 @@ def read_job(
     def fetch(name: str) -> bytes:
         if name.startswith(STANDARD):
             return standards(name.removeprefix(STANDARD))
-        return read_text(path.parent / name).encode()
+        return shipped(name) if name.startswith(SHIPPED) else read_text(path.parent / name).encode()
 
     return load_job(read_text(path), str(path), date, fetch)
 
@@ -61,20 +64,29 @@ def load_job(
     file = JobFile(name, text, len({function.unit for function in heading.functions}) > 1)
     files: dict[str, bytes] = {}
 
+    def kept(key: str) -> bytes:
+        files[key] = fetch(key)
+        return files[key]
+
+    def in_full(data: Mapping[str, Any], *place: str | int) -> Mapping[str, Any]:
+        with file.blame(*place, KEY):
+            return described(data, kept)
+
     def completed(data: Mapping[str, Any], *place: str) -> Mapping[str, Any]:
         if "standard" not in data:
-            return data
+            return in_full(data, *place)
         with file.blame(*place, "standard"):
             if "certificates" in data:
                 raise InputError("a standard's certificates come from the register, not the job")
-            key = f"{STANDARD}{data['standard']}"
-            files[key] = fetch(key)
-        return {**json.loads(files[key])["table"], **data}
+            standard = json.loads(kept(f"{STANDARD}{data['standard']}"))
+        return in_full({**standard["table"], **data}, *place)
 
     wiring = {name: completed(data, "meters", name) for name, data in heading.meters.items()}
     meters = {name: read_meter(file, name, data) for name, data in wiring.items()}
     reference = completed(heading.reference, "reference")
-    pressure = pressure_of(heading, unit, (heading.source or {}, reference, *heading.uuc))
+    of_source, of_room = in_full(heading.source or {}, "source"), in_full(heading.room, "room")
+    of_uucs = [in_full(data, "uuc", index) for index, data in enumerate(heading.uuc)]
+    pressure = pressure_of(heading, unit, (of_source, reference, *of_uucs))
     if heading.pressure and not pressure:
         raise file.error(("pressure",), f"this is for a job whose unit is a pressure, not {unit}")
     read = partial(
@@ -83,12 +95,12 @@ def load_job(
     )  # fmt: skip
     source = room_sensor = None
     if heading.source is not None:
-        source = read("source", SourceTable, heading.source, ("source",), default_name="source")
-    if "driver" in heading.room or "meter" in heading.room:
-        room_sensor = read("room", RoomTable, heading.room, ("room",), default_name="room")
+        source = read("source", SourceTable, of_source, ("source",), default_name="source")
+    if "driver" in of_room or "meter" in of_room:
+        room_sensor = read("room", RoomTable, of_room, ("room",), default_name="room")
     if heading.procedure.endswith(".py"):
         with file.blame("procedure"):
-            files[heading.procedure] = fetch(heading.procedure)
+            kept(heading.procedure)
     job = Job(
         file=file,
         heading=heading,
@@ -99,7 +111,7 @@ def load_job(
         ),
         uucs=tuple(
             read("uuc", UucTable, data, ("uuc", index), default_name=f"uuc-{index + 1}")
-            for index, data in enumerate(heading.uuc)
+            for index, data in enumerate(of_uucs)
         ),
         room=room_sensor.table
         if room_sensor
@@ -160,12 +172,11 @@ def _check_wiring(job: Job) -> None:
             )
         if first.address.name != second.address.name or first.driver.needs_operator:
             continue
-        is_bus = all("address" in i.written_options for i in (first, second))
+        on_bus = [i.written_options.get("address") for i in (first, second)]
         is_twin = first.driver is second.driver
-        if is_twin:
-            is_bus = (
-                is_bus and first.written_options["address"] != second.written_options["address"]
-            )
+        is_bus = None not in on_bus and not (is_twin and on_bus[0] == on_bus[1])
+        if is_twin and len({getattr(i.options, "framing", None) for i in (first, second)}) > 1:
+            raise job.file.error(second.place, f"its framing differs from that of {first}")
         if first.address.line != second.address.line and (is_twin or is_bus):
             raise job.file.error(second.place, f"its line settings differ from those of {first}")
         is_one_input = is_twin and _input_of(first.options) == _input_of(second.options)
@@ -178,7 +189,8 @@ def _check_wiring(job: Job) -> None:
 
 
 def _input_of(options: object) -> tuple[object, ...]:
-    return tuple(getattr(options, key, None) for key in ("channel", "address", "read"))
+    keys = ("channel", "address", "read", "device", "function", "command", "position")
+    return tuple(getattr(options, key, None) for key in keys)
 
 
 def _check_certificates(job: Job) -> None:

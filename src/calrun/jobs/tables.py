@@ -67,6 +67,8 @@ class Connection(Table):
     flow: FlowControl | None = None
     visa: Line | None = None
     adapter: Line = ""
+    described_by: Line = ""
+    """The description that has given the table its other keys."""
 
 
 class InstrumentTable(Table):

@@ -14,6 +14,7 @@ from calrun.bench.driver import AnyDriver
 from calrun.bench.link import WireEvent
 from calrun.bench.transport import Transport
 from calrun.errors import CalrunError, InputError
+from calrun.jobs.descriptions import described_alone
 from calrun.jobs.instruments import address_of, check_quantity
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection
@@ -98,7 +99,7 @@ def lone_instrument(name: str, resource: str, settings: Mapping[str, Any]) -> Lo
     kind: type[AnyDriver] = plugins.load("driver", name)
     if kind.needs_operator:
         raise InputError(f"{name} has no instrument to read.")
-    file = JobFile("--set", "")
+    file, settings = JobFile("--set", ""), described_alone(settings, name)
     wiring = {key: value for key, value in settings.items() if key in Connection.known_keys()}
     own = {key: value for key, value in settings.items() if key not in wiring}
     connection = file.validate(Connection, wiring | {"driver": name, "at": resource}, ())

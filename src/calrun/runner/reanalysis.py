@@ -8,7 +8,6 @@ from typing import Any
 from calrun.analysis.result import analyse, check_visits
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job
-from calrun.jobs.loading import STANDARD
 from calrun.runner.results import job_of
 from calrun.runner.sessions import current_user
 from calrun.schema import Place
@@ -85,8 +84,7 @@ def _meaning(job: Job) -> Iterator[tuple[Place, str, Any]]:
     """What decided how the readings were taken. Each is reached only if those before agree."""
     yield ("unit",), "the unit", job.unit
     yield ("procedure",), "the procedure", job.heading.procedure
-    scripts = {name: text for name, text in job.files.items() if not name.startswith(STANDARD)}
-    yield ("procedure",), "the procedure's script", scripts
+    yield ("procedure",), "the procedure's script", job.files.get(job.heading.procedure)
     yield ("plan",), "the plan", job.heading.plan
     taken = [(f.name, f.options, f.points) for f in job.heading.functions]
     yield ("functions",), "a function's name, range or points", taken

@@ -1,0 +1,26 @@
+"""What the drivers share that know a protocol only, and are told the rest by the job."""
+
+from typing import Generic, TypeVar
+
+from calrun.bench import Driver, Options
+from calrun.bench.driver import quantity_in
+from calrun.jobs.fields import Unit
+
+
+class DescribedOptions(Options):
+    unit: Unit
+
+
+DescribedT = TypeVar("DescribedT", bound=DescribedOptions)
+
+
+class Described(Driver[DescribedT], Generic[DescribedT]):
+    quantities = ("any",)
+
+    @classmethod
+    def main_quantity(cls, options: DescribedT) -> str:
+        return options.quantity or quantity_in(options.unit)
+
+    @classmethod
+    def main_unit(cls, options: DescribedT) -> str:
+        return options.unit

@@ -1,0 +1,1 @@
+"""Descriptions of instruments for the drivers `generic` and `modbus`, which jobs name."""

@@ -1,0 +1,77 @@
+"""The patterns with which a job says what an instrument answers.
+
+`*` is any text, a space any blank, and `{A|B}` one or the other. `{value}` is a number, and
+`{model}` and `{serial}` are words that are kept.
+"""
+
+import re
+from functools import lru_cache
+
+VALUE, SERIAL = "{value}", "{serial}"
+_NUMBER = r"(?P<value>(?:[+-][ \t]*)?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)"
+_CHOICE = r"\{[^{}|]*(?:\|[^{}|]*)+\}"
+_PARTS = re.compile(rf"(\{{(?:value|model|serial)\}}|{_CHOICE}|\*| )")
+_MOST_WILDCARDS, _MOST_CHOICES = 3, 6
+# A hyphen, a dash in Windows-1252, or a minus or dash in UTF-8, as Latin-1 shows them.
+_MINUS = r"(?:(?<!-)-(?!-)|\x96|\xe2\x88\x92|\xe2\x80\x93)"
+_SIGN_BEFORE = re.compile(rf"(?:(?:^|[ \t]){_MINUS}\D*|{_MINUS}[ \t]*)$")
+_SIGN_AFTER = re.compile(rf"[ \t]*{_MINUS}(?![ \t]*[\d.])")
+
+
+def problem_with(pattern: str) -> str:
+    if pattern.count("*") > _MOST_WILDCARDS:
+        return "a pattern may hold at most three *"
+    if len(re.findall(_CHOICE, pattern)) > _MOST_CHOICES:
+        return "a pattern may hold at most six choices"
+    repeated = [field for field in (VALUE, SERIAL, "{model}") if pattern.count(field) > 1]
+    return f"a pattern may hold {repeated[0]} only once" if repeated else ""
+
+
+def is_exact(pattern: str) -> bool:
+    """Whether it fits one answer only."""
+    return all(part == " " for part in _PARTS.findall(pattern))
+
+
+@lru_cache(maxsize=256)
+def expression(pattern: str) -> str:
+    """The regular expression for a whole line. The number is never part of a longer one."""
+    # A comma between digits is a decimal comma, unless the pattern itself has it as a separator.
+    before = r"(?<![\d.+-])(?<!\dE)" + ("" if f",{VALUE}" in pattern else r"(?<!\d,)")
+    after = r"(?![\d.]|E[+-]?\d)" + ("" if f"{VALUE}," in pattern else r"(?!,\d)")
+    known = {
+        VALUE: f" *{before}{_NUMBER}{after}",
+        SERIAL: r'(?P<serial>[^,"]{1,100})',
+        "{model}": r'(?P<model>[^,"]{1,100})',
+        "*": ".{0,200}?",
+        " ": r"[ \t]+",
+    }
+
+    def translated(text: str) -> str:
+        return "".join(
+            f"(?:{'|'.join(map(translated, part[1:-1].split('|')))})"
+            if re.fullmatch(_CHOICE, part)
+            else known.get(part, re.escape(part))
+            for part in _PARTS.split(text)
+        )
+
+    return rf"[ \t]*{translated(' '.join(pattern.split()))}[ \t]*"
+
+
+def matched(pattern: str, line: str) -> re.Match[str] | None:
+    return re.fullmatch(expression(pattern), line, re.IGNORECASE | re.ASCII)
+
+
+def number_in(match: re.Match[str]) -> float:
+    return float("".join(match["value"].split()))
+
+
+def hides_a_minus(pattern: str, match: re.Match[str]) -> bool:
+    """Whether a `*` beside the number has taken what may be its sign."""
+    if match["value"][0] in "+-":
+        return False
+    before, _, after = pattern.partition(VALUE)
+    start, end = match.span("value")
+    return bool(
+        (before.rstrip().endswith("*") and _SIGN_BEFORE.search(match.string[:start]))
+        or (after.lstrip().startswith("*") and _SIGN_AFTER.match(match.string[end:]))
+    )
