@@ -30,6 +30,7 @@ from calrun_drivers.patterns import (
 
 _ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n", "NUL": "\0"}
 _OVERLOAD = 9e37
+_ANY_WORDS = r".*\S.*"
 
 
 @lru_cache(maxsize=64)
@@ -71,7 +72,7 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
         self._has_answered = False
         identity = self._synchronise()
         if check := self.options.serial_number:
-            serial = _holding(SERIAL, check.expect, self._ask(check.ask, check.expect))[1]["serial"]
+            serial = self._ask(check.ask, check.expect, SERIAL)[1]["serial"]
             return Identity(identity.model, serial.strip(), identity.firmware)
         return identity
 
@@ -82,12 +83,11 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
     def read(self) -> Sequence[Reading]:
         options = self.options
         if options.read:
-            lines = self._ask(options.read, options.reply)
+            pattern, match = self._ask(options.read, options.reply, VALUE)
         else:
             self.link.discard(quiet=0.01, limit=0.05)
             self.link.reply(".*")  # it may have lost its head
-            lines = [self.link.reply(expression(options.reply[0]))]
-        pattern, match = _holding(VALUE, options.reply, lines)
+            pattern, match = options.reply[0], self.link.reply(expression(options.reply[0]))
         if hides_a_minus(pattern, match):
             raise InvalidReading(
                 f"sent {match.string.strip()!r}, where a * of `reply` hides what may be a minus "
@@ -159,7 +159,8 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
     def _await(self, check: SafeCheck) -> None:
         deadline = self.link.time + check.within
         while True:
-            lines = [match.string for match in self._ask(check.ask, ["*"] * len(check.expect))]
+            lines = [self.link.ask(check.ask, _ANY_WORDS)[0]]
+            lines += [self.link.reply(_ANY_WORDS)[0] for _ in check.expect[1:]]
             if all(map(matched, check.expect, lines)):
                 return
             if self.link.time >= deadline:
@@ -169,10 +170,16 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
                 )
             self.link.pause(1)
 
-    def _ask(self, query: str, patterns: Sequence[str]) -> list[re.Match[str]]:
-        lines = [self.link.ask(query, expression(patterns[0]))]
+    def _ask(
+        self, query: str, patterns: Sequence[str], field: str = VALUE
+    ) -> tuple[str, re.Match[str]]:
+        """Take every line of the answer, and give the one with `field` beside its pattern."""
+        found = patterns[0], self.link.ask(query, expression(patterns[0]))
         self._has_answered = True
-        return lines + [self.link.reply(expression(pattern)) for pattern in patterns[1:]]
+        for pattern in patterns[1:]:
+            match = self.link.reply(expression(pattern))
+            found = (pattern, match) if field in pattern else found
+        return found
 
     def _command(self, command: Command, number: str = VALUE) -> bool:
         """Send it, and take its answer. True if only obedience gives that answer."""
@@ -196,9 +203,3 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
     def _check(self) -> None:
         for check in self.options.checks:
             self._ask(check.ask, check.expect)
-
-
-def _holding(
-    field: str, patterns: Sequence[str], lines: Sequence[re.Match[str]]
-) -> tuple[str, re.Match[str]]:
-    return next(pair for pair in zip(patterns, lines, strict=True) if field in pair[0])

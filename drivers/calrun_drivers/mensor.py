@@ -15,6 +15,7 @@ from calrun.bench import (
     Options,
     OwnCorrection,
     Reading,
+    SafeState,
     SerialLine,
     Source,
 )
@@ -136,7 +137,7 @@ class Cpc6000(Source[MensorOptions]):
             raise InstrumentError(f"has the set point {accepted:g} hPa instead of {value:g} hPa.")
         self._command("Mode Control")
 
-    def make_safe(self) -> None:
+    def make_safe(self) -> SafeState:
         commands = (
             f"Chan {self.options.channel}",
             f"Mode {self.options.safe_state.title()}",
@@ -156,8 +157,16 @@ class Cpc6000(Source[MensorOptions]):
         if state is None:  # these queries are confirmed only for the CPC6050
             for command in commands:
                 self._command(command)
-        elif (channel, state) != (self.options.channel, wanted):
+            channel, wanted = self.options.channel, self.options.safe_state.upper()
+            state = self._probe("Mode?", r"\w+")
+        if state is not None and (channel, state) != (self.options.channel, wanted):
             raise InstrumentError(f"did not go to {self.options.safe_state}. Look at its panel.")
+        is_venting = self._is_gauge and self.options.safe_state == "vent"
+        # After a restart it may be in another unit or type, in which zero is not known.
+        if is_venting and not self._is_absolute() and self._unit().lower() in ("mbar", "hpa"):
+            self._await_room()
+            return SafeState.CONFIRMED
+        return SafeState.SENT if state is None else SafeState.CONFIRMED
 
     def restore(self, found: Mapping[str, str]) -> None:
         self._drain()
@@ -207,6 +216,9 @@ class Cpc6000(Source[MensorOptions]):
         self._command("Mode Vent")
         if self._probe("Vent?", "YES|NO") == "NO":
             raise InstrumentError("did not go to vent. Look at its panel.")
+        self._await_room()
+
+    def _await_room(self) -> None:
         within, is_tared = vented_within(self._full_scale), self._tare().active
         seen: list[float] = []
         for _ in range(VENT_SECONDS):

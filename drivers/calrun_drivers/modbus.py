@@ -6,12 +6,14 @@ from math import isclose
 
 from calrun.bench import (
     BadReply,
+    Framing,
     Identity,
     InstrumentError,
     InvalidReading,
     NoReply,
     Reading,
     SafeState,
+    SerialLine,
     Source,
     WrongInstrument,
 )
@@ -41,6 +43,8 @@ class Modbus(Described[ModbusOptions], Source[ModbusOptions]):
         "was not read. It reads and writes only the registers that the job gives it."
     )
     options_table = ModbusOptions
+    other_lines = tuple(SerialLine(b, f) for b in (19200, 9600) for f in ("8E1", "8N2"))
+    framing = Framing(command_end="")
 
     @classmethod
     def check_set_point(cls, options: ModbusOptions, value: float) -> None:

@@ -62,12 +62,12 @@ def matched(pattern: str, line: str) -> re.Match[str] | None:
 
 
 def number_in(match: re.Match[str]) -> float:
-    return float("".join(match["value"].split()))
+    return float(match["value"].replace(" ", "").replace("\t", ""))
 
 
 def hides_a_minus(pattern: str, match: re.Match[str]) -> bool:
     """Whether a `*` beside the number has taken what may be its sign."""
-    if match["value"][0] in "+-":
+    if "*" not in pattern or match["value"][0] in "+-":
         return False
     before, _, after = pattern.partition(VALUE)
     start, end = match.span("value")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from calrun.bench import BadReply, Identity, InvalidReading, NoReply, Reading
+from calrun.bench import BadReply, Framing, Identity, InvalidReading, NoReply, Reading, SerialLine
 from calrun.bench.decoding import Exchange
 from calrun.errors import InputError
 from calrun.jobs.fields import rising
@@ -57,6 +57,8 @@ class Sdi12(Described[Sdi12Options]):
         "standardised, and the scripts of only two were seen."
     )
     options_table = Sdi12Options
+    other_lines = (SerialLine(115200),)
+    framing = Framing(command_end="")
 
     _heard = ""
     _sent = ""

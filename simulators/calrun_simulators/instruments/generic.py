@@ -18,6 +18,18 @@ _ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n", "NUL": "\0"}
 
 
 class Generic(Simulator):
+    trial_options = (
+        _ALONE
+        | {
+            "reply": ["P={value}", "{unit}"],
+            "serial_number": {"ask": "SN?", "expect": "SN={serial}"},
+        },
+        _ALONE
+        | {"reply": "P={value} hPa", "set": ["PS={value}"], "acknowledge": "OK"}
+        | {"safe": [{"ask": "VENT=1", "expect": "VENT={1|0}"}]}
+        | {"safe_check": {"ask": "VENT", "expect": "VENT=1"}},
+        {"unit": "hPa", "read": "", "reply": "P={value} hPa"},
+    )
     seconds_per_byte = 0.0
 
     def start(self) -> None:

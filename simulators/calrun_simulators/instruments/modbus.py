@@ -39,6 +39,13 @@ class Modbus(Simulator):
     """It speaks the job's framing only. Each `device` on the line has registers of its own."""
 
     variants = {"adapter": ("clean", "echo", "nul"), "unknown_register": ("exception", "silence")}
+    speaks_text = False
+    trial_options = (
+        _ALONE | {"checks": [{"register": 9, "expect": 1}]},
+        _ALONE | {"set": [{"register": 4}], "safe": [{"register": 8, "value": 0}]},
+        _ALONE
+        | {"framing": "tcp", "set": [{"register": 4}], "safe": [{"register": 8, "value": 0}]},
+    )
 
     def start(self) -> None:
         self.described: list[tuple[Channel, Entry]] = [

@@ -12,6 +12,7 @@ _OTHER_VALUE = "+12.34567"
 
 class Sdi12(Simulator):
     variants = {"adapter": ("quiet", "echo"), "service_request": ("early", "late", "lost")}
+    trial_options = ({"unit": "°C", "position": 5}, {"unit": "°C", "command": "M"})
     seconds_per_byte = 10 / 1200
 
     def start(self) -> None:

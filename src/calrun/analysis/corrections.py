@@ -56,6 +56,16 @@ def _one_sided_point_lacks_hysteresis(job: Job, stored: Stored) -> bool:
     return False
 
 
+def _star_beside_a_generic_value(job: Job, stored: Stored) -> bool:
+    replies = (
+        i.written_options.get("reply") for i in job.instruments if i.driver_name == "generic"
+    )
+    patterns = ("".join(reply.split()) for reply in replies if isinstance(reply, str))
+    return str(stored.get("software")).startswith("0.1.") and any(
+        "*{value}" in pattern or "{value}*" in pattern for pattern in patterns
+    )
+
+
 CORRECTIONS = (
     Correction(
         "hysteresis-at-range-ends",
@@ -68,6 +78,17 @@ CORRECTIONS = (
         "from before the release analysed them.",
         changes=UNCERTAINTIES,
         applies=_one_sided_point_lacks_hysteresis,
+    ),
+    Correction(
+        "generic-minus-sign",
+        "0.2.0",
+        (),
+        wrong="The `generic` driver let a `*` in its pattern swallow a minus sign that stood apart "
+        "from the number, and stored a negative reading as positive. The sign is now kept, or the "
+        "reading refused.",
+        jobs="Runs with a `generic` instrument whose `reply` has a `*` beside `{value}`, if it "
+        "writes its sign so and read below zero. Its replies are in the run's record.",
+        applies=_star_beside_a_generic_value,
     ),
 )
 

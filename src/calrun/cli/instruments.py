@@ -57,6 +57,9 @@ def drivers(
             f"  Options: {', '.join(entry['options'])}\n"
             f"  Evidence: {entry['evidence']}"
         )
+    if not name:
+        described = ", ".join(plugins.names("description"))
+        screen.print(f"\nDescriptions, for the key described_by: {described}")
     screen.print(f"\n{_NO_HARDWARE}")
 
 

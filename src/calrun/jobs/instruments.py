@@ -71,9 +71,12 @@ def read_instrument(
     wiring = _with_meter(file, data, place, meters)
     connection, driver = _connection(file, wiring, place, kind)
     _refuse_strangers(file, data, place, kind, connection, driver)
-    table = file.validate(kind, _part(data, kind), place, unit)
+    stated, written = _part(data, kind), _part(wiring, driver.options_table)
+    # In words, a position is how an item is mounted. As a number it is a driver's, if one has it.
+    if "position" in stated and "position" in written:
+        del (written if isinstance(stated["position"], str) else stated)["position"]
+    table = file.validate(kind, stated, place, unit)
     conversion = _conversion(table)
-    written = _part(wiring, driver.options_table)
     if (signal := conversion.signal) and signal in driver.quantities:
         written.setdefault("quantity", signal)
     is_open = is_stated and driver.quantities == ("any",) and not signal
