@@ -188,9 +188,9 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
             link.send(text)
             return False
         first, is_sure = expression(patterns[0]), all(map(is_exact, patterns))
-        may_repeat = not link.echoes and matched(patterns[0], text) is not None
+        may_repeat = matched(patterns[0], text) is not None
         answer = link.ask(text, first, may_repeat=may_repeat)[0]
-        if may_repeat and answer.strip() == text and not self._has_answered:
+        if may_repeat and answer.strip() == text and not (self._has_answered or link.echoes):
             # It may be an echo after all. If so, and the instrument is there, its answer follows.
             try:
                 link.reply(first)

@@ -151,28 +151,27 @@ class Client:
         raise NoReply(f"gave no reply to {what} in {self._timeout:g} s. {check}")
 
     def _find(self, heard: bytes, sent: bytes, head: bytes, size: int) -> bytes | None:
-        if self._is_tcp:
-            return _in_tcp(heard, sent)
         # The reply to function 6 is its request, so only other requests show that a line echoes.
-        if head[0] != WRITE_ONE or self._line.echoes:
-            if sent in heard:
-                self._line.echoes, heard = True, heard.partition(sent)[2]
-            elif head[0] == WRITE_ONE:
-                return None
-        return _in_rtu(heard, self._device, head, size)
+        if head[0] != WRITE_ONE:
+            self._line.echoes |= sent in heard
+            heard = heard.rpartition(sent)[2]
+        elif self._line.echoes:
+            heard = heard.partition(sent)[2]
+        return _in_tcp(heard, sent) if self._is_tcp else _in_rtu(heard, self._device, head, size)
 
 
 def recorded_read(
     exchange: Exchange, framing: str, device: int, function: int, address: int, length: int
 ) -> bytes | None:
     """The registers' bytes, if `exchange` was a reading of just these."""
-    sent, heard = exchange
+    sent = exchange.command
+    heard = exchange.reply.rpartition(sent)[2] if sent else b""
     request = struct.pack(">BBHH", device, function, address, length)
     if framing == "tcp":
         reply = _in_tcp(heard, sent) if sent[6:] == request else None
     elif sent[:-2] == request:
         head = bytes([function, 2 * length])
-        reply = _in_rtu(heard.replace(sent, b"", 1), device, head, 2 + 2 * length)
+        reply = _in_rtu(heard, device, head, 2 + 2 * length)
     else:
         return None
     return reply[3:] if reply and len(reply) == 3 + 2 * length else None

@@ -18,7 +18,6 @@ _ENDS = {"none": "", "LF": "\n", "CR": "\r", "CRLF": "\r\n"}
 _VALUE = r"[+-](?:\d+\.?\d*|\.\d+)"
 _TRIES = 3
 _DATA_COMMANDS = 10
-_LONGEST_LINE = 1024
 
 
 def _address(address: object) -> str:
@@ -60,7 +59,6 @@ class Sdi12(Described[Sdi12Options]):
     other_lines = (SerialLine(115200),)
     framing = Framing(command_end="")
 
-    _heard = ""
     _sent = ""
 
     @classmethod
@@ -156,21 +154,15 @@ class Sdi12(Described[Sdi12Options]):
 
     def _send(self, command: str) -> None:
         self.link.discard(0.0)
-        self._heard, self._sent = "", f"{self.options.address}{command}!"
+        self._sent = f"{self.options.address}{command}!"
         self.link.send_raw((self._sent + _ENDS[self.options.command_end]).encode())
 
     def _lines(self, seconds: float) -> Iterator[str]:
         """This sensor's lines for so long, without its address. The rest are the adapter's own."""
         address, deadline = self.options.address, self.link.time + seconds
-        while True:
-            while end := re.search(r"\r\n|\n", self._heard):
-                line, self._heard = self._heard[: end.start()], self._heard[end.end() :]
-                line = line.lstrip("\0").removeprefix(self._sent).lstrip("\0\r")
-                if line.startswith(address):
-                    yield line[1:]
-            if not (data := self.link.take(deadline)):
-                return
-            self._heard = (self._heard + data.decode("latin-1"))[-_LONGEST_LINE:]
+        while (line := self.link.line(deadline)) is not None:
+            if (line := line.removeprefix(self._sent)).startswith(address):
+                yield line[1:]
 
     def _silence(self) -> NoReply:
         self.link.spoiled = True

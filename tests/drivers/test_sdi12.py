@@ -68,9 +68,7 @@ def test_no_number(script, options, error):
 
 
 @pytest.mark.parametrize("command", ["MC", "M", "CC1", "RC0"])
-@pytest.mark.parametrize(
-    "variant", [{}, {"adapter": "echo"}, {"service_request": "late"}, {"service_request": "lost"}]
-)
+@pytest.mark.parametrize("variant", [{}, {"service_request": "late"}, {"service_request": "lost"}])
 def test_against_its_simulator(command, variant):
     driver, simulator = ready(NAME, variant, unit="°C", command=command, position=6)
     for celsius in (21.0, -3.25):

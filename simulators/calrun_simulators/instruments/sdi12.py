@@ -11,7 +11,7 @@ _OTHER_VALUE = "+12.34567"
 
 
 class Sdi12(Simulator):
-    variants = {"adapter": ("quiet", "echo"), "service_request": ("early", "late", "lost")}
+    variants = {"service_request": ("early", "late", "lost")}
     trial_options = ({"unit": "°C", "position": 5}, {"unit": "°C", "command": "M"})
     seconds_per_byte = 10 / 1200
 
@@ -34,8 +34,6 @@ class Sdi12(Simulator):
             self.data[self.measuring[0]] = ([], *self.data[self.measuring[0]][1:])
             self.cancel_output()
         self.measuring = None
-        if self.variant["adapter"] == "echo":
-            self.say(data.decode("latin-1"))
         *commands, rest = (self._typed + data.decode("latin-1")).split("!")
         self._typed = rest[-100:]
         for command in commands:

@@ -45,6 +45,10 @@ class Dirt:
         if data.strip(b"\r\n") and data[-1] not in b"0123456789.+- " and not data[-1:].isalpha():
             self._sent.append(data)
 
+    @property
+    def awaits_echo(self) -> bool:
+        return bool(self._sent)
+
     def note_answered(self) -> None:
         self._sent.clear()
 

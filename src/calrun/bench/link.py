@@ -77,7 +77,7 @@ class Link:
         self._clock = clock
         self._record = record
         self._buffer = b""
-        self._command = ""
+        self._command, self._may_repeat = "", False
         self._echoes: deque[str] = deque(maxlen=8)
         self._dirt = Dirt()
         self._allowance = Allowance()
@@ -104,7 +104,7 @@ class Link:
         if "\r" in command or "\n" in command:
             raise ValueError(f"a command is one line, not {command!r}")
         self.send_raw((command + self.framing.command_end).encode(self.framing.encoding))
-        self._command = command
+        self._command, self._may_repeat = command, False
         self._echoes.append(command.strip())
 
     def send_raw(self, data: bytes) -> None:
@@ -128,7 +128,8 @@ class Link:
     ) -> re.Match[str]:
         """Send `command` and return its one-line reply, all of which must match `pattern`.
 
-        With `may_repeat`, a line that equals the command is its reply, and no echo.
+        With `may_repeat`, the reply may equal the command: only a line that is known to echo
+        has that passed over, and only once.
         """
         self._refuse_if_spoiled()
         self._receive(0.0)
@@ -137,8 +138,8 @@ class Link:
             if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
                 self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
         self.send(command)
-        if may_repeat:
-            self._echoes.pop()
+        self._may_repeat = may_repeat
+        if may_repeat and not self.echoes:
             self._dirt.note_answered()
         return self.reply(pattern, timeout=timeout, skip=skip)
 
@@ -239,6 +240,10 @@ class Link:
         data, self._buffer = self._buffer, b""
         return data
 
+    def line(self, deadline: float) -> str | None:
+        """The next line without its dirt, for a protocol in which silence need be no fault."""
+        return self._next_line(deadline)
+
     @property
     def advice(self) -> str:
         """What to check when the instrument is silent."""
@@ -268,6 +273,9 @@ class Link:
 
     def _is_echo(self, line: str) -> bool:
         is_echo = (text := line.strip()) in self._echoes and text != ""
+        if is_echo and self._may_repeat and text == self._command.strip():
+            is_echo = self._dirt.awaits_echo
+            self._dirt.note_answered()
         self._dirt.has_echoed |= is_echo
         return is_echo
 
