@@ -26,6 +26,7 @@ MODULES = {
     "calrun.importing.headings": "calrun.tables.headings",
     "calrun.importing.layout": "calrun.tables.layout",
     "calrun.importing.numbers": "calrun.tables.numbers",
+    "calrun.importing.storing": "calrun.store.whole",
     "calrun.importing.table": "calrun.tables.table",
     "calrun.importing.takes": "calrun.importing.visits",
     "calrun.importing.times": "calrun.tables.times",

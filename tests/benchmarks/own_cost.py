@@ -111,8 +111,8 @@ def scale(folder, python, repeats):
 
 
 def listing(folder, python, repeats):
-    from calrun.importing.storing import store_whole
     from calrun.store.database import Database
+    from calrun.store.whole import store_whole
 
     sys.path.insert(0, str(Path(__file__).parents[1]))
     from support.runs import short_job, simulate

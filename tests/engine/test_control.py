@@ -136,7 +136,7 @@ def test_a_replay_shows_where_the_figures_now_differ(folder, monkeypatch):
     monkeypatch.setattr("calrun.analysis.terms.ROOT_3", 1.7)
     ran = calrun("replay", 1)
     assert ran.status == 1
-    assert "results[0].points[0].u was" in ran.err
+    assert "results[0].points[0].U was" in ran.err
 
 
 SCRIPT = """

@@ -7,7 +7,7 @@ import sqlite3
 
 import pytest
 
-from calrun.importing import storing
+from calrun.store import whole
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
 from support.runs import calrun, edited, template
@@ -304,7 +304,7 @@ def test_a_failure_while_storing_leaves_no_half_run(folder, monkeypatch):
     def full_disk(*_):
         raise sqlite3.OperationalError("database or disk is full")
 
-    monkeypatch.setattr(storing.ledger, "append", full_disk)
+    monkeypatch.setattr(whole.ledger, "append", full_disk)
     assert run(folder, SHEET, *DATE).status == 1
     assert calrun("runs", "--json").json == []
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from unittest.mock import ANY
 
+import numpy
 import pytest
 
 from calrun.errors import CalrunError
@@ -50,6 +51,42 @@ def test_a_pack_replays_with_no_database_and_makes_none(recorded, monkeypatch):
     assert not list(elsewhere.iterdir())
 
 
+def test_a_replay_reports_its_three_parts_and_the_software():
+    result = calrun("replay", "run.pack", "--json").json
+    report, (session,) = result["replay"], result["sessions"]
+    assert (report["record"], report["wire"]) == ("intact", "identical")
+    assert [(a["number"], a["agrees"], a["explained_by"]) for a in report["analyses"]] == [
+        (1, True, [])
+    ]
+    assert session["versions"] == result["analysed_with"]
+    assert session["versions"]["numpy"] == numpy.__version__
+    assert session["revisions"].keys() >= {"engine", "link", "driver mensor-cpc6000"}
+
+
+def test_a_pack_is_shown_verified_exported_and_drafted_with_no_database():
+    shown = calrun("show", 1, "--json").json
+    calrun("export", 1, "--wire", "stored.csv")
+    Path("calrun.db").rename("gone.db")
+    Path("laboratory.toml").write_text('name = "Own laboratory"', "utf-8")
+    assert calrun("show", "run.pack", "--json").json == shown
+    calrun("export", "run.pack", "--wire", "packed.csv")
+    assert Path("packed.csv").read_bytes() == Path("stored.csv").read_bytes()
+    verdict = calrun("verify", "run.pack", "--json").json
+    assert verdict["ok"]
+    assert calrun("verify", "run.pack", "--digest", verdict["head"][:16]).status == 0
+    assert calrun("verify", "run.pack", "--digest", "0" * 16).status == 1
+    assert calrun("certificate", "run.pack", "-o", "c.html", "-o", "c.xlsx").status == 0
+    page = Path("c.html").read_text("utf-8")
+    assert all(text in page for text in ("DRAFT", "Own laboratory", verdict["head"]))
+    assert calrun("certificate", "run.pack", "--issue").status == 2
+    assert not Path("calrun.db").exists()
+    repack("readings.jsonl", replacing(b'"pressure",9', b'"pressure",8'))
+    ran = calrun("verify", "run.pack", "--json")
+    assert (ran.status, ran.json["ok"], "reading of" in ran.err) == (1, False, True)
+    assert calrun("show", "run.pack").status == 2
+    assert calrun("certificate", "run.pack", "-o", "d.html").status == 2
+
+
 def test_a_pack_of_the_first_format_still_opens_whole():
     with open_pack(Path(__file__).with_name("version-1.pack")) as pack:
         assert (pack.id, pack.status, pack.header.title) == (1, "complete", "Format 1")
@@ -81,6 +118,8 @@ def test_a_script_in_a_pack_runs_only_with_trust():
     ran = calrun("replay", "scripted.pack")
     assert (ran.status, "--trust" in ran.err) == (2, True)
     assert calrun("replay", "scripted.pack", "--simulators").status == 0
+    for words in (["show"], ["verify"], ["certificate", "-o", "c.html"]):
+        assert calrun(*words, "scripted.pack").status == 0
     assert not Path("script-ran").exists()
     assert calrun("replay", "scripted.pack", "--trust").status == 0
     assert Path("script-ran").exists()
@@ -172,6 +211,9 @@ def test_an_altered_database_shows_its_first_difference_and_is_not_packed():
         connection.execute("UPDATE wire SET data = ? WHERE data = ?", (b"VERZ\r", b"VERS\r"))
     ran = calrun("replay", 1)
     assert (ran.status, "VERZ" in ran.err, "VERS" in ran.err) == (1, True, True)
+    report = calrun("replay", 1, "--json").json["replay"]
+    assert (report["record"], report["wire"]) == ("altered", "differs")
+    assert report["analyses"][0]["agrees"]
     assert calrun("pack", 1, "new.pack").status == 1
     assert not list(Path().glob("*new.pack*"))
 
@@ -184,6 +226,8 @@ def test_an_altered_database_shows_its_first_difference_and_is_not_packed():
         ("pack", 1, "no/such.pack"),
         ("pack", 9, "x.pack"),
         ("replay", "job.toml"),
+        ("show", "job.toml"),
+        ("verify", "missing.pack"),
         ("replay", "missing.pack"),
         ("replay", "."),
         ("replay", 1, "--speed", 0),

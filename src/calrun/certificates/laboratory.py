@@ -117,11 +117,16 @@ class Laboratory:
         return max((U for U in found if U is not None), default=None)
 
 
-def find_laboratory(database: Path, named: Path | None = None) -> Laboratory:
+def laboratory_path(database: Path, named: Path | None = None) -> Path | None:
     """The file named, or that of CALRUN_LABORATORY, or the one beside the database, or none."""
     beside = database.with_name(FILE_NAME)
     path = named or os.environ.get("CALRUN_LABORATORY") or (beside if beside.exists() else None)
-    return load_laboratory(read_text(Path(path)) if path else "", Path(path or beside))
+    return Path(path) if path else None
+
+
+def find_laboratory(database: Path, named: Path | None = None) -> Laboratory:
+    path = laboratory_path(database, named)
+    return load_laboratory(read_text(path) if path else "", path or database.with_name(FILE_NAME))
 
 
 def load_laboratory(text: str, path: Path) -> Laboratory:

@@ -20,6 +20,7 @@ COMMANDS = {
     "runs": ("runs", "show", "export"),
     "certificates": ("review", "certificate", "certificates", "laboratory"),
     "overnight": ("pack", "replay", "reanalyse", "backup", "queue"),
+    "corrections": ("corrections",),
     "register": ("verify", "register"),
     "sync": ("sync",),
     "imports": ("inspect", "import"),

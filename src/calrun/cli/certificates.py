@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, AnyDb, Db, RunId, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db, RunId, is_run_number, replacing, run_or_pack
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
@@ -32,8 +32,8 @@ LaboratoryFile = Annotated[
 @app.command()
 def certificate(
     context: typer.Context,
-    run_id: Annotated[
-        int | None, typer.Argument(metavar="RUN", help="A run's number, from `calrun runs`.")
+    what: Annotated[
+        str | None, typer.Argument(metavar="RUN-or-FILE", help="A run's number, or a pack.")
     ] = None,
     output: Annotated[
         list[Path] | None,
@@ -80,24 +80,37 @@ def certificate(
 ) -> None:
     """Write a run's certificate: the issued one, or else a draft. --issue issues it."""
     from calrun.certificates.draft import Analysed
+    from calrun.certificates.laboratory import laboratory_path
     from calrun.store import is_url, only_sync_writes
     from calrun.store.database import Database
-    from calrun.store.runs import StoredRun
+    from calrun.store.pack import Pack
+    from calrun.store.whole import unpacked
 
     if issue and is_url(db):
         raise only_sync_writes()
     details, paths = _details(context.params), output or []
     _check_paths(paths, needed=not issue)
+    is_packed = what is not None and not is_run_number(what)
+    run_id = None if what is None or is_packed else int(what)
+    if is_packed and (issue or number or replaces):
+        raise InputError(
+            "a pack gives only a draft. Issued certificates are in the laboratory's database."
+        )
     if number:
         if uuc or every or analysis or draft or issue or details.model_fields_set:
             raise InputError("--number writes a certificate as it was issued, and changes nothing.")
         run, found = _numbered(Database(db), number, run_id, laboratory)
-    elif run_id is None:
+    elif what is None:
         raise InputError("say which certificate: RUN, or --number. `calrun runs` lists the runs.")
     elif (draft and issue) or (every and uuc):
         raise InputError(f"give only one of {'--all and --uuc' if uuc else '--draft and --issue'}.")
     else:
-        source = Analysed.of(StoredRun(Database(db), run_id), analysis)
+        opened = context.with_resource(run_or_pack(what, db))
+        if isinstance(opened, Pack):
+            source = Analysed.of(context.with_resource(unpacked(opened)), analysis)
+            laboratory = laboratory_path(Path(DEFAULT_DB if is_url(db) else db), laboratory)
+        else:
+            source = Analysed.of(opened, analysis)
         run, names = source.run, source.uucs if every else [source.choose(uuc)]
         if len(names) > 1 and (serial or id or replaces):
             raise InputError("--serial, --id and --replaces are for one UUC. Name it with --uuc.")
@@ -105,6 +118,9 @@ def certificate(
             found = _issue(source, names, details, laboratory)
         else:
             found = _current(source, names, details, laboratory, analysis, draft)
+        if isinstance(opened, Pack):
+            found = [each.model_copy(update={"digest": opened.digest}) for each in found]
+            warn("A pack holds no register, so the review did not look at what is known since.")
         if not (uuc or every) and len(source.uucs) > 1:
             warn(
                 f"This is for {names[0]}. The run also has {', '.join(source.uucs[1:])}: "

@@ -107,11 +107,11 @@ def import_(
     from calrun.cli.certificates import print_findings
     from calrun.cli.runs import print_result
     from calrun.importing.runs import ImportOptions, import_run
-    from calrun.importing.storing import store_whole
     from calrun.reports.imports import import_views
     from calrun.runner import result_of
     from calrun.runner.standards import read_job_with_register
     from calrun.store.database import Database
+    from calrun.store.whole import store_whole
 
     reading = _reading(day_first, month_first, year_first, decimal, sheet)
     chosen = ImportOptions(

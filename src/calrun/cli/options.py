@@ -17,6 +17,8 @@ from calrun.store import is_url, only_sync_writes
 if TYPE_CHECKING:
     from calrun.jobs import Job
     from calrun.runner import RunOptions
+    from calrun.store.pack import Pack
+    from calrun.store.runs import StoredRun
 
 DEFAULT_DB = "calrun.db"
 
@@ -41,6 +43,7 @@ AnyDb = Annotated[
 ]
 JobPath = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
 RunId = Annotated[int, typer.Argument(metavar="RUN", help="A run's number, from `calrun runs`.")]
+RunOrPack = Annotated[str, typer.Argument(metavar="RUN-or-FILE", help="A run's number, or a pack.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use the simulated bench.")]
 Seed = Annotated[int, typer.Option(help="Decides the simulated bench's hidden errors.")]
 Speed = Annotated[
@@ -149,3 +152,20 @@ def replacing(path: Path) -> Iterator[Path]:
         raise InputError(
             f"{path} cannot be written: {getattr(error, 'strerror', error)}."
         ) from error
+
+
+def is_run_number(what: str) -> bool:
+    return what.strip().removeprefix("+").isdecimal() and len(what) < 20
+
+
+@contextmanager
+def run_or_pack(what: str, db: str) -> Iterator["StoredRun | Pack"]:
+    from calrun.store.database import Database
+    from calrun.store.pack import open_pack
+    from calrun.store.runs import StoredRun
+
+    if is_run_number(what):
+        yield StoredRun(Database(db), int(what))
+    else:
+        with open_pack(Path(what)) as packed:
+            yield packed

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -16,9 +14,6 @@ from calrun.cli.output import JsonFlag, print_json, warn
 from calrun.cli.runs import print_result
 from calrun.errors import CalrunError, InputError
 from calrun.text import printable
-
-if TYPE_CHECKING:
-    from calrun.store.record import Run
 
 app = typer.Typer()
 app.add_typer(queue.app, name="queue")
@@ -41,19 +36,6 @@ def pack(
     with options.replacing(file) as partial:
         digest = write_pack(run, partial)
     print(printable(f"Wrote run {run_id} ({run.status}) to {file}. Its digest is {digest}"))
-
-
-@contextmanager
-def _recording(what: str, db: str) -> Iterator[Run]:
-    from calrun.store.database import Database
-    from calrun.store.pack import open_pack
-    from calrun.store.runs import StoredRun
-
-    if what.isdecimal() and len(what) < 20:
-        yield StoredRun(Database(db), int(what))
-    else:
-        with open_pack(Path(what)) as packed:
-            yield packed
 
 
 @app.command()
@@ -93,7 +75,7 @@ def replay(
             raise InputError("--simulators and --speed are for a run, not for a saved exchange.")
         replay_exchange_file(Path(what), as_json)
         return
-    with _recording(what, db) as run:
+    with options.run_or_pack(what, db) as run:
         if simulators:
             if "imported" in run.header.options:
                 raise InputError("the run was imported from a table, and has no commands to send.")

@@ -328,28 +328,34 @@ def impact(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> N
 
 @app.command()
 def verify(
+    pack: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A pack to check instead.")
+    ] = None,
     digest: Annotated[
         Text, typer.Option(metavar="HEX", help="Also look for a digest printed on a certificate.")
     ] = None,
     db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check that nothing in the database was edited, removed or inserted."""
+    """Check that nothing in the database, or a pack, was edited, removed or inserted."""
     from calrun.store import verify as checking
     from calrun.store.database import Database
 
-    database = Database(db)
-    verdict = checking.verify(database, digest)
+    if pack:
+        name, verdict = str(pack), checking.verify_pack(pack, digest)
+    else:
+        name, verdict = (database := Database(db)).name, checking.verify(database, digest)
     if as_json:
         print_json({"ok": not verdict.problems, **vars(verdict)})
     if verdict.problems:
         places = "".join(f"\n  {each['place']}: {each['cause']}" for each in verdict.problems)
-        raise CalrunError(f"{database.name} fails the check.{places}")
+        raise CalrunError(f"{name} fails the check.{places}")
     if as_json:
         return
     lines = [
-        f"{database.name} agrees with its hash chain. Runs: {verdict.runs}, "
-        f"with {verdict.rows} rows. Rows of the ledger: {verdict.ledger_rows}.",
+        f"{name} agrees with its hash chain. Runs: {verdict.runs}, "
+        f"with {verdict.rows} rows."
+        + ("" if pack else f" Rows of the ledger: {verdict.ledger_rows}."),
         *verdict.notes,
     ]
     if row := verdict.found:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, AnyDb, RunId, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, RunOrPack, replacing, run_or_pack
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
@@ -74,7 +74,7 @@ def runs(
 
 @app.command()
 def show(
-    run_id: RunId,
+    what: RunOrPack,
     db: AnyDb = DEFAULT_DB,
     budget: Annotated[
         str,
@@ -90,27 +90,30 @@ def show(
 ) -> None:
     """Show a run's results, budgets and events."""
     from calrun.runner import result_of
-    from calrun.store.database import Database
+    from calrun.runner.corrected import correction_notices
     from calrun.store.ledger import is_withheld
     from calrun.store.runs import StoredRun
     from calrun.text import printable
 
-    run = StoredRun(Database(db), run_id)
-    if job:
-        print(printable(run.header.job_text), end="")
-        return
-    result = result_of(run, number=analysis)
+    with run_or_pack(what, db) as run:
+        if job:
+            print(printable(run.header.job_text), end="")
+            return
+        result = result_of(run, number=analysis)
+        cautions = [] if as_json else correction_notices(run, result["analysis"])
     points = [f"{point['point']:g}" for each in result["results"] for point in each["points"]]
     if budget not in (choices := ["range", "all", "none", *dict.fromkeys(points)]):
         raise InputError(f"--budget is one of {', '.join(choices)}.")
     print_result(result, as_json, budget)
-    if is_withheld(run.db, run.header.uuid):
-        warn(f"A bench has more of run {run_id} than is here. `calrun verify` says why.")
+    for caution in cautions:
+        warn(caution)
+    if isinstance(run, StoredRun) and is_withheld(run.db, run.header.uuid):
+        warn(f"A bench has more of run {what} than is here. `calrun verify` says why.")
 
 
 @app.command()
 def export(
-    run_id: RunId,
+    what: RunOrPack,
     readings: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Every reading.")
     ] = None,
@@ -120,17 +123,18 @@ def export(
     """Write a run's readings or wire bytes as CSV."""
     from calrun.reports.readings import write_readings, write_wire
     from calrun.runner import job_of
-    from calrun.store.database import Database
-    from calrun.store.runs import StoredRun
 
     if not (readings or wire):
         raise InputError("say what to export: --readings FILE.csv, --wire FILE.csv or both.")
-    run = StoredRun(Database(db), run_id)
-    for path in filter(None, (readings, wire)):
-        with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-            count = (
-                write_readings(run, job_of(run), file)
-                if path is readings
-                else write_wire(run, file)
-            )
-        warn(f"Wrote {count} rows to {path}")
+    with run_or_pack(what, db) as run:
+        for path in filter(None, (readings, wire)):
+            with (
+                replacing(path) as partial,
+                partial.open("w", encoding="utf-8", newline="") as file,
+            ):
+                count = (
+                    write_readings(run, job_of(run), file)
+                    if path is readings
+                    else write_wire(run, file)
+                )
+            warn(f"Wrote {count} rows to {path}")

@@ -41,6 +41,10 @@ class _Refused(CalrunError):
     exit_status = 2
 
 
+class BrokenPack(_Refused):
+    """It is a pack, but not as it was written."""
+
+
 class _TooDense(_Refused):
     pass
 
@@ -144,7 +148,7 @@ def _guarded(name: str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        raise _Refused(f"{name} is damaged ({str(error)[:100]}). Get a fresh copy.") from error
+        raise BrokenPack(f"{name} is damaged ({str(error)[:100]}). Get a fresh copy.") from error
 
 
 class Pack:
@@ -162,8 +166,10 @@ class Pack:
             raise _Refused(f"{name} was written by a later calrun. Upgrade to open it.")
         files = {f"{_FILES}{number}": key for number, key in enumerate(manifest["files"])}
         if manifest["version"] != 1 or sorted(archive.namelist()) != sorted([*_MAX_BYTES, *files]):
-            raise _Refused(f"{name} was altered: its members are not those of a pack.")
+            raise BrokenPack(f"{name} was altered: its members are not those of a pack.")
         self.id: int | None = manifest["id"]
+        if self.id is not None and not (type(self.id) is int and 0 < self.id < 2**31):
+            raise ValueError("its run number is of the wrong kind")
         self.digest: str = manifest["digest"]
         self.header = _header(manifest["header"])
         self.files: Mapping[str, bytes] = {key: self._whole(at) for at, key in files.items()}
@@ -211,7 +217,7 @@ class Pack:
         if not problem and seal != _seal(self.id, digest):
             problem = "its run number or seal was changed"
         if problem:
-            raise _Refused(f"{self._name} was altered: {problem}.")
+            raise BrokenPack(f"{self._name} was altered: {problem}.")
 
     def readings(self) -> Iterator[StoredReading]:
         count, reading = 0, None
@@ -219,6 +225,10 @@ class Pack:
             count += 1
             yield reading
         self._count, self._last_reading = count, [reading] if reading else []
+
+    @property
+    def last_seq(self) -> int:
+        return max([0, *(e.seq for e in self.entries[-1:]), *(r.seq for r in self._last_reading)])
 
     def count_readings(self) -> int:
         return self._count

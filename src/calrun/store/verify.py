@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, cast, get_type_hints
 
 from sqlalchemy import Connection, func, select
@@ -15,6 +16,7 @@ from calrun.errors import InputError
 from calrun.store import ledger, tables
 from calrun.store.chain import first_break, first_digest
 from calrun.store.database import Database
+from calrun.store.pack import BrokenPack, open_pack
 from calrun.store.record import Entry, Header, Run, StoredReading, WireRow
 from calrun.store.runs import ROW_TABLES, digest_at, last_seq
 
@@ -69,6 +71,23 @@ def verify(db: Database, digest: str | None = None) -> Verdict:
     if wanted and not verdict.found:
         cause = f"no row has the digest {wanted}: it was removed or rewritten, or never here"
         verdict.problems.append({"place": "ledger", "cause": cause})
+    return verdict
+
+
+def verify_pack(path: Path, digest: str | None = None) -> Verdict:
+    """A pack has no ledger, so `head` is the digest of its last row, and `digest` must be that."""
+    wanted, verdict = None if digest is None else _hex(digest), Verdict(runs=1)
+    try:
+        with open_pack(path) as pack:
+            verdict.head, verdict.rows = pack.digest, pack.last_seq
+            subject = pack.header.uuid
+    except BrokenPack as error:
+        verdict.problem("pack", str(error))
+        return verdict
+    if wanted and pack.digest.startswith(wanted):
+        verdict.found = {"row": verdict.rows, "kind": "run", "subject": subject}
+    elif wanted:
+        verdict.problem("pack", f"its digest is {pack.digest}, and not {wanted}")
     return verdict
 
 

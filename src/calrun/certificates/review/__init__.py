@@ -24,6 +24,7 @@ __all__ = ["Finding", "review_drafts", "review_lines", "review_run", "reviewed"]
 _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     paperwork.completeness,
     standards.doubts,
+    paperwork.corrections,
     paperwork.serial_number,
     paperwork.identification,
     paperwork.dates,

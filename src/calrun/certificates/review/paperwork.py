@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from calrun.certificates.review.case import Case, Finding, same_serial
+from calrun.runner.corrected import correction_notices
 
 _LOGINS = frozenset(
     {"", "unknown", "root", "admin", "administrator", "system", "user", "guest", "nobody"}
@@ -13,6 +14,11 @@ _LOGINS = frozenset(
 def completeness(case: Case) -> Iterator[Finding]:
     if (status := case.source.run.status) != "complete":
         yield case.blocks("unfinished", f"The run is {status}, and not complete.", liftable=False)
+
+
+def corrections(case: Case) -> Iterator[Finding]:
+    for notice in correction_notices(case.source.run, case.source.result["analysis"], case.uuc):
+        yield case.warns("corrected-since", notice)
 
 
 def serial_number(case: Case) -> Iterator[Finding]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from calrun.analysis.comparison import Json
 from calrun.errors import CalrunError
 from calrun.runner.replay.analyses import AnalysisCheck, check_analysis
-from calrun.runner.replay.differences import Difference
+from calrun.runner.replay.differences import Difference, telling_first
 from calrun.runner.replay.wire import WireCheck, check_wire
 from calrun.runner.results import result_of
 from calrun.store.chain import first_break
@@ -58,7 +58,8 @@ class Replay:
     @property
     def verdict(self) -> str:
         if self.agrees:
-            return "The replay agrees with the recording."
+            how = " Its readings were traced to their bytes." * (self.wire.state == "traced")
+            return f"The replay agrees with the recording.{how}"
         if self.broken:
             return f"the record was altered: {self.broken}."
         if self.wire.state == "differs":
@@ -111,22 +112,14 @@ def _account(analysis: AnalysisCheck) -> Iterator[str]:
     yield f"Analysis {analysis.number}: {'agrees' if analysis.agrees else 'differs'}."
     for correction in analysis.explained_by:
         yield f"  Corrected in {correction.release} ({correction.name}): {correction.wrong}"
-        yield from _listed(
-            [d for d in analysis.differences if correction in analysis.reasons_for(d)]
-        )
+        yield from _listed(analysis.explained_with(correction))
     if analysis.unexplained:
         yield "  No correction explains this:"
         yield from _listed(analysis.unexplained)
 
 
-def _telling_first(found: list[Difference]) -> list[Difference]:
-    """What a certificate states goes before the budgets."""
-    order = {"verdict": 0, "best_class": 0, "advice": 0, "correction": 1, "U": 2}
-    return sorted(found, key=lambda each: order.get(str(each.path[-1]), 3))
-
-
 def _listed(found: list[Difference]) -> Iterator[str]:
-    yield from (f"    {difference}" for difference in _telling_first(found)[:_MOST_SHOWN])
+    yield from (f"    {difference}" for difference in found[:_MOST_SHOWN])
     if len(found) > _MOST_SHOWN:
         yield f"    and {len(found) - _MOST_SHOWN} more, which --json lists."
 
@@ -148,6 +141,6 @@ def _as_json(analysis: AnalysisCheck) -> Json:
                 "now": each.now,
                 "explained_by": [correction.name for correction in analysis.reasons_for(each)],
             }
-            for each in (*_telling_first(unexplained), *_telling_first(explained))[:_MOST_IN_JSON]
+            for each in (*unexplained, *telling_first(explained))[:_MOST_IN_JSON]
         ],
     }

@@ -6,7 +6,7 @@ from calrun.analysis.corrections import Correction, corrections_since
 from calrun.analysis.result import analyse
 from calrun.errors import InputError
 from calrun.runner.reanalysis import job_of_analysis
-from calrun.runner.replay.differences import Difference, differences
+from calrun.runner.replay.differences import Difference, differences, telling_first
 from calrun.runner.results import result_of
 from calrun.store.journal import Journal
 from calrun.store.record import Run
@@ -26,14 +26,17 @@ class AnalysisCheck:
     def reasons_for(self, difference: Difference) -> list[Correction]:
         return [each for each in self.corrections if not each.changes.isdisjoint(difference.path)]
 
+    def explained_with(self, correction: Correction) -> list[Difference]:
+        """What a certificate states goes first."""
+        return telling_first(d for d in self.differences if correction in self.reasons_for(d))
+
     @property
     def explained_by(self) -> list[Correction]:
-        used = {c.name for each in self.differences for c in self.reasons_for(each)}
-        return [correction for correction in self.corrections if correction.name in used]
+        return [correction for correction in self.corrections if self.explained_with(correction)]
 
     @property
     def unexplained(self) -> list[Difference]:
-        return [each for each in self.differences if not self.reasons_for(each)]
+        return telling_first(each for each in self.differences if not self.reasons_for(each))
 
 
 def check_analysis(run: Run, number: int) -> AnalysisCheck:

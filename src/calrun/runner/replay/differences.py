@@ -6,7 +6,7 @@ because another processor or library rounds the last digits otherwise.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +65,12 @@ class _Where:
 def differences(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[Difference]:
     stated = {key: value for key, value in stored.items() if key not in _NOT_OF_THE_RESULT}
     return list(_in_table(stated, now, _Where()))
+
+
+def telling_first(found: Iterable[Difference]) -> list[Difference]:
+    """What a certificate states goes before the budgets."""
+    order = {"verdict": 0, "best_class": 0, "advice": 0, "correction": 1, "U": 2}
+    return sorted(found, key=lambda each: order.get(str(each.path[-1]), 3))
 
 
 def _between(then: Any, now: Any, where: _Where) -> Iterator[Difference]:

@@ -10,7 +10,7 @@ from itertools import dropwhile, islice
 from calrun.bench.operator import Prompt
 from calrun.engine.control import Halt, Request
 from calrun.errors import CalrunError
-from calrun.runner.replay import replay_run
+from calrun.runner.replay import replay
 from calrun.runner.results import job_of
 from calrun.store import mailbox, queue
 from calrun.store.database import Database
@@ -159,8 +159,8 @@ class Replayer(Feed):
 
     def _work(self) -> None:
         try:
-            replay_run(self._run, observer=self._observe)
-            self.agrees, verdict = True, "The replay agrees with the recording."
+            found = replay(self._run, observer=self._observe)
+            self.agrees, verdict = found.agrees, found.verdict
         except Halt:
             return
         except Exception as error:
