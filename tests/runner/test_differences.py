@@ -45,7 +45,7 @@ def test_every_figure_and_word_of_a_result_is_compared_and_its_last_digits_are_n
         elif isinstance(value, float):
             holder[key] = value * (1 + 2e-14)
             assert not places(stored, now) or key == "point", path
-            holder[key] = value * 1.01 or 0.01
+            holder[key] = value + 0.01 if key == "conformance" else value * 1.01 or 0.01
             assert places(stored, now), path
         else:
             holder[key] = value + 1 if isinstance(value, int) else "C"
