@@ -38,7 +38,10 @@ class CalibratorOptions(Options):
     wires: Literal[2, 4] = 4
     lead_compensation: StrictBool = True
     """Below 110 kΩ. Turn it off for two plain leads, with no sense leads beside them."""
-    current_terminal: Literal["aux", "20A"] = "aux"
+    current_terminal: Literal["aux", "20A", "by-range"] = "aux"
+    """`by-range` takes the 20 A terminal for a function whose range is above 3 A."""
+    range: Number | None = None
+    """The range of the function in hand, which the job supplies."""
     allow_hazardous_voltage: StrictBool = False
 
     @field_validator("frequency", mode="before")
@@ -75,6 +78,8 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
 
     _in_control = False
     """Whether the present output is one that `set` built up from a reset."""
+    _found: _Output | None = None
+    revision = 2
     reading_replies = ((r"^OUT\?", "{value},"),)
 
     @classmethod
@@ -91,12 +96,22 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
         if quantity.startswith("ac") and not options.frequency:
             raise InputError(f'{quantity} needs a frequency, like frequency = "1 kHz".')
 
+    @classmethod
+    def terminals(cls, options: CalibratorOptions) -> str:
+        choice = options.current_terminal
+        is_high = choice == "20A" or (choice == "by-range" and (options.range or 0) > 3)
+        return "20 A" if is_high and cls.main_quantity(options).endswith("current") else ""
+
     def identify(self) -> Identity:
         identity = super().identify()
         self.link.ask("OPER?", r"(?:\w*> *)?[01]", skip=r"\w*>.*")
         if ">" in self.link.discard():
             raise InstrumentError("sends a prompt. In its setup menu, set REMOTE I/F to comp.")
         return identity
+
+    def save(self) -> dict[str, str]:
+        self._found = self._output()
+        return {}
 
     def configure(self) -> None:
         self._in_control = False
@@ -146,14 +161,22 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
         if unit == "OHM" or not (self._in_control and self._is_operating()):
             # A waveform or an offset left on the panel would change what the amplitude means.
             self.command("STBY")
+            if self._found and self._found.amplitude:
+                self.lose(f"its setting of {self._found}")
             self.link.send("*RST")
             self._settle()
-            if unit == "A" and options.current_terminal == "20A":
+            if self.terminals(options):
                 self.command("CUR_POST A20")
         hertz = options.frequency if self.quantity.startswith("ac") else 0
         self.command(f"OUT {value:.9G} {unit}" + ("" if unit == "OHM" else f", {hertz:.9G} HZ"))
         if unit == "OHM" and options.lead_compensation and value < _COMPENSATED_BELOW_OHMS:
             self.command(f"ZCOMP WIRE{options.wires}")
+        elif unit == "OHM" and options.lead_compensation and options.wires == 4:
+            self.remark(
+                "warning",
+                "does not use its AUX terminals from 110 kΩ up. A meter with four wires needs "
+                "its sense leads on NORMAL there.",
+            )
         output = self._output()
         step = _COARSEST_STEP_NEAR_ZERO[unit]
         if not (

@@ -1,7 +1,7 @@
 """HP, Agilent and Keysight 34970A and 34972A scanners. A reading is a scan of one channel."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated
 
@@ -9,7 +9,8 @@ from pydantic import AfterValidator, Field
 
 from calrun.bench import Framing, SerialLine
 from calrun.schema import Number
-from calrun_drivers.multimeter import ON, READING, MeterOptions, Multimeter, one_of
+from calrun_drivers.multimeter import ON, READING, Expected, MeterOptions, Multimeter, one_of
+from calrun_drivers.scpi import NUMBER
 
 _UNIT_FIELDS = {
     "dc-voltage": "V(?: ?DC)?",
@@ -20,6 +21,19 @@ _UNIT_FIELDS = {
 }
 _CYCLES = (0.02, 0.2, 1, 2, 10, 20, 100, 200)
 _SCAN = "ROUT:SCAN"
+_SCANNING = 16
+_OF_A_SENSOR = {
+    "TC": ("TC:RJUN", "TC:RJUN:TYPE", "TC:CHEC"),
+    "RTD": ("RTD:RES", "RTD:OCOM"),
+    "FRTD": ("FRTD:RES", "FRTD:OCOM"),
+}
+# Each switch with its values. One limit may not pass the other, which is 0 after CONF, so
+# `restore` sends what was refused a second time.
+_SWITCHED = {
+    "CALC:SCAL:STAT": ("CALC:SCAL:GAIN", "CALC:SCAL:OFFS", "CALC:SCAL:UNIT"),
+    "CALC:LIM:UPP:STAT": ("CALC:LIM:UPP",),
+    "CALC:LIM:LOW:STAT": ("CALC:LIM:LOW",),
+}
 
 
 class ScannerOptions(MeterOptions):
@@ -29,13 +43,18 @@ class ScannerOptions(MeterOptions):
 
 
 class Keysight34970A(Multimeter[ScannerOptions]):
-    description = "HP, Agilent or Keysight 34970A or 34972A scanner"
+    description = (
+        "HP, Agilent or Keysight 34970A or 34972A scanner; the DAQ970A and DAQ973A are unproven"
+    )
     evidence = (
         "Manual excerpts, three other drivers and logged replies. The factory baud rate, the "
-        "queries of a channel's settings and the unit fields other than OHM are recalled."
+        "queries of a channel's settings and the unit fields other than OHM are recalled. "
+        "How a DAQ970A words a reading is unconfirmed."
     )
     maker = "Keysight"
-    identity = "(?:HEWLETT-PACKARD|(?:Agilent|Keysight) Technologies),(3497[02]A)"
+    identity = "(?:HEWLETT-PACKARD|(?:Agilent|Keysight) Technologies),(3497[02]A|DAQ97[03]A)"
+    unproven = ("DAQ970A", "DAQ973A")
+    delay_header = "ROUT:CHAN:DEL"
     options_table = ScannerOptions
     line = SerialLine(57600, "8N1", "xonxoff")
     other_lines = (SerialLine(9600, "8N1", "xonxoff"),)
@@ -45,6 +64,8 @@ class Keysight34970A(Multimeter[ScannerOptions]):
     shared_settings = (
         "TRIG:SOUR",
         "TRIG:COUN",
+        "TRIG:TIM",
+        "FORM:READ:TIME:TYPE",
         *(f"FORM:READ:{field}" for field in ("UNIT", "TIME", "CHAN", "ALAR")),
     )
     reading_replies = ((r"^READ\?", "{value} [^,]*,{.channel}$"),)
@@ -56,6 +77,19 @@ class Keysight34970A(Multimeter[ScannerOptions]):
     def query(self, header: str) -> str:
         return f"{header}? {self._list}"
 
+    def order(self, header: str, value: object) -> str:
+        return f"{header} {value},{self._list}"
+
+    @property
+    def compensable(self) -> tuple[str, ...]:
+        return ("RES", "FRES")
+
+    def in_use(self) -> Sequence[str]:
+        self.drain()
+        # The event register would tell too, but reading that clears it.
+        is_scanning = int(float(self.probe("STAT:OPER:COND?", NUMBER) or 0)) & _SCANNING
+        return ["its running scan"] * bool(is_scanning) + self.stored_readings()
+
     def save(self) -> dict[str, str]:
         self.drain()
         return {
@@ -64,13 +98,14 @@ class Keysight34970A(Multimeter[ScannerOptions]):
             **self.settings(self.shared_settings),
         }
 
-    def set_up(self) -> Mapping[str, str]:
+    def set_up(self) -> Expected:
         size = f"{self.options.range:G}" if self.options.range else "AUTO"
         self.command("ABOR", f"CONF:{self.function} {size},{self._list}")
         if self.integrates:
             self.command(f"{self.function}:NPLC {self.options.nplc:G},{self._list}")
         self.command("FORM:READ:UNIT ON", "FORM:READ:CHAN ON")  # CONF turned every field off
-        return {"FORM:READ:UNIT?": ON, "FORM:READ:CHAN?": ON}
+        impedance = self.raise_input_resistance([self._impedance])
+        return {"FORM:READ:UNIT?": ON, "FORM:READ:CHAN?": ON, **impedance}
 
     def measure(self) -> str:
         self.command(f"{_SCAN} {self._list}")
@@ -79,30 +114,57 @@ class Keysight34970A(Multimeter[ScannerOptions]):
 
     def restore(self, found: Mapping[str, str]) -> None:
         self.drain()
+        commands = []
         if configuration := found.get("CONF"):
             separator = "," if " " in configuration else " "
-            self.command(f"CONF:{configuration}{separator}{self._list}")
+            self.command("ABOR")  # the way out may come before the set-up
+            commands.append(f"CONF:{configuration}{separator}{self._list}")
         for header, value in found.items():
             if header not in ("CONF", _SCAN, *self.shared_settings):
-                self.command(f"{header} {value},{self._list}")
+                commands.append(self.order(header, value))
+        refused = [command for command in commands if self.attempt(command)]
         # Refused while a listed channel is half of another driver's four-wire pair.
         # That driver sends the same list when its own turn comes.
         self.attempt(f"{_SCAN} {found[_SCAN]}")
-        self.put_back({header: found[header] for header in self.shared_settings if header in found})
+        try:
+            self.put_back({key: found[key] for key in self.shared_settings if key in found})
+        finally:
+            self.insist(refused)
+
+    @property
+    def _impedance(self) -> str:
+        return "VOLT:DC:IMP:AUTO" if self.model.startswith("DAQ") else "INP:IMP:AUTO"
 
     def _channel_settings(self) -> dict[str, str]:
+        """All that `CONF` resets on this channel."""
         reply = self.probe(self.query("CONF"), r'"[A-Z:]+(?: [\w+.,-]+)?"')
         if reply is None:
+            self.lose(f"the set-up of channel {self.options.channel}")
             return {}
         configuration = reply.strip('"')
-        function = configuration.split()[0].upper()
-        headers = ["UNIT:TEMP"] if function == "TEMP" else []
-        if re.fullmatch(r"(VOLT|CURR)(:[AD]C)?|F?RES", function):
-            headers.append(f"{function}:RANG:AUTO")
-        if re.fullmatch(r"(VOLT|CURR)(:DC)?|F?RES|TEMP", function):
-            headers.append(f"{function}:NPLC")
-        found = {header: value for header in headers if (value := self.probe(self.query(header)))}
-        return {"CONF": configuration, **found}
+        found = {"CONF": configuration} | self.settings(self._headers(configuration), self.query)
+        automatic = f"{self.delay_header}:AUTO"
+        if self.settings([automatic], self.query).get(automatic) == "0":
+            found |= self.settings([self.delay_header], self.query)
+        for switch, values in _SWITCHED.items():
+            # Values that are switched off now may be switched on again tomorrow.
+            if state := self.settings([switch], self.query):
+                found |= self.settings(values, self.query) | state
+        return found
+
+    def _headers(self, configuration: str) -> list[str]:
+        function, _, parameters = configuration.upper().partition(" ")
+        of_a_sensor = _OF_A_SENSOR.get(parameters.split(",")[0], ())
+        patterns = {
+            "UNIT:TEMP": "TEMP",
+            f"{function}:RANG:AUTO": "(VOLT|CURR)(:[AD]C)?|F?RES",
+            f"{function}:NPLC": "(VOLT|CURR)(:DC)?|F?RES|TEMP",
+            f"{function}:BAND": "(VOLT|CURR):AC",
+            f"{function}:OCOM": "F?RES",
+            self._impedance: "VOLT(:DC)?",
+            **{f"TEMP:TRAN:{header}": "TEMP" for header in of_a_sensor},
+        }
+        return [header for header, pattern in patterns.items() if re.fullmatch(pattern, function)]
 
     def _scan_list(self) -> str:
         block = self.link.ask(f"{_SCAN}?", r"#(\d)(\d+)(\(@[\d,:]*\))")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from calrun.bench import BadReply, Link, NoReply
+from calrun.bench import BadReply, Framing, Link, NoReply
 
 T = TypeVar("T")
 _TIMEOUTS = (0.5, 1.0)
@@ -35,9 +35,10 @@ class OptionalQueries:
             return query(None)
         if self.is_unknown(name) and not self.is_due(name):
             return None
+        patience = max(self._link.framing.timeout / Framing.timeout, 1.0)  # on a slow line
         for timeout in _TIMEOUTS:
             with suppress(NoReply, BadReply):
-                reply = query(timeout)
+                reply = query(timeout * patience)
                 self._answered.add(name)
                 self._retry_at.pop(name, None)
                 return reply

@@ -1,20 +1,21 @@
 """What SCPI instruments share: an identity query, silent commands and a queue of errors."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import ClassVar
 
 from calrun.bench import Driver, Identity, InstrumentError, InvalidReading, Link, NoReply
 from calrun.bench.driver import OptionsT
 from calrun_drivers.optional_queries import OptionalQueries
+from calrun_drivers.related_models import note_accepted, or_accepted
 
 ANY_LINE_END = r"\r\n|\r|\n"
 """For instruments whose terminator is a menu setting, or depends on the port."""
 NUMBER = r"[+-]?\d+(?:\.\d*)?(?:E[+-]?\d+)?"
 """A setting. A reading needs a stricter pattern, which no part of it can match."""
 
-_SETTING = r'[\w"+.,: -]+'
+_SETTING = r'[\w"+.,: -]+|"[ -~]*"'
 # Not any text after a bare 0: that could be the tail of -230 or -350.
 _ERROR = r'\+0,.*|\+?0(?:, ?"?(?:No errors?)?"?)?|[+-]?[1-9]\d*, ?".*"'
 _UNREAD_REPLY = r"-4\d\d,"
@@ -30,28 +31,41 @@ class ScpiDriver(Driver[OptionsT]):
     error_query: ClassVar[str] = "SYST:ERR?"
     device_clear: ClassVar[bytes] = b""
     """What frees a serial port that is stuck in an earlier program's query."""
+    unproven: ClassVar[tuple[str, ...]] = ()
+    """Models that are taken to speak as their sisters do, on little evidence."""
+    error_entry: ClassVar[str] = _ERROR
+    """A pattern for any entry of the error queue."""
 
     def __init__(self, link: Link, options: OptionsT) -> None:
         super().__init__(link, options)
         self.probes = OptionalQueries(link)
+        self.model = ""
 
     def identify(self) -> Identity:
         try:
             match = self.synchronise()
         except NoReply:
-            if not self.device_clear:
+            # A clear would end a scan, unless that is this run's own or the user consents.
+            may_clear = self.clear_on_open or self.model or self.options.take_over
+            if not (self.device_clear and may_clear):
                 raise
-            self.link.send_raw(self.device_clear)
+            self.clear_device()
             match = self.synchronise()
-        serial = match[2].strip()
+        self.model, serial = match[1].upper(), match[2].strip()
+        note_accepted(self, self.identity + self.identity_tail, match[0])
+        if self.model in self.unproven:
+            self.remark("unproven", f"is a {self.model}, for which its driver is unproven.")
         return Identity(
-            f"{self.maker} {match[1].upper()}",
+            f"{self.maker} {self.model}",
             "" if serial == "0" else serial,  # older models all say 0
             " ".join(match[3].split()),
         )
 
+    def clear_device(self) -> None:
+        self.link.send_raw(self.device_clear)
+
     def synchronise(self) -> re.Match[str]:
-        return self.link.synchronise("*IDN?", self.identity + self.identity_tail)
+        return self.link.synchronise("*IDN?", or_accepted(self, self.identity) + self.identity_tail)
 
     def ask(self, query: str, pattern: str = _SETTING, timeout: float | None = None) -> str:
         """The reply to `query`, all of which must match `pattern`."""
@@ -76,7 +90,7 @@ class ScpiDriver(Driver[OptionsT]):
         """Empty the error queue, and return what it held."""
         errors: list[str] = []
         for _ in range(_LONGEST_QUEUE + 1):
-            entry = self.ask(self.error_query, _ERROR, timeout)
+            entry = self.ask(self.error_query, self.error_entry, timeout)
             if entry.lstrip("+").startswith("0"):
                 return errors
             errors.append(entry)
@@ -87,15 +101,29 @@ class ScpiDriver(Driver[OptionsT]):
         if errors := self.drain():
             raise InvalidReading(f"reported {'; '.join(errors)} with its reading.")
 
-    def settings(self, headers: Iterable[str]) -> dict[str, str]:
-        """The value of each setting that can be asked for, in a form that `put_back` can send."""
-        return {header: value for header in headers if (value := self.probe(f"{header}?"))}
+    def settings(
+        self, headers: Iterable[str], query: Callable[[str], str] = "{}?".format
+    ) -> dict[str, str]:
+        """The value of each setting, in a form that `put_back` can send. The untold are named."""
+        values = {header: self.probe(query(header)) for header in headers}
+        if untold := [header for header, value in values.items() if not value]:
+            self.remark(
+                "not-restored", f"does not tell its {', '.join(untold)}, so that is not put back."
+            )
+        return {header: value for header, value in values.items() if value}
 
     def put_back(self, found: Mapping[str, str]) -> None:
-        for header, value in found.items():
-            # An endless count reads as SCPI's infinity, but must be set by name.
-            endless = value.upper().endswith(("E+37", "E37"))
-            self.command(f"{header} {'INF' if endless else value}")
+        # An endless count reads as SCPI's infinity, but must be set by name.
+        self.insist(
+            f"{header} {'INF' if value.upper().endswith(('E+37', 'E37')) else value}"
+            for header, value in found.items()
+        )
+
+    def insist(self, commands: Iterable[str]) -> None:
+        """Like `command`, but one that is refused does not hold up the rest."""
+        refused = [f"{text}: {'; '.join(why)}" for text in commands if (why := self.attempt(text))]
+        if refused:
+            raise InstrumentError(f"refused {', and '.join(refused)}.")
 
     def _was_refused(self) -> bool:
         self.synchronise()

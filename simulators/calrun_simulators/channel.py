@@ -17,6 +17,12 @@ class Channel:
     name = ""
     other_unit = ""
     """The unit of the quantity "other"."""
+    hertz = 1000.0
+    """The frequency of an AC signal."""
+    source_ohms = 0.0
+    """The resistance behind a voltage."""
+    thermal_volts = 0.0
+    """What the junctions in the leads of a resistor add."""
     reach: tuple[float, float] | None = None
     """The lowest and highest pressure that a controller is bought for: in hPa, gauge in a
     gauge job and otherwise absolute. None leaves it its usual range."""

@@ -20,6 +20,8 @@ class Simulator(ABC):
     """Its driver's options, as in a job, for each way in which the conformance suite tries it."""
     speaks_text: ClassVar[bool] = True
     """False for binary frames, in which NULs, XON and line ends are data."""
+    in_use_when: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """The choices with which it is found at somebody's work, so that a driver must refuse it."""
     seconds_per_byte: ClassVar[float] = 10 / 9600
     reply_delay: ClassVar[float] = 0.005
     encoding: ClassVar[str] = "latin-1"

@@ -20,6 +20,7 @@ VARIANTS = [
         {key: choice}
         for key, choices in plugins.load("simulator", name).variants.items()
         for choice in choices[1:]
+        if choice not in plugins.load("simulator", name).in_use_when.get(key, ())
     ]
 ]
 SET_POINTS = {"pressure": 850.0, "temperature": 30.0, "humidity": 60.0, "dc-voltage": 2.5}
@@ -39,6 +40,7 @@ def test_reads_what_the_bench_holds_and_puts_the_settings_back(name, variant):
     channel = simulator.channels[0]
     before, target = simulator.settings(), channel.target
     assert driver.identify().model
+    assert not driver.in_use()
     found = driver.save()
     driver.configure()
     expected = channel.values[driver.quantity]

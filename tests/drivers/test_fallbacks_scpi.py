@@ -38,12 +38,16 @@ def test_a_34401a_that_is_mute_in_local_is_put_in_remote():
         assert driver.identify().model == "Keysight 34401A"
 
 
+ON_GPIB = [("SYST:REM", None), ("SYST:ERR?", '+514,"Command allowed only with RS-232"'), CLEAN]
+
+
 @pytest.mark.parametrize(
-    ("remote", "local"), [(accepted("SYST:REM"), [("SYST:LOC", None)]), (refused("SYST:REM"), [])]
+    ("remote", "local"), [(accepted("SYST:REM"), [("SYST:LOC", None)]), (ON_GPIB, [])]
 )
 def test_nothing_is_asked_of_a_34401a_in_local(remote, local):
-    with exchange("keysight-34401a", wire([*remote, CLEAN, *remote, *local])) as driver:
+    with exchange("keysight-34401a", wire([*remote, CLEAN, *local])) as driver:
         driver.restore({})
+        driver.leave()
 
 
 def test_only_what_can_be_asked_for_is_saved_and_no_range_without_its_autorange():
@@ -54,11 +58,14 @@ def test_only_what_can_be_asked_for_is_saved_and_no_range_without_its_autorange(
         *unknown(HP, "VOLT:DC:RANG:AUTO?"),
         ("VOLT:DC:NPLC?", "+1.00000000E+00"),
         *unknown(HP, "CURR:DC:NPLC?"),
+        ("TRIG:DEL?", "+1.50000000E-03"),
+        *unknown(HP, "TRIG:DEL:AUTO?", "DET:BAND?", "CALC:STAT?"),
         ("FUNC?", '"VOLT"'),
         *unknown(HP, "TRIG:SOUR?", "TRIG:COUN?", "SAMP:COUN?", "ZERO:AUTO?", "INP:IMP:AUTO?"),
     ]
     with exchange("keysight-34401a", wire(script)) as driver:
         assert driver.save() == {"VOLT:DC:NPLC": "+1.00000000E+00", "FUNC": '"VOLT"'}
+    assert "does not tell its VOLT:DC:RANG:AUTO" in driver.remarks[0].text
 
 
 def test_a_meter_without_queries_is_set_up_twice_over_for_each_reading():
@@ -127,18 +134,19 @@ def test_a_scanner_without_queries_gets_its_scan_list_back():
         ("SYST:ERR?", '+0,""'),
         *unknown(SCANNER, "CONF? (@101)"),
         ("ROUT:SCAN?", "#214(@101,102,103)"),
-        *unknown(SCANNER, "TRIG:SOUR?", "TRIG:COUN?", *fields),
+        *unknown(SCANNER, "TRIG:SOUR?", "TRIG:COUN?", "TRIG:TIM?", "FORM:READ:TIME:TYPE?", *fields),
         CLEAN,
         *accepted("ROUT:SCAN (@101,102,103)"),
     ]
     with exchange("keysight-34970a", wire(script)) as driver:
         driver.restore(driver.save())
+    assert "loses the set-up of channel 101" in driver.remarks[0].text
 
 
 @pytest.mark.parametrize("cards", [[("*OPT?", "MUX20,NONE")], unknown(KEITHLEY, "*OPT?")])
 def test_a_card_need_not_be_named_as_recalled(cards):
     script = [*refused("ROUT:SCAN:LSEL NONE"), *cards, *accepted("ROUT:OPEN:ALL")]
-    with exchange("keithley-2700", wire(script, "\r")) as driver:
+    with exchange("keithley-2700", wire(script, "\r\n")) as driver:
         driver.open_channels()
 
 

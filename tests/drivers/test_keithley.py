@@ -11,10 +11,10 @@ METER, SCANNER = "keithley-2000", "keithley-2700"
 EMPTY = (("SYST:ERR?", '0,"No error"'),)
 
 
-def lines(*steps):
+def lines(*steps, end="\r"):
     """A bare string is a command that is accepted; a pair is a query and its reply."""
     pairs = [p for s in steps for p in (((s, None), *EMPTY) if isinstance(s, str) else (s,))]
-    return [(f"{sent}\r", reply and f"{reply}\r") for sent, reply in pairs]
+    return [(sent + end, reply and f"{reply}\r") for sent, reply in pairs]
 
 
 def state(function, front):
@@ -24,17 +24,18 @@ def state(function, front):
         (f"{function}:NPLC?", "10.00"),
         ("SYST:FRSW?", front),
         ("INIT:CONT?", "0"),
+        ("TRIG:DEL:AUTO?", "1"),
     ]
 
 
 def set_up(function, front, *cards):
     commands = f"CONF:{function}", f"{function}:NPLC 10", "FORM:ELEM READ,CHAN,UNIT"
-    checks = ("SYST:FRSW?", front), *state(function, front)
-    return [*EMPTY, "INIT:CONT OFF", *cards, *commands, *checks]
+    checks = ("SYST:FRSW?", front), "TRIG:DEL:AUTO ON", *state(function, front)
+    return [*EMPTY, "INIT:CONT OFF", "ROUT:SCAN:LSEL NONE", *cards, *commands, *checks]
 
 
 VOLTS = set_up("VOLT:DC", "1", ("*OPT?", "0,0"))
-OHMS = set_up("FRES", "0", "ROUT:SCAN:LSEL NONE", ("*OPT?", "7700,NONE"), "ROUT:OPEN:ALL")
+OHMS = set_up("FRES", "0", ("*OPT?", "7700,NONE"), "ROUT:OPEN:ALL")
 
 
 def ready_on(number):
@@ -58,7 +59,7 @@ def test_a_reading_on_the_front_terminals():
 
 def test_the_digit_in_the_four_wire_suffix_is_not_part_of_the_exponent():
     reading = ("READ?", "+1.08182000E+02OHM4W, 101")
-    script = lines(*OHMS, "ROUT:CLOS (@101)", reading, *EMPTY, *state("FRES", "0"))
+    script = lines(*OHMS, "ROUT:CLOS (@101)", reading, *EMPTY, *state("FRES", "0"), end="\r\n")
     with exchange(SCANNER, script, quantity="resistance") as driver:
         assert driver.read() == [Reading("resistance", 108.182, "Ω")]
 
@@ -68,7 +69,7 @@ def test_the_digit_in_the_four_wire_suffix_is_not_part_of_the_exponent():
     ["+1.08182000E+02OHM4W,000", "+1.08182000E+02VDC,101", "8182000E+02OHM4W,101", "+9.9E3,101"],
 )
 def test_another_channel_or_unit_or_a_cut_number_is_refused(reply):
-    script = lines(*OHMS, "ROUT:CLOS (@101)", ("READ?", reply))
+    script = lines(*OHMS, "ROUT:CLOS (@101)", ("READ?", reply), end="\r\n")
     with exchange(SCANNER, script, quantity="resistance") as driver, pytest.raises(BadReply):
         driver.read()
 

@@ -242,7 +242,7 @@ class BenchChannel(Channel):
         function = world.job.functions.get(world.function or "")
         if world.medium.target is None or function is None or function.quantity != quantity:
             return math.inf if quantity == "resistance" else 0.0
-        unit = function.unit
+        unit, self.hertz = function.unit, function.frequency or self.hertz
         value, side = world.felt(self.name, now)
         if self._instrument.role != "uuc":
             return value + self._meter_error(value, unit)

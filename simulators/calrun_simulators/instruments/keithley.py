@@ -1,9 +1,10 @@
 """A Keithley 2000 and a 2700, found running freely on two-wire ohms with an old error queued."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar
 
-from calrun_simulators.instruments.multimeter import OVERLOAD, VOLTS, Multimeter, Setup
+from calrun_simulators.instruments.multimeter import FUNCTIONS, OVERLOAD, VOLTS, Multimeter, Setup
 from calrun_simulators.instruments.scpi import Call, Handler, Refused, setting
 
 _UNITS = {
@@ -14,12 +15,17 @@ _UNITS = {
     "RES": "OHM",
     "FRES": "OHM4W",
 }
+_UNSETTLED_SHARE = 1e-3
+"""What a reading lacks if it begins as the relay closes. The size is made up."""
 
 
 class Keithley2000(Multimeter):
     """It has a card, and its INPUTS switch is at rear, if the job uses a channel."""
 
-    variants = {
+    variants: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "model": ("2000", "2010"),
+        "found": ("running freely", "scanning", "holding readings"),
+        "flow": ("none", "xonxoff"),
         "terminator": ("cr", "lf", "crlf", "lfcr"),
         "overflow": ("bare", "with_unit"),
     }
@@ -31,6 +37,9 @@ class Keithley2000(Multimeter):
         "CURR:AC": (1.0, 3.1),
     }
     test_currents = (1e-3, 1e-3, 1e-4, 1e-5, 1e-5, 7e-7, 7e-7)
+    in_use_when = {"found": ("scanning", "holding readings")}
+    filters = {3: 1.2, 30: 0.12, 300: 0.04}
+    filter_form = "[SENSe:]{}:DETector:BANDwidth"
     default_cycles = 1
     number_form = "{:.6f}"
     cycles_form = "{:.2f}"
@@ -39,7 +48,18 @@ class Keithley2000(Multimeter):
     default_elements: ClassVar[tuple[str, ...]] = ("READ",)
 
     def identity(self) -> str:
-        return f"KEITHLEY INSTRUMENTS INC.,MODEL 2000,{self.serial or '0944865'},A17  /A02  "
+        model = self.variant["model"]
+        return f"KEITHLEY INSTRUMENTS INC.,MODEL {model},{self.serial or '0944865'},A17  /A02  "
+
+    @property
+    def compensable(self) -> tuple[str, ...]:
+        return {"2000": (), "2010": ("RES", "FRES")}.get(self.variant["model"], ("FRES",))
+
+    def say(self, text: str, after: float = 0.0) -> None:
+        if self.variant["flow"] == "xonxoff":
+            words = text.rstrip("\r\n")
+            text = f"\x13{words}\x11{text[len(words) :]}"
+        super().say(text, after)
 
     def cards(self) -> str:
         return "0,200X-SCAN" if self.has_card else "0,0"
@@ -62,20 +82,32 @@ class Keithley2000(Multimeter):
         self.elements = set(self.default_elements)
         self.closed = 0
         self.latest = ""
+        self.scanning, self.buffered, self.has_switched = False, 0, False
 
     def leave_used(self) -> None:
         self.has_card = any(c.options.get("channel", self.default_channel) for c in self.channels)
         self.front = not self.has_card
         self.function = "RES"
-        self.setups["VOLT"] = Setup(0.1, 0.1, autorange=False)
+        self.setups["VOLT"] = Setup(0.1, 0.1, autorange=False, band=30, averaged=True)
+        self.scanning = self.variant["found"] == "scanning"
+        self.buffered = 0 if self.variant["found"] == "running freely" else 500
 
     def settings(self) -> dict[str, object]:
         own = {"elements": {*self.elements}, "continuous": self.continuous, "closed": self.closed}
-        return super().settings() | own
+        return super().settings() | own | {"scanning": self.scanning, "stored": self.buffered}
 
     def commands(self) -> Mapping[str, Handler]:
+        table = dict(super().commands())
+        for name, (form, _) in FUNCTIONS.items():
+            own = partial(self.setup_of, name)
+            table |= setting(f"[SENSe:]{form}:REFerence:STATe", own, "null", Call.boolean)
+            table |= setting(f"[SENSe:]{form}:AVERage:STATe", own, "averaged", Call.boolean)
         return {
-            **super().commands(),
+            **table,
+            **setting("CALCulate#:STATe", self.itself, "math", Call.boolean),
+            "ROUTe:SCAN:LSELect": self._select_scan,
+            "ROUTe:SCAN:LSELect?": lambda call: "INT" if self.scanning else "NONE",
+            "STATus:MEASurement:CONDition?": lambda call: str(128 * (self.buffered > 1)),
             **setting("INITiate:CONTinuous", self.itself, "continuous", Call.boolean),
             "*OPT?": lambda call: self.cards(),
             "CONFigure?": lambda call: f'"{self.function_name(call)}"',
@@ -110,9 +142,10 @@ class Keithley2000(Multimeter):
 
     def configure(self, name: str, call: Call) -> None:
         super().configure(name, call)
-        self.continuous = False
+        self.continuous, self.delay = False, 0.0
 
     def read(self, call: Call) -> str | None:
+        self.buffered = 0  # the worst case
         if not self.continuous:
             return super().read(call)
         self.queue(Refused(-213))
@@ -128,6 +161,9 @@ class Keithley2000(Multimeter):
         wired = self.channel("channel", 0 if self.front else self.closed, self.default_channel)
         port = wired if self.has_card else self.own_terminals()
         value = self.convert(port, self.function, self.setups[self.function])
+        if self.has_switched and self.delay == 0 and abs(value) != OVERLOAD:
+            value *= 1 - _UNSETTLED_SHARE
+        self.has_switched = False
         self.readings_made += 1
         unit = _UNITS[self.function] if "UNIT" in self.elements else ""
         if abs(value) == OVERLOAD:
@@ -151,18 +187,36 @@ class Keithley2000(Multimeter):
     def _switch_to(self, number: int) -> None:
         if not self.has_card:
             raise Refused(-241)
-        self.closed = number
+        self.closed, self.has_switched = number, number not in (0, self.closed)
         self.take(0.005)
+
+    def _select_scan(self, call: Call) -> None:
+        call.choice("NONE")  # a new scan is not simulated, so a client that starts one is told so
+        self.scanning = False
 
 
 class Keithley2700(Keithley2000):
-    variants = {**Keithley2000.variants, "fields": ("logged", "manual")}
+    variants = {
+        **Keithley2000.variants,
+        "model": ("2700", "2701"),
+        "flow": ("xonxoff", "none"),
+        "fields": ("logged", "manual"),
+    }
     default_channel = 101
     known_elements = (*Keithley2000.known_elements, "TSTamp", "RNUMber", "LIMits")
     default_elements = ("READ", "UNIT", "TST", "RNUM")
 
     def identity(self) -> str:
-        return f"KEITHLEY INSTRUMENTS INC.,MODEL 2700,{self.serial or '1150720'},B09  /A02  "
+        model = self.variant["model"]
+        return f"KEITHLEY INSTRUMENTS INC.,MODEL {model},{self.serial or '1150720'},B09  /A02  "
+
+    def leave_used(self) -> None:
+        super().leave_used()
+        self.closed = 105 if self.has_card else 0
+
+    def receive(self, data: bytes, now: float) -> None:
+        # Whether a CR ends a command on Ethernet is not known. The worst case is that it does not.
+        super().receive(data.replace(b"\r", b" ") if self.variant["model"] == "2701" else data, now)
 
     def cards(self) -> str:
         return "7700,7700" if self.has_card else "NONE,NONE"
@@ -190,8 +244,4 @@ class Keithley2700(Keithley2000):
         return {
             **super().commands(),
             "ROUTe:CLOSe?": lambda call: f"(@{self.closed or ''})",
-            "ROUTe:SCAN:LSELect": self._select_scan,
         }
-
-    def _select_scan(self, call: Call) -> None:
-        call.choice("NONE")  # scans are not simulated, so a client that starts one is told so

@@ -1,4 +1,7 @@
-"""A 34970A with 34901A cards, found set for a timed scan of thermocouples in °F."""
+"""A 34970A with 34901A cards, found set for a timed scan of thermocouples in °F.
+
+Its first channel is scaled, has an alarm and a fixed reference junction. `CONF` resets all these.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,6 +21,19 @@ class _Input(Setup):
     function: str = "VOLT"
     probe: str = ""
     unit: str = "C"
+    high_impedance: bool = False
+    delay: float | None = None
+    scaled: bool = False
+    gain: float = 1.0
+    offset: float = 0.0
+    label: str = '"VDC"'
+    upper: float = 0.0
+    lower: float = 0.0
+    upper_on: bool = False
+    lower_on: bool = False
+    junction: str = "INT"
+    junction_at: float = 0.0
+    checked: bool = False
 
 
 @dataclass
@@ -26,14 +42,18 @@ class _Fields:
     time: bool = False
     channel: bool = False
     alarm: bool = False
+    clock: str = "REL"
 
 
 class Keysight34970A(Multimeter):
     variants = {
-        "model": ("34970A", "34972A"),
+        "model": ("34970A", "34972A", "DAQ970A"),
+        "found": ("idle", "scanning", "holding readings"),
         "terminator": ("crlf", "lf"),
         "unit_field": ("long", "short"),
     }
+    in_use_when = {"found": ("scanning", "holding readings")}
+    filters = {3: 7.0, 20: 1.0, 200: 0.12}
     seconds_per_byte = 10 / 57600
     no_error = '+0,"No error"'
     error_form = '{0:+d},"{1}"'
@@ -48,6 +68,8 @@ class Keysight34970A(Multimeter):
     def identity(self) -> str:
         if self.variant["model"] == "34970A":
             return f"HEWLETT-PACKARD,34970A,{self.serial or 0},13-2-2"
+        if self.variant["model"] == "DAQ970A":
+            return f"Keysight Technologies,DAQ970A,{self.serial or 'MY59012524'},A.03.02-01.00"
         return f"Agilent Technologies,34972A,{self.serial or 'MY49018071'},1.16-1.12-02-02"
 
     def power_on(self) -> None:
@@ -62,6 +84,7 @@ class Keysight34970A(Multimeter):
             for n in _CHANNELS
         }
         self.scan: list[int] = []
+        self.interval = 0.0
         self.fields = _Fields()
 
     def leave_used(self) -> None:
@@ -70,6 +93,33 @@ class Keysight34970A(Multimeter):
             self.inputs[number] = _Input(1.0, 2, function="TEMP", probe="TC,K", unit="F")
         self.fields.time = True
         self.trigger_source, self.trigger_count = "TIM", OVERLOAD
+        self.interval, self.fields.clock = 60.0, "ABS"
+        first = self.inputs[101]
+        first.scaled, first.gain, first.offset, first.label = True, 1.002, -0.15, '"#F"'
+        first.lower, first.upper, first.upper_on = -40.0, -10.0, True
+        first.junction, first.junction_at, first.delay = "FIX", 23.0, 0.5
+        if self.variant["found"] != "idle":
+            self.memory = ["+7.00000000E+01"] * 12000
+        self.armed = self.variant["found"] == "scanning"
+
+    def reset_trigger(self) -> None:
+        """Stored readings outlast all but a new scan."""
+        stored = getattr(self, "memory", [])
+        super().reset_trigger()
+        self.memory, self.interval = stored, 0.0
+
+    def read(self, call: Call) -> str | None:
+        reply = super().read(call)
+        if self.variant["model"] != "DAQ970A":
+            self.memory = []
+        return reply
+
+    def has_high_impedance(self, setup: Setup) -> bool:
+        return isinstance(setup, _Input) and setup.high_impedance
+
+    @property
+    def compensable(self) -> tuple[str, ...]:
+        return ("RES", "FRES")
 
     def settings(self) -> dict[str, object]:
         # Under autoranging the range is only where the last reading fell.
@@ -77,8 +127,9 @@ class Keysight34970A(Multimeter):
             str(n): vars(each) | ({"range": None} if each.autorange else {})
             for n, each in self.inputs.items()
         }
-        trigger = self.trigger_source, self.trigger_count
-        return {"scan": [*self.scan], "trigger": trigger, **vars(self.fields), **inputs}
+        trigger = self.trigger_source, self.trigger_count, self.interval
+        log = {"scanning": self.armed, "stored": len(self.memory) * (len(self.memory) > 1)}
+        return {"scan": [*self.scan], "trigger": trigger, **log, **vars(self.fields), **inputs}
 
     def commands(self) -> Mapping[str, Handler]:
         thermometer = partial(self.setup_of, "TEMP")
@@ -96,13 +147,51 @@ class Keysight34970A(Multimeter):
             ),
         }
         del table["[SENSe:]FUNCtion"]
+        table |= self._channel_commands() | {
+            "DATA:POINts?": lambda call: f"{len(self.memory):+d}",
+            "STATus:OPERation:CONDition?": lambda call: f"{16 * self.armed:+d}",
+            **setting("TRIGger:TIMer", self.itself, "interval", _any_number, "{:+.8E}"),
+            **setting("FORMat:READing:TIME:TYPE", lambda _: self.fields, "clock", _clock, "{}"),
+        }
         for name, form in _FIELDS.items():
             table |= setting(f"FORMat:READing:{form}", lambda _: self.fields, name, Call.boolean)
         return table
 
+    def _channel_commands(self) -> dict[str, Handler]:
+        each, number = self._input_of, "{:+.8E}"
+        couple, thermometer = (
+            "[SENSe:]TEMPerature:TRANsducer:TCouple",
+            partial(self.setup_of, "TEMP"),
+        )
+        is_daq = self.variant["model"] == "DAQ970A"
+        impedance = "[SENSe:]VOLTage[:DC]:IMPedance:AUTO" if is_daq else "INPut:IMPedance:AUTO"
+        return {
+            **self.delay_commands("ROUTe:CHANnel:DELay", each),
+            **setting(impedance, partial(self.setup_of, "VOLT"), "high_impedance", Call.boolean),
+            **setting("CALCulate:SCALe:STATe", each, "scaled", Call.boolean),
+            **setting("CALCulate:SCALe:GAIN", each, "gain", _any_number, number),
+            **setting("CALCulate:SCALe:OFFSet", each, "offset", _any_number, number),
+            **setting("CALCulate:SCALe:UNIT", each, "label", Call.word, "{}"),
+            **setting("CALCulate:LIMit:UPPer", each, "upper", self._upper, number),
+            **setting("CALCulate:LIMit:LOWer", each, "lower", self._lower, number),
+            **setting("CALCulate:LIMit:UPPer:STATe", each, "upper_on", Call.boolean),
+            **setting("CALCulate:LIMit:LOWer:STATe", each, "lower_on", Call.boolean),
+            **setting(f"{couple}:RJUNction", thermometer, "junction_at", _any_number, number),
+            **setting(f"{couple}:RJUNction:TYPE", thermometer, "junction", _junction, "{}"),
+            **setting(f"{couple}:CHECk", thermometer, "checked", Call.boolean),
+        }
+
+    def _upper(self, call: Call) -> float:
+        return call.number(self._input_of(call).lower, 1e15)
+
+    def _lower(self, call: Call) -> float:
+        return call.number(-1e15, self._input_of(call).upper)
+
     def execute(self, form: str, call: Call) -> str | None:
         """A setting or its query is carried out once for each channel of its list."""
-        if not form.startswith(("[SENSe:]", "UNIT", "CONFigure?")):
+        if self.armed and not form.endswith("?") and not form.startswith(("ABOR", "*")):
+            raise Refused(261, "Not able to execute while scan initiated")
+        if not form.startswith(("[SENSe:]", "UNIT", "CONFigure?", "CALC", "INP", "ROUTe:CHAN")):
             return super().execute(form, call)
         has_list = call.words and call.words[-1].startswith("(")
         words = call.words[:-1] if has_list else call.words
@@ -143,6 +232,7 @@ class Keysight34970A(Multimeter):
 
     def _reading(self, number: int) -> str:
         each, port = self.inputs[number], self.channel("channel", number, 101)
+        self.take(each.delay or 0.0)
         if each.function == "TEMP":
             self.take(each.nplc / 25)
             celsius = port.sense("temperature", self.now) if port else float("inf")
@@ -150,6 +240,8 @@ class Keysight34970A(Multimeter):
             value, unit = value if isfinite(value) else OVERLOAD, each.unit
         else:
             value, unit = self.convert(port, each.function, each), _UNITS.get(each.function, "OHM")
+        if each.scaled and abs(value) != OVERLOAD:
+            value, unit = value * each.gain + each.offset, each.label.strip('"')
         if self.variant["unit_field"] == "short" and unit != "OHM":
             unit = unit[0]
         fields = self.fields
@@ -185,3 +277,15 @@ class Keysight34970A(Multimeter):
         each = self._input_of(call)
         probe = each.probe and f"{each.probe},"
         return f'"{each.function} {probe}{each.range:+.6E},{each.range * 3e-6:+.6E}"'
+
+
+def _any_number(call: Call) -> float:
+    return call.number(-1e15, 1e15)
+
+
+def _clock(call: Call) -> str:
+    return call.choice("ABSolute", "RELative")
+
+
+def _junction(call: Call) -> str:
+    return call.choice("INTernal", "EXTernal", "FIXed")

@@ -1,11 +1,11 @@
 """What simulated multimeters and scanners share: functions, ranges and the trigger model."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from math import copysign, inf, isnan
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from calrun_simulators.channel import Channel
 from calrun_simulators.instruments.scpi import (
@@ -29,6 +29,14 @@ FUNCTIONS = {
     "RES": ("RESistance", "resistance"),
     "FRES": ("FRESistance", "resistance"),
 }
+# For each AC filter: below so many hertz, the share that a reading lacks. The sizes are recalled.
+_FILTER_ERRORS = {
+    3: (),
+    20: ((10, 0.03), (20, 0.0074), (40, 0.0022), (100, 0.0006), (200, 0.0001)),
+    200: ((40, 0.03), (100, 0.0073), (200, 0.0022), (1000, 0.0018)),
+    30: ((20, 0.03), (30, 0.003)),
+    300: ((50, 0.03), (100, 0.01), (200, 0.0018), (300, 0.001)),
+}
 _DEVICE_CLEAR = b"\x03"
 
 
@@ -40,6 +48,11 @@ class Setup:
     nplc: float
     autorange: bool = True
     autozero: bool = True
+    band: int = 20
+    compensated: bool = False
+    null: bool = False
+    averaged: bool = False
+    terminal: int = 3
 
 
 class Multimeter(ScpiSimulator):
@@ -55,6 +68,9 @@ class Multimeter(ScpiSimulator):
     """In amperes, for each resistance range."""
     cycles: ClassVar[Sequence[float]] = (0.02, 0.2, 1, 10, 100)
     default_cycles: ClassVar[float] = 10
+    filters: ClassVar[Mapping[int, float]] = {3: 7.0, 20: 1.0, 200: 0.1}
+    """The seconds that each AC filter takes, by its lowest frequency."""
+    filter_form: ClassVar[str] = "[SENSe:]{}:BANDwidth"
     number_form: ClassVar[str] = "{:+.8E}"
     cycles_form: ClassVar[str] = "{:+.8E}"
 
@@ -74,15 +90,21 @@ class Multimeter(ScpiSimulator):
         self.trigger_source = "IMM"
         self.trigger_count = self.sample_count = 1.0
         self.armed = False
+        self.delay: float | None = None
+        """None is the automatic one."""
+        self.math = False
         self.memory: list[str] = []
 
     def default_setup(self, name: str) -> Setup:
-        return Setup(self.ranges[name][-1], self.default_cycles)
+        return Setup(self.ranges[name][-1], self.default_cycles, band=list(self.filters)[1])
 
     def settings(self) -> dict[str, object]:
         return {
             "function": self.function,
             "trigger": (self.trigger_source, self.trigger_count, self.sample_count),
+            "delay": self.delay,
+            "math": self.math,
+            "stored": len(self.memory) * (len(self.memory) > 1),
             **{name: astuple(setup) for name, setup in self.setups.items()},
         }
 
@@ -112,6 +134,7 @@ class Multimeter(ScpiSimulator):
             **setting("TRIGger[:SEQuence]:SOURce", self.itself, "trigger_source", _source, "{}"),
             **setting("TRIGger[:SEQuence]:COUNt", self.itself, "trigger_count", _count, "{:+.8E}"),
             **setting("SAMPle:COUNt", self.itself, "sample_count", _count, "{:+.0f}"),
+            **self.delay_commands("TRIGger[:SEQuence]:DELay", self.itself),
         }
         for name, (form, _) in FUNCTIONS.items():
             node, own = f"[SENSe:]{form}", partial(self.setup_of, name)
@@ -121,9 +144,36 @@ class Multimeter(ScpiSimulator):
             table |= setting(f"{node}:RANGe:AUTO", own, "autorange", Call.boolean)
             if not name.endswith("AC"):
                 table |= setting(f"{node}:NPLCycles", own, "nplc", self.nplc, self.cycles_form)
+            else:
+                table |= setting(self.filter_form.format(form), own, "band", self.band, "{:+.8E}")
+            if name in self.compensable:
+                table |= setting(f"{node}:OCOMpensated", own, "compensated", Call.boolean)
             table[f"CONFigure:{form}"] = partial(self.configure, name)
             table[f"MEASure:{form}?"] = partial(self._measure, name)
         return table
+
+    @property
+    def compensable(self) -> tuple[str, ...]:
+        return ()
+
+    @staticmethod
+    def delay_commands(form: str, owner: Callable[[Call], Any]) -> dict[str, Handler]:
+        def automatic(call: Call) -> None:
+            owner(call).delay = None if call.boolean() else owner(call).delay or 0.0
+
+        return {
+            form: lambda call: setattr(owner(call), "delay", call.number(0, 3600)),
+            f"{form}?": lambda call: f"{owner(call).delay or 0.0:+.8E}",
+            f"{form}:AUTO": automatic,
+            f"{form}:AUTO?": lambda call: f"{owner(call).delay is None:d}",
+        }
+
+    def band(self, call: Call) -> int:
+        lowest = call.number(3, 300e3)
+        return max(band for band in self.filters if band <= lowest)
+
+    def has_high_impedance(self, setup: Setup) -> bool:
+        return True
 
     def setup_of(self, name: str, call: Call) -> Setup:
         return self.setups[name]
@@ -179,12 +229,26 @@ class Multimeter(ScpiSimulator):
 
     def convert(self, port: Channel | None, name: str, setup: Setup) -> float:
         """One conversion, at 50 Hz. With nothing connected the meter is overloaded."""
-        self.take(1.0 if name.endswith("AC") else 0.02 + setup.nplc / 50 * (1 + setup.autozero))
+        once = 0.02 + setup.nplc / 50 * (1 + setup.autozero) * (1 + setup.compensated)
+        self.take((self.filters[setup.band] if name.endswith("AC") else once) + (self.delay or 0))
         sizes = self.ranges[name]
+        if setup.terminal == 10:
+            sizes, setup = (10.0,), replace(setup, range=10.0)
 
         def sense(size: float) -> float:
             current = self.test_currents[sizes.index(size)] if name.endswith("RES") else None
-            return port.sense(FUNCTIONS[name][1], self.now, excitation=current) if port else inf
+            if port is None:
+                return inf
+            value = port.sense(FUNCTIONS[name][1], self.now, excitation=current)
+            if current and not (setup.compensated and size <= 1e4):
+                value += port.thermal_volts / current
+            elif name == "VOLT" and port.source_ohms:
+                inside = 1e10 if self.has_high_impedance(setup) and size <= 10 else 1e7
+                value *= inside / (inside + port.source_ohms)
+            elif name.endswith("AC"):
+                errors = _FILTER_ERRORS[setup.band]
+                value *= 1 - next((share for below, share in errors if port.hertz < below), 0.0)
+            return value
 
         def holds(size: float) -> bool:
             # The top ranges of voltage and current have no 20 % to spare.

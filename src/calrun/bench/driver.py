@@ -9,7 +9,7 @@ from inspect import get_annotations
 from math import isfinite
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, field_validator
 
 from calrun.bench.decoding import Exchange, ReadingReply, numbers_in, values_in
 from calrun.bench.errors import InstrumentError, InUse, InvalidReading
@@ -96,6 +96,13 @@ class Options(Table):
     """Consent to stop what the instrument is doing, and to erase what it has stored."""
     timeout: Annotated[Seconds, Field(gt=0, le=3600)] | None = None
     """How long to wait for a reply, besides the time that a measurement is known to take."""
+    accept_model: Annotated[Line, Field(pattern=r"\w\s*$")] | None = None
+    """Another model of the same maker that the user vouches for, like "2750"."""
+
+    @field_validator("accept_model", mode="before")
+    @classmethod
+    def _digits_are_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
 
 
 @lru_cache(maxsize=256)
@@ -206,6 +213,11 @@ class Driver(ABC, Generic[OptionsT]):
                 yield Reading(named or main, convert(value, unit, usual) if unit else value, usual)
         if not cls.reading_replies:
             yield from _any_number(cls, options, exchange)
+
+    @classmethod
+    def terminals(cls, options: OptionsT) -> str:
+        """The name of the terminals, like "10 A", if they are not the quantity's usual ones."""
+        return ""
 
     @property
     def quantity(self) -> str:

@@ -24,7 +24,6 @@ _DEPARTING_EVENTS = (
     "clock",
     "strayed",
     "lacking",
-    "unproven",
     "own-correction",
 )
 _MOST_EVENTS_OF_A_KIND = 12
