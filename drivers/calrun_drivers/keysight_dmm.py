@@ -125,6 +125,8 @@ class Keysight34401A(_Keysight):
         self._go_local()
 
     def leave(self) -> None:
+        if self._may_be_remote and self.model:
+            self.mend_link()
         if self.link.is_open:
             self._go_local()
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from calrun.jobs import Job
+from calrun.jobs import Instrument, Job
 
 Stored = Mapping[str, Any]
 """A stored analysis, as `result_of` gives it. It may be of any earlier release."""
@@ -66,6 +66,31 @@ def _star_beside_a_generic_value(job: Job, stored: Stored) -> bool:
     )
 
 
+def _measured_by_first_release(job: Job, stored: Stored, *drivers: str) -> list[Instrument[Any]]:
+    """The instruments with such a driver, if release 0.1.0 took the readings."""
+    is_concerned = stored["software"] == "0.1.0" and not stored.get("imported")
+    return [i for i in job.instruments if is_concerned and i.driver_name.startswith(drivers)]
+
+
+def _ac_below_200_hz(job: Job, stored: Stored) -> bool:
+    meters = _measured_by_first_release(job, stored, "keysight-", "keithley-")
+    if job.functions:
+        return bool(meters) and any((f.frequency or 200) < 200 for f in job.functions.values())
+    stated = (getattr(i.options, "frequency", None) or 0 for i in job.instruments)
+    return max(stated) < 200 and any(meter.quantity.startswith("ac-") for meter in meters)
+
+
+def _volts_through_a_34970a(job: Job, stored: Stored) -> bool:
+    scanners = _measured_by_first_release(job, stored, "keysight-34970a")
+    quantities = [f.quantity for f in job.functions.values()] or [i.quantity for i in scanners]
+    return bool(scanners) and "dc-voltage" in quantities
+
+
+def _channels_of_a_keithley(job: Job, stored: Stored) -> bool:
+    meters = _measured_by_first_release(job, stored, "keithley-")
+    return any(getattr(meter.options, "channel", 0) for meter in meters)
+
+
 CORRECTIONS = (
     Correction(
         "hysteresis-at-range-ends",
@@ -89,6 +114,34 @@ CORRECTIONS = (
         jobs="Runs with a `generic` instrument whose `reply` has a `*` beside `{value}`, if it "
         "writes its sign so and read below zero. Its replies are in the run's record.",
         applies=_star_beside_a_generic_value,
+    ),
+    Correction(
+        "ac-filter",
+        "0.2.0",
+        (),
+        wrong="A multimeter measured AC through its 20 Hz or 30 Hz filter at any frequency. Its "
+        "readings may be wrong by about 0.7 % at 10 Hz and 0.06 % at the frequency of the mains, "
+        "and its verdict with them. The filter now follows the frequency.",
+        jobs="AC voltage or current below 200 Hz on a Keysight or Keithley meter. Measure again.",
+        applies=_ac_below_200_hz,
+    ),
+    Correction(
+        "scanner-input-resistance",
+        "0.2.0",
+        (),
+        wrong="A 34970A read DC volts with an input resistance of 10 MΩ, and so low by 0.01 % for "
+        "each 1 kΩ of the source. It now has more than 10 GΩ up to its 10 V range.",
+        jobs="DC voltage through `keysight-34970a`. A source of a few ohms is not affected.",
+        applies=_volts_through_a_34970a,
+    ),
+    Correction(
+        "delay-after-relay",
+        "0.2.0",
+        (),
+        wrong="A Keithley scanner may have begun a reading as its relay closed, before the signal "
+        "had settled. It now waits for its automatic delay.",
+        jobs="Channels of a `keithley-2000` or `keithley-2700`, above all AC and high resistances.",
+        applies=_channels_of_a_keithley,
     ),
 )
 

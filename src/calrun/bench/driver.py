@@ -259,12 +259,22 @@ class Driver(ABC, Generic[OptionsT]):
         """
 
     def let_go(self) -> None:
-        """`leave`, with a failure turned into a remark."""
+        """`leave`, tried twice, with a failure turned into a remark."""
         self.take_link()
-        try:
-            self.leave()
-        except InstrumentError as error:
-            self.remark("not-restored", f"was not left as it was found: it {error}")
+        for is_last in (False, True):
+            try:
+                self.leave()
+                break
+            except InstrumentError as error:
+                if is_last:
+                    self.remark("not-restored", f"was not left as it was found: it {error}")
+
+    def mend_link(self) -> None:
+        """Open the link and bring it into step, as far as it is not."""
+        if not self.link.is_open:
+            self.link.open()
+        if self.link.spoiled:
+            self.identify()
 
 
 class SafeState(Enum):

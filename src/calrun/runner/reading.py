@@ -73,10 +73,7 @@ def _put_back(driver: AnyDriver, found: Mapping[str, str]) -> InstrumentError | 
     failure = None
     for _ in range(2):
         try:
-            if not driver.link.is_open:
-                driver.link.open()
-            if driver.link.spoiled:
-                driver.identify()
+            driver.mend_link()
             driver.restore(found)
         except InstrumentError as error:
             failure = error
