@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 from calrun.dcc import reading
+from support.damage import SAVED
 from support.register import SHEET, ask, barometer_job, enter, measure, ok, refused, write
-from support.runs import template
+from support.runs import calrun, template
 
 pytestmark = pytest.mark.usefixtures("folder")
 EXAMPLES = Path(__file__).parents[2].parent / "shared" / "dcc" / "examples"
@@ -184,3 +185,62 @@ def test_the_size_limit(folder):
     with (folder / "d.xml").open("wb") as file:
         file.truncate(reading.MAX_DCC_BYTES + 1)
     assert "limit of 30 MB" in refused("register", "add", "d.xml", "--id", "X")
+
+
+def saved(name, *changes):
+    text = (SAVED / f"dcc-{name}.xml").read_text("utf-8")
+    for old, new in changes:
+        text, count = re.subn(old, new, text, count=1, flags=re.DOTALL)
+        assert count
+    return write("d.xml", text)
+
+
+@pytest.mark.parametrize("kind", ["measurementValue", "basic_measuredValue", "lab_result"])
+@pytest.mark.parametrize("options", [(), ("--sign", "error")])
+def test_a_weights_correction_is_its_mass_less_the_nominal_one(kind, options):
+    (table,) = entered(saved("nominal-a-weight", ("measurementValue", kind)), *options)["tables"]
+    assert (table["points"], table["corrections"], table["U"]) == ([1], [1.2e-6], [5e-7])
+
+
+@pytest.mark.parametrize("level", ["basic_nominalValue", "basic_referenceValue"])
+def test_a_value_is_never_taken_for_a_deviation(level):
+    text = dcc(quantity(level, "700 1100") + quantity("lab_result", "700.1 1099.8", "0.02"))
+    message = refused("register", "add", write("d.xml", text), "--id", "X", "--sign", "error")
+    assert "'lab_result' is a value, not a deviation" in message
+
+
+@pytest.mark.parametrize(
+    "changes", [(), [("<si:expandedUncXMLList>.*?</si:expandedUncXMLList>", "")]]
+)
+def test_a_table_as_found_among_the_conditions(changes):
+    entered(SAVED / "dcc-adjusted-a-earlier.xml")
+    (table,) = entered(saved("adjusted-a", *changes))["tables"]
+    assert (table["corrections"], table["adjusted"]) == ([-0.01, -0.02, 0.01], True)
+    assert table["as_found"] == pytest.approx([-0.41, -0.52, -0.63], abs=0.002)
+
+
+def test_a_platinum_probe():
+    (table,) = entered(saved("prt-a"))["tables"]
+    assert table["probe"] == {"r0": "100.013 Ω", "a": 0.0039101, "b": -5.81e-7}
+    assert table["points"] == [0, 20, 40, 60, 80]
+    assert table["U"][0] == pytest.approx(0.004 / (100.013 * 0.0039101))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [(("0.0039101", "0.0039201"), "miss its resistances"), ((">R0<", ">Rtpw<"), "in TOML")],
+)
+def test_a_probe_whose_coefficients_cannot_be_used(change, message):
+    assert message in refused("register", "add", saved("prt-a", change), "--id", "X")
+
+
+def test_a_quantity_that_is_not_understood_is_named():
+    path = write("d.xml", dcc(READ + ERRORS + quantity("lab_hysteresis", "0.1 0.1")))
+    assert (
+        "lab_hysteresis (line 8) was not used" in calrun("register", "add", path, "--id", "X").err
+    )
+
+
+def test_too_many_quantities():
+    path = write("d.xml", dcc("<list/>" * (reading.MAX_QUANTITIES + 1)))
+    assert "limit" in refused("register", "add", path, "--id", "X")

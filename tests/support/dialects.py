@@ -42,14 +42,14 @@ class Written:
     """By column."""
 
 
-def written(seed):
+def written(seed, rows=None):
     rng = random.Random(seed)
     pick = rng.choice
     start = datetime.datetime.fromisoformat("2026-01-01") + datetime.timedelta(
         seconds=rng.randrange(365 * 86400)
     )
     step = datetime.timedelta(seconds=pick([1, 10, 60, 900, 3600]))
-    times = [start + row * step for row in range(rng.randint(4, 30))]
+    times = [start + row * step for row in range(rows or rng.randint(4, 30))]
     kinds, digits = rng.sample(KINDS, rng.randint(1, 3)), rng.randint(1, 5)
     values = [[round(rng.gauss(kind[3], 9), digits) for _ in times] for kind in kinds]
     if len(kinds) > 1 and rng.random() < 0.3:

@@ -2,13 +2,15 @@
 
 import math
 
+import pytest
+
 from calrun.errors import InputError
 from calrun.tables.table import MEASURED, read_table
 from support.dialects import written
 
 
-def outcome(seed, path):
-    log = written(seed)
+def outcome(seed, path, rows=None):
+    log = written(seed, rows)
     path.write_bytes(log.content)
     try:
         table = read_table(path)
@@ -29,3 +31,19 @@ def outcome(seed, path):
 def test_random_dialects(tmp_path):
     outcomes = [outcome(seed, tmp_path / "log") for seed in range(300)]
     assert outcomes.count("read") > 240
+
+
+def test_random_dialects_of_long_logs(tmp_path):
+    outcomes = [outcome(seed, tmp_path / "log", 650) for seed in range(30)]
+    assert outcomes.count("read") > 24
+
+
+@pytest.mark.parametrize("stray", ["Time,T (°C)", "restarted,", ",", "", "door open", '"a\nb",'])
+def test_a_stray_line_in_the_middle_of_a_long_log(tmp_path, stray):
+    rows = [f"2026-03-17 {n // 60}:{n % 60:02}:00,{n}.5" for n in range(900)]
+    (tmp_path / "log").write_text(
+        "\n".join(["Time,T (°C)", *rows[:500], stray, *rows[500:]]), "utf-8"
+    )
+    table = read_table(tmp_path / "log")
+    assert table.numbers(table.columns[1]) == [n + 0.5 for n in range(900)]
+    assert (table.lines[499], table.lines[500]) == (501, 503 + stray.count("\n"))

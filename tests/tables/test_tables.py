@@ -2,11 +2,11 @@
 
 import datetime
 import io
-import zipfile
 
 import openpyxl
 import pytest
 
+from support.damage import ods
 from support.dialects import workbook
 from support.runs import calrun
 
@@ -246,7 +246,7 @@ def test_a_workbook_with_each_line_in_one_cell(folder):
     assert_read(inspect(folder, workbook(Data=[[row] for row in benchlink()])), START, ["°C", "Ω"])
 
 
-def ods(doctype="", heading="T (°C)"):
+def ods_log(doctype="", heading="T (°C)"):
     def cell(value):
         if isinstance(value, float):
             return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
@@ -255,30 +255,18 @@ def ods(doctype="", heading="T (°C)"):
 
     rows = [(heading, "p (hPa)"), *zip(FIRST, SECOND, strict=True)]
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
-    spaces = " ".join(
-        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"'
-        for n in ("office", "table", "text")
-    )
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr(
-            "content.xml",
-            f"{doctype}<office:document-content {spaces}><office:body><office:spreadsheet>"
-            f'<table:table table:name="Data">{body}</table:table>'
-            "</office:spreadsheet></office:body></office:document-content>",
-        )
-    return file.getvalue()
+    return ods(body, doctype)
 
 
 def test_an_open_document_sheet(folder):
-    assert_read(inspect(folder, ods()), None, ["°C", "hPa"])
+    assert_read(inspect(folder, ods_log()), None, ["°C", "hPa"])
 
 
 def test_an_outside_entity_is_not_loaded(folder):
     (folder / "other.txt").write_text("elsewhere")
     ran = inspect(
-        folder, ods(f'<!DOCTYPE d [<!ENTITY e SYSTEM "{(folder / "other.txt").as_uri()}">]>', "&e;")
+        folder,
+        ods_log(f'<!DOCTYPE d [<!ENTITY e SYSTEM "{(folder / "other.txt").as_uri()}">]>', "&e;"),
     )
     assert ran.status in (0, 2)
     assert "elsewhere" not in ran.out + ran.err

@@ -87,7 +87,10 @@ def new(
 
 @register.command()
 def add(
-    file: Annotated[Path | None, typer.Argument(help="TOML, CSV, a workbook or a DCC.")] = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="TOML, a DCC, a certificate's table or a list of instruments."),
+    ] = None,
     issued: Annotated[
         Text, typer.Option(metavar="NUMBER", help="A certificate issued here, instead of a file.")
     ] = None,

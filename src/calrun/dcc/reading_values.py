@@ -3,7 +3,10 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
+
+from lxml import etree
 
 from calrun.dcc.units import from_dsi
 from calrun.errors import InputError
@@ -11,7 +14,9 @@ from calrun.units import convert
 
 NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
 _DOUBLE = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+MAX_VALUES = 4000
 Element = Any
+HAS_UNCERTAINTY = "si:*//si:*[starts-with(local-name(), 'expanded')]"
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,18 @@ class Values:
         )
 
 
+@lru_cache(maxsize=256)
+def _compiled(path: str) -> Any:
+    return etree.XPath(path, namespaces=NAMESPACES)
+
+
 def find_all(element: Element, path: str) -> list[Element]:
-    return list(element.xpath(path, namespaces=NAMESPACES))
+    return list(_compiled(path)(element))
 
 
 def text_at(element: Element, path: str) -> str:
     """On one line. A comment inside the element is passed over."""
-    return " ".join(str(element.xpath(f"string({path})", namespaces=NAMESPACES)).split())
+    return " ".join(str(_compiled(f"string({path})")(element)).split())
 
 
 def wording(element: Element, path: str) -> str:
@@ -48,6 +58,12 @@ def wording(element: Element, path: str) -> str:
 def kinds(element: Element) -> set[str]:
     """Its refTypes, without the prefix of whoever defined them."""
     return {word.partition("_")[2] or word for word in element.get("refType", "").split()}
+
+
+def called(quantity: Element) -> str:
+    """For a message: its name or label, or else its refType."""
+    name = wording(quantity, "dcc:name") or text_at(quantity, "si:*//si:label")
+    return (name or quantity.get("refType") or "a quantity with no name")[:80]
 
 
 def problem(element: Element, cause: object) -> InputError:
@@ -88,6 +104,8 @@ class _UnknownUnit(InputError):
 
 def _numbers(element: Element, path: str) -> tuple[float, ...]:
     words = text_at(element, path).split()
+    if len(words) > MAX_VALUES:
+        raise InputError(f"a list has more than the limit of {MAX_VALUES} values")
     for word in words:
         if not _DOUBLE.fullmatch(word) or not math.isfinite(float(word)):
             raise InputError(f"{word[:40]!r} is not a finite number with a decimal point")
@@ -110,14 +128,16 @@ def _form(element: Element, shared: Element = None) -> Values:
         units = text_at(shared, "si:listUnit")
     if not values or not units:
         raise InputError("a quantity lacks its value or its unit")
-    doubt = find_all(element, f"si:expandedUnc{end}")
+    newer = f"si:measurementUncertaintyUnivariate{end}"  # since D-SI 2.2
+    doubt = find_all(element, f"si:expandedUnc{end} | {newer}/si:expandedMU{end}")
     if not doubt and shared is not None:
         doubt = find_all(shared, "si:listUnivariateUnc/si:expandedUnc")
     count = len(values)
-    expanded = _numbers(doubt[0], f"si:uncertainty{end}") if doubt else ()
+    expanded = _numbers(doubt[0], f"si:uncertainty{end} | si:valueExpandedMU{end}") if doubt else ()
     k = _numbers(doubt[0], f"si:coverageFactor{end}") if doubt else ()
     if not doubt:
-        expanded = _numbers(element, f"si:coverageInterval{end}/si:standardUnc{end}")
+        standard = f"si:coverageInterval{end}/si:standardUnc{end}"
+        expanded = _numbers(element, f"{standard} | {newer}/*/si:valueStandardMU{end}")
         k = (1.0,) if expanded else ()
     if expanded and not (k and min(k) > 0):
         raise InputError("an uncertainty needs a coverage factor above 0")

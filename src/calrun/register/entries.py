@@ -39,6 +39,7 @@ class Entry:
     """Keys for an instrument that is new to the register."""
     replaces: str = ""
     """The number of a certificate that this one withdraws."""
+    warnings: Sequence[str] = ()
 
 
 class _Own(Table):
@@ -62,13 +63,13 @@ def read_entries(path: Path) -> list[Entry]:
     file = JobFile(str(path), read_text(path))
     data = parse_toml(file.text, file.name)
     if "id" in data:  # one instrument needs no [[instruments]]
-        return [_entry(file, data, ())]
+        return [checked_entry(file, data, ())]
     if "procedure" in data:
         raise InputError(
             f"{path} is a job. `calrun register new FILE` writes a file to start from."
         )
     listed = file.validate(_File, data, ()).instruments
-    entries = [_entry(file, each, ("instruments", i)) for i, each in enumerate(listed)]
+    entries = [checked_entry(file, each, ("instruments", i)) for i, each in enumerate(listed)]
     seen: set[str] = set()
     for index, entry in enumerate(entries):
         if entry.id in seen:
@@ -77,7 +78,7 @@ def read_entries(path: Path) -> list[Entry]:
     return entries
 
 
-def _entry(file: JobFile, data: _Raw, place: Place) -> Entry:
+def checked_entry(file: JobFile, data: _Raw, place: Place = ()) -> Entry:
     known = (*_Own.known_keys(), *_OF_A_SENSOR, *_OF_A_METER)
     for key in data:
         if key in Connection.known_keys():

@@ -8,6 +8,7 @@ from calrun.errors import InputError
 from calrun.register.columns import Sign
 from calrun.register.entries import Entry, checked_id, read_entries
 from calrun.register.from_dcc import entry_from_dcc
+from calrun.register.from_list import entries_from_list
 from calrun.register.from_table import entry_from_table
 from calrun.register.tabulating import Json
 
@@ -34,13 +35,17 @@ def entries_in(
         if standard or stated or sign or which or named or decimal:
             raise InputError(f"{path} states everything itself: only --by and --why go with it.")
         return read_entries(path), []
+    is_dcc = head.startswith(b"<") or path.suffix.lower() == ".xml"
     if standard is None:
-        raise InputError(f"say which instrument {path} is the certificate of, with --id.")
+        if is_dcc or stated or sign or decimal:
+            raise InputError(f"say which instrument {path} is the certificate of, with --id.")
+        return entries_from_list(path, which, named)
     standard = checked_id(standard)
-    if head.startswith(b"<") or path.suffix.lower() == ".xml":
+    if is_dcc:
         if named or decimal or "k" in stated:
             raise InputError(f"{path} is a DCC: --column, --decimal and --k are for a table.")
-        return [entry_from_dcc(path, standard, stated, sign=sign, which=which)], []
+        entry = entry_from_dcc(path, standard, stated, sign=sign, which=which)
+        return [entry], [*entry.warnings]
     entry, unused = entry_from_table(
         path, standard, stated, sign=sign, which=which, named=named, decimal=decimal
     )

@@ -64,13 +64,16 @@ def curve_of(
     values: Mapping[str, float],
     residuals: Sequence[float],
     dof: int,
+    *,
+    within_expanded: bool = False,
 ) -> Json | None:
     """A platinum probe by its own R0, A, B and C, which then needs no corrections.
 
-    None if the curve misses a point by more than its u. `residuals` are in kelvin.
+    None if the curve misses a point by more than its u, or its U. `residuals` are in kelvin.
     """
     misses = (abs(convert(x, "K", unit, difference=True)) for x in residuals)
-    if any(miss > row.U / row.k for miss, row in zip(misses, rows, strict=True)):
+    limits = (row.U if within_expanded else row.U / row.k for row in rows)
+    if any(miss > limit for miss, limit in zip(misses, limits, strict=True)):
         return None
     probe = {name.lower(): value for name, value in values.items()}
     table = {

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from calrun.errors import InputError
+from calrun.tables.bulk import Bulk, cut_out
 from calrun.tables.code_pages import decoded
 from calrun.tables.limits import MAX_CELLS, MAX_COLUMNS, too_many
 from calrun.tables.numbers import NUMBER
@@ -24,7 +25,6 @@ _T = TypeVar("_T")
 _SPACE = " \t\n\u00a0\u200b\ufeff"
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 """Digits and brackets as an East Asian keyboard types them."""
-_UNUSUAL = re.compile("[\u200b\ufeff\u3000\uff01-\uff5e]")
 _DIGITS_ALIKE = bytes.maketrans(b"023456789\xff", b"1111111110")
 LIKE_DATA = re.compile(r"[+\-−]?[.,]?\d[\d.,:/\-+eETZ ]*(?:[AP]M)?")
 
@@ -41,9 +41,13 @@ class Grid:
     ends_abruptly: bool = False
     doubt: str = ""
     """Why its words may be garbled."""
+    bulk: Bulk | None = None
+    """The lines that an abridged grid leaves out."""
 
 
-def grids(data: bytes, name: str, sheet: str | None = None) -> list[Grid]:
+def grids(
+    data: bytes, name: str, sheet: str | None = None, *, abridged: bool = False
+) -> list[Grid]:
     """One for a text file, and one for each sheet of a workbook."""
     if data.startswith(WORKBOOK_MARKS):
         return [_sheet_grid(values, name, each) for each, values in sheets_in(data, name, sheet)]
@@ -53,26 +57,33 @@ def grids(data: bytes, name: str, sheet: str | None = None) -> list[Grid]:
     text, doubt = decoded(data.rstrip(b"\0") if data.endswith(b"\0" * 4) else data, name)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError(f"{name} is XML or a web page. Save it as xlsx or CSV.")
-    grid = _text_grid(text, name)
+    grid = _text_grid(text, name, abridged=abridged)
     return [replace(_unpacked(grid, name) if text.startswith('"') else grid, doubt=doubt)]
 
 
-def forms_of(texts: Sequence[str]) -> list[bytes]:
-    """Each text with its digits made alike, but for a leading zero.
+def forms_of(texts: Sequence[str], *, zeros: bool = False) -> list[bytes]:
+    """Each text with its digits made alike. With `zeros`, a leading zero stays, as in 0.125.
 
     A column of a million cells has a few forms, and what a cell is depends on its form alone.
     """
     joined = "\0".join(["", *texts]).encode(errors="replace")
-    for lead in (b"\0", b"-", b"+", "−".encode()):
-        joined = joined.replace(lead + b"0", lead + b"\xff")
-    return joined.translate(_DIGITS_ALIKE).split(b"\0")[1:]
+    for lead in (b"\0", b"-", b"+", "−".encode()) if zeros else ():
+        joined = joined.replace(lead + b"0", lead + b"\xff") if lead[:1] in joined else joined
+    joined = joined.translate(_DIGITS_ALIKE)
+    first = joined[: len(joined) // max(len(texts), 1)]
+    return [first[1:]] * len(texts) if joined == first * len(texts) else joined.split(b"\0")[1:]
 
 
 def by_form(judge: Callable[[str], _T], texts: Sequence[str]) -> list[_T]:
     """What `judge` says of each text, though it is asked only once for each form."""
-    forms = forms_of(texts)
+    forms = forms_of(texts, zeros=True)
     said = {form: judge(text) for form, text in dict(zip(forms, texts, strict=True)).items()}
     return list(map(said.__getitem__, forms))
+
+
+def forms_in(texts: Sequence[str], *, zeros: bool = False) -> set[str]:
+    """The forms themselves: 20.5 and 31.7 are both 11.1."""
+    return {form.decode() for form in set(forms_of(texts, zeros=zeros))}
 
 
 def examples(texts: Sequence[str]) -> Counter[str]:
@@ -88,15 +99,13 @@ def repaired(text: str) -> str:
 
 
 def _cleaned(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_NARROW)).strip(_SPACE)
+    return cell.strip() if cell.isascii() else cell.translate(_NARROW).strip(_SPACE)
 
 
-def _grid(
-    rows: Iterable[tuple[int, Iterable[str]]], name: str, clean: Callable[[str], str]
-) -> tuple[list[int], list[Cells]]:
-    lines, kept, count, shared = [], [], 0, sys.intern
+def _grid(rows: Iterable[tuple[int, Iterable[str]]], name: str) -> tuple[list[int], list[Cells]]:
+    lines, kept, count = [], [], 0
     for line, row in rows:
-        cells = tuple(map(shared, map(clean, row)))
+        cells = tuple(map(sys.intern, map(_cleaned, row)))
         width = len(cells)
         while width and not cells[width - 1]:
             width -= 1
@@ -120,22 +129,23 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str
         first = reader.line_num + 1
 
 
-def _text_grid(text: str, name: str, sheet: str | None = None) -> Grid:
+def _text_grid(text: str, name: str, sheet: str | None = None, *, abridged: bool = False) -> Grid:
     delimiter = _delimiter(text)
+    text, bulk = cut_out(text, delimiter, _cleaned) if abridged and delimiter else (text, None)
     whole_lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
-    is_usual = text.isascii() or not _UNUSUAL.search(text)
     try:
-        split = _split(whole_lines, delimiter or ";")
-        lines, rows = _grid(split, name, str.strip if is_usual else _cleaned)
+        lines, rows = _grid(_split(whole_lines, delimiter or ";"), name)
     except csv.Error as error:
         raise InputError(
             f"{name}: {error}. Look for a quotation mark that is not closed."
         ) from error
+    if bulk:
+        lines = [line + len(bulk.lines) * (line >= bulk.lines.start) for line in lines]
     for line, row in zip(lines[-1:], rows[-1:], strict=True):
         if row[-1].count("\n") > 1 and not text.rstrip().endswith('"'):
             raise InputError(f"{name}, line {line}: a quotation mark is not closed.")
     delimiter = delimiter or ";" * (";" in text)
-    return Grid(sheet, lines, rows, delimiter, not text.endswith("\n"))
+    return Grid(sheet, lines, rows, delimiter, not text.endswith("\n"), bulk=bulk)
 
 
 def _delimiter(text: str) -> str:
@@ -183,12 +193,14 @@ def _delimiter(text: str) -> str:
 
 def _sheet_grid(values: Iterable[Sequence[object]], name: str, sheet: str) -> Grid:
     filled = ((n, map(_text, row)) for n, row in enumerate(values, 1) if row.count("") < len(row))
-    return _unpacked(Grid(sheet, *_grid(filled, name, _cleaned)), name)
+    return _unpacked(Grid(sheet, *_grid(filled, name)), name)
 
 
 def _unpacked(grid: Grid, name: str) -> Grid:
     """A CSV file that was opened with the wrong separator has each line in one cell."""
-    if not (grid.rows and all(len(row) == 1 and "\n" not in row[0] for row in grid.rows)):
+    if grid.bulk or not (
+        grid.rows and all(len(row) == 1 and "\n" not in row[0] for row in grid.rows)
+    ):
         return grid
     by_line = {line: row[0] for line, row in zip(grid.lines, grid.rows, strict=True)}
     text = "".join(f"{by_line.get(line, '')}\n" for line in range(1, grid.lines[-1] + 1))

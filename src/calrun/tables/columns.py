@@ -8,7 +8,7 @@ from itertools import islice, pairwise, zip_longest
 
 from calrun.errors import InputError
 from calrun.tables import headings
-from calrun.tables.cells import examples
+from calrun.tables.cells import examples, forms_in
 from calrun.tables.layout import Layout, without_unit
 from calrun.tables.numbers import MISSING, NUMBER, decimal_marks, is_ambiguous
 from calrun.tables.times import STAMP
@@ -42,8 +42,8 @@ class Column:
 def columns_in(layout: Layout, name: str) -> list[Column]:
     """With the units that they state themselves: in the heading, under it or in the cells."""
     _refuse_split_numbers(layout, name)
-    blank = ("",) * len(layout.rows)
-    parts = zip_longest(layout.headings, layout.units, zip_longest(*layout.rows, fillvalue=""))
+    blank = ("",) * len(layout.lines)
+    parts = zip_longest(layout.headings, layout.units, layout.columns())
     return [
         _column(number, heading or "", under or "", cells or blank)
         for number, (heading, under, cells) in enumerate(parts, start=1)
@@ -75,7 +75,7 @@ def _column(number: int, heading: str, under: str, cells: Sequence[str]) -> Colu
     label, unit = headings.split_heading(heading)
     is_name = heading.casefold() in ("series", "function", "range")  # "10 kΩ" is no reading there
     unit = headings.unit_named(under) or unit
-    distinct = examples(list(islice(filter(None, dict.fromkeys(cells)), _SAMPLE)))
+    distinct = examples(_some_of(cells))
     bare: Counter[str] = Counter()
     own: Counter[str | None] = Counter()
     for cell, count in distinct.items():
@@ -113,13 +113,21 @@ def _column(number: int, heading: str, under: str, cells: Sequence[str]) -> Colu
     return Column(number, heading, label or heading, unit or None, kind or MEASURED, cells)
 
 
+def _some_of(cells: Sequence[str]) -> list[str]:
+    """The first distinct cells that are not empty."""
+    seen = dict.fromkeys(cells[: 4 * _SAMPLE])
+    return list(
+        islice(filter(None, seen if len(seen) > _SAMPLE else dict.fromkeys(cells)), _SAMPLE)
+    )
+
+
 def _is_false(heading: str, cells: Counter[str]) -> bool:
     """F is a meter's word for false, unless its column has no heading or that of a unit."""
     return {*+cells} == {"F"} and not re.search(r"(?i)^$|unit|einheit|scale|uom|deg|°|/", heading)
 
 
 def _counts(cells: Sequence[str]) -> bool:
-    if not all(re.fullmatch("[0-9]{1,12}", text) for text in examples(cells)):
+    if not all(re.fullmatch("[0-9]{1,12}", text) for text in forms_in(cells)):
         return False
     first = int(cells[0])
     return list(map(int, cells)) == list(range(first, first + len(cells)))
@@ -201,15 +209,23 @@ def _row_of_units(measured: Sequence[Column], layout: Layout) -> dict[Column, st
     return {}
 
 
+def _forms_of_numbers(cells: Sequence[str]) -> set[str]:
+    forms = forms_in(cells, zeros=True)
+    if any("e" in form.lower() for form in forms):
+        return forms_in([cell for cell in cells if not cell.endswith(_OVERLOADS)], zeros=True)
+    return forms
+
+
 def with_marks(columns: Sequence[Column], delimiter: str, is_log: bool) -> tuple[list[Column], str]:
     """Each column with its decimal mark, or with none where only sure numbers may be read.
 
     With them comes the mark that was assumed, if the table does not prove it.
     """
     forms = {
-        column: examples([c for c in {*column.cells} if not c.endswith(_OVERLOADS)])
+        column: _forms_of_numbers(column.cells)
         for column in columns
-        if column.kind == MEASURED or NUMBER.fullmatch(column.cells[0])
+        if column.kind == MEASURED
+        or (column.kind != "counter" and NUMBER.fullmatch(column.cells[0]))
     }
     own = {column: decimal_marks(texts) for column, texts in forms.items()}
     marks: set[str] = set().union(*(each for c, each in own.items() if c.kind == MEASURED))

@@ -1,13 +1,15 @@
 """Finding the table in a file: its headings and its rows, among preambles, markers and footers."""
 
 import re
+from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import compress, groupby, zip_longest
 
 from calrun.errors import InputError
-from calrun.tables.cells import Cells, Grid, by_form, repaired
+from calrun.tables.bulk import Bulk
+from calrun.tables.cells import Cells, Grid, by_form, forms_in, repaired
 from calrun.tables.headings import TIME, split_heading, stem, unit_named
 from calrun.tables.numbers import MISSING, NUMBER
 from calrun.tables.times import LIKE_TIME, STAMP
@@ -42,6 +44,30 @@ class Layout:
     """The rows just below and above the headings, which may name the columns further."""
     unread: str = ""
     """The first cell passed over that stands among the times and looks like one."""
+    bulk: Bulk | None = None
+    """Rows that `lines` has, and `rows` has not."""
+
+    def columns(self) -> list[Sequence[str]]:
+        columns = list(zip_longest(*self.rows, fillvalue=""))
+        if not self.bulk:
+            return [*columns]
+        at, blank = self.lines.index(self.bulk.lines.start), [""] * len(self.bulk.lines)
+        middles = [*self.bulk.columns, *[blank] * len(columns)]
+        return [[*c[:at], *middle, *c[at:]] for c, middle in zip(columns, middles, strict=False)]
+
+    def with_bulk(self, bulk: Bulk) -> "Layout | None":
+        """None unless the lines that were left out are plainly more of this table's rows."""
+        at = bisect(self.lines, bulk.lines.start - 1)
+        if self.stamp is None or at < 50 or self.lines[at - 1] != bulk.lines.start - 1:
+            return None
+        stamps = bulk.columns[self.stamp] if self.stamp < len(bulk.columns) else [""]
+        if any(map(any, bulk.columns[max(map(len, self.rows)) :])) or (
+            self.stamp and ":\0" in "\0".join([*bulk.columns[0], ""])
+        ):
+            return None
+        if any(_kind(form) != "t" for form in forms_in(stamps)):
+            return None
+        return replace(self, lines=[*self.lines[:at], *bulk.lines, *self.lines[at:]], bulk=bulk)
 
 
 def without_unit(cell: str) -> tuple[str, str | None]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from calrun.errors import InputError
 from calrun.files import read_bytes
 from calrun.tables import limits
-from calrun.tables.cells import Grid, by_form, grids
+from calrun.tables.cells import Grid, by_form, forms_in, grids
 from calrun.tables.columns import MEASURED, Column, columns_in, with_marks, with_names, with_units
 from calrun.tables.layout import LONG_HEADINGS, Layout, find_layout
 from calrun.tables.numbers import MISSING, NUMBER, OVERLOAD, is_plain, number_in
@@ -54,6 +54,13 @@ class ReadingsTable:
 
     def numbers(self, column: Column, *, lenient: bool = False) -> list[float]:
         """NaN where there is no reading. With `lenient`, also where a number is garbled."""
+        if all(is_plain(form, column.decimal) for form in forms_in(column.cells)):
+            cells = column.cells
+            if column.decimal == ",":
+                cells = "\n".join(cells).replace(",", ".").split("\n")
+            values = list(map(float, cells))
+            if min(values) > -OVERLOAD and max(values) < OVERLOAD:
+                return values
         distinct = list(dict.fromkeys(column.cells))
         plain = compress(distinct, by_form(lambda text: is_plain(text, column.decimal), distinct))
         known = {
@@ -80,7 +87,11 @@ def read_table(path: Path, options: ReadOptions | None = None) -> ReadingsTable:
     """A logger's file or a sheet of readings. Lines that are no rows of it get a warning."""
     options = options or ReadOptions()
     content, name = read_bytes(path, limits.MAX_BYTES), str(path)
-    grid, layout = _the_table(grids(content, name, options.sheet), name)
+    grid, layout = _the_table(grids(content, name, options.sheet, abridged=True), name)
+    if whole := grid.bulk and layout.with_bulk(grid.bulk):
+        layout = whole
+    elif grid.bulk:
+        grid, layout = _the_table(grids(content, name), name)
     table = table_in(content, name, grid, layout, options.decimal)
     if lines := layout.passed_over:
         shown = ", ".join(map(str, lines[:5])) + (f" and {len(lines) - 5} more" * (len(lines) > 5))
@@ -106,7 +117,7 @@ def table_in(
 ) -> ReadingsTable:
     """The columns and their numbers, as yet without times."""
     width = max(len(layout.headings), max(map(len, layout.rows)))
-    limits.AREA.check(width * len(layout.rows), len(content), name)
+    limits.AREA.check(width * len(layout.lines), len(content), name)
     columns, warnings = columns_in(layout, name), []
     if decimal:
         columns = [replace(column, decimal=decimal) for column in columns]

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -18,6 +18,7 @@ Order = Literal["day", "month", "year"]
 DAY = 86400.0
 EPOCH = datetime.date(1970, 1, 1)
 _Floats = NDArray[np.float64]
+_Places = NDArray[np.intp]
 
 _MONTHS = (
     "jan ene gen sty янв", "feb fév fev lut фев", "mar mär mrz mrt maa мар", "apr avr abr kwi апр",
@@ -194,9 +195,8 @@ def day_number(text: str) -> float:
     return day_numbers([text])[0]
 
 
-def _clocks(texts: Sequence[str], stamp: re.Match[str]) -> _Floats:
+def _clocks(digits: NDArray[np.uint32], stamp: re.Match[str]) -> _Floats:
     """Seconds since midnight, or NaN, of texts that all have their digits where `stamp` has."""
-    digits = np.array(texts).view(np.uint32).reshape(len(texts), -1)
 
     def field(name: str) -> _Floats:
         start, stop = stamp.span(name)
@@ -214,31 +214,42 @@ def _clocks(texts: Sequence[str], stamp: re.Match[str]) -> _Floats:
     return np.where(is_bad | (has_date(stamp) & (clocks > DAY)), np.nan, clocks)
 
 
-def _parts(texts: Sequence[str]) -> tuple[list[str], _Floats, _Floats, bool]:
-    """Each text's date, clock and zone, and whether any has a clock. None may be empty."""
+def _groups(texts: Sequence[str]) -> Iterator[tuple[Sequence[str], _Places]]:
+    """The texts of each form, with their rows."""
+    forms = forms_of(texts)
+    if forms.count(forms[0]) == len(forms):
+        yield texts, np.arange(len(texts))
+        return
     groups: dict[bytes, list[int]] = defaultdict(list)
-    for row, form in enumerate(forms_of(texts)):
+    for row, form in enumerate(forms):
         groups[form].append(row)
-    dates = np.full(len(texts), "", dtype=object)
-    clocks, offsets, has_clock = np.full(len(texts), np.nan), np.full(len(texts), np.nan), False
     for rows in groups.values():
-        own = texts if len(groups) == 1 else [texts[row] for row in rows]
+        yield list(map(texts.__getitem__, rows)), np.array(rows)
+
+
+def _parts(texts: Sequence[str]) -> tuple[list[str], _Places, _Floats, _Floats, bool]:
+    """The dates; each text's place among them, clock and zone; and whether any has a clock."""
+    dates, places = {"": 0}, np.zeros(len(texts), dtype=np.intp)
+    clocks, offsets, has_clock = np.full(len(texts), np.nan), np.full(len(texts), np.nan), False
+    for own, rows in _groups(texts):
         if not (stamp := STAMP.fullmatch(own[0])):
             break
-        clocks[rows] = _clocks(own, stamp)
+        digits = np.frombuffer("".join(own).encode("utf-32-le"), "<u4").reshape(len(own), -1)
+        clocks[rows] = _clocks(digits, stamp)
         has_clock |= bool(stamp["hour"])
-        if stamp["year"]:
-            day = slice(*stamp.span("month_day"))
-            dates[rows] = [f"{text[day]} {text[-4:]}" for text in own]
-        elif has_date(stamp):
-            day = slice(*stamp.span("date" if stamp["date"] else "late"))
-            dates[rows] = [text[day] for text in own]
+        spans = [stamp.span(name) for name in ("date", "late", "month_day", "year") if stamp[name]]
+        if spans:
+            day = np.hstack([digits[:, start:stop] for start, stop in spans])
+            firsts = [0, *(np.flatnonzero((day[1:] != day[:-1]).any(axis=1)) + 1).tolist()]
+            written = (" ".join(own[i][start:stop] for start, stop in spans) for i in firsts)
+            numbers = [dates.setdefault(date, len(dates)) for date in written]
+            places[rows] = np.repeat(numbers, np.diff([*firsts, len(own)]))
         if stamp["zone"]:
             zone = slice(*stamp.span("zone"))
             offsets[rows] = np.array([offset_in(text[zone]) for text in own], dtype=float)
     if (bad := np.flatnonzero(np.isnan(clocks))).size:
         raise BadTime(int(bad[0]), f"{texts[bad[0]][:40]!r} is not a date or a time")
-    return dates.tolist(), clocks, offsets, has_clock
+    return list(dates), places, clocks, offsets, has_clock
 
 
 def _repeated(texts: Sequence[str]) -> list[str]:
@@ -251,35 +262,36 @@ def read_times(
     texts: Sequence[str], heading: str, order: Order | None, above: Iterable[str] = ()
 ) -> Times:
     """Each text is a date, a time of day, or both. An empty one repeats the one before."""
-    dates, clocks, offsets, has_clock = _parts(texts if all(texts) else _repeated(texts))
+    dates, places, clocks, offsets, has_clock = _parts(texts if all(texts) else _repeated(texts))
     stated = offsets[~np.isnan(offsets)]
     offset = float(stated[0]) if stated.size else offset_in(heading)
-    if any(dates) and not (dates[0] and texts[0]):
+    if len(dates) > 1 and not (places[0] and texts[0]):
         raise BadTime(0, "the date is missing")
-    if not all(dates):  # a date that is given only once, or never, holds until midnight
-        is_given = np.array([bool(date) for date in dates])
+    if not (is_given := places > 0).all():  # a date given only once, or never, holds until midnight
         passed = np.cumsum((np.diff(clocks, prepend=0.0) < -DAY / 2) & ~is_given)
         clocks = clocks + DAY * (passed - np.maximum.accumulate(passed * is_given))
-        dates = _repeated(dates)
-    if not dates[0]:
+        places = places[np.maximum.accumulate(np.arange(len(places)) * is_given)]
+    if len(dates) == 1:
         return Times(clocks.tolist(), False, offset)
-    column, distinct, doubt = np.array(dates, dtype=object), list(dict.fromkeys(dates)), ""
+    doubt = ""
     if order is None:
-        changes = np.flatnonzero(column[1:] != column[:-1])[:1000].tolist()
-        turns = [(dates[i], dates[i + 1], clocks[i + 1] - clocks[i]) for i in changes]
-        order, doubt = _order_of(distinct, turns, above)
+        changes = np.flatnonzero(np.diff(places))[:1000].tolist()
+        turns = [
+            (dates[places[i]], dates[places[i + 1]], clocks[i + 1] - clocks[i]) for i in changes
+        ]
+        order, doubt = _order_of(dates[1:], turns, above)
     if order is None:
         raise BadTime(
-            dates.index(doubt),
+            int(np.argmax(places == dates.index(doubt))),
             f"the date {doubt} is ambiguous: it could have the day or the month first, and "
             "nothing in the file settles it. Say which, with --day-first or --month-first",
         )
-    days = {date: _day(date, order) or 0.0 for date in distinct}
-    for date, day in days.items():
-        if not 365 * DAY <= day < 84371 * DAY:
-            how = f" with the {order} first" if re.match(r"\d\d?\D", date) else ""
-            raise BadTime(dates.index(date), f"{date} is not a date{how}, from 1971 to 2200")
-    seconds = np.array(list(map(days.__getitem__, dates))) + clocks
+    days = np.array([_day(date, order) or 0.0 for date in dates])[places]
+    if (bad := np.flatnonzero((days < 365 * DAY) | (days >= 84371 * DAY))).size:
+        date = dates[places[bad[0]]]
+        how = f" with the {order} first" if re.match(r"\d\d?\D", date) else ""
+        raise BadTime(int(bad[0]), f"{date} is not a date{how}, from 1971 to 2200")
+    seconds = days + clocks
     seconds += np.nan_to_num((offset or 0.0) - offsets)
     return Times(seconds.tolist(), True, offset, has_clock, doubt)
 
