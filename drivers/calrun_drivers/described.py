@@ -1,4 +1,4 @@
-"""What the drivers share that know a protocol only, and are told the rest by the job."""
+"""What the drivers share that know no instrument, and are told by the job what they read."""
 
 from typing import Generic, TypeVar
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
-from calrun.bench import Identity, Options, Reading, Source
+from calrun.bench import Identity, Reading, Source
 from calrun.bench.address import OPERATOR
-from calrun.bench.driver import quantity_in
 from calrun.bench.operator import FRAMING, Prompt, ask
 from calrun.jobs.fields import Size, Unit
 from calrun.schema import Line
 from calrun.units import compatible, convert
+from calrun_drivers.described import Described, DescribedOptions
 
 # A typed reading further than this from the point is queried. Otherwise it is a tenth of the point.
 _PLAUSIBLE = ((5.0, "hPa"), (2.0, "K"), (10.0, "%rh"))
 
 
-class ManualOptions(Options):
+class ManualOptions(DescribedOptions):
     unit: Unit
     """What the instrument's scale is in. In a job it is the job's unit unless given."""
     query_beyond: Size | None = None
@@ -22,10 +22,9 @@ class ManualOptions(Options):
     """Shown whenever a source should be made safe."""
 
 
-class Manual(Source[ManualOptions]):
+class Manual(Described[ManualOptions], Source[ManualOptions]):
     description = "An instrument that the operator sets or reads"
     evidence = "It sends no commands."
-    quantities = ("any",)
     options_table = ManualOptions
     framing = FRAMING
     default_address = OPERATOR
@@ -33,14 +32,6 @@ class Manual(Source[ManualOptions]):
     _farthest = 0.0
     revision = 2
     reading_replies = (('"action": "read"', "={value}$"),)
-
-    @classmethod
-    def main_quantity(cls, options: ManualOptions) -> str:
-        return options.quantity or quantity_in(options.unit)
-
-    @classmethod
-    def main_unit(cls, options: ManualOptions) -> str:
-        return options.unit
 
     def identify(self) -> Identity:
         return Identity("by hand")

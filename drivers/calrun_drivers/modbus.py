@@ -46,6 +46,9 @@ class Modbus(Described[ModbusOptions], Source[ModbusOptions]):
     other_lines = tuple(SerialLine(b, f) for b in (19200, 9600) for f in ("8E1", "8N2"))
     framing = Framing(command_end="")
 
+    _given: Sequence[tuple[Written, bytes]] = ()
+    """What it was last told to hold."""
+
     @classmethod
     def check_set_point(cls, options: ModbusOptions, value: float) -> None:
         if not (options.set and options.safe):
@@ -90,17 +93,23 @@ class Modbus(Described[ModbusOptions], Source[ModbusOptions]):
                 readings.append(_reading(other, number))
         if problem := self._unexpected(options.checks):
             raise InvalidReading(problem)
+        for entry, data in self._given:  # after a restart it would read well, and control nothing
+            self._confirm(entry, data)
         return readings
 
     def set(self, value: float) -> None:
         if problem := self._unexpected(self.options.checks):  # it might be in another unit
             raise InstrumentError(problem)
+        self._given, given = (), {}
         for entry in self.options.set:
             data = entry.bytes_for(value if entry.value is None else entry.value)
             self._write(entry, data)
             self._confirm(entry, data)
+            given[entry.address] = entry, data  # of two writes to one register, the last holds
+        self._given = tuple(given.values())
 
     def make_safe(self) -> SafeState:
+        self._given = ()
         writes = [(entry, entry.bytes_for(entry.value or 0.0)) for entry in self.options.safe]
         for entry, data in writes:
             with suppress(NoReply, BadReply, Refusal):  # what counts is what is read back

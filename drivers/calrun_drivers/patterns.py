@@ -8,7 +8,8 @@ import re
 from functools import lru_cache
 
 VALUE, SERIAL = "{value}", "{serial}"
-_NUMBER = r"(?P<value>(?:[+-][ \t]*)?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)"
+_KEPT = "(?P<value>"
+_NUMBER = _KEPT + r"(?:[+-][ \t]*)?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)"
 _CHOICE = r"\{[^{}|]*(?:\|[^{}|]*)+\}"
 _PARTS = re.compile(rf"(\{{(?:value|model|serial)\}}|{_CHOICE}|\*| )")
 _MOST_WILDCARDS, _MOST_CHOICES = 3, 6
@@ -23,7 +24,7 @@ def problem_with(pattern: str) -> str:
         return "a pattern may hold at most three *"
     if len(re.findall(_CHOICE, pattern)) > _MOST_CHOICES:
         return "a pattern may hold at most six choices"
-    repeated = [field for field in (VALUE, SERIAL, "{model}") if pattern.count(field) > 1]
+    repeated = [field for field in (SERIAL, "{model}") if pattern.count(field) > 1]
     return f"a pattern may hold {repeated[0]} only once" if repeated else ""
 
 
@@ -54,7 +55,9 @@ def expression(pattern: str) -> str:
             for part in _PARTS.split(text)
         )
 
-    return rf"[ \t]*{translated(' '.join(pattern.split()))}[ \t]*"
+    # A check may have several numbers, of which none is kept.
+    head, name, rest = translated(" ".join(pattern.split())).partition(_KEPT)
+    return rf"[ \t]*{head}{name}{rest.replace(_KEPT, '(?:')}[ \t]*"
 
 
 def matched(pattern: str, line: str) -> re.Match[str] | None:

@@ -25,6 +25,7 @@ _SHOWN = 300
 _CHECKSUMS = {"rotronic-hc2": re.compile(r"[^\r](?=\r)")} | dict.fromkeys(
     ("vaisala-ptb330", "vaisala-hmp155", "vaisala-hmt330"), re.compile(r"(?<= )[0-9A-F]{2}(?=\r)")
 )
+_CHECKSUMS["sdi-12"] = re.compile(r"(?<=[\d.])[@-\x7f]{3}(?=\r)")
 """What follows from a reply's numbers without looking like one."""
 _SERIAL = re.compile(r"\b[A-Z]{1,3}\d{5,}[A-Z\d]*\b")
 _NUMBER = re.compile(r" *[+-]? *(?:\d+(?:\.\d*)?|\.\d+)")
@@ -90,6 +91,8 @@ class _Link:
         return b"".join(data for _, data in outputs).decode("latin-1")
 
     def _form(self, text: str) -> str:
+        if not all(each.speaks_text for each in self.line.simulators):
+            return "#" * len(text)  # a frame's form is its length
         for mask in self._masks:
             text = mask.sub("0", text)
         return form_of(text)

@@ -140,6 +140,13 @@ def test_a_star_never_swallows_a_minus(pattern, reply):
         driver.read()
 
 
+def test_a_check_may_hold_several_numbers():
+    script = [("MEAS?\n", "14.7\n"), ("LIM?\n", "0,200\n")]
+    checks = [{"ask": "LIM?", "expect": "{value},{value}"}]
+    with exchange("generic", script, **SCPI, checks=checks) as driver:
+        assert driver.read()[0].value == 14.7
+
+
 def test_a_reply_of_two_lines():
     options = {"unit": "mbar", "read": "?P,U", "reply": ["{value}", "{unit}"], "command_end": "CR"}
     good, other = (("?P,U\r", f"     2478.\r\n{unit:>10}\r\n") for unit in ("mbar", "PSI"))

@@ -186,6 +186,14 @@ def test_a_watlow_against_its_simulator(adapter, framing):
     assert (driver.make_safe(), simulator.safe) == (SafeState.CONFIRMED, True)
 
 
+def test_a_controller_that_has_restarted_is_noticed():
+    driver, simulator = ready("modbus", **shipped("watlow-f4t"))
+    driver.set(50)
+    simulator.power_cycle(driver.link.time)
+    with pytest.raises(InstrumentError, match="after it was given 50"):
+        driver.read()
+
+
 def test_a_mute_source_is_told_to_stop_but_not_called_safe():
     driver, simulator = ready("modbus", **SOURCE)
     driver.set(50)

@@ -116,7 +116,7 @@ class _Search:
         if not self._address.takes_line_settings:
             return [self._address.line]
         if self._known:
-            lines = [self._known.driver.line, *self._known.driver.other_lines]
+            lines = [self._known.address.line, *self._known.driver.other_lines]
             # A cable of three wires holds CTS low, and nothing would be sent.
             lines += [replace(lines[0], flow="none")] * (lines[0].flow == "rtscts")
         else:
