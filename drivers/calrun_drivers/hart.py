@@ -11,6 +11,8 @@ from calrun.bench.driver import OptionsT
 
 _SAMPLE = r"t:.*"
 _MEASUREMENT = r"t: *(-?\d+\.\d+) ([CFKO])(?: +\d\d?:\d\d:\d\d)? *"
+_UNIT = re.compile(r"t:.* ([CFKO])\b", re.IGNORECASE)
+_PERIOD = re.compile(r"\bsa\w*: *(\d+(?::\d+){0,2}) *\r", re.IGNORECASE)
 _UNIT_NAMES = {"C": "°C", "F": "°F", "K": "kelvins", "O": "ohms"}
 
 
@@ -20,6 +22,8 @@ class HartDriver(Driver[OptionsT]):
     # A cut reply lacks its unit, and a headless one its label, so a lone CR is a safe end.
     framing = Framing(command_end="\r", reply_end=r"\r\n?")
     reading_replies = (("^t$", "t:{value}"),)
+    revision = 2
+    _hides_period = False
 
     @property
     def unit_letter(self) -> str:
@@ -29,26 +33,37 @@ class HartDriver(Driver[OptionsT]):
         heard = self.listen("t")
         if "t:" not in heard.lower():  # the echo comes at once, but the reply may not
             heard += self.link.discard(quiet=2.0)
-        unit = re.search(r"t:.* ([CFKO])\b", heard, re.IGNORECASE)
+        unit = _UNIT.search(heard)
         if not unit:
             raise InvalidReading("shows no temperature. Check its probe, and leave any menu.")
         found = {"u": unit[1].lower()}
         heard = self.listen("sa", quiet=1.5)
         # This query is recalled. Without it, only the factory's period of 1 s can be recognised.
-        if period := re.search(r"\bsa\w*: *(\d+(?::\d+){0,2}) *\r", heard, re.IGNORECASE):
+        if period := _PERIOD.search(heard):
             found["sa"] = period[1]
         elif heard.lower().count("t:") >= 2:
             found["sa"] = "1"
+        self._hides_period = "sa" not in found
         return found
 
     def configure(self) -> None:
+        if self._hides_period:
+            self.lose("any sample period that it had and does not tell")
         self.listen("sa=0")  # samples that come unasked look like the reply to `t`
         self.listen(f"u={self.unit_letter.lower()}")
 
     def restore(self, found: Mapping[str, str]) -> None:
-        for name in ("u", "sa"):
-            if name in found:
-                self.listen(f"{name}={found[name]}")
+        """Nothing acknowledges a setting, so each is read back."""
+        self.listen(f"u={found['u']}")
+        unit = _UNIT.search(self.link.ask("t", _SAMPLE)[0])
+        if unit and unit[1].lower() != found["u"]:
+            raise InstrumentError(f"did not take back its unit. Send it u={found['u']}")
+        if "sa" in found:
+            self.listen(f"sa={found['sa']}")
+            if not (period := _PERIOD.search(self.listen("sa"))):
+                self.identify()  # which shows at least that it was listening
+            elif period[1] != found["sa"]:
+                raise InstrumentError(f"did not take back its period. Send it sa={found['sa']}")
 
     def listen(self, command: str, quiet: float = 0.3) -> str:
         """Send a command that may have no reply, give it time, and return whatever came."""

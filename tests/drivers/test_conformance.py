@@ -1,11 +1,21 @@
-"""The conformance suite finds what it is for, in a laboratory's own driver."""
+"""Every installed driver conforms, and the suite finds the faults of a laboratory's own."""
 
 import pytest
 
+from calrun import plugins
 from calrun.bench import Driver, Framing, Identity, Reading
-from calrun_simulators.conformance import check_driver
+from calrun_simulators.conformance import check_driver, check_installed
 from calrun_simulators.simulator import Simulator
 from support.runs import calrun
+
+WIRED = [n for n in plugins.names("driver") if not plugins.load("driver", n).needs_operator]
+
+
+@pytest.mark.parametrize("name", WIRED)
+def test_every_driver_conforms(name):
+    report = check_installed(name)
+    assert not report.failures, "\n".join(report.lines())
+    assert report.values and report.errors
 
 
 class Barometer(Simulator):

@@ -72,5 +72,6 @@ def test_an_unknown_sample_period_is_not_guessed():
 
 def test_a_period_in_hours_minutes_and_seconds_is_put_back():
     script = [("t\r", "t:  298.162 K\r\n"), ("sa\r", "sa: 00:10:00\r\n")]
-    with exchange(NAME, [*script, ("u=k\r", None), ("sa=00:10:00\r", None)]) as driver:
+    back = [("u=k\r", None), script[0], ("sa=00:10:00\r", None), script[1]]
+    with exchange(NAME, script + back) as driver:
         driver.restore(driver.save())
