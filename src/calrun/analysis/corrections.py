@@ -72,6 +72,11 @@ def _measured_by_first_release(job: Job, stored: Stored, *drivers: str) -> list[
     return [i for i in job.instruments if is_concerned and i.driver_name.startswith(drivers)]
 
 
+def _stream_through_visa(job: Job, stored: Stored) -> bool:
+    described = _measured_by_first_release(job, stored, "generic")
+    return any(i.address.visa and i.written_options.get("read") == "" for i in described)
+
+
 def _ac_below_200_hz(job: Job, stored: Stored) -> bool:
     meters = _measured_by_first_release(job, stored, "keysight-", "keithley-")
     if job.functions:
@@ -142,6 +147,23 @@ CORRECTIONS = (
         "had settled. It now waits for its automatic delay.",
         jobs="Channels of a `keithley-2000` or `keithley-2700`, above all AC and high resistances.",
         applies=_channels_of_a_keithley,
+    ),
+    Correction(
+        "stale-stream",
+        "0.2.0",
+        (),
+        wrong="A sensor that sends unasked could give an old line as a fresh reading, when more "
+        "lines were waiting than were dropped in 0.05 s. They are now all dropped.",
+        jobs='Runs with a `generic` instrument that has `read = ""` and is opened through `visa`.',
+        applies=_stream_through_visa,
+    ),
+    Correction(
+        "damaged-digit",
+        "0.2.0",
+        (),
+        wrong="A byte that failed its parity check was taken as it came, and four drivers dropped "
+        "a digit that line noise had turned into XON or XOFF. Such a reply is now refused.",
+        jobs="Runs on a noisy serial line. Such a reading is an outlier among its neighbours.",
     ),
 )
 
