@@ -84,3 +84,15 @@ def test_nothing_is_sent_unless_the_file_can_be_saved_without_loss(folder, name)
     (folder / "job.toml").write_text("unit = 'hPa'")
     ran = calrun("read", "lauda", "COM199", "--save", name)
     assert ran.status == 2 and (folder / "job.toml").read_text() == "unit = 'hPa'"
+
+
+def test_a_description_travels_in_the_file(folder):
+    description = folder / "ours.toml"
+    description.write_text(
+        'driver = "generic"\nunit = "°C"\nread = "IN_PV_00"\ncommand_end = "CR"\n'
+        'identify = { ask = "VERSION_R", expect = "." }',
+        "utf-8",
+    )
+    ran, path = saved(folder, "read", "generic", "AT", "--set", "described_by=ours.toml")
+    description.unlink()
+    assert (ran.status, calrun("replay", str(path)).out.split()[0]) == (0, "23.5"), ran.err

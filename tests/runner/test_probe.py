@@ -192,3 +192,10 @@ def test_the_command_names_a_port_that_is_shut():
 @pytest.mark.parametrize("words", [["nowhere"], ["operator"], ["COM7", "--set", "address=3"]])
 def test_bad_arguments(words):
     assert calrun("probe", *words).status == 2
+
+
+def test_a_described_instrument_with_no_identity_must_give_a_reading_to_be_found():
+    described = {"unit": "hPa", "read": "MEAS?"}
+    assert probe("COM7", "generic", described, bench=Bench(Mute())).found is None
+    keys = keys_of(probe("COM7", "generic", described, bench=Bench(simulator("generic"))))
+    assert described.items() <= keys.items()

@@ -39,7 +39,9 @@ def carry_out(save: Path | None, **asked: Any) -> Any:
             if not events:
                 raise
             ending = error
-        partial.write_text(exchange_text(request, events, Outcome.of(ending)), "utf-8")
+        partial.write_text(
+            exchange_text(request.self_contained(), events, Outcome.of(ending)), "utf-8"
+        )
     warn(f"The exchange is in {save}.")
     if isinstance(ending, BaseException):
         raise ending

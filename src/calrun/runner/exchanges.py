@@ -16,6 +16,7 @@ from calrun.bench.clock import SimulatedClock, iso_time
 from calrun.bench.link import WireEvent, WireKind
 from calrun.errors import CalrunError, InputError
 from calrun.files import decode, parse_toml, read_text
+from calrun.jobs.descriptions import described_alone
 from calrun.runner.probe import Findings, probe
 from calrun.runner.reading import read_once
 from calrun.schema import Line, Number, Table, validate
@@ -32,6 +33,12 @@ class Request(Table):
     at: Line
     driver: Line | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
+
+    def self_contained(self) -> "Request":
+        """With the keys of a description in place of its name, since its file stays behind."""
+        if not self.driver:
+            return self
+        return self.model_copy(update={"settings": described_alone(self.settings, self.driver)})
 
     def carry_out(
         self,

@@ -39,6 +39,14 @@ def speaks(attempt: Attempt) -> bool:
     return is_text(said) and (len(said) > 20 or bool(re.search(rb"[\r\n]", attempt.heard)))
 
 
+def complains(attempt: Attempt) -> bool:
+    """Whether the driver understood an answer, in text or not, which told of some trouble."""
+    error = attempt.error
+    return error is not None and not isinstance(
+        error, LinkDown | NoReply | BadReply | WrongInstrument
+    )
+
+
 def hidden_frame(data: bytes) -> str | None:
     """The frame of text that was sent with seven bits and parity, but read with eight."""
     if len(data) < 6 or is_text(data) or not is_text(bytes(byte & 0x7F for byte in data)):
@@ -60,7 +68,7 @@ def likeliest(
         return [Cause("port", f"It {error}")]
     where = "" if address.takes_line_settings else " on the device server"
     for attempt in heard:
-        if speaks(attempt):
+        if speaks(attempt) or complains(attempt):
             return [_spoke(attempt, address, driver)]
     for attempt in heard:
         if frame := frame_heard(attempt):
@@ -104,8 +112,8 @@ def _silent(
     own = list(driver.if_silent) if driver else [_POLL + " Name its driver and its address."]
     if any(attempt.heard.strip(_DIRT + b"\r\n") for attempt in attempts):
         echo = (
-            "Only the commands come back, as from a two-wire RS-485 adapter, so the port works. "
-            "Check the instrument's power and address, and exchange A and B."
+            "Only the commands come back. With a two-wire RS-485 adapter, check the instrument's "
+            "power and address, and exchange A and B. Otherwise it echoes but does not know them."
         )
         return [Cause("echo", echo), *(Cause("silence", text) for text in own)]
     if address.takes_line_settings:

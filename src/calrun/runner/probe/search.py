@@ -1,4 +1,4 @@
-"""Trying one address, with each line setting in turn. Nothing is read, set up or moved."""
+"""Trying one address, with each line setting in turn. Nothing is set up or moved."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -89,6 +89,7 @@ class _Search:
         tried = f" It tries {lines}." if self._address.takes_line_settings else ""
         if self._known:
             what = f"asks for the identity as {self._known.name} does"
+            what += ", or else for a reading" * (self._known.driver.quantities == ("any",))
             return f"calrun opens only {self._address.at}, and {what}.{tried}"
         return (
             f"calrun opens only {self._address.at}. It listens, and then sends these identity "
@@ -103,7 +104,7 @@ class _Search:
             found = self._attempt(clock, transport_to(replace(self._address, line=line)), line)
             attempt = self.attempts[-1]
             heard = causes.words(attempt)
-            speaks = causes.speaks(attempt)
+            speaks = causes.speaks(attempt) or causes.complains(attempt)
             is_down = isinstance(attempt.error, LinkDown) and not attempt.sent
             if self._address.takes_line_settings and not is_down:
                 what = "an answer" if found or speaks else "nonsense" if heard else "silence"
@@ -116,7 +117,7 @@ class _Search:
         if not self._address.takes_line_settings:
             return [self._address.line]
         if self._known:
-            lines = [self._known.address.line, *self._known.driver.other_lines]
+            lines = [self._address.line, *self._known.driver.other_lines]
             # A cable of three wires holds CTS low, and nothing would be sent.
             lines += [replace(lines[0], flow="none")] * (lines[0].flow == "rtscts")
         else:
@@ -182,6 +183,8 @@ class _Search:
                 link.send("")  # ends whatever it made of the last attempt
                 link.discard(quiet=0.3)
             identity = driver.identify()
+            if not link.replies:  # a described instrument may have no identity to ask for
+                driver.read()
         finally:
             clock.is_putting_back = True
             driver.let_go()
@@ -209,7 +212,7 @@ class _Search:
         return None
 
     def _job_lines(self, driver: str, line: SerialLine) -> str:
-        usual = plugins.load("driver", driver).line
+        usual = self._address.line if self._known else plugins.load("driver", driver).line
         keys: dict[str, Any] = {"driver": driver, "at": self._address.at}
         if self._address.takes_line_settings:
             # Without a driver, stop bits and flow control were not tried, and the driver's hold.
