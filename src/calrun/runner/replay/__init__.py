@@ -113,6 +113,9 @@ def _account(analysis: AnalysisCheck) -> Iterator[str]:
     for correction in analysis.explained_by:
         yield f"  Corrected in {correction.release} ({correction.name}): {correction.wrong}"
         yield from _listed(analysis.explained_with(correction))
+    for correction in analysis.corrections:
+        if not correction.changes:
+            yield f"  A replay cannot tell if {correction.name} bears on it: {correction.wrong}"
     if analysis.unexplained:
         yield "  No correction explains this:"
         yield from _listed(analysis.unexplained)
