@@ -108,6 +108,12 @@ def _grammar(form: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"[a-z]+|[][#*?]", translate, form), re.IGNORECASE | re.ASCII)
 
 
+@cache
+def _headers_known_among(forms: tuple[str, ...]) -> dict[str, tuple[str, int | None]]:
+    """Filled as headers are met, and shared by all simulators that have these commands."""
+    return {}
+
+
 def _split(text: str, separator: str) -> list[str]:
     """Cut at each separator that is outside quotes and brackets."""
     pieces = re.findall(rf"""(?:"[^"]*"|'[^']*'|\([^)]*\)|[^{separator}])+""", text)
@@ -162,7 +168,7 @@ class ScpiSimulator(Simulator):
             "SYSTem:ERRor[:NEXT]?": lambda call: self.next_error(),
             **self.commands(),
         }
-        self._known: dict[str, tuple[str, int | None]] = {}
+        self._known = _headers_known_among(tuple(self._table))
         self.busy_until = self.now
         self.power_on()
         self.leave_used()
