@@ -13,3 +13,9 @@ def printable(text: str) -> str:
 def spreadsheet_text(text: str) -> str:
     """A text cell for CSV. An apostrophe stops a spreadsheet from taking it as a formula."""
     return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def fingerprint_in(text: str) -> str | None:
+    """The SHA-256 fingerprint that `text` is, however its digits are grouped."""
+    digits = re.sub(r"[\s:]", "", text).lower()
+    return digits if re.fullmatch("[0-9a-f]{64}", digits) else None

@@ -1,18 +1,21 @@
 """Which certificate is meant: the issued one if there is one, and otherwise a draft."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from calrun.certificates import ledger
+from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacking
 from calrun.certificates.draft import Analysed, Details, draft
 from calrun.certificates.formats import refuse_template, render, suffix_of
-from calrun.certificates.laboratory import find_laboratory
+from calrun.certificates.issue import find_issue, inherited
+from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import Certificate
 from calrun.certificates.review import reviewed
 from calrun.errors import InputError
 from calrun.store.database import Database
+from calrun.store.issues import cancellations
 from calrun.store.runs import StoredRun
 
 
@@ -27,6 +30,21 @@ def latest_issued(source: Analysed, uuc: str, analysis: int | None) -> Certifica
             "version of this run. Write either with --number."
         )
     return ours[-1].certificate if ours else None
+
+
+def drafted(
+    source: Analysed, names: Sequence[str], laboratory: Laboratory, details: Details
+) -> list[Certificate]:
+    """Drafts as they are shown: with their review, and with what a replacement would change."""
+    drafts = [draft(source, name, laboratory, inherited(source, name, details)) for name in names]
+    shown = [each.certificate for each, _ in reviewed(source, drafts, laboratory)]
+    if not details.replaces:
+        return shown
+    with source.run.db.reading() as connection:
+        return [
+            amended(new, find_issue(connection, new.replaces, new.run, name).certificate)
+            for new, name in zip(shown, names, strict=True)
+        ]
 
 
 def with_fonts(certificate: Certificate, db: Database, laboratory: Path | None) -> Certificate:
@@ -52,7 +70,10 @@ def cautions(certificate: Certificate, run: StoredRun) -> Iterator[str]:
         return
     with run.db.reading() as connection:
         later = ledger.replacement_of(connection, certificate.number, certificate.digest)
-    if later:
+        cancelled = cancellations(connection).get(certificate.digest)
+    if cancelled and not later:
+        yield f"{certificate.number} is no longer valid: it was {cancelled}."
+    elif later:
         yield f"{certificate.number} is no longer valid: {later.number} replaces it."
     elif sum(entry.kind == "result" for entry in run.entries) > (certificate.analysis or 0):
         yield (
@@ -84,8 +105,7 @@ def write_certificate(
         certificate = with_fonts(certificate, db, laboratory)
     else:
         found = find_laboratory(db.path, laboratory)
-        drafts = [draft(source, name, found, Details(budget=budget))]
-        certificate = reviewed(source, drafts, found)[0][0].certificate
+        (certificate,) = drafted(source, [name], found, Details(budget=budget))
     content = render(certificate, suffix, source.run)
     try:
         path.write_bytes(content)

@@ -20,6 +20,7 @@ def words_of(certificate: Certificate) -> Words:
 def document(certificate: Certificate) -> dict[str, Any]:
     c, words = certificate, words_of(certificate)
     sections = {
+        "changes": list(_changes(c, words)),
         "method": [text(" ".join((c.method.rstrip(".") + ".", *c.method_notes)))],
         "conditions": list(_conditions(c, words)),
         "traceability": [text(words("traceable")), tables.standards(c, words)],
@@ -31,6 +32,7 @@ def document(certificate: Certificate) -> dict[str, Any]:
         "record": [
             text(words("digest", run=c.run_id, uuid=c.run, software=c.software), "note"),
             text(c.digest, "digest"),
+            *_signer(c, words),
         ],
         "annex": list(tables.budgets(c, words)) if c.look.budget and c.series else [],
     }
@@ -53,6 +55,7 @@ def document(certificate: Certificate) -> dict[str, Any]:
             _field(words, "operator", c.operator, required=True),
             _field(words, "authorised", _lines(c.by, c.role) if c.by else "", required=True),
         ],
+        "signature_line": words("signature") if c.look.signature_line else None,
         "sections": [
             {"key": key, "heading": words(key), "blocks": blocks}
             for key, blocks in sections.items()
@@ -72,6 +75,24 @@ def notices(c: Certificate, words: Words) -> Iterator[str]:
         yield from c.findings
     if c.replaces:
         yield words("replaces", number=c.replaces, reason=c.reason or words("not_stated"))
+    if c.amendment and c.amendment.verdict_before != c.verdict:
+        verdicts = (c.amendment.verdict_before, c.verdict)
+        before, after = (words.term("verdict", v) if v else words("not_stated") for v in verdicts)
+        yield words("verdict_changed", before=before, after=after)
+
+
+def _changes(c: Certificate, words: Words) -> Iterator[Block]:
+    if c.amendment and c.amendment.changes:
+        yield text(words("changed", number=c.replaces))
+        yield _list(tuple(map(str, c.amendment.changes)))
+    elif c.amendment:
+        yield text(words("no_changes", number=c.replaces))
+
+
+def _signer(c: Certificate, words: Words) -> Iterator[Block]:
+    if c.signer:
+        yield text(words("signed", name=c.signer.name), "note")
+        yield text(c.signer.fingerprint, "digest")
 
 
 def coverage(c: Certificate, words: Words) -> str:

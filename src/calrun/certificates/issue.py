@@ -2,12 +2,14 @@
 
 import datetime
 import html
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, insert, select
 
 from calrun.certificates import ledger
+from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacking
 from calrun.certificates.document import words_of
 from calrun.certificates.draft import Analysed, Details, Draft
@@ -16,13 +18,20 @@ from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import Certificate
 from calrun.certificates.numbering import next_number
 from calrun.certificates.review import reviewed
+from calrun.certificates.signing import authorised, signed_files
 from calrun.errors import CalrunError, InputError
 from calrun.register import origin_of
+from calrun.store import tables
 from calrun.store.database import Database
-from calrun.store.ledger import append, mark
+from calrun.store.issues import Cancellation, cancellations
+from calrun.store.ledger import append, known, mark
 from calrun.store.runs import StoredRun
 from calrun.store.tables import runs
 
+if TYPE_CHECKING:
+    from calrun.signatures.keys import Key
+
+_ATTEMPTS = 5
 _OF_ONE_ISSUE = {"by", "role", "replaces", "reason", "override"}
 
 
@@ -46,34 +55,78 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
 
 
 def issue(
-    source: Analysed, drafts: Sequence[Draft], pattern: str, laboratory: Laboratory | None = None
+    source: Analysed,
+    drafts: Sequence[Draft],
+    pattern: str,
+    laboratory: Laboratory | None = None,
+    key: "Key | None" = None,
 ) -> list[Certificate]:
-    """Issue all of the drafts, or none."""
-    run = source.run
+    """Issue all of the drafts, or none. With a key, their signed files are stored with them."""
+    run, laboratory = source.run, laboratory or find_laboratory(source.run.db.path)
     if run.status != "complete":
         raise CalrunError(f"run {run.id} is {run.status}. Only a complete run can be issued.")
     if not source.result["analysis"]:
         raise CalrunError(f"run {run.id} has no stored result. `calrun reanalyse` stores one.")
+    drafts = [authorised(each, run.header.operator, laboratory, key) for each in drafts]
     with run.db.reading() as connection:
-        for each in drafts:
-            _check_succession(connection, each)
+        replaced = {each.uuc: _check_succession(connection, each) for each in drafts}
     for each in drafts:
         if gaps := lacking(each.certificate):
             listed = "".join(f"\n  {what}: {how}" for what, how in gaps.items())
             raise InputError(f"the certificate of {each.uuc} cannot be issued. It lacks{listed}")
     ledger.check_record(run)
-    drafts = _past_review(source, drafts, laboratory or find_laboratory(run.db.path))
+    drafts = _past_review(source, drafts, laboratory)
     today = datetime.datetime.now(datetime.UTC).date()
     for each in drafts:  # what cannot be printed must not be frozen
         number = next_number(pattern, (), mark="0000", year=today.year, simulated=False)
         trial = each.certificate.model_copy(update={"number": number, "issued": today})
+        for old in replaced[each.uuc][:1]:
+            trial = amended(trial, old.certificate)
         _try_printing(trial, run)
     analysis = source.result["analysis"]
     result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
     seal = {"rows": result.seq, "digest": result.digest.hex()}
     basis = {d.uuc: {"origin": origin_of(run, d.uuc, analysis), "seal": seal} for d in drafts}
-    with run.db.writing() as connection:
+
+    def freeze(connection: Connection) -> list[Certificate]:
         return [_freeze(connection, each, basis[each.uuc], pattern, today) for each in drafts]
+
+    if key:
+        server = laboratory.table.time_stamp_server
+        return _signed(run.db, freeze, lambda each: signed_files(each, key, server))
+    with run.db.writing() as connection:
+        return freeze(connection)
+
+
+def _signed(
+    db: Database,
+    freeze: Callable[[Connection], list[Certificate]],
+    sign: Callable[[Certificate], dict[str, bytes]],
+) -> list[Certificate]:
+    """A signed file shows its number and digest, yet a running bench must not wait for signing.
+
+    So the rows are worked out and taken back. They are stored, together with the signed files,
+    if no other row has come meanwhile.
+    """
+    count = select(func.count()).select_from(known)
+    for _ in range(_ATTEMPTS):
+        with db.writing() as connection:
+            before = connection.scalar(count)
+            issued = freeze(connection)
+            last = select(tables.ledger).order_by(tables.ledger.c.seq.desc()).limit(len(issued))
+            rows = [row._asdict() for row in connection.execute(last)]
+            connection.rollback()
+        files = {each.digest: sign(each) for each in issued}
+        with db.writing() as connection:
+            if connection.scalar(count) != before:
+                continue
+            connection.execute(insert(tables.ledger), rows[::-1])
+            for digest, own in files.items():
+                ledger.keep_signed(connection, digest, own)
+        return issued
+    raise CalrunError(
+        "the database changed each time during signing. Nothing is issued: try again."
+    )
 
 
 def _past_review(source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory) -> list[Draft]:
@@ -89,7 +142,9 @@ def _past_review(source: Analysed, drafts: Sequence[Draft], laboratory: Laborato
 
 
 def _try_printing(trial: Certificate, run: StoredRun) -> None:
-    render(trial, ".pdf", run)
+    from calrun.certificates.formats.pdf import to_pdf
+
+    to_pdf(trial)
     if trial.identifier not in html.unescape(render(trial, ".html", run).decode()):
         raise InputError(
             "the HTML template does not show the certificate's number, so nothing is issued. "
@@ -147,6 +202,8 @@ def _freeze(
     if others := dict.fromkeys(each.number for each in replaced if each.number != model.replaces):
         remark = words_of(model)("also_replaces", numbers=", ".join(others))
         model = model.model_copy(update={"remarks": (*model.remarks, remark)})
+    if replaced:
+        model = amended(model, replaced[0].certificate)
     data = {
         "number": number,
         "run": model.run,
@@ -176,18 +233,34 @@ def _freeze(
 def list_certificates(db: Database) -> list[dict[str, Any]]:
     """The issued certificates, oldest first, as `calrun certificates --json` gives them."""
     with db.reading() as connection:
-        found = ledger.issues(connection)
+        found, cancelled = ledger.issues(connection), cancellations(connection)
         here = {row.uuid: row.id for row in connection.execute(select(runs.c.uuid, runs.c.id))}
     later = {before: each.number for each in found for before in each.replaced}
     return [
-        summary(each.certificate, later.get(each.digest) or later.get(each.number))
+        summary(
+            each.certificate,
+            later.get(each.digest) or later.get(each.number),
+            cancelled.get(each.digest),
+        )
         | {"run": here.get(each.data["run"])}
         for each in found
         if db.is_central or not each.bench or each.data["run"] in here
     ]
 
 
-def summary(certificate: Certificate, replaced_by: str | None = None) -> dict[str, Any]:
+def summary_today(db: Database, certificate: Certificate) -> dict[str, Any]:
+    """Its summary, with whatever has made it void since."""
+    if not certificate.number:
+        return summary(certificate)
+    with db.reading() as connection:
+        later = ledger.replacement_of(connection, certificate.number, certificate.digest)
+        cancelled = cancellations(connection).get(certificate.digest)
+    return summary(certificate, later.number if later else None, cancelled)
+
+
+def summary(
+    certificate: Certificate, replaced_by: str | None = None, cancelled: Cancellation | None = None
+) -> dict[str, Any]:
     return {
         "number": certificate.number or None,
         "issued": certificate.issued and certificate.issued.isoformat(),
@@ -203,5 +276,9 @@ def summary(certificate: Certificate, replaced_by: str | None = None) -> dict[st
         "simulated": certificate.simulated,
         "replaces": certificate.replaces or None,
         "replaced_by": replaced_by,
+        "cancelled": cancelled and asdict(cancelled),
+        "signed_by": certificate.signer and certificate.signer.model_dump(),
+        "changes": certificate.amendment
+        and certificate.amendment.model_dump(mode="json")["changes"],
         "digest": certificate.digest,
     }

@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from calrun.files import parse_toml, read_bytes, read_text
 from calrun.jobs.fields import Flag, Formula, Written
 from calrun.jobs.tables import Function
 from calrun.schema import Line, Table, in_unit, locate, refuse_unknown_keys, validate
+from calrun.text import fingerprint_in
 from calrun.units import compatible
 
 FILE_NAME = "laboratory.toml"
@@ -69,6 +71,26 @@ def _letters(text: str) -> str:
 Code = Annotated[Line, AfterValidator(_letters)]
 
 
+def _fingerprint(text: str) -> str:
+    if not (digits := fingerprint_in(text)):
+        raise InputError("give the key's SHA-256 fingerprint, as `calrun key show` prints it")
+    return digits
+
+
+def _web_address(text: str) -> str:
+    if text and not re.fullmatch(r"https?://[^\s/@]+(/\S*)?", text):
+        raise InputError("give an address that begins with http:// or https://, with no password")
+    return text
+
+
+class Signatory(Table):
+    name: Annotated[Line, Field(min_length=1)]
+    key: Annotated[Line, AfterValidator(_fingerprint)]
+    role: Line = ""
+    also_known_as: Annotated[tuple[Line, ...], Field(max_length=20)] = ()
+    """The logins or initials that a run may have as its operator."""
+
+
 class LaboratoryTable(Table):
     name: Line = ""
     address: Annotated[str, Field(max_length=500)] = ""
@@ -77,6 +99,11 @@ class LaboratoryTable(Table):
     place: Line = ""
     accreditation: Line = ""
     logo: Line = ""
+    accreditation_symbol: Line = ""
+    signature_line: Flag = False
+    signatories: Annotated[tuple[Signatory, ...], Field(max_length=200)] = ()
+    independent_signatory: Flag = False
+    time_stamp_server: Annotated[Line, AfterValidator(_web_address)] = ""
     conditions: Paragraph = ""
     number: Annotated[Line, AfterValidator(check_pattern)] = DEFAULT_PATTERN
     rounding: Literal["nearest", "up"] = "nearest"
@@ -144,13 +171,13 @@ def load_laboratory(text: str, path: Path) -> Laboratory:
         own = getattr(table, key)
         return read_text(existing(key, own), MAX_KEPT_BYTES) if own else packaged(TEMPLATES[key])
 
-    logo = None
-    if table.logo:
-        file = existing("logo", table.logo)
+    def picture(key: str) -> Logo | None:
+        file = existing(key, name) if (name := getattr(table, key)) else None
         try:
-            logo = _logo(file)
+            return _logo(file) if file else None
         except InputError as error:
-            raise refused("logo", str(error)) from None
+            raise refused(key, str(error)) from None
+
     look = Look(
         wording={**default_wording(), **table.wording},
         language=table.language.lower() or "en",
@@ -158,7 +185,9 @@ def load_laboratory(text: str, path: Path) -> Laboratory:
         paper=table.paper,
         font=table.font,
         font_files=tuple(str(existing("font_files", name)) for name in table.font_files),
-        logo=logo,
+        logo=picture("logo"),
+        symbol=picture("accreditation_symbol"),
+        signature_line=table.signature_line,
         typst_template=template("typst_template"),
         html_template=template("html_template"),
         budget=table.budget,

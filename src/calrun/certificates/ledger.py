@@ -1,6 +1,9 @@
 """Finding an issued certificate in the ledger, and checking the record that it rests on."""
 
+import base64
 import json
+import zlib
+from collections.abc import Mapping
 
 from pydantic import ValidationError
 from sqlalchemy import Connection, select
@@ -9,8 +12,9 @@ from calrun.certificates.model import Certificate
 from calrun.errors import CalrunError, InputError
 from calrun.register.versions import places
 from calrun.store.chain import first_break
-from calrun.store.issues import IssueRow
-from calrun.store.ledger import ISSUE, SEE_VERIFY, KnownRow, is_withheld, known, known_rows
+from calrun.store.database import Database
+from calrun.store.issues import SIGNED, IssueRow
+from calrun.store.ledger import ISSUE, SEE_VERIFY, KnownRow, append, is_withheld, known, known_rows
 from calrun.store.runs import StoredRun, digest_at
 from calrun.store.tables import withheld
 
@@ -72,6 +76,27 @@ def issued_for(connection: Connection, run: str, uuc: str) -> list[Issue]:
 
 def numbers(connection: Connection) -> list[str]:
     return list(connection.scalars(select(known.c.subject).where(known.c.kind == KIND)))
+
+
+def keep_signed(connection: Connection, digest: str, files: Mapping[str, bytes]) -> None:
+    """In a row of their own, because they show the digest of the issue's row."""
+    packed = {
+        suffix: base64.b64encode(zlib.compress(each)).decode() for suffix, each in files.items()
+    }
+    append(connection, SIGNED, digest, packed)
+
+
+def signed_file(db: Database, certificate: Certificate, suffix: str) -> bytes:
+    with db.reading() as connection:
+        rows = [
+            *known_rows(connection, known.c.kind == SIGNED, known.c.subject == certificate.digest)
+        ]
+    if not rows:
+        raise CalrunError(
+            f"{certificate.number} was signed, but its files are not in {db.name}. "
+            f"Sync the bench that issued it. If this is it, {SEE_VERIFY}"
+        )
+    return zlib.decompress(base64.b64decode(rows[0].checked_data([suffix])[suffix]))
 
 
 def latest_seal(run: StoredRun) -> KnownRow:

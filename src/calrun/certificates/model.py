@@ -170,6 +170,32 @@ class Look(Part):
     typst_template: str
     html_template: str
     budget: bool
+    symbol: Logo | None = None
+    """Of the accreditation."""
+    signature_line: bool = False
+
+
+class Signer(Part):
+    """The key that signed the PDF and the DCC."""
+
+    name: Text
+    fingerprint: str
+
+
+class Change(Part):
+    what: Text
+    before: Text
+    after: Text
+
+    def __str__(self) -> str:
+        return " ".join(f"{self.what}: {self.before or '–'} → {self.after or '–'}".split())
+
+
+class Amendment(Part):
+    """How a replacement differs from the certificate that it replaces."""
+
+    changes: tuple[Change, ...]
+    verdict_before: str | None
 
 
 class Certificate(Part):
@@ -211,6 +237,8 @@ class Certificate(Part):
     departures: tuple[Text, ...]
     remarks: tuple[Text, ...]
     look: Look
+    signer: Signer | None = None
+    amendment: Amendment | None = None
     findings: tuple[Text, ...] = ()
     """What the review has just found. A draft prints them, and they are never stored."""
 
@@ -218,6 +246,13 @@ class Certificate(Part):
     def marks(self) -> list[str]:
         """The words that every page carries. No wording changes them."""
         return ["SIMULATED"] * self.simulated + ["DRAFT"] * (not self.number)
+
+    @property
+    def symbol(self) -> Logo | None:
+        """ILAC P8: none where no result is within the accreditation."""
+        return (
+            None if self.simulated or all(r.outside_scope for r in self.rows) else self.look.symbol
+        )
 
     @property
     def identifier(self) -> str:

@@ -1,4 +1,4 @@
-"""Commands for certificates: certificate, review, certificates and laboratory."""
+"""Commands for certificates: certificate, certificates and laboratory."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, AnyDb, Db, RunId, is_run_number, replacing, run_or_pack
+from calrun.cli.keys import open_asking
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db, is_run_number, replacing, run_or_pack
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
@@ -20,12 +21,12 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-def _text(help_text: str, metavar: str = "TEXT") -> Any:
+def text_option(help_text: str, metavar: str = "TEXT") -> Any:
     return typer.Option(metavar=metavar, help=help_text, show_default=False)
 
 
 LaboratoryFile = Annotated[
-    Path | None, _text("Else CALRUN_LABORATORY, or laboratory.toml by the database.", "FILE")
+    Path | None, text_option("Else CALRUN_LABORATORY, or laboratory.toml by the database.", "FILE")
 ]
 
 
@@ -41,39 +42,51 @@ def certificate(
             "--output", "-o", metavar="FILE", help=".pdf, .html, .xml or .xlsx; repeatable."
         ),
     ] = None,
-    uuc: Annotated[str | None, _text("Which UUC; else the first.", "NAME")] = None,
+    uuc: Annotated[str | None, text_option("Which UUC; else the first.", "NAME")] = None,
     every: Annotated[
         bool, typer.Option("--all", help="Every UUC, with its name added to the file's.")
     ] = False,
-    analysis: Annotated[int | None, _text("An earlier analysis; 1 is the original.", "N")] = None,
-    number: Annotated[str, _text("Write this issued certificate, with no RUN.", "NUMBER")] = "",
+    analysis: Annotated[
+        int | None, text_option("An earlier analysis; 1 is the original.", "N")
+    ] = None,
+    number: Annotated[
+        str, text_option("Write this issued certificate, with no RUN.", "NUMBER")
+    ] = "",
     draft: Annotated[bool, typer.Option("--draft", help="A draft, even if one is issued.")] = False,
     issue: Annotated[bool, typer.Option("--issue", help="Number it and freeze it.")] = False,
-    by: Annotated[str, _text("Who authorises it.", "NAME")] = "",
-    role: Annotated[str, _text("That person's function.")] = "",
-    replaces: Annotated[str, _text("The certificate that this one corrects.", "NUMBER")] = "",
-    reason: Annotated[str, _text("What the replacement changes, and why.")] = "",
-    override: Annotated[str, _text("Why it is issued despite its review.", "REASON")] = "",
+    key: Annotated[
+        Path | None, text_option("Sign the PDF and the DCC with this key.", "FILE.p12")
+    ] = None,
+    cancel: Annotated[
+        str, text_option("Cancel this certificate, with no replacement.", "NUMBER")
+    ] = "",
+    by: Annotated[str, text_option("Who authorises it.", "NAME")] = "",
+    role: Annotated[str, text_option("That person's function.")] = "",
+    replaces: Annotated[str, text_option("The certificate that this one corrects.", "NUMBER")] = "",
+    reason: Annotated[str, text_option("Why it is replaced or cancelled.")] = "",
+    override: Annotated[str, text_option("Why it is issued despite its review.", "REASON")] = "",
     technician: Annotated[
-        str, _text("Who calibrated it, if the run has only a login.", "NAME")
+        str, text_option("Who calibrated it, if the run has only a login.", "NAME")
     ] = "",
     budget: Annotated[
         bool | None, typer.Option("--budget/--no-budget", help="The annex with the budgets.")
     ] = None,
-    customer: Annotated[str, _text("The customer's name.", "NAME")] = "",
-    customer_address: Annotated[str, _text("The customer's address.")] = "",
-    customer_contact: Annotated[str, _text("A person, telephone or e-mail there.")] = "",
-    order: Annotated[str, _text("The order's number.")] = "",
-    item: Annotated[str, _text("What the item is.")] = "",
-    manufacturer: Annotated[str, _text("Who made it.")] = "",
-    model: Annotated[str, _text("Its type.")] = "",
-    serial: Annotated[str, _text("Its serial number.")] = "",
-    id: Annotated[str, _text("Its ID in the register, or the customer's mark.")] = "",
-    condition: Annotated[str, _text("Its condition on receipt.")] = "",
-    received: Annotated[str, _text("The day it came, like 2026-03-18.", "DATE")] = "",
-    conditions: Annotated[str, _text("The ambient conditions, if the run measured none.")] = "",
-    place: Annotated[str, _text("Where it was calibrated.")] = "",
-    remark: Annotated[str, _text("Anything else that it should say.")] = "",
+    customer: Annotated[str, text_option("The customer's name.", "NAME")] = "",
+    customer_address: Annotated[str, text_option("The customer's address.")] = "",
+    customer_contact: Annotated[str, text_option("A person, telephone or e-mail there.")] = "",
+    order: Annotated[str, text_option("The order's number.")] = "",
+    item: Annotated[str, text_option("What the item is.")] = "",
+    manufacturer: Annotated[str, text_option("Who made it.")] = "",
+    model: Annotated[str, text_option("Its type.")] = "",
+    serial: Annotated[str, text_option("Its serial number.")] = "",
+    id: Annotated[str, text_option("Its ID in the register, or the customer's mark.")] = "",
+    condition: Annotated[str, text_option("Its condition on receipt.")] = "",
+    received: Annotated[str, text_option("The day it came, like 2026-03-18.", "DATE")] = "",
+    conditions: Annotated[
+        str, text_option("The ambient conditions, if the run measured none.")
+    ] = "",
+    place: Annotated[str, text_option("Where it was calibrated.")] = "",
+    remark: Annotated[str, text_option("Anything else that it should say.")] = "",
     laboratory: LaboratoryFile = None,
     db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
@@ -86,12 +99,22 @@ def certificate(
     from calrun.store.pack import Pack
     from calrun.store.whole import unpacked
 
-    if issue and is_url(db):
+    if (issue or cancel) and is_url(db):
         raise only_sync_writes()
-    details, paths = _details(context.params), output or []
-    _check_paths(paths, needed=not issue)
+    details, paths = given_details(context.params), output or []
     is_packed = what is not None and not is_run_number(what)
     run_id = None if what is None or is_packed else int(what)
+    if cancel:
+        others = (paths, number, issue, draft, every, uuc, analysis, is_packed)
+        if any(others) or details.model_fields_set - {"by", "reason"}:
+            raise InputError("only --by, --reason and --key go with --cancel.")
+        _cancel(Database(db), cancel, run_id, details, laboratory, key, as_json)
+        return
+    if key and not issue:
+        raise InputError(
+            "--key goes with --issue. A draft is not signed, and what was issued stays as it is."
+        )
+    _check_paths(paths, needed=not issue)
     if is_packed and (issue or number or replaces):
         raise InputError(
             "a pack gives only a draft. Issued certificates are in the laboratory's database."
@@ -115,7 +138,7 @@ def certificate(
         if len(names) > 1 and (serial or id or replaces):
             raise InputError("--serial, --id and --replaces are for one UUC. Name it with --uuc.")
         if issue:
-            found = _issue(source, names, details, laboratory)
+            found = _issue(source, names, details, laboratory, key)
         else:
             found = _current(source, names, details, laboratory, analysis, draft)
         if isinstance(opened, Pack):
@@ -131,7 +154,7 @@ def certificate(
         print_json(written)
 
 
-def _details(options: dict[str, Any]) -> "Details":
+def given_details(options: dict[str, Any]) -> "Details":
     from calrun.certificates.draft import Details
     from calrun.schema import validate
 
@@ -144,8 +167,10 @@ def _details(options: dict[str, Any]) -> "Details":
         except InputError as error:
             cause = str(error).removeprefix(key)
             raise InputError(f"--{key.replace('_', '-')}{cause}") from None
-    if "reason" in given and "replaces" not in given:
-        raise InputError("--reason goes with --replaces. For any other note, use --remark.")
+    if "reason" in given and not ("replaces" in given or options.get("cancel")):
+        raise InputError(
+            "--reason goes with --replaces or --cancel. For any other note, use --remark."
+        )
     return Details.model_validate(given)
 
 
@@ -182,7 +207,11 @@ def _numbered(
 
 
 def _issue(
-    source: "Analysed", names: Sequence[str], details: "Details", path: Path | None
+    source: "Analysed",
+    names: Sequence[str],
+    details: "Details",
+    path: Path | None,
+    key: Path | None,
 ) -> list["Certificate"]:
     from calrun.certificates.draft import draft
     from calrun.certificates.issue import inherited, issue
@@ -190,10 +219,32 @@ def _issue(
 
     found = find_laboratory(source.run.db.path, path)
     drafts = [draft(source, name, found, inherited(source, name, details)) for name in names]
-    issued = issue(source, drafts, found.table.number, found)
+    issued = issue(source, drafts, found.table.number, found, open_asking(key) if key else None)
     for each in issued:
-        warn(f"Issued {each.number} for {each.item.name}")
+        warn(f"Issued {each.number} for {each.item.name}" + (", signed" if each.signer else ""))
     return issued
+
+
+def _cancel(
+    db: "Database",
+    number: str,
+    run_id: int | None,
+    details: "Details",
+    path: Path | None,
+    key: Path | None,
+    as_json: bool,
+) -> None:
+    from calrun.certificates.cancelling import cancel
+    from calrun.certificates.issue import summary_today
+    from calrun.certificates.laboratory import find_laboratory
+    from calrun.store.runs import StoredRun
+
+    run = None if run_id is None else StoredRun(db, run_id).header.uuid
+    found, signing = find_laboratory(db.path, path), open_asking(key) if key else None
+    issued = cancel(db, number, found, reason=details.reason, by=details.by, key=signing, run=run)
+    warn(f"Cancelled {issued.number}. Tell the customer, whose copy does not show it.")
+    if as_json:
+        print_json([summary_today(db, issued.certificate)])
 
 
 def _current(
@@ -204,11 +255,8 @@ def _current(
     analysis: int | None,
     as_draft: bool,
 ) -> list["Certificate"]:
-    from calrun.certificates.choosing import latest_issued, with_fonts
-    from calrun.certificates.draft import draft
-    from calrun.certificates.issue import inherited
+    from calrun.certificates.choosing import drafted, latest_issued, with_fonts
     from calrun.certificates.laboratory import find_laboratory
-    from calrun.certificates.review import reviewed
 
     found = {}
     for name in () if as_draft or details.replaces else names:
@@ -221,9 +269,8 @@ def _current(
             )
         found[name] = with_fonts(issued, source.run.db, path)
     if rest := [name for name in names if name not in found]:
-        own = find_laboratory(source.run.db.path, path)
-        drafts = [draft(source, name, own, inherited(source, name, details)) for name in rest]
-        found |= {each.uuc: each.certificate for each, _ in reviewed(source, drafts, own)}
+        drafts = drafted(source, rest, find_laboratory(source.run.db.path, path), details)
+        found |= dict(zip(rest, drafts, strict=True))
     return [found[name] for name in names]
 
 
@@ -232,8 +279,7 @@ def _write(
 ) -> list[dict[str, Any]]:
     from calrun.certificates.choosing import cautions
     from calrun.certificates.formats import render, suffix_of
-    from calrun.certificates.issue import summary
-    from calrun.certificates.ledger import replacement_of
+    from calrun.certificates.issue import summary_today
 
     endings = [re.sub(r"[^\w.-]+", "_", each.item.name)[:60] for each in found]
     if len({ending.casefold() for ending in endings}) < len(endings):
@@ -248,49 +294,8 @@ def _write(
             warn(f"Wrote {path} ({', '.join(filter(None, (each.number, *each.marks)))})")
         for caution in cautions(each, run):
             warn(caution)
-        with run.db.reading() as connection:
-            later = replacement_of(connection, each.number, each.digest) if each.number else None
-        stated = summary(each, later.number if later else None)
-        written.append(stated | {"run": run.id, "files": [*map(str, own)]})
+        written.append(summary_today(run.db, each) | {"run": run.id, "files": [*map(str, own)]})
     return written
-
-
-@app.command()
-def review(
-    context: typer.Context,
-    run_id: RunId,
-    uuc: Annotated[str | None, _text("Only this UUC.", "NAME")] = None,
-    analysis: Annotated[int | None, _text("An earlier analysis; 1 is the original.", "N")] = None,
-    serial: Annotated[str, _text("The serial number that the certificate is to show.")] = "",
-    id: Annotated[str, _text("The ID that it is to show.")] = "",
-    received: Annotated[str, _text("The day of receipt that it is to show.", "DATE")] = "",
-    laboratory: LaboratoryFile = None,
-    db: AnyDb = DEFAULT_DB,
-    as_json: JsonFlag = False,
-) -> None:
-    """Ask of a run what a technical manager would, before its certificate is issued."""
-    from dataclasses import asdict
-
-    from calrun.certificates import review_run
-    from calrun.store.database import Database
-    from calrun.text import printable
-
-    given = _details(context.params)
-    found = review_run(
-        Database(db), run_id, uuc=uuc, analysis=analysis, laboratory=laboratory, details=given
-    )
-    if as_json:
-        print_json([asdict(finding) for finding in found])
-    else:
-        print(printable("\n".join(map(str, found))) or f"The review of run {run_id} finds nothing.")
-
-
-def print_findings(db: "Database", run_id: int) -> None:
-    """At the end of a run."""
-    from calrun.certificates.review import review_lines
-
-    for line in review_lines(db, run_id):
-        warn(line)
 
 
 @app.command()
@@ -307,8 +312,11 @@ def certificates(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     if as_json:
         print_json(found)
         return
-    keys = ("number", "issued", "run", "uuc", "serial", "customer", "verdict", "replaced_by")
-    headings = ("Number", "Issued", "Run", "UUC", "Serial", "Customer", "Verdict", "Replaced by")
+    keys = ["number", "issued", "run", "uuc", "serial", "customer", "verdict", "replaced_by"]
+    headings = ["Number", "Issued", "Run", "UUC", "Serial", "Customer", "Verdict", "Replaced by"]
+    if any(each["cancelled"] for each in found):
+        found = [each | {"cancelled": (each["cancelled"] or {}).get("date")} for each in found]
+        keys, headings = [*keys, "cancelled"], [*headings, "Cancelled"]
     table = plain_table(headings, headings)
     for each in found:
         table.add_row(*(str(each[key] or "") for key in keys))

@@ -104,7 +104,7 @@ def import_(
     as_json: JsonFlag = False,
 ) -> None:
     """Make a run from readings that were taken elsewhere."""
-    from calrun.cli.certificates import print_findings
+    from calrun.cli.review import print_findings
     from calrun.cli.runs import print_result
     from calrun.importing.runs import ImportOptions, import_run
     from calrun.reports.imports import import_views

@@ -142,7 +142,7 @@ def mention_interrupted(database: Database) -> None:
 def _report(database: Database, run_id: int, ending: Ending, as_json: bool) -> None:
     from contextlib import suppress
 
-    from calrun.cli.certificates import print_findings
+    from calrun.cli.review import print_findings
     from calrun.cli.runs import print_result
     from calrun.runner import result_of
     from calrun.store.runs import StoredRun

@@ -1,4 +1,4 @@
-"""Commands on the register of instruments, and `verify`."""
+"""Commands on the register of instruments."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ import typer
 
 from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
 from calrun.cli.output import JsonFlag, console, print_json, warn
-from calrun.errors import CalrunError, InputError
+from calrun.cli.verify import Trusted
+from calrun.errors import InputError
 from calrun.text import printable
 
 if TYPE_CHECKING:
@@ -119,6 +120,7 @@ def add(
     decimal: Annotated[
         Literal["point", "comma"] | None, typer.Option(help="A table's decimal mark.")
     ] = None,
+    trust: Trusted = None,
     by: By = "",
     why: Why = "",
     db: Db = DEFAULT_DB,
@@ -137,18 +139,19 @@ def add(
     }  # fmt: skip
     stated = {key: value for key, value in given.items() if value is not None}
     if issued and not file:
-        if stated.keys() - {"valid_until"} or sign or column or table or decimal:
+        if stated.keys() - {"valid_until"} or sign or column or table or decimal or trust:
             raise InputError("only --id, --valid-until, --by and --why go with --issued.")
         done = changes.add_issued(Database(db), issued, standard, until, by=_who(by), why=why)
     elif file and not issued:
         entries, warnings = entries_in(
-            file, standard, stated, sign=sign, which=table,
+            file, standard, stated, sign=sign, which=table, trust=trust or (),
             named=dict(pair.partition("=")[::2] for pair in column or ()),
             decimal={"point": ".", "comma": ","}.get(decimal or ""),
         )  # fmt: skip
         for warning in warnings:
             warn(warning)
         source = file.name.encode(errors="replace").decode()
+        source += "".join(f", {each.signature}" for each in entries[:1] if each.signature)
         done = changes.add(Database(db, create=True), entries, by=_who(by), why=why, source=source)
     else:
         raise InputError("give either a file or --issued NUMBER.")
@@ -327,44 +330,3 @@ def impact(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> N
     from calrun.reports.register import impact_views
 
     _print(chain.impact(_read(db), standard), impact_views, as_json)
-
-
-@app.command()
-def verify(
-    pack: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A pack to check instead.")
-    ] = None,
-    digest: Annotated[
-        Text, typer.Option(metavar="HEX", help="Also look for a digest printed on a certificate.")
-    ] = None,
-    db: AnyDb = DEFAULT_DB,
-    as_json: JsonFlag = False,
-) -> None:
-    """Check that nothing in the database, or a pack, was edited, removed or inserted."""
-    from calrun.store import verify as checking
-    from calrun.store.database import Database
-
-    if pack:
-        name, verdict = str(pack), checking.verify_pack(pack, digest)
-    else:
-        name, verdict = (database := Database(db)).name, checking.verify(database, digest)
-    if as_json:
-        print_json({"ok": not verdict.problems, **vars(verdict)})
-    if verdict.problems:
-        places = "".join(f"\n  {each['place']}: {each['cause']}" for each in verdict.problems)
-        raise CalrunError(f"{name} fails the check.{places}")
-    if as_json:
-        return
-    lines = [
-        f"{name} agrees with its hash chain. Runs: {verdict.runs}, "
-        f"with {verdict.rows} rows."
-        + ("" if pack else f" Rows of the ledger: {verdict.ledger_rows}."),
-        *verdict.notes,
-    ]
-    if row := verdict.found:
-        where = f"row {row['row']}" + (f" of {row['bench']}" if "bench" in row else "")
-        lines.append(f"The digest is that of {where} ({row['kind']} {row['subject']}).")
-    lines += [f"The last digest of {end['bench']}: {end['digest']}" for end in verdict.heads]
-    if verdict.head:
-        lines.append(f"The last digest, to keep elsewhere: {verdict.head}")
-    print(printable("\n".join(lines)))

@@ -50,8 +50,8 @@ def _link(register: Register, use: _Use, day: str, seen: frozenset[str]) -> Json
         notes += register[use["id"]].conflicts
     if calibration and calibration.void:
         notes.append(calibration.void)
-    elif issue and issue.replaced_by:
-        notes.append(f"replaced by {issue.replaced_by}")
+    elif issue and issue.void:
+        notes.append(issue.void)
     if use["valid_until"] and use["valid_until"] < day:
         notes.append(f"expired on {use['valid_until']}")
     if not use["certificate"]:
@@ -166,6 +166,7 @@ def impact(register: Register, standard: str) -> Json:
             "run": issue.data["run"],
             "simulated": issue.simulated,
             "replaced_by": issue.replaced_by,
+            "cancelled": bool(issue.cancelled),
             "through": [*through],
         }
         waiting += [(later, (*through, issue.number)) for later in resting[issue]]

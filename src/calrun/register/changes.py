@@ -178,10 +178,10 @@ def add_issued(
         advice = suggest(number, [*issues][-20:])
         raise InputError(f"no certificate {number} was issued in {db.name}. {advice}".strip())
     issue, *twins = issues[number]
-    if any(not twin.replaced_by for twin in twins):
+    if any(not twin.void for twin in twins):
         raise InputError(f"two benches gave the number {number}. Replace one of them first.")
-    if issue.replaced_by:
-        raise InputError(f"certificate {number} was replaced by {issue.replaced_by}.")
+    if issue.void:
+        raise InputError(f"certificate {number} was {issue.void}.")
     if not (standard := checked_id(standard) if standard else issue.id):
         raise InputError(f"certificate {number} names no ID. Give the instrument's with --id.")
     if issue.data["id"] not in (None, standard):

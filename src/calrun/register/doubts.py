@@ -43,9 +43,9 @@ def doubts_about(
     issue = issue_behind(register, use)
     if issue is None or issue.number in seen:
         return
-    if issue.replaced_by and not instrument:
-        text = f"certificate {issue.number} of a standard was replaced by {issue.replaced_by}"
-        yield Doubt("withdrawn", text, is_grave=False)
+    if issue.void and not instrument:
+        text = f"certificate {issue.number} of a standard was {issue.void}"
+        yield Doubt("withdrawn", text, is_grave=not issue.replaced_by)
     day = datetime.date.fromisoformat(issue.origin["date"])
     for above in issue.origin["rests_on"]:
         for doubt in doubts_about(register, above, day, day, seen | {issue.number}):

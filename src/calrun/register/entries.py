@@ -40,6 +40,8 @@ class Entry:
     replaces: str = ""
     """The number of a certificate that this one withdraws."""
     warnings: Sequence[str] = ()
+    signature: str = ""
+    """Who signed the file that it comes from."""
 
 
 class _Own(Table):

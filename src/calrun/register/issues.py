@@ -13,7 +13,7 @@ from calrun.register.issued import origin_of
 from calrun.register.tabulating import Json
 from calrun.register.versions import Change, heads, places
 from calrun.store.database import Database
-from calrun.store.issues import IssueRow
+from calrun.store.issues import Cancellation, IssueRow
 from calrun.store.runs import StoredRun, find_run
 
 Assignments = Mapping[tuple[str, str], Sequence[Change]]
@@ -27,6 +27,7 @@ class RegisteredIssue(IssueRow):
     db: Database = field(kw_only=True)
     id: str | None = None
     replaced_by: str | None = None
+    cancelled: Cancellation | None = None
     given: Sequence[Change] = ()
     """Each bench's last word on whose it is, or on whose the one that it replaces was."""
 
@@ -35,6 +36,11 @@ class RegisteredIssue(IssueRow):
         laboratory = self.data.get("laboratory")
         name = laboratory.get("name") if isinstance(laboratory, dict) else laboratory
         return str(name or "this laboratory")
+
+    @property
+    def void(self) -> str:
+        """Why it is no longer valid."""
+        return f"replaced by {self.replaced_by}" if self.replaced_by else str(self.cancelled or "")
 
     @cached_property
     def origin(self) -> Json:
@@ -99,7 +105,12 @@ def assignments(changes: Sequence[Change]) -> Assignments:
     return {key: [*by_bench.values()] for key, by_bench in found.items()}
 
 
-def issues_of(db: Database, rows: Sequence[IssueRow], given: Assignments) -> list[RegisteredIssue]:
+def issues_of(
+    db: Database,
+    rows: Sequence[IssueRow],
+    given: Assignments,
+    cancelled: Mapping[str, Cancellation],
+) -> list[RegisteredIssue]:
     digests = {row.number: row.digest for row in reversed(rows)}
     issues: dict[str, RegisteredIssue] = {}
     for row in rows:
@@ -117,12 +128,14 @@ def issues_of(db: Database, rows: Sequence[IssueRow], given: Assignments) -> lis
                     data.setdefault("valid_until", old.data.get("valid_until"))
         if change and change.id == standard and change.content["valid_until"]:
             data["valid_until"] = change.content["valid_until"]
-        issues[row.digest] = RegisteredIssue(**vars(row), db=db, id=standard, given=sides)
+        issues[row.digest] = RegisteredIssue(
+            **vars(row), db=db, id=standard, given=sides, cancelled=cancelled.get(row.digest)
+        )
     return [*issues.values()]
 
 
 def disputes(issues: Iterable[RegisteredIssue]) -> Iterator[Dispute]:
-    standing = [issue for issue in issues if not issue.replaced_by]
+    standing = [issue for issue in issues if not issue.void]
     again = "Issue one of them again, with --replaces."
     for twins in _sharing(standing, lambda issue: issue.number):
         benches = places(issue.bench for issue in twins)

@@ -24,6 +24,7 @@ from calrun.register.issues import (
 from calrun.register.tabulating import Json
 from calrun.register.versions import Change, Conflict, conflict_among, heads, holding
 from calrun.store.database import Database
+from calrun.store.issues import cancellations
 from calrun.store.ledger import known, known_rows, parents_first
 
 Kind = Literal["instrument", "certificate", "withdrawal", "finding"]
@@ -155,7 +156,7 @@ class Register:
     def numbered(self) -> Mapping[str, list[RegisteredIssue]]:
         """One issue to a number, unless two benches gave it; those that stand come first."""
         found = defaultdict(list)
-        for issue in sorted(self.issued, key=lambda each: bool(each.replaced_by)):
+        for issue in sorted(self.issued, key=lambda each: bool(each.void)):
             found[issue.number].append(issue)
         return dict(found)
 
@@ -206,10 +207,11 @@ class Register:
 def read_register(db: Database) -> Register:
     with db.reading() as connection:
         changes, issued = read_changes(connection), read_issued(connection)
+        cancelled = cancellations(connection)
     by_id = defaultdict(list)
     for change in changes:
         by_id[change.id].append(change)
-    return Register(db, dict(by_id), issues_of(db, issued, assignments(changes)))
+    return Register(db, dict(by_id), issues_of(db, issued, assignments(changes), cancelled))
 
 
 def _instrument(
@@ -269,6 +271,8 @@ def _once_each(
         issue = next((i for i in twins if i.is_stated_as(str(each.date), each.issuer)), None)
         if issue in own:
             own[issue] = replace(own[issue], valid_until=own[issue].valid_until or each.valid_until)
+        elif issue and issue.cancelled and not issue.replaced_by:
+            others.append(replace(each, void=issue.void))
         elif issue and issue.replaced_by:
             # Until its successor is here, a job must not fall back to an older calibration.
             gone = f"replaced by {issue.replaced_by}"
@@ -335,7 +339,7 @@ def calibration_of(issue: RegisteredIssue) -> Calibration:
         tables=tables,
         time=origin["started"],
         issue=issue,
-        void=f"replaced by {issue.replaced_by}" if issue.replaced_by else "",
+        void=issue.void,
         unusable=unusable or ("" if tables else "it has no results"),
     )
 

@@ -1,7 +1,8 @@
 """Entries from a file of any kind that the register reads."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from calrun.errors import InputError
@@ -22,6 +23,7 @@ def entries_in(
     which: str | None,
     named: Mapping[str, str],
     decimal: str | None,
+    trust: Sequence[str] = (),
 ) -> tuple[list[Entry], list[str]]:
     """With warnings. `stated` holds keys of the certificate that the user gave as options."""
     try:
@@ -31,6 +33,9 @@ def entries_in(
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if head.startswith(b"%PDF"):
         raise InputError(f"{path} is a PDF. Enter its DCC, or its table saved as CSV.")
+    is_dcc = head.startswith(b"<") or path.suffix.lower() == ".xml"
+    if trust and not is_dcc:
+        raise InputError(f"{path} is no DCC, so it has no signature for --trust to check.")
     if path.suffix.lower() == ".toml" or re.search(rb'(?m)^(\[\[instruments\]\]|id *= *")', head):
         if standard or stated or sign or which or named or decimal:
             raise InputError(f"{path} states everything itself: only --by and --why go with it.")
@@ -45,8 +50,27 @@ def entries_in(
         if named or decimal or "k" in stated:
             raise InputError(f"{path} is a DCC: --column, --decimal and --k are for a table.")
         entry = entry_from_dcc(path, standard, stated, sign=sign, which=which)
-        return [entry], [*entry.warnings]
+        signature, said = _signature_of(path, trust)
+        return [replace(entry, signature=signature)], [*entry.warnings, *said]
     entry, unused = entry_from_table(
         path, standard, stated, sign=sign, which=which, named=named, decimal=decimal
     )
     return [entry], [f"{path}: the column {name!r} was not used." for name in unused]
+
+
+def _signature_of(path: Path, trust: Sequence[str]) -> tuple[str, list[str]]:
+    """For the record, and for the user. A DCC that was changed after signing is refused."""
+    from calrun.signatures.files import verify_file
+    from calrun.signatures.trust import Trust
+
+    found = verify_file(path, Trust.named(trust))
+    if any(each.intact is False for each in found.signatures) or (trust and not found.intact):
+        raise InputError(f"{path} is not entered: {found.problem}.")
+    if trust and not found.trusted:
+        raise InputError(f"{path} is not entered: its signer is not one that you trust.")
+    if not found.intact:
+        return "", [f"{path}: {found.problem}."] if found.signatures else []
+    first = found.signatures[0]
+    whose = "trusted" if found.trusted else "not checked against one that you trust"
+    said = f"signed by {first.signer} (key {first.fingerprint}, {whose})"
+    return said, [f"{path} is intact, and {said}."]

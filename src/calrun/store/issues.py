@@ -9,6 +9,28 @@ from sqlalchemy import ColumnElement, Connection
 from calrun.store.ledger import ISSUE, known, known_rows, parents_first
 
 _NEEDED = ("number", "run", "uuc", "id", "analysis", "replaces", "simulated", "results")
+SIGNED = f"{ISSUE}.signed"
+"""The kind of the row with a certificate's signed files. Its subject is the issue's digest."""
+CANCELLED = f"{ISSUE}.cancelled"
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    date: str
+    by: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"cancelled on {self.date} by {self.by}: {self.reason.rstrip('.')}"
+
+
+def cancellations(connection: Connection) -> dict[str, Cancellation]:
+    """By the digest of the issue."""
+    rows = known_rows(connection, known.c.kind == CANCELLED)
+    stated = (row.checked_data(("issue", "date", "by", "reason")) for row in rows)
+    return {
+        data["issue"]: Cancellation(data["date"], data["by"], data["reason"]) for data in stated
+    }
 
 
 @dataclass(frozen=True, eq=False)

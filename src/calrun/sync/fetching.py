@@ -21,7 +21,7 @@ def fetch(local: Database, central: Database, outcome: Outcome) -> None:
         held = {
             d for table in (ledger, received) for d in connection.scalars(select(table.c.digest))
         }
-    shared = or_(received.c.kind == ISSUE, received.c.kind.startswith(PREFIX))
+    shared = or_(received.c.kind.startswith(ISSUE), received.c.kind.startswith(PREFIX))
     whole = select(*received.c[KnownRow._fields]).order_by(received.c.id)
     try:
         with tempfile.TemporaryFile() as spool:

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from calrun.certificates.ledger import signed_file
 from calrun.certificates.model import Certificate
 from calrun.errors import InputError
 from calrun.store.runs import StoredRun
@@ -26,7 +27,9 @@ def refuse_template(path: Path) -> None:
 
 
 def render(certificate: Certificate, suffix: str, run: StoredRun) -> bytes:
-    """Only the workbook looks at `run`, for its readings."""
+    """The workbook takes its readings from `run`, and a signed file is in the run's database."""
+    if certificate.signer and certificate.number and suffix in (".pdf", ".xml"):
+        return signed_file(run.db, certificate, suffix)
     if suffix == ".pdf":
         from calrun.certificates.formats.pdf import to_pdf
 

@@ -71,6 +71,7 @@ def _administrative(c: Certificate, words: Words) -> Element:
         node("person", text("name", c.by or words("not_stated"))),
         optional("role", c.role),
         node("mainSigner", "true"),
+        node("cryptElectronicSignature", "true") if c.signer else None,
     )
     operator = node(
         "respPerson",
@@ -160,6 +161,8 @@ def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
         yield _statement("calrun_draft", f"DRAFT. {words('draft_notice')}")
     if c.replaces:
         yield _statement("calrun_replaces", words("replaces", number=c.replaces, reason=c.reason))
+    for each in c.amendment.changes if c.amendment else ():
+        yield _statement("calrun_change", str(each))
     yield _statement("calrun_accreditation", c.accreditation)
     yield _statement("calrun_scope", words("scope"))
     yield _statement("calrun_place", c.place)

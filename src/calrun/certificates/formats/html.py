@@ -24,7 +24,6 @@ def _css_text(text: str) -> str:
 
 
 def to_html(certificate: Certificate) -> bytes:
-    logo = certificate.look.logo
     pictures = {
         name: f"data:{_MEDIA_TYPES['svg']};base64,{base64.b64encode(svg).decode()}"
         for name, svg in plots(certificate).items()
@@ -34,7 +33,8 @@ def to_html(certificate: Certificate) -> bytes:
     )
     environment.filters["css"] = _css_text
     data = document(certificate) | {
-        "logo": logo and f"data:{_MEDIA_TYPES[logo.kind]};base64,{logo.base64}"
+        key: picture and f"data:{_MEDIA_TYPES[picture.kind]};base64,{picture.base64}"
+        for key, picture in (("logo", certificate.look.logo), ("symbol", certificate.symbol))
     }
     try:
         page = environment.from_string(certificate.look.html_template).render(

@@ -27,23 +27,26 @@ _ADD_A_FONT = (
 )
 
 
-def to_pdf(certificate: Certificate) -> bytes:
+def to_pdf(certificate: Certificate, dcc: bytes | None = None) -> bytes:
+    """`dcc` is the signed one, if there is one."""
     look = certificate.look
     if re.search(r'(import|include)\s*\(?\s*"@', look.typst_template):
         raise InputError(
             "the Typst template imports a package. Certificates are made offline, so it cannot."
         )
     files = plots(certificate)
-    logo = f"logo.{look.logo.kind}" if look.logo else None
-    if look.logo and logo:
-        files[logo] = base64.b64decode(look.logo.base64)
+    pictures: dict[str, str | None] = {"logo": None, "symbol": None}
+    for key, picture in (("logo", look.logo), ("symbol", certificate.symbol)):
+        if picture:
+            pictures[key] = f"{key}.{picture.kind}"
+            files[f"{key}.{picture.kind}"] = base64.b64decode(picture.base64)
     fonts = list(dict.fromkeys(filter(None, (look.font, _BUILT_IN_FONT, "DejaVu Sans"))))
-    data = document(certificate) | {"logo": logo, "fonts": fonts}
+    data = document(certificate) | pictures | {"fonts": fonts}
     files |= {
         "main.typ": packaged("main.typ").encode(),
         "certificate.typ": look.typst_template.encode(),
         "document.json": json.dumps(data).encode(),
-        "dcc.xml": to_dcc(certificate),
+        "dcc.xml": dcc or to_dcc(certificate),
     }
     # With the day and not the hour, an issued certificate is the same file each time.
     day = certificate.issued or certificate.ended
@@ -97,5 +100,7 @@ def _explained(error: typst.TypstError) -> InputError:
         return InputError(f"no font has the character {absent[1]} ({codes}). {_ADD_A_FONT}")
     place = re.search(r"certificate\.typ:(\d+)", error.diagnostic)
     where = f" (line {place[1]} of the Typst template)" if place else ""
-    what = "the logo cannot be used" if "logo" in error.diagnostic else "the PDF cannot be made"
+    picture = next((key for key in ("logo", "doc.symbol") if key in error.diagnostic), "")
+    picture = picture.removeprefix("doc.")
+    what = f"the {picture} cannot be used" if picture else "the PDF cannot be made"
     return InputError(f"{what}{where}: {error.message.rstrip('.')}.")

@@ -19,7 +19,7 @@ def _last_calibration(case: Case) -> Calibration | None:
             calibration_of(issue)
             for issue in case.register.issued
             if item.serial
-            and not issue.replaced_by
+            and not issue.void
             and same_serial(issue.data["serial"] or "", item.serial)
             and issue.origin["sheet"].get("model", item.model) == item.model
         ]

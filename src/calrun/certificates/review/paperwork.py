@@ -11,6 +11,11 @@ _LOGINS = frozenset(
 )
 
 
+def is_login(name: str) -> bool:
+    """Whether it is one that a machine or a whole laboratory has."""
+    return name.casefold().rpartition("\\")[2] in _LOGINS
+
+
 def completeness(case: Case) -> Iterator[Finding]:
     if (status := case.source.run.status) != "complete":
         yield case.blocks("unfinished", f"The run is {status}, and not complete.", liftable=False)
@@ -73,7 +78,7 @@ def _serial_of(case: Case, mark: str) -> str:
         issue.data["serial"]
         for issue in issues
         if issue.data["simulated"] == new.simulated
-        and not issue.replaced_by
+        and not issue.void
         and issue.number != new.replaces
         and (issue.data["run"], issue.data["uuc"]) != (new.run, case.uuc)
     )
@@ -99,7 +104,7 @@ def dates(case: Case) -> Iterator[Finding]:
 
 def technician(case: Case) -> Iterator[Finding]:
     name = case.certificate.operator
-    if name.casefold().rpartition("\\")[2] in _LOGINS:
+    if is_login(name):
         yield case.warns(
             "login",
             f"The technician is given as '{name}', which is a login and names no person. "

@@ -137,8 +137,12 @@
   if doc.logo != none { box(width: 48mm, align(right, image(doc.logo, height: 22mm, fit: "contain"))) },
 )
 #line(length: 100%, stroke: 1.2pt + ink)
-#if doc.laboratory.accreditation != "" {
-  block(above: 0.7em, text(size: 9.5pt, typed(doc.laboratory.accreditation)))
+#if doc.laboratory.accreditation != "" or doc.symbol != none {
+  block(above: 0.7em, grid(
+    columns: (1fr, auto), column-gutter: 8mm,
+    text(size: 9.5pt, typed(doc.laboratory.accreditation)),
+    if doc.symbol != none { box(width: 48mm, align(right, image(doc.symbol, height: 18mm, fit: "contain"))) },
+  ))
 }
 
 #v(9mm)
@@ -167,6 +171,12 @@
     ..doc.authorisation.map(value),
   )
   v(11mm) // room to sign
+  if doc.signature_line != none {
+    grid(
+      columns: (42mm, 1fr, 1fr), column-gutter: 4mm, [], [],
+      block(width: 100%, stroke: (top: 0.5pt), inset: (top: 3pt), text(size: 9.5pt, fill: grey, doc.signature_line)),
+    )
+  }
   for part in doc.sections.find(section => section.key == "record").blocks { show-part(part) }
 })
 #pagebreak()
