@@ -38,9 +38,9 @@ def corrections(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
         warn(f"Not checked: {text}")
     if not has_database:
         warn(f"There is no database at {db}, so no run was checked. Name yours with --db.")
-    elif found.runs:
+    elif any(run.figures_change for runs in found.runs.values() for run in runs):
         warn("`calrun replay RUN` shows both figures, and `calrun reanalyse` stores today's.")
-    else:
+    elif not found.runs:
         warn("No correction touches a run that was checked.")
 
 
@@ -51,6 +51,7 @@ def _lines(correction: dict[str, Any]) -> Iterator[str]:
     for run in correction["runs"]:
         uucs = f" ({', '.join(run['uucs'])})" if run["uucs"] else ""
         since = "; analysed again since" if run["superseded"] else ""
+        since = since if run["figures_change"] else "; its readings may be concerned"
         yield f"  * Run {run['run']}, analysis {run['analysis']}: {run['title']}{uucs}{since}"
     for issued in correction["certificates"]:
         since = f"; replaced by {issued['replaced_by']}" if issued["replaced_by"] else ""

@@ -47,12 +47,14 @@ def correction_notices(run: Run, number: int | None, uuc: str | None = None) -> 
         found = list(touches(run, number)) if number else []
     except CalrunError as error:
         return [f"Analysis {number} could not be held against the list of corrections: {error}"]
-    return [
-        f"Analysis {number} was made before the correction {touch.correction.name}, which "
-        f"{'changes' if touch.differences else 'may bear on'} it. `calrun corrections` says more."
-        for touch in found
-        if uuc is None or uuc in touch.uucs
-    ]
+    return [_notice(touch) for touch in found if uuc is None or uuc in touch.uucs]
+
+
+def _notice(touch: Touch) -> str:
+    name, more = touch.correction.name, "`calrun corrections` says more."
+    if touch.differences:
+        return f"The correction {name} changes the figures of analysis {touch.analysis}. {more}"
+    return f"The run came before the correction {name}, which may bear on its readings. {more}"
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class TouchedRun:
     superseded: bool
     """Whether the run has a later analysis."""
     uucs: tuple[str, ...]
+    figures_change: bool
+    """False where the fault lay in the readings, which no analysis can show or mend."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +107,9 @@ def survey(db: Database) -> Survey:
             for touch in touched:
                 name, title = touch.correction.name, summary.title or summary.job_name
                 found.runs.setdefault(name, []).append(
-                    TouchedRun(run.id, title, number, number < count, touch.uucs)
+                    TouchedRun(
+                        run.id, title, number, number < count, touch.uucs, bool(touch.differences)
+                    )
                 )
                 found.certificates.setdefault(name, []).extend(
                     TouchedCertificate(
