@@ -49,6 +49,10 @@ class RisingPlan(PointsPlan):
         return self
 
 
+class InOrderPlan(VisitPlan):
+    points: Points
+
+
 def rising_and_falling(points: Sequence[float], cycles: int, series: str = "") -> Iterator[Visit]:
     """A turning point cannot be approached from outside, so it is visited once a turn."""
     rising = sorted(points)
@@ -90,3 +94,17 @@ def rising(plan: RisingPlan) -> Procedure:
         yield from stay(Visit(point), plan)
     if plan.return_to is not None:
         yield from stay(Visit(plan.return_to, "down", 2), plan)
+
+
+def in_order(plan: InOrderPlan) -> Procedure:
+    """Visit the points as they are listed. Each turn, or point taken again, begins a pass."""
+    first, *rest = plan.points
+    # An end of the range counts as reached rising, as in a cycle.
+    falls = bool(rest) and rest[0] < first < max(rest)
+    visit = Visit(first, "down" if falls else "up")
+    yield from stay(visit, plan)
+    for point in rest:
+        is_again = point == visit.point
+        way = visit.direction if is_again else "up" if point > visit.point else "down"
+        visit = Visit(point, way, visit.pass_number + (is_again or way != visit.direction))
+        yield from stay(visit, plan)

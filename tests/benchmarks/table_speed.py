@@ -1,9 +1,9 @@
-"""How long reading loggers' files takes, beside a pandas script that reads them and their dates.
+"""How long loggers' files take to read and import, beside pandas reading them and their dates.
 
     python tests/benchmarks/table_speed.py --pandas PYTHON
 
 PYTHON is an interpreter that has pandas, which calrun does not need. Each figure is the processor
-time of a whole process, as the median of several. The exit status is 1 if a target is missed.
+time of a whole process, as the median of several. The exit status is 1 if reading misses a target.
 """
 
 import argparse
@@ -36,6 +36,28 @@ tables = [pandas.read_csv(p, sep=sep, decimal=decimal, skiprows=2) for p in path
 times = [pandas.to_datetime(t["Time"], format=form) for t in tables]
 print(sum(map(len, times)), round(sum(t.iloc[:, 2].sum() for t in tables)))
 """  # noqa: E501
+JOB = """
+procedure = "in-order"
+scheme = "gum"
+unit = "°C"
+[plan]
+points = [5, 15, 25, 35, 25, 15, 5]
+readings = 10
+settle = { within = "0.5 K", for = "30 min" }
+[reference]
+driver = "manual"
+resolution = "0.001 K"
+serial = "0"
+[[reference.certificates]]
+number = "R-1"
+date = 2026-01-12
+unit = "°C"
+points = [0, 50]
+corrections = [0, 0]
+U = 0.02
+k = 2
+"""
+UUC = '[[uuc]]\nname = "logger-{0}"\nserial = "{0}"\ndriver = "manual"\nresolution = "0.001 K"\n'
 
 
 def write_logs(folder, files, rows, sep, mark, form):
@@ -45,7 +67,8 @@ def write_logs(folder, files, rows, sep, mark, form):
         lines = [f"Logger{sep}{number}", "", sep.join(["No.", "Time", "T (°C)", "RH (%RH)"])]
         for row in range(rows):
             time = start + datetime.timedelta(seconds=60 * row + number)
-            values = f"{rng.gauss(23, 5):.3f}{sep}{rng.gauss(50, 9):.2f}".replace(".", mark)
+            level = 35 - 10 * abs(7 * row // rows - 3)
+            values = f"{rng.gauss(level, 0.05):.3f}{sep}{rng.gauss(50, 9):.2f}".replace(".", mark)
             lines.append(f"{row + 1}{sep}{time:{form}}{sep}{values}")
         (folder / f"{number}.csv").write_text("\r\n".join([*lines, ""]), "utf-8")
 
@@ -61,6 +84,14 @@ def measured(command, repeats):
     return statistics.median(run[0] for run in runs), max(run[1] for run in runs), said
 
 
+def importing(folder):
+    """The command that makes a run of all the files, the first being the reference's."""
+    files = sorted(Path(folder).iterdir())
+    job = Path(folder) / "job.toml"
+    job.write_text(JOB + "".join(map(UUC.format, range(1, len(files)))), "utf-8")
+    return [sys.executable, "-m", "calrun", "import", job, *files, "--dry-run", "--json"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pandas", required=True, metavar="PYTHON")
@@ -72,8 +103,13 @@ def main():
             write_logs(Path(folder), given.files, WEEK, *form)
             ours, peak, said = measured([sys.executable, "-c", OURS, folder], given.repeats)
             peer, _, expected = measured([given.pandas, "-c", PEER, folder, *form], given.repeats)
+            whole, most, _ = measured(importing(folder), given.repeats)
         assert said == expected, (said, expected)
-        print(f"{name}: {ours:.2f} s, {ours / peer:.2f} times pandas, {peak:.0f} MB", flush=True)
+        print(
+            f"{name}: pandas {peer:.2f} s; reading {ours / peer:.1f} times that, in {peak:.0f} MB; "
+            f"importing {whole / peer:.1f} times, in {most:.0f} MB",
+            flush=True,
+        )
         is_met &= ours <= 5 * peer and peak < 500
     costs = []
     for rows in (WEEK, 10 * WEEK):

@@ -1,11 +1,13 @@
 """Settling, judged from the readings, on the bath bench."""
 
+import re
+
 import pytest
 
 from calrun.engine.settling import Window
 from calrun.jobs import Settling
 from support.rehearsals import cut, rehearsed
-from support.runs import simulate
+from support.runs import edited, short_job, simulate
 
 RULE = Settling.model_validate({"within": "0.02 K", "for": "60 s"}, context={"unit": "°C"})
 
@@ -60,3 +62,30 @@ def test_uucs_on_their_own_links_cost_almost_no_time():
     )
     two, sixteen = (simulate(job)[2].clock.elapsed for job in (text, many))
     assert sixteen <= 1.2 * two
+
+
+@pytest.mark.parametrize(
+    ("stated", "points", "unit", "near"),
+    [
+        ({"within": "0.1 K"}, [20, 10, 0], "°C", 2),
+        ({"within": "0.1 K"}, [150, 50, -40], "°C", 5),
+        ({"within": "0.1 K"}, [37, 36, 35], "°C", 0.5),
+        ({"within": "0.1 K"}, [23], "°C", 3),
+        ({"within": "0.02 K"}, [20, 10, 0], "°C", 1),
+        ({"within": "0.1 K", "near": "4 K"}, [20, 10, 0], "°C", 4),
+        ({"within": "0.5 %rh"}, [50, 30, 80], "%rh", 5),
+        ({"within": "0.05 bar"}, [4, 0, 2, 10], "bar", 0.5),
+    ],
+)
+def test_near_follows_the_steps(stated, points, unit, near):
+    rule = Settling.model_validate(stated, context={"unit": unit})
+    assert rule.at_point(points[0], points, unit).near_limit == pytest.approx(near)
+
+
+def test_a_run_in_order_settles_by_the_steps():
+    job = short_job(points="[900, 910, 900, 890]", settle='{ within = "1 hPa", for = "3 s" }')
+    job = edited(job, procedure='"in-order"', scheme='"gum"')
+    run = simulate(re.sub(r"(?m)^(cycles|preload\w*) = .*", "", job))
+    steps = [entry.data for entry in run.entries if entry.kind == "step"]
+    assert [s["visit"]["point"] for s in steps if s["kind"] == "Measure"] == [900, 910, 900, 890]
+    assert {s["settling"]["near"] for s in steps if s["kind"] == "Settle"} == {5}

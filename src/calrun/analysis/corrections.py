@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from calrun.jobs import Instrument, Job
+from calrun.errors import InputError
+from calrun.jobs import Instrument, Job, Settling
 
 Stored = Mapping[str, Any]
 """A stored analysis, as `result_of` gives it. It may be of any earlier release."""
@@ -96,6 +97,23 @@ def _channels_of_a_keithley(job: Job, stored: Stored) -> bool:
     return any(getattr(meter.options, "channel", 0) for meter in meters)
 
 
+def _far_from_a_point(job: Job, stored: Stored) -> bool:
+    stated = job.heading.plan.get("settle")
+    if stored["software"] != "0.1.0" or job.functions or not isinstance(stated, dict):
+        return False
+    try:
+        rule = job.file.validate(Settling, stated, ("plan", "settle"), job.unit)
+    except InputError:  # a laboratory's own procedure may mean something else by it
+        return False
+    for table in stored["results"] if rule.within and not rule.near else ():
+        points = [each["point"] for each in table["points"]]
+        for each in table["points"]:
+            near = rule.at_point(each["point"], points, job.unit).near
+            if near and abs(each["reference"] - each["point"]) > near:
+                return True
+    return False
+
+
 CORRECTIONS = (
     Correction(
         "hysteresis-at-range-ends",
@@ -164,6 +182,37 @@ CORRECTIONS = (
         wrong="A byte that failed its parity check was taken as it came, and four drivers dropped "
         "a digit that line noise had turned into XON or XOFF. Such a reply is now refused.",
         jobs="Runs on a noisy serial line. Such a reading is an outlier among its neighbours.",
+    ),
+    Correction(
+        "stay-far-from-point",
+        "0.2.0",
+        (),
+        wrong="A point counted as reached within 50 × `within`, however close the plan's steps "
+        "were, and of two stays there `import` took the later. A bath parked at 23 °C could be "
+        "taken for the 20 °C point. `near` now follows the steps, and the nearest stay is taken.",
+        jobs="Runs in which the reference was further from a point than `near` now allows. "
+        "Import the log again, or measure again.",
+        applies=_far_from_a_point,
+    ),
+    Correction(
+        "tables-misread",
+        "0.2.0",
+        (),
+        wrong="`calc` and `register add` could take a first row with few words in it for the "
+        "headings, and leave it out. `import` read a date with dots day first even where the log "
+        "then jumped a month at midnight, and an overload such as 9.9E+37 among decimal commas "
+        "could turn 20,125 into 20125.",
+        jobs="Tables with columns of remarks, with the month first between dots, or with overloads "
+        "among decimal commas. Read them again.",
+    ),
+    Correction(
+        "dcc-misread",
+        "0.2.0",
+        (),
+        wrong="From a DCC, a weight's whole mass was entered as its correction. A table from "
+        "before an adjustment was dropped if it stood among the influence conditions, which made "
+        "the drift too small.",
+        jobs="Jobs whose standard was entered from such a DCC. Enter it again, and reanalyse them.",
     ),
 )
 

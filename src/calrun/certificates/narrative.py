@@ -86,7 +86,8 @@ def _either_way(tolerance: DataSheet, words: Words) -> str:
 
 
 def _origin(imported: Json) -> str:
-    return f"{imported['file']} (SHA-256 {imported['digest'][:16]}…)"
+    files = (imported, *imported.get("others", ()))
+    return ", ".join(f"{each['file']} (SHA-256 {each['digest'][:16]}…)" for each in files)
 
 
 def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:

@@ -77,7 +77,9 @@ def inspect(
 @app.command("import")
 def import_(
     job_path: JobPath,
-    path: TablePath,
+    path: Annotated[
+        list[Path], typer.Argument(metavar="TABLE...", help="Loggers' files or a spreadsheet.")
+    ],
     db: Db = DEFAULT_DB,
     column: Annotated[
         list[str] | None,

@@ -139,6 +139,7 @@ class Engine:
         outcome, index = None, 0
         while (step := advance(outcome)) is not None:
             check_step(self._job, step)
+            step = self._set_point.fitted(step)
             self._set_point.expect(index, step)
             outcome = self._recall(index, step) if index in done else self._perform(index, step)
             if index in done and index in self._journal.to_retake:

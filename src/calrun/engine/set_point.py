@@ -50,6 +50,15 @@ class SetPointControl:
         self.planned: Sequence[Visit] = ()
         self._strays: Counter[int] = Counter()
 
+    def fitted(self, step: Step) -> Step:
+        """A settling with the `near` that suits the present point and the plan's steps."""
+        if not (isinstance(step, Settle) and self.wanted):
+            return step
+        visit = self.wanted.approach.visit
+        points = (each.point for each in self.planned if each.function == visit.function)
+        rule = step.settling.at_point(visit.point, points, self._job.unit_of(visit.function))
+        return replace(step, settling=rule)
+
     def expect(self, index: int, step: Step) -> None:
         """Take note of what the procedure wants, whether or not it has been done already."""
         here = self.wanted

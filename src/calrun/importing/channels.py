@@ -196,18 +196,23 @@ def required_column(table: ReadingsTable, wanted: str | int, owner: str) -> Colu
     raise InputError(f"{table.name} has no column {wanted!r} for {owner}. {advice}")
 
 
-def _main_column(
-    table: ReadingsTable, instrument: AnyInstrument, chosen: Mapping[str, str]
-) -> Column | None:
+def main_column(table: ReadingsTable, instrument: AnyInstrument, chosen: str) -> Column | None:
     name = instrument.name
-    if wanted := chosen.get(name) or instrument.table.column:
-        return required_column(table, wanted, name)
+    if wanted := chosen or instrument.table.column:
+        return find_column(table, wanted)
     # The number of a scanner's channel, such as 101, is also how its logger heads the column.
     channel = str(instrument.written_options.get("channel", ""))
     quantities = LAYERS if instrument.quantity in LAYERS else (instrument.quantity,)
     names = [name, *(f"{name} {quantity}" for quantity in quantities)]
     names += [channel] * (len(channel) > 2) + ["reference"] * (instrument.role == "reference")
-    column = next(filter(None, (find_column(table, each) for each in names)), None)
+    return next(filter(None, (find_column(table, each) for each in names)), None)
+
+
+def _main_column(table: ReadingsTable, instrument: AnyInstrument, chosen: str) -> Column | None:
+    name = instrument.name
+    if wanted := chosen or instrument.table.column:
+        return required_column(table, wanted, name)
+    column = main_column(table, instrument, "")
     if column is None and instrument.role in ("reference", "uuc"):
         known = ", ".join(repr(c.heading) for c in table.columns if c.kind == MEASURED)
         raise InputError(
@@ -240,12 +245,22 @@ def _units(
     )
 
 
-def map_columns(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> Wide:
-    """`chosen` has columns by the instrument's name, or by its name and a further quantity."""
+def map_columns(
+    job: Job,
+    table: ReadingsTable,
+    chosen: Mapping[str, str],
+    mains: Mapping[str, Column] | None = None,
+) -> Wide:
+    """`chosen` has columns by the instrument's name, or by its name and a further quantity.
+
+    Of one table among several, `mains` has the instruments, each with its main column.
+    """
     channels: dict[str, list[Channel]] = {}
     for instrument in job.instruments:
         name, own = instrument.name, []
-        if main := _main_column(table, instrument, chosen):
+        if mains and name not in mains:
+            continue
+        if main := mains[name] if mains else _main_column(table, instrument, chosen.get(name, "")):
             units = _units(job, table, main, instrument)
             wanted = own_reading(job, instrument, None)[1]
             # A room's column may hold any of its quantities.
@@ -290,7 +305,7 @@ def _refuse_shared(
     table: ReadingsTable, names: list[str], channels: Mapping[str, list[Channel]]
 ) -> None:
     owners: dict[Column, str] = {}
-    for name in names:
+    for name in filter(channels.__contains__, names):
         channel = channels[name][0]
         if (other := owners.setdefault(channel.column, name)) != name:
             raise InputError(

@@ -1,30 +1,70 @@
 """A continuous log: each planned visit is looked for in it, in order."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from calrun.errors import InputError
 from calrun.importing.channels import Wide
+from calrun.importing.pairing import Pairing
 from calrun.importing.plan import PlannedVisit
-from calrun.importing.stays import Log, Plateau, find_stays, joined, rows_to_read
+from calrun.importing.stays import (
+    Log,
+    Plateau,
+    arrivals_of,
+    best_of,
+    find_stays,
+    rows_to_read,
+    tolerance,
+    unplanned,
+)
 from calrun.importing.visits import FoundVisits, ImportedVisit
+from calrun.jobs import Settling
 
 _MAX_PAIRS = 50_000_000
 _NO_POINT = "Add a column headed point, or name it with --column point=HEADING."
 
 
-def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> FoundVisits:
+def read_log(
+    wide: Wide, plan: Sequence[PlannedVisit], pairing: Pairing | None = None
+) -> FoundVisits:
+    """`pairing` has the further tables, if `wide` is only the reference's."""
     table = wide.table
     log, order = _log(wide, plan)
+    points = {each.visit.point for each in plan}
+    stated = {each.visit.point: each.settling for each in plan}
+    rules = {point: rule.at_point(point, points, log.unit) for point, rule in stated.items()}
     repeated = {a.visit.point for a, b in pairwise(plan) if a.visit.point == b.visit.point}
-    stays = joined(find_stays(log, {each.visit.point: each.settling for each in plan}), repeated)
+    everywhere = find_stays(log, rules)
+    arrivals = arrivals_of(everywhere, repeated)
+    stays = [best_of(arrival, rules[arrival[0].point]) for arrival in arrivals]
+    strays = unplanned(log, plan[0].settling, everywhere)
+
+    def listed(found: Sequence[Plateau]) -> str:
+        ends = [sorted(table.lines[order[s.settled[i]]] for i in (0, -1)) for s in found[:8]]
+        return ", ".join(
+            f"{stay.level:.5g} {log.unit} in lines {first} to {last}"
+            for stay, (first, last) in zip(found, ends, strict=False)
+        ) + " and more" * (len(found) > 8)
+
+    def doubt(point: float, found: Sequence[Plateau]) -> InputError:
+        every = sorted([*strays, *(s for s in everywhere if s.settled)], key=lambda s: s.settled[0])
+        return InputError(
+            f"{table.name}: it is not clear whether the point {point:g} {log.unit} is "
+            f"{' or '.join(listed([each]) for each in found[:4])}. The reference settled at "
+            f"{listed(every)}. Say how far from its point a stay may be, with `near` in `settle`."
+        )
+
     settled = [stay for stay in stays if stay.settled]
     if len(plan) * len(settled) > _MAX_PAIRS:
         raise InputError(f"{table.name} and the plan have too many visits to match. Split them.")
-    matches = _aligned(plan, settled)
+    matches = _aligned(plan, settled, rules)
+    rivals = {
+        id(stay): _rivals(stay, own, rules) for stay, own in zip(stays, arrivals, strict=True)
+    }
     found_series = {plan[index].visit.series for index in matches if plan[index].readings}
     takes: list[ImportedVisit] = []
     short, indices = 0, sorted(matches)
@@ -37,29 +77,66 @@ def read_log(wide: Wide, plan: Sequence[PlannedVisit]) -> FoundVisits:
             place = bisect_left(indices, index)
             after = matches[indices[place - 1]].rows[-1] if place else -1
             before = matches[indices[place]].rows[0] if place < len(indices) else len(order)
+            beyond = [s for s in strays if after < s.rows[0] < before]
             between = [s for s in stays if after < s.rows[0] < before and s.point == visit.point]
+            lengths = (log.times[s.rows[-1]] - log.times[s.rows[0]] for s in between)
+            has_stayed = any(length >= planned.settling.window for length in lengths)
+            if not has_stayed and (close := _just_beyond(beyond, visit.point, stated)):
+                raise doubt(visit.point, close)
             why = _why_missing(between, [table.lines[row] for row in order] if between else [])
             takes.append(ImportedVisit(len(takes) + 1, visit, counts=False, missing=why))
             continue
-        rows = [order[row] for row in rows_to_read(log, matches[index], planned)]
+        stay = matches[index]
+        distance, rule = abs(stay.level - visit.point), rules[visit.point]
+        step = min((abs(other - visit.point) for other in points - {visit.point}), default=0.0)
+        if distance > max(step / 10, rule.near_limit / 2):
+            if rivals[id(stay)]:
+                raise doubt(visit.point, [stay, *rivals[id(stay)]])
+            table.warnings.append(f"The point {visit.point:g} is taken to be {listed([stay])}.")
+        if pairing:
+            planned = replace(planned, interval=max(planned.interval, pairing.pace))
+        rows = [order[row] for row in rows_to_read(log, stay, planned)]
+        readings = wide.taken(rows, visit.function)
+        if pairing:
+            readings += pairing.readings(rows, [order[row] for row in stay.settled], planned)
         if takes and takes[-1].visit and takes[-1].visit.series != visit.series:
             cause = f"the visits from here are taken {visit.series!r}"
             table.warnings.append(str(table.problem(rows[0], None, cause)))
         short += len(rows) < planned.readings
-        takes.append(ImportedVisit(len(takes) + 1, visit, wide.taken(rows, visit.function)))
+        takes.append(ImportedVisit(len(takes) + 1, visit, readings))
     if not found_series:
-        raise InputError(_nothing_found(wide, log, takes))
+        raise InputError(_nothing_found(wide, log, takes, listed(strays)))
     if short:
         table.warnings.append(f"At {short} of the visits, the log has fewer readings than planned.")
     used = {id(stay) for stay in matches.values()}
-    if spare := [stay for stay in settled if id(stay) not in used]:
-        places = ", ".join(
-            f"{stay.point:g} {log.unit} from line {table.lines[order[stay.settled[0]]]}"
-            for stay in spare[:8]
-        )
-        more = " and more" * (len(spare) > 8)
-        table.warnings.append(f"Settled, but with no place in the plan: {places}{more}.")
+    spare = [
+        *strays,
+        *(s for stay in settled for s in [stay] * (id(stay) not in used) + rivals[id(stay)]),
+    ]
+    if spare:
+        places = listed(sorted(spare, key=lambda stay: stay.settled[0]))
+        table.warnings.append(f"Settled, but with no place in the plan: {places}.")
     return FoundVisits("log", takes, wide.headings)
+
+
+def _rivals(
+    stay: Plateau, arrival: Sequence[Plateau], rules: Mapping[float, Settling]
+) -> list[Plateau]:
+    """Those that settled near the same point, at another level."""
+    return [each for each in arrival if abs(each.level - stay.level) > tolerance(rules[stay.point])]
+
+
+def _just_beyond(
+    strays: Sequence[Plateau], point: float, stated: Mapping[float, Settling]
+) -> list[Plateau]:
+    """Those that may have been meant as this point, though the default `near` leaves them out."""
+    return [
+        stay
+        for stay in strays
+        if abs(stay.level - point) <= 1.1 * stated[point].near_limit
+        and stated[point].near is None
+        and min(stated, key=lambda other: abs(other - stay.level)) == point
+    ]
 
 
 def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
@@ -78,19 +155,27 @@ def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
     if back := next((i for i, (a, b) in enumerate(pairwise(seconds), 1) if way * (b - a) < -1), 0):
         cause = "the clock goes back here. The rows are taken in their order, with times as written"
         table.warnings.append(str(table.problem(back, None, cause)))
+    names = [uuc.name for uuc in job.uucs if uuc.name in wide.channels]
     log = Log(
         seconds[::way],
         wide.values(job.reference.name, function)[::way],
-        {uuc.name: wide.values(uuc.name, function)[::way] for uuc in job.uucs},
-        {uuc.name: job.resolution(uuc.name, unit) for uuc in job.uucs},
+        {name: wide.values(name, function)[::way] for name in names},
+        {name: job.resolution(name, unit) for name in names},
         unit,
     )
     return log, range(len(seconds))[::way]
 
 
-def _aligned(plan: Sequence[PlannedVisit], stays: Sequence[Plateau]) -> dict[int, Plateau]:
-    """By planned visit, its stay: as many as can be paired with both in their order."""
+def _aligned(
+    plan: Sequence[PlannedVisit], stays: Sequence[Plateau], rules: Mapping[float, Settling]
+) -> dict[int, Plateau]:
+    """By planned visit, its stay: as many as can be paired with both in their order.
+
+    Of stays that would do equally, those nearest to their points are taken, and then the first.
+    """
     points = np.array([stay.point for stay in stays])
+    distances = [min(abs(s.level - s.point) // tolerance(rules[s.point]), 10) for s in stays]
+    losses, share = np.array(distances, dtype=np.int64), 11 * len(plan)
     ups, downs = (np.array([s.direction != d for s in stays], dtype=bool) for d in ("down", "up"))
     ends = {min(each.visit.point for each in plan), max(each.visit.point for each in plan)}
 
@@ -100,7 +185,8 @@ def _aligned(plan: Sequence[PlannedVisit], stays: Sequence[Plateau]) -> dict[int
         is_free = not before or before.series != visit.series or visit.point in ends
         fits = (points == visit.point) & (is_free | (ups if visit.direction == "up" else downs))
         # Stays that only exercise the instruments are paired too, but never at a visit's cost.
-        return np.where(fits, len(plan) + 1 if plan[index].readings else 1, 0).reshape(-1)
+        worth = share * (len(plan) + 2) if plan[index].readings else share
+        return np.where(fits, worth - losses, 0).reshape(-1)
 
     best = np.zeros((len(plan) + 1, len(stays) + 1), dtype=np.int64)
     for index in reversed(range(len(plan))):
@@ -128,11 +214,12 @@ def _why_missing(candidates: Sequence[Plateau], lines: Sequence[int]) -> str:
     return f"not settled in lines {first} to {last} ({stay.problem})"
 
 
-def _nothing_found(wide: Wide, log: Log, takes: Sequence[ImportedVisit]) -> str:
+def _nothing_found(wide: Wide, log: Log, takes: Sequence[ImportedVisit], strays: str) -> str:
     values = [value for value in log.reference if value == value]
     seen = (
         f"The reference goes from {min(values):g} to {max(values):g} {log.unit}. " if values else ""
     )
+    seen += f"It settled at {strays}. " if strays else ""
     take = next((take for take in takes if "lines" in take.missing), takes[0])
     where = f"At {take.visit.point:g} {log.unit}: " if take.visit else ""
     return (

@@ -2,8 +2,10 @@
 
 import datetime
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from calrun.importing.channels import further_quantities, map_columns
 from calrun.importing.labels import KEYS, key_columns
 from calrun.importing.listing import read_listing
 from calrun.importing.logs import read_log
+from calrun.importing.pairing import OtherLog, Pairing, columns_by_table
 from calrun.importing.plan import PlannedVisit, planned_visits, review
 from calrun.importing.recording import outcome_of, record
 from calrun.importing.sheets import is_log, read_sheet
@@ -33,6 +36,7 @@ from calrun.stored import encoded
 from calrun.tables.table import ReadingsTable, ReadOptions, read_table
 from calrun.tables.times import DAY, EPOCH
 
+MAX_TABLES = 200
 ORIGINAL = "imported:"
 """Among a run's files, the table is kept under this and its own name."""
 
@@ -49,22 +53,30 @@ class ImportOptions:
     override: str = ""
 
 
-def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> MemoryRun:
-    """The finished and analysed run, which `store_whole` can store."""
+def import_run(
+    job: Job, path: Path | Sequence[Path], options: ImportOptions | None = None
+) -> MemoryRun:
+    """The finished and analysed run of one table or several, which `store_whole` can store."""
     options = options or ImportOptions()
     _check_names(job, options.columns)
     is_example = bool(Checked(job, plan_job(job), Outline()).examples)
-    table = read_table(path, options.reading)
-    times = _times(table, options)
-    job, started = _as_it_stood(job, table, min(times), is_example)
+    tables = _read(job, [path] if isinstance(path, Path) else path, options)
+    table, *others = tables
+    clocks = _clocks(tables, options)
+    first, times = min(clocks[0]), [time for clock in clocks for time in clock]
+    job, started = _as_it_stood(job, table, first, is_example)
     job = replace(job, override=options.override)
     planned = plan_job(job)
     plan = planned_visits(planned)
-    found = _find(job, table, plan, options.columns, is_example)
+    if others:
+        found = _find_in_all(job, tables, clocks, plan, options.columns)
+    else:
+        found = _find(job, table, plan, options.columns, is_example)
     takes = [(take, _outcome(job, table, take)) for take in found.takes]
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
     if not any(outcome.corrections or not job.uucs for _, outcome in measured):
-        raise InputError(f"{table.name} has no visit with readings of both reference and UUC.")
+        why = "".join(f" {text}" for each in others for text in each.warnings[-2:])[:1000]
+        raise InputError(f"{table.name} has no visit with readings of both reference and UUC.{why}")
     check_visits(job, [visit for visit, _ in measured])
     adjusted, objections = review(planned, measured)
     table.warnings.extend([*objections, *_doubts(job, plan, found, takes)])
@@ -73,16 +85,23 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
     if adjusted:
         table.warnings.append(f"Taken as adjusted before 'as left': {', '.join(adjusted)}.")
     why = _why_simulated(found, is_example)
-    name = path.name.encode(errors="replace").decode()
-    origin = {"file": name, "digest": hashlib.sha256(table.content).hexdigest()}
+    files = _originals(tables)
+    described: list[dict[str, Any]] = [
+        {"file": name, "digest": hashlib.sha256(each.content).hexdigest()}
+        for name, each in files.items()
+    ]
+    origin, *further = described
+    origin, name = origin | ({"others": further} if further else {}), ", ".join(files)
     header = new_header(job, RunOptions(operator=options.operator, override=options.override))
     settings = header.options | {"imported": origin | {"options": _stated(options)}}
     header = replace(header, started=started, simulated=bool(why), settings=to_text(settings))
 
-    run = MemoryRun(header, {**job.files, ORIGINAL + name: table.content})
+    run = MemoryRun(header, {**job.files, **{ORIGINAL + n: t.content for n, t in files.items()}})
     recorder = Recorder.into(run)
-    ended = record(recorder, job, times, takes, adjusted, min(times))
-    warnings = list(dict.fromkeys(filter(None, [*table.warnings, why])))
+    ended = record(recorder, job, times, takes, adjusted, first)
+    warnings = list(
+        dict.fromkeys(filter(None, [*(w for each in tables for w in each.warnings), why]))
+    )
     events = [
         {"kind": "imported", "message": f"The readings were taken elsewhere, and are from {name}"}
     ]
@@ -95,7 +114,7 @@ def import_run(job: Job, path: Path, options: ImportOptions | None = None) -> Me
         "sheet": table.sheet,
         "layout": found.layout,
         "columns": found.columns,
-        "visits": [_described(job, table, take) for take, outcome in _by_number(takes) if outcome],
+        "visits": [_described(job, files, take) for take, outcome in _by_number(takes) if outcome],
         "warnings": warnings,
     }
     recorder.entry(ended, "result", analysis | {"imported": report})
@@ -115,6 +134,49 @@ def _check_names(job: Job, chosen: Mapping[str, str]) -> None:
     for name in chosen:
         if name not in known:
             raise InputError(f"--column: the job has no {name!r}. {suggest(name, known)}")
+
+
+def _read(job: Job, paths: Sequence[Path], options: ImportOptions) -> list[ReadingsTable]:
+    """The reference's table first."""
+    if len(paths) > MAX_TABLES:
+        raise InputError(f"there are more tables than the limit of {MAX_TABLES}.")
+    tables = [read_table(path, options.reading) for path in dict.fromkeys(paths)]
+    if len(tables) == 1:
+        return tables
+    for table in tables:
+        if table.is_long or not (table.times and table.times.has_clock):
+            raise InputError(
+                table.unread_time
+                or f"{table.name} is no log with times, and several tables are paired by time."
+            )
+    own = next(iter(columns_by_table(job, tables, options.columns)))
+    return sorted(tables, key=lambda table: table is not own)
+
+
+def _originals(tables: Sequence[ReadingsTable]) -> dict[str, ReadingsTable]:
+    """By the name under which each is kept."""
+    files: dict[str, ReadingsTable] = {}
+    for number, table in enumerate(tables, start=1):
+        name = Path(table.name).name.encode(errors="replace").decode()
+        files[f"{name} ({number})" if name in files else name] = table
+    return files
+
+
+def _clocks(tables: Sequence[ReadingsTable], options: ImportOptions) -> list[list[float]]:
+    """--date and --utc-offset are for those of the tables that state none."""
+    undated = [table for table in tables if not (table.times and table.times.dated)]
+    zoneless = [table for table in tables if not table.times or table.times.offset is None]
+    if options.utc_offset is None and 0 < len(zoneless) < len(tables):
+        zoneless[0].warnings.append(
+            f"{zoneless[0].name} states no time zone, as another table does, and is taken to be in "
+            "UTC. If it is not, give --utc-offset."
+        )
+    clocks = []
+    for table in tables:
+        date = options.date if table in undated or not undated else None
+        offset = options.utc_offset if table in zoneless or not zoneless else None
+        clocks.append(_times(table, replace(options, date=date, utc_offset=offset)))
+    return clocks
 
 
 def _times(table: ReadingsTable, options: ImportOptions) -> list[float]:
@@ -168,6 +230,27 @@ def _find(
     return read_log(wide, plan) if is_log(wide, plan, keys) else read_sheet(wide, plan, keys)
 
 
+def _find_in_all(
+    job: Job,
+    tables: Sequence[ReadingsTable],
+    clocks: Sequence[Sequence[float]],
+    plan: Sequence[PlannedVisit],
+    chosen: Mapping[str, str],
+) -> FoundVisits:
+    mains, logs, headings = columns_by_table(job, tables, chosen), [], dict[str, str]()
+    starts = accumulate(map(len, clocks), initial=0)
+    for table, times, start in zip(tables, clocks, starts, strict=False):
+        if table not in mains:
+            table.warnings.append(f"{table.name} has no column of any of the job's instruments.")
+            continue
+        logs.append(OtherLog(map_columns(job, table, chosen, mains[table]), times, start))
+        file = Path(table.name).name
+        headings |= {name: f"{file}:{text}" for name, text in logs[-1].wide.headings.items()}
+    own, *others = logs
+    pairing = Pairing(own.times, others, sorted({each.visit.point for each in plan}))
+    return replace(read_log(own.wide, plan, pairing), columns=headings)
+
+
 def _outcome(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome | None:
     if take.missing:
         return Outcome(take.missing)
@@ -176,13 +259,20 @@ def _outcome(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome | N
 
 def _doubts(job: Job, plan: Sequence[PlannedVisit], found: FoundVisits, takes: Takes) -> list[str]:
     """What a bench would not have let pass, where the table and not the rule chose the rows."""
-    rule, away = plan[-1].settling, []
+    rule, away, points = plan[-1].settling, [], defaultdict(set)
+    for each in plan:
+        points[each.visit.function].add(each.visit.point)
     measured = [(take, outcome) for take, outcome in takes if take.counts and outcome]
     for take, outcome in measured:
         mean = outcome.means[job.reference.name]
-        if take.visit and abs(mean - take.visit.point) > rule.near_limit:
-            unit = job.unit_of(take.visit.function)
-            away.append(f"{mean:g} for {take.visit.point:g} {unit} in visit {take.number}")
+        if not (visit := take.visit):
+            continue
+        unit = job.unit_of(visit.function)
+        if (
+            abs(mean - visit.point)
+            > rule.at_point(visit.point, points[visit.function], unit).near_limit
+        ):
+            away.append(f"{mean:g} for {visit.point:g} {unit} in visit {take.number}")
     doubts = [f"The reference is far from the point: {'; '.join(away[:5])}."] if away else []
     series = {take.visit.series for take, _ in measured if take.visit}
     expected = sum(bool(each.readings) and each.visit.series in series for each in plan)
@@ -241,16 +331,24 @@ def _stated(options: ImportOptions) -> dict[str, Any]:
     return {key: value for key, value in everything.items() if value is not None}
 
 
-def _described(job: Job, table: ReadingsTable, take: ImportedVisit) -> dict[str, Any]:
-    assert take.visit
-    sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
-    lines = sorted({table.lines[each.row] for each in take.readings if each.instrument in sensors})
+def _spans(lines: Iterable[int]) -> list[list[int]]:
     spans: list[list[int]] = []
-    for line in lines:
+    for line in sorted(lines):
         if spans and spans[-1][1] == line - 1:
             spans[-1][1] = line
         else:
             spans.append([line, line])
+    return spans
+
+
+def _described(job: Job, files: Mapping[str, ReadingsTable], take: ImportedVisit) -> dict[str, Any]:
+    assert take.visit
+    sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
+    rows, start, used = {r.row for r in take.readings if r.instrument in sensors}, 0, {}
+    for name, table in files.items():
+        own = range(start, start := start + len(table.lines))
+        used[name] = _spans({table.lines[row - own.start] for row in rows if row in own})
+    spans = used.pop(next(iter(used)))
     return {
         "visit": take.number,
         "point": take.visit.point,
@@ -260,5 +358,6 @@ def _described(job: Job, table: ReadingsTable, take: ImportedVisit) -> dict[str,
         "series": take.visit.series,
         "readings": len({r.sample for r in take.readings if r.instrument == job.reference.name}),
         "lines": spans,
+        **({"other_lines": {name: own for name, own in used.items() if own}} if used else {}),
         "missing": take.missing or None,
     }

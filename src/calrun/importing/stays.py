@@ -1,10 +1,11 @@
 """Where a continuous log stood still at a point, by the job's own settling rule."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Plateau:
     """Why none is settled."""
     is_return: bool = False
     """Whether the reference only strayed a little since the stay before, as in an overshoot."""
+    level: float = math.nan
+    """The reference's mean while settled."""
 
 
 def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
@@ -81,14 +84,17 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
         rule = rules[point]
         left_at = min(left_at, float(times[start]))  # the clock may have been set back
         since = left_at if rule.within else float(times[start])
-        settled, problem = _settled(log, rows, point, rule, since + rule.at_least)
-        stays.append(Plateau(point, direction, rows, settled, problem, is_return))
+        stretches, problem = _settled(log, rows, point, rule, since + rule.at_least)
+        for place, settled in enumerate(stretches or [[]]):
+            level = fmean(log.reference[row] for row in settled) if settled else math.nan
+            is_again = is_return or place > 0
+            stays.append(Plateau(point, direction, rows, settled, problem, is_again, level))
         searched, latest = stop, index
-        left_at = float(times[stop - 1]) if settled else left_at
+        left_at = float(times[stop - 1]) if stretches else left_at
     return stays
 
 
-def _thinned(times: Sequence[float], rows: Sequence[int], interval: float) -> Iterator[int]:
+def thinned(times: Sequence[float], rows: Sequence[int], interval: float) -> Iterator[int]:
     last = -math.inf
     for row in rows:
         if abs(times[row] - last) >= 0.95 * interval:  # a logger's clock jitters
@@ -98,17 +104,17 @@ def _thinned(times: Sequence[float], rows: Sequence[int], interval: float) -> It
 
 def _settled(
     log: Log, rows: Sequence[int], point: float, rule: Settling, earliest: float
-) -> tuple[list[int], str]:
-    """The rows of the best stretch that steady windows cover, or why there is none."""
+) -> tuple[list[list[int]], str]:
+    """At each level, the rows of the best stretch that steady windows cover; or why none."""
     times = log.times
     too_soon = f"it stayed for less than the {rule.at_least:g} s of at_least"
     if not rule.within:
         waited = [row for row in rows if times[row] >= earliest]
-        return waited, "" if waited else too_soon
+        return [waited] * bool(waited), "" if waited else too_soon
     reference = Window(rule, log.unit)
     followers = {name: Window(rule, log.unit, log.resolutions[name]) for name in log.uucs}
     # The rule is judged at its own pace, as on a bench, however quick the logger was.
-    judged = list(_thinned(times, rows, rule.interval))
+    judged = list(thinned(times, rows, rule.interval))
     stretches: list[list[float]] = []
     problem = ""
     last_seen = dict.fromkeys(followers, -math.inf)
@@ -135,11 +141,53 @@ def _settled(
     stretches = stretches or _agreeing(log, rows, rule.window, rule.within)
     if not stretches:
         return [], problem
-    longest = max(end - begin for begin, end in stretches)
-    begin, end = next(s for s in reversed(stretches) if 2 * (s[1] - s[0]) >= longest)
-    begin = max(begin - 1e-6, earliest)
-    chosen = [row for row in rows if begin <= times[row] <= end]
+    levels: list[list[list[int]]] = []
+    level, own = math.inf, [times[row] for row in rows]
+    for begin, end in stretches:
+        inside = list(rows[bisect_left(own, begin - 1e-6) : bisect_right(own, end)])
+        before, level = level, fmean(log.reference[row] for row in inside)
+        if abs(level - before) > tolerance(rule):
+            levels.append([])
+        levels[-1].append(inside)
+    chosen: list[list[int]] = []
+    for alike in levels:
+        lengths = [times[each[-1]] - times[each[0]] for each in alike]
+        best = next(
+            s for s, n in zip(alike[::-1], lengths[::-1], strict=True) if 2 * n >= max(lengths)
+        )
+        chosen += filter(None, [[row for row in best if times[row] >= earliest]])
     return chosen, "" if chosen else too_soon
+
+
+def tolerance(rule: Settling) -> float:
+    """Stretches whose levels differ by more than this are different stays of the source."""
+    return max(5 * (rule.within or math.inf), rule.near_limit / 10)
+
+
+def unplanned(log: Log, rule: Settling, stays: Sequence[Plateau]) -> list[Plateau]:
+    """Where the reference stood still, near none of the points. `point` is then the level."""
+    if not rule.within:
+        return []
+    taken = {row for stay in stays for row in stay.rows}
+    runs: list[list[int]] = [[]]
+    low = high = math.inf
+    for row in thinned(log.times, range(len(log.times)), rule.interval):
+        if math.isnan(value := log.reference[row]):
+            continue
+        low, high = min(low, value), max(high, value)
+        if row in taken or high - low > rule.within:
+            low = high = value
+            runs += [[]] * bool(runs[-1])
+        runs[-1] += [row] * (row not in taken)
+    found: list[Plateau] = []
+    for rows in runs:
+        if len(rows) > 3 and log.times[rows[-1]] - log.times[rows[0]] >= rule.window:
+            level = fmean(log.reference[row] for row in rows)
+            if found and abs(found[-1].level - level) <= 5 * rule.within:
+                is_between = any(row in taken for row in range(found[-1].rows[-1], rows[0]))
+                rows = rows if is_between else [found.pop().rows[0], rows[-1]]
+            found.append(Plateau(level, None, rows, rows, level=level))
+    return found
 
 
 def _agreeing(log: Log, rows: Sequence[int], window: float, within: float) -> list[list[float]]:
@@ -163,20 +211,23 @@ def _agreeing(log: Log, rows: Sequence[int], window: float, within: float) -> li
     return []
 
 
-def joined(stays: Sequence[Plateau], repeated: set[float]) -> list[Plateau]:
-    """One stay for each arrival: the last that settled. A `repeated` point keeps them all."""
+def arrivals_of(stays: Sequence[Plateau], repeated: set[float]) -> list[list[Plateau]]:
+    """The stays from each arrival at a point until the next. A `repeated` point arrives anew."""
     arrivals: list[list[Plateau]] = []
     for stay in stays:
         if stay.is_return and stay.point not in repeated:
             arrivals[-1].append(stay)
         else:
             arrivals.append([stay])
-    return [
-        next(
-            (stay for stay in reversed(each) if stay.settled), max(each, key=lambda s: len(s.rows))
-        )
-        for each in arrivals
-    ]
+    return arrivals
+
+
+def best_of(arrival: Sequence[Plateau], rule: Settling) -> Plateau:
+    """The last that settled at the level nearest to the point; else the longest."""
+    if not (settled := [stay for stay in arrival if stay.settled]):
+        return max(arrival, key=lambda stay: len(stay.rows))
+    nearest = min(settled, key=lambda stay: abs(stay.level - stay.point))
+    return [stay for stay in settled if abs(stay.level - nearest.level) <= tolerance(rule)][-1]
 
 
 def rows_to_read(log: Log, stay: Plateau, planned: PlannedVisit) -> list[int]:
@@ -189,23 +240,28 @@ def rows_to_read(log: Log, stay: Plateau, planned: PlannedVisit) -> list[int]:
         if 2 * sum(not math.isnan(values[row]) for row in rows) > len(rows)
     ]
     rows = [r for r in rows if not any(math.isnan(log.uucs[n][r]) for n in live)] or rows
-    rows = _without_edges(log, rows, live, planned.settling)
-    paced = list(_thinned(log.times, rows[::-1], planned.interval))
+    series = [(log.reference, 0.0), *((log.uucs[name], log.resolutions[name]) for name in live)]
+    rows = calm_rows(rows, series, planned.settling)
+    paced = list(thinned(log.times, rows[::-1], planned.interval))
     spare = max(len(paced) - planned.readings, 0)
     margin = min(math.ceil(_MARGIN_SHARE * len(paced)), (spare + 1) // 2)
     return paced[margin : margin + planned.readings][::-1]
 
 
-def _without_edges(log: Log, rows: list[int], live: Sequence[str], rule: Settling) -> list[int]:
+def calm_rows(
+    rows: list[int],
+    series: Sequence[tuple[Sequence[float] | Mapping[int, float], float]],
+    rule: Settling,
+) -> list[int]:
     """Without first and last rows in which something was still moving, or already.
 
     Channels are scanned one after another, so one row can have the reference at the point and a
     UUC far on its way, and few rows give the rule too little to see that. Rows inside all stay.
+    `series` has each instrument's values by row, and its resolution.
     """
     if len(rows) < 4:
         return rows
     calm = [True] * len(rows)
-    series = [(log.reference, 0.0), *((log.uucs[name], log.resolutions[name]) for name in live)]
     for values, resolution in series:
         own = [values[row] for row in rows]
         middle = median(own)

@@ -1,6 +1,7 @@
 """The pieces that most procedures' `[plan]` tables are made of."""
 
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
@@ -9,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from calrun.errors import InputError
 from calrun.jobs.fields import Span, job_unit
 from calrun.schema import Count, Seconds, Table, amount_in, refuse_unknown_keys
+from calrun.units import compatible, convert
 
 MAX_POINTS = 1000
 
@@ -95,3 +97,23 @@ class Settling(Table):
     @property
     def near_limit(self) -> float:
         return self.near or 50 * (self.within or math.inf)
+
+    def at_point(self, point: float, points: Iterable[float], unit: str) -> Self:
+        """With a `near` that suits the plan's `points`, unless the job states one.
+
+        That is a quarter of the step, or a twentieth of the span if less. It leaves room for what
+        a sound source may be off, and is never more than 50 × `within`.
+        """
+        if self.near or not self.within:
+            return self
+        planned = {point, *points}
+        step = min((abs(other - point) for other in planned - {point}), default=0.0)
+        if compatible(unit, "K"):
+            usual = convert(2.0, "K", unit, difference=True)
+        elif unit == "%rh":
+            usual = 5.0
+        else:
+            usual = (0.02 if step else 0.1) * max(map(abs, planned)) or math.inf
+        room = max(min(usual, step / 2), usual / 4) if step else 1.5 * usual
+        near = max(min(step / 4, (max(planned) - min(planned)) / 20), room, 3 * self.within)
+        return self if near >= self.near_limit else self.model_copy(update={"near": near})

@@ -47,6 +47,8 @@ def table_views(found: Json) -> Iterator[RenderableType]:
 
 def import_views(report: Json) -> Iterator[RenderableType]:
     yield printable(f"{report['file']}, read as {_LAYOUTS[report['layout']]}")
+    for other in report.get("others", ()):
+        yield printable(f"{other['file']}, paired with it by time")
     for name, heading in report["columns"].items():
         if heading != name:
             yield printable(f"  {name}: {heading}")
@@ -61,13 +63,17 @@ def import_views(report: Json) -> Iterator[RenderableType]:
             str(visit["pass"]),
             visit["direction"],
             str(visit["readings"]),
-            printable(f"MISSING: {visit['missing']}")
-            if visit["missing"]
-            else _spans(visit["lines"]),
+            printable(f"MISSING: {visit['missing']}") if visit["missing"] else _lines(visit),
         )
     yield ""
     yield table
     yield ""
+
+
+def _lines(visit: Json) -> str:
+    others = [*visit.get("other_lines", {}).items()]
+    named = [printable(f"{file} {_spans(spans)}") for file, spans in others[:3]]
+    return "; ".join([_spans(visit["lines"]), *named, *["…"] * (len(others) > 3)])
 
 
 def _spans(spans: Sequence[Sequence[int]]) -> str:
