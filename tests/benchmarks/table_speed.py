@@ -3,7 +3,7 @@
     python tests/benchmarks/table_speed.py --pandas PYTHON
 
 PYTHON is an interpreter that has pandas, which calrun does not need. Each figure is the processor
-time of a whole process, as the median of several. The exit status is 1 if reading misses a target.
+time of a whole process, as the median of several. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -110,14 +110,16 @@ def main():
             f"importing {whole / peer:.1f} times, in {most:.0f} MB",
             flush=True,
         )
-        is_met &= ours <= 5 * peer and peak < 500
+        is_met &= whole <= 5 * peer and most < 500
     costs = []
     for rows in (WEEK, 10 * WEEK):
         with tempfile.TemporaryDirectory() as folder:
-            write_logs(Path(folder), max(given.files // 5, 1), rows, *FORMS["ISO dates"])
-            costs.append(measured([sys.executable, "-c", OURS, folder], given.repeats)[0])
-    print(f"Ten times the rows, in a fifth of the files: {costs[1] / costs[0]:.1f} times as long")
-    return 0 if is_met and costs[1] <= 11 * costs[0] else 1
+            write_logs(Path(folder), max(given.files // 5, 2), rows, *FORMS["ISO dates"])
+            reading = measured([sys.executable, "-c", OURS, folder], given.repeats)[0]
+            costs.append((reading, measured(importing(folder), given.repeats)[0]))
+    reading, whole = (more / less for less, more in zip(*costs, strict=True))
+    print(f"Ten times the rows, in a fifth of the files: {reading:.1f} and {whole:.1f} times")
+    return 0 if is_met and max(reading, whole) <= 11 else 1
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def test_near_follows_the_steps(stated, points, unit, near):
 def test_a_run_in_order_settles_by_the_steps():
     job = short_job(points="[900, 910, 900, 890]", settle='{ within = "1 hPa", for = "3 s" }')
     job = edited(job, procedure='"in-order"', scheme='"gum"')
-    run = simulate(re.sub(r"(?m)^(cycles|preload\w*) = .*", "", job))
+    _, run, _ = simulate(re.sub(r"(?m)^(cycles|preload\w*) = .*", "", job))
     steps = [entry.data for entry in run.entries if entry.kind == "step"]
     assert [s["visit"]["point"] for s in steps if s["kind"] == "Measure"] == [900, 910, 900, 890]
     assert {s["settling"]["near"] for s in steps if s["kind"] == "Settle"} == {5}

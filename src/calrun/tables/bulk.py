@@ -37,9 +37,9 @@ def cut_out(text: str, mark: str, clean: Callable[[str], str]) -> tuple[str, Bul
             if len(cells := _cells(block, mark, clean)) != width * len(block):
                 return text, None
             for place, column in enumerate(columns):
-                # A long log repeats its numbers, and holding each once saves most of the memory.
+                # Logs repeat their numbers, and holding each once saves most of the memory.
                 own = cells[place::width]
-                column.extend(map(sys.intern, own) if width * stop > 100_000 else own)
+                column.extend(map(sys.intern, own) if len(own[0]) < 16 else own)
     except csv.Error:
         return text, None
     if width == 1:  # whole lines are quoted
