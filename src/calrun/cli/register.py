@@ -3,67 +3,24 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from datetime import date
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
+from calrun.cli import checks
 from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
-from calrun.cli.output import JsonFlag, console, print_json, warn
+from calrun.cli.output import JsonFlag, print_json, warn
+from calrun.cli.register_options import By, Cancel, Id, Text, Why, day_from, read, show_as, who
 from calrun.cli.verify import Trusted
 from calrun.errors import InputError
 from calrun.text import printable
 
-if TYPE_CHECKING:
-    from calrun.register.records import Register
-
 app = typer.Typer()
 register = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(register, name="register", help="Instruments, standards and their certificates.")
-
-Id = Annotated[str, typer.Argument(metavar="ID", help="An ID, from `calrun register list`.")]
-By = Annotated[str, typer.Option(metavar="NAME", help="Who makes the change; else your login.")]
-Why = Annotated[str, typer.Option(metavar="REASON", help="Why; it is kept with the change.")]
-Cancel = Annotated[bool, typer.Option("--cancel", help="Take it back, as a mistake.")]
-Text = str | None
-
-
-def _day(text: str | None, option: str) -> date | None:
-    from calrun.tables.times import day_number
-
-    try:
-        return None if text is None else date.fromordinal(int(day_number(text)))
-    except InputError as error:
-        raise InputError(f"{option}: {error}.") from None
-
-
-def _who(by: str) -> str:
-    from calrun.runner.sessions import current_user
-
-    return by or current_user()
-
-
-def _read(db: str) -> Register:
-    from calrun.register.records import read_register
-    from calrun.store.database import Database
-
-    held = read_register(Database(db))
-    for conflict in held.conflicts:
-        warn(f"In conflict: {conflict}.")
-    for dispute in held.disputes:
-        warn(f"In conflict: {dispute}")
-    return held
-
-
-def _print(value: Any, views: Callable[[Any], Iterable[Any]], as_json: bool) -> None:
-    if as_json:
-        print_json(value)
-        return
-    screen = console()
-    for view in views(value):
-        screen.print(view)
+register.add_typer(checks.app)
 
 
 @register.command()
@@ -132,16 +89,16 @@ def add(
     from calrun.reports.register import change_views
     from calrun.store.database import Database
 
-    until = _day(valid_until, "--valid-until")
+    until = day_from(valid_until, "--valid-until")
     given = {
-        "number": number, "date": _day(day, "--date"), "valid_until": until, "issuer": issuer,
+        "number": number, "date": day_from(day, "--date"), "valid_until": until, "issuer": issuer,
         "unit": unit, "k": k, "function": function, "adjusted": adjusted or None,
     }  # fmt: skip
     stated = {key: value for key, value in given.items() if value is not None}
     if issued and not file:
         if stated.keys() - {"valid_until"} or sign or column or table or decimal or trust:
             raise InputError("only --id, --valid-until, --by and --why go with --issued.")
-        done = changes.add_issued(Database(db), issued, standard, until, by=_who(by), why=why)
+        done = changes.add_issued(Database(db), issued, standard, until, by=who(by), why=why)
     elif file and not issued:
         entries, warnings = entries_in(
             file, standard, stated, sign=sign, which=table, trust=trust or (),
@@ -152,10 +109,10 @@ def add(
             warn(warning)
         source = file.name.encode(errors="replace").decode()
         source += "".join(f", {each.signature}" for each in entries[:1] if each.signature)
-        done = changes.add(Database(db, create=True), entries, by=_who(by), why=why, source=source)
+        done = changes.add(Database(db, create=True), entries, by=who(by), why=why, source=source)
     else:
         raise InputError("give either a file or --issued NUMBER.")
-    _print(done, change_views, as_json)
+    show_as(done, change_views, as_json)
 
 
 @register.command("list")
@@ -164,7 +121,7 @@ def list_(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     from calrun.register.queries import summary
     from calrun.reports.register import list_views
 
-    _print([summary(instrument) for instrument in _read(db)], list_views, as_json)
+    show_as([summary(instrument) for instrument in read(db)], list_views, as_json)
 
 
 @register.command()
@@ -173,7 +130,7 @@ def show(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> Non
     from calrun.register.queries import details
     from calrun.reports.register import instrument_views
 
-    _print(details(_read(db)[standard]), instrument_views, as_json)
+    show_as(details(read(db)[standard]), instrument_views, as_json)
 
 
 @register.command()
@@ -191,8 +148,8 @@ def withdraw(
     from calrun.reports.register import change_views
     from calrun.store.database import Database
 
-    done = changes.withdraw(Database(db), standard, number, by=_who(by), why=why, cancel=cancel)
-    _print(done, change_views, as_json)
+    done = changes.withdraw(Database(db), standard, number, by=who(by), why=why, cancel=cancel)
+    show_as(done, change_views, as_json)
 
 
 @register.command()
@@ -214,10 +171,10 @@ def out_of_tolerance(
     from calrun.store.database import Database
 
     done = changes.mark_out_of_tolerance(
-        Database(db), standard, by=_who(by), why=why, cancel=cancel,
-        found=_day(found, "--found"), since=_day(since, "--since"),
+        Database(db), standard, by=who(by), why=why, cancel=cancel,
+        found=day_from(found, "--found"), since=day_from(since, "--since"),
     )  # fmt: skip
-    _print(done, change_views, as_json)
+    show_as(done, change_views, as_json)
     if not (as_json or cancel):
         warn(f"`calrun register impact {standard}` lists the certificates that are in doubt.")
 
@@ -227,7 +184,7 @@ def conflicts(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
     """Show the records that two benches changed differently."""
     from calrun.register import queries
 
-    _print(queries.conflicts(_read(db)), _conflict_views, as_json)
+    show_as(queries.conflicts(read(db)), _conflict_views, as_json)
 
 
 def _conflict_views(found: list[dict[str, Any]]) -> Iterator[str]:
@@ -258,7 +215,7 @@ def settle(
     from calrun.reports.register import change_views
     from calrun.store.database import Database
 
-    _print(changes.settle(Database(db), keep, by=_who(by), why=why), change_views, as_json)
+    show_as(changes.settle(Database(db), keep, by=who(by), why=why), change_views, as_json)
 
 
 @register.command()
@@ -271,9 +228,9 @@ def due(
     from calrun.register import queries
     from calrun.reports.register import due_views
 
-    found = queries.due_in(_read(db), within)
+    found = queries.due_in(read(db), within)
     rows = [vars(each) | {"valid_until": each.valid_until.isoformat()} for each in found]
-    _print(rows, due_views, as_json)
+    show_as(rows, due_views, as_json)
 
 
 @register.command()
@@ -291,12 +248,12 @@ def trace(
 
     if (name is None) == (run is None):
         raise InputError("give a certificate's number, an instrument's ID, or --run N.")
-    held = _read(db)
+    held = read(db)
     if name is None:
         links = chain.trace_result(held, result_of(StoredRun(held.db, run or 0)))
     else:
         links = chain.trace(held, name)
-    _print(links, trace_views, as_json)
+    show_as(links, trace_views, as_json)
 
 
 @register.command()
@@ -312,7 +269,7 @@ def history(
     from calrun.register import queries
     from calrun.reports.register import history_views
 
-    found = queries.history(_read(db)[standard])
+    found = queries.history(read(db)[standard])
     if plot:
         from calrun.reports.drift_plot import plot_drift, plot_format
 
@@ -320,7 +277,7 @@ def history(
         with replacing(plot) as partial:
             plot_drift(found, partial, kind)
         warn(f"Wrote {plot}")
-    _print(found, history_views, as_json)
+    show_as(found, history_views, as_json)
 
 
 @register.command()
@@ -329,4 +286,4 @@ def impact(standard: Id, db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> N
     from calrun.register import chain
     from calrun.reports.register import impact_views
 
-    _print(chain.impact(_read(db), standard), impact_views, as_json)
+    show_as(chain.impact(read(db), standard), impact_views, as_json)

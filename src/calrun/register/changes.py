@@ -30,7 +30,7 @@ class _Signature(Table):
 
 
 @dataclass
-class _Editor:
+class Editor:
     connection: Connection
     by: str
     why: str
@@ -92,7 +92,7 @@ class _Editor:
 
 
 @contextmanager
-def _editing(db: Database, by: str, why: str) -> Iterator[_Editor]:
+def editing(db: Database, by: str, why: str) -> Iterator[Editor]:
     """All of the changes are stored, or none."""
     texts = {"by": by, "why": why}
     texts = {key: text.encode(errors="replace").decode() for key, text in texts.items()}
@@ -101,12 +101,12 @@ def _editing(db: Database, by: str, why: str) -> Iterator[_Editor]:
         raise InputError("say who makes this change, with --by.")
     with db.writing() as connection:
         earlier = read_changes(connection)
-        yield _Editor(connection, signed.by, signed.why, earlier, heads(earlier))
+        yield Editor(connection, signed.by, signed.why, earlier, heads(earlier))
 
 
 def settle(db: Database, keep: str, *, by: str, why: str) -> list[Json]:
     """End a conflict in favour of the change whose UUID begins with `keep`."""
-    with _editing(db, by, why) as editor:
+    with editing(db, by, why) as editor:
         sides = [side for last in editor.heads.values() if conflict_among(last) for side in last]
         chosen = [side for side in sides if side.uuid.startswith(keep.lower())]
         if len(chosen) != 1:
@@ -122,7 +122,7 @@ def settle(db: Database, keep: str, *, by: str, why: str) -> list[Json]:
 def add(db: Database, entries: Sequence[Entry], *, by: str, why: str, source: str) -> list[Json]:
     register, usual = read_register(db), f"entered from {source}"
     folded = {standard.casefold(): standard for standard in register.ids}
-    with _editing(db, by, why) as editor:
+    with editing(db, by, why) as editor:
         for entry in entries:
             other = folded.setdefault(entry.id.casefold(), entry.id)
             if other != entry.id and entry.id not in register.ids:  # two benches may each have one
@@ -150,7 +150,7 @@ def add(db: Database, entries: Sequence[Entry], *, by: str, why: str, source: st
     return editor.done
 
 
-def _put_tables(editor: _Editor, standard: str, tables: Sequence[Json], usual: str) -> None:
+def _put_tables(editor: Editor, standard: str, tables: Sequence[Json], usual: str) -> None:
     number = tables[0]["number"]
     held = (editor.content(standard, "certificate", number) or {}).get("tables", ())
     old = {table.get("function"): table for table in held}
@@ -188,7 +188,7 @@ def add_issued(
         raise InputError(f"certificate {number} is that of {issue.id}, and not of {standard}.")
     if valid_until and valid_until.isoformat() < issue.origin["date"]:
         raise InputError(f"--valid-until is before the calibration, on {issue.origin['date']}.")
-    with _editing(db, by, why) as editor:
+    with editing(db, by, why) as editor:
         record = (standard, "certificate", number)
         old = editor.content(standard, "certificate", number) or {}
         until = valid_until.isoformat() if valid_until else old.get("valid_until")
@@ -213,7 +213,7 @@ def withdraw(
     numbers = [calibration.number for calibration in read_register(db)[standard].calibrations]
     if number not in numbers:
         raise InputError(f"{standard} has no certificate {number}. {suggest(number, numbers)}")
-    with _editing(db, by, why) as editor:
+    with editing(db, by, why) as editor:
         if cancel and not editor.content(standard, "withdrawal", number):
             raise InputError(f"certificate {number} was never withdrawn.")
         editor.put(standard, "withdrawal", number, {"withdrawn": not cancel})
@@ -239,7 +239,7 @@ def mark_out_of_tolerance(
         raise InputError(f"--found {found} is in the future; today is {today()} in UTC.")
     if since and since > found:
         raise InputError(f"--since {since} is after the day of the finding, {found}.")
-    with _editing(db, by, why) as editor:
+    with editing(db, by, why) as editor:
         old = editor.content(standard, "finding", found.isoformat()) or {}
         # To give --since afterwards is no new finding, which a calibration meanwhile would precede.
         # Any other comes after the calibrations that it knows of, whatever the clocks say.

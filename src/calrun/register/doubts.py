@@ -11,6 +11,7 @@ from calrun.errors import InputError
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import formula
 from calrun.register.chain import issue_behind
+from calrun.register.charts import next_check
 from calrun.register.records import Calibration, Instrument, Register
 from calrun.units import compatible, convert
 
@@ -38,6 +39,9 @@ def doubts_about(
         for finding in instrument.findings_reaching(used, ended):
             yield Doubt("out-of-tolerance", f"{instrument.id} {finding}: {finding.why.rstrip('.')}")
         yield from (Doubt("conflict", text, is_grave=False) for text in instrument.conflicts)
+        if (last_day := next_check(instrument, ended)) and last_day < began:
+            text = f"the check of {instrument.id} had been due since {last_day}"
+            yield Doubt("check-overdue", text, is_grave=False)
         if used:
             yield from _of_certificate(instrument, used, began)
     issue = issue_behind(register, use)

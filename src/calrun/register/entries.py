@@ -47,6 +47,7 @@ class Entry:
 class _Own(Table):
     id: Name
     interval_months: Annotated[Count, Field(le=1200)] | None = None
+    check_interval_days: Annotated[Count, Field(le=3660)] | None = None
     options: Mapping[str, _Option | list[_Option] | dict[str, _Option]] = Field(
         default_factory=dict
     )

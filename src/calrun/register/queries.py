@@ -9,6 +9,7 @@ from calrun.bench.clock import iso_time
 from calrun.jobs.certificates import END_MARGIN, ReferenceCertificate
 from calrun.jobs.conversions import Probe
 from calrun.jobs.loading import today
+from calrun.register.charts import next_check
 from calrun.register.records import Calibration, Instrument, Register, read_register
 from calrun.register.standards import job_tables
 from calrun.register.tabulating import Json, tidy
@@ -26,6 +27,8 @@ class Due:
     days_left: int
     """0 on the last valid day, and negative after it."""
     out_of_tolerance: bool = False
+    is_check: bool = False
+    """Whether it is a check that falls due, and not the certificate."""
 
 
 def due(db: Database, within_days: int = 60) -> list[Due]:
@@ -48,6 +51,10 @@ def due_in(register: Register, within_days: int) -> list[Due]:
         if until and (left := (until - day).days) <= within_days:
             named = instrument.id, instrument.description, held.number
             found.append(Due(*named, until, left, out_of_tolerance=bool(finding)))
+        last_day = None if finding else next_check(instrument, day)
+        if last_day and (left := (last_day - day).days) <= within_days:
+            named = instrument.id, instrument.description, held.number
+            found.append(Due(*named, last_day, left, is_check=True))
     return sorted(found, key=lambda each: each.days_left)
 
 

@@ -27,8 +27,8 @@ from calrun.store.database import Database
 from calrun.store.issues import cancellations
 from calrun.store.ledger import known, known_rows, parents_first
 
-Kind = Literal["instrument", "certificate", "withdrawal", "finding"]
-KINDS: tuple[Kind, ...] = ("instrument", "certificate", "withdrawal", "finding")
+Kind = Literal["instrument", "certificate", "withdrawal", "finding", "check", "chart"]
+KINDS: tuple[Kind, ...] = ("instrument", "certificate", "withdrawal", "finding", "check", "chart")
 PREFIX = "register."
 """A row's kind in the ledger is this and one of `KINDS`."""
 

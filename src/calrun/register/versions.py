@@ -58,6 +58,8 @@ class Conflict:
             "certificate": f"certificate {key} of {standard}",
             "withdrawal": f"the withdrawal of certificate {key} of {standard}",
             "finding": f"the finding of {key} on {standard}",
+            "check": f"the check {key} of {standard}",
+            "chart": f"the chart '{key}' of {standard}",
         }[kind]
 
     def __str__(self) -> str:

@@ -43,6 +43,8 @@ def _record(change: Json) -> str:
         "certificate": f"certificate {change['key']}",
         "withdrawal": f"withdrawal of certificate {change['key']}",
         "finding": f"out of tolerance on {change['key']}",
+        "check": f"check {change['key']}",
+        "chart": f"limits of the chart '{change['key']}'",
     }[change["kind"]]
 
 
@@ -68,6 +70,7 @@ def due_views(found: Sequence[Json]) -> Views:
     keys = ("id", "description", "certificate", "valid_until", "days_left")
     headings = ("ID", "Description", "Certificate", "Valid until", "Days left")
     out = {"valid_until": "out of tolerance", "days_left": ""}
+    found = [{**each, "certificate": "its check"} if each["is_check"] else each for each in found]
     rows = [[({**e, **out} if e["out_of_tolerance"] else e)[key] for key in keys] for e in found]
     yield _table(headings, rows, 4) if rows else "Nothing falls due."
 
@@ -186,8 +189,84 @@ def impact_views(impact: Json) -> Views:
     rows = [
         (each["certificate"], each["date"], each["id"] or each["uuc"], " > ".join(each["through"]),
          _marks(each["simulated"] and "SIMULATED",
-                each["replaced_by"] and f"replaced by {each['replaced_by']}"))
+                each["replaced_by"] and f"replaced by {each['replaced_by']}",
+                each["cancelled"] and "cancelled"))
         for each in found
     ]  # fmt: skip
     if rows:
         yield _table(("Certificate", "Date", "Instrument", "Through", "Note"), rows)
+
+
+def _next_check(found: Json) -> Views:
+    if found["next_due"]:
+        yield f"The next check is due by {found['next_due']}."
+
+
+def check_views(check: Json) -> Views:
+    yield _line(f"{check['id']}, chart '{check['chart']}', {check['date']}: {check['outcome']}")
+    yield from (_line(f"  {reason}") for reason in check["reasons"])
+    if check["outcome"] == "baseline":
+        yield "This chart has no limits yet, so it judged nothing. `register freeze` sets them."
+    yield from _next_check(check)
+
+
+def chart_views(found: Json) -> Views:
+    if not found["charts"]:
+        yield _line(f"{found['id']} has no checks.")
+    for chart in found["charts"]:
+        yield _line(f"{found['id']}, chart '{chart['chart']}'", "bold")
+        rows = [
+            [
+                c["date"],
+                c["outcome"],
+                _marks(*(f"{v['value']:.7g} {v['unit']}" for v in c["values"])),
+                _marks(*c["reasons"]),
+            ]
+            for c in chart["checks"]
+        ]
+        yield _table(("Date", "Outcome", "Values", "Why"), rows)
+        rows = [
+            [
+                each["point"],
+                each["unit"],
+                rounded(each["mean"], each["s"]),
+                stated(each["s"]),
+                *(
+                    " to ".join(rounded(x, each["s"]) for x in each[key])
+                    for key in ("warning", "action")
+                ),
+            ]
+            for each in chart["limits"]
+        ]
+        headings = ("Point", "Unit", "Mean", "s", "Warning limits", "Action limits")
+        yield _table(headings, rows, 2) if rows else "It has no limits yet."
+    yield from _next_check(found)
+
+
+def interval_views(found: Json) -> Views:
+    if (months := found["months"]) is not None:
+        advice = f"{months} months are recommended" if months else "even a month is too long"
+        yield _line(f"{found['id']}: {advice}.".replace(" 1 months are", " 1 month is"), "bold")
+    yield _line(found["reason"])
+    now = f"has interval_months = {n}" if (n := found["current_months"]) else "states no interval"
+    yield f"The register {now}, and nothing was changed."
+
+
+def proficiency_views(results: Sequence[Json]) -> Views:
+    def shown(result: Json, value: str, U: str) -> str:
+        return f"({result[value]:.10g} ± {result[U]:.3g}) {result['unit']}"
+
+    rows = [
+        (
+            r["date"],
+            r["test"],
+            r["point"],
+            shown(r, "value", "U"),
+            shown(r, "assigned", "U_assigned"),
+            f"{r['E_n']:+.2f}",
+            "satisfactory" if r["satisfactory"] else "UNSATISFACTORY",
+        )
+        for r in results
+    ]
+    headings = ("Date", "Test", "Point", "Ours", "Assigned", "E_n", "Outcome")
+    yield _table(headings, rows) if rows else "No proficiency test is recorded."

@@ -260,10 +260,11 @@ class DuePane(ListPane[Due]):
 
     def row(self, item: Due) -> list[Text]:
         is_out, state = item.days_left < 0, "OUT OF TOL." if item.out_of_tolerance else "EXPIRED"
+        state = "OVERDUE" if item.is_check else state
         return [
             line(item.id),
             line("" if item.out_of_tolerance else item.valid_until),
             number(state, f"bold {BAD}") if is_out else number(str(item.days_left), WARN),
-            line(item.certificate),
+            line("its check" if item.is_check else item.certificate),
             line(item.description),
         ]
