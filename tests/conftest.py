@@ -1,5 +1,7 @@
 import pytest
 
+from support.guardians import end_guardians
+
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
@@ -13,3 +15,19 @@ def folder(tmp_path, monkeypatch):
 def nobody_is_notified(monkeypatch):
     for name in ("CALRUN_NOTIFY", "CALRUN_NOTIFY_FILE"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def this_computer_is_left_alone(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        patch.setenv("WAKEPY_FAKE_SUCCESS", "yes")
+        yield
+
+
+@pytest.fixture(autouse=True)
+def no_guardian_outlives_a_test(request):
+    folder = request.getfixturevalue("tmp_path") if "tmp_path" in request.fixturenames else None
+    yield
+    if folder:
+        end_guardians(folder)

@@ -37,6 +37,8 @@ OF_THE_BENCH = ("unsettled", "warm-room", "vent", "sleep")
 OF_THE_SENSOR = ("overload", "freeze")
 _OF_A_REPLY = ("late", "cut", "garble", "flip")
 _BABBLE, _BABBLE_EVERY = b"#ERR 17 buffer overrun, retrying\r\n" * 30, 0.01
+_BABBLE_KEPT = 3.0
+"""No buffer holds more seconds of it."""
 _SPEC = re.compile(r"([^:@+]+)(?::([^@]+?))?(?:@([^+]+))?(?:\+([^+@]+))?")
 
 
@@ -127,7 +129,6 @@ class Line:
 
     def receive(self, data: bytes, now: float) -> None:
         self._on_time(now)
-        self._babbled = max(self._babbled, now - 0.5)  # no buffer holds more
         if self._faults and self._suffer(now):
             return
         for simulator in self.simulators:
@@ -153,7 +154,7 @@ class Line:
 
     def _babble(self, until: float) -> tuple[float, bytes] | None:
         for fault in self._faults:
-            time = max(fault.start, self._babbled + _BABBLE_EVERY)
+            time = max(fault.start, self._babbled + _BABBLE_EVERY, until - _BABBLE_KEPT)
             if fault.kind == "babble" and time <= until and fault.is_on(time):
                 self._babbled = time
                 return time, _BABBLE

@@ -80,23 +80,6 @@ def test_a_signal_leaves_the_bench_safe_and_as_found(folder, name):
     assert calrun("replay", 1).status == 0
 
 
-def test_after_a_kill_safe_and_resume_put_things_right(folder):
-    with served(quick_job(cycles=2)) as (text, bench):
-        before = settings(bench)
-        (folder / "job.toml").write_text(text, "utf-8")
-        with process("run", "job.toml") as running:
-            wait_for(lambda: count_readings(folder / "calrun.db"))
-            running.kill()
-            running.wait()
-        assert calrun("runs", "--json").json[0]["status"] == "interrupted"
-        assert not simulator_of(bench, "source").safe
-        assert calrun("safe", "job.toml").status == 0
-        assert simulator_of(bench, "source").safe
-        assert calrun("resume", 1, "--json").json["status"] == "complete"
-        assert settings(bench) == before  # as the first process found them, not the second
-    assert calrun("replay", 1).status == 0
-
-
 @pytest.mark.parametrize(("last_day", "has_expired"), [("2025-06-30", True), ("2999-01-01", False)])
 def test_a_certificate_that_expired_before_a_resume_is_a_departure(
     folder, monkeypatch, last_day, has_expired

@@ -61,6 +61,8 @@ def _link_down(what: str, error: Exception, advice: str) -> LinkDown:
     number = getattr(error, "errno", None)
     known = isinstance(number, int) and number > 0
     cause = os.strerror(number or 0) if known else " ".join(str(error).split())
+    if known and cause.startswith("Unknown error"):  # Windows numbers a socket's errors itself
+        cause = getattr(error, "strerror", None) or cause
     return LinkDown(f"{what}: {cause.rstrip('.') or type(error).__name__}. {advice}")
 
 

@@ -7,7 +7,17 @@ from typing import Annotated, Any
 import typer
 
 from calrun.cli.exchanges import Save, carry_out
-from calrun.cli.options import DEFAULT_DB, Db, Faults, Seed, Settings, Speed, job_at, parse_settings
+from calrun.cli.options import (
+    DEFAULT_DB,
+    Db,
+    Faults,
+    Seed,
+    Settings,
+    Speed,
+    before_the_bench,
+    job_at,
+    parse_settings,
+)
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 from calrun.text import printable
@@ -74,6 +84,7 @@ def probe(
     as_json: JsonFlag = False,
 ) -> None:
     """Find out who is at one address, and print the lines for a job or the likeliest cause."""
+    before_the_bench()
     findings = carry_out(
         save, command="probe", at=address, driver=driver, settings=parse_settings(settings)
     )
@@ -96,6 +107,7 @@ def read(
     """Take one reading. --set takes the keys of an instrument's table, like baud=4800."""
     import signal
 
+    before_the_bench()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so settings are put back
     try:
         reading = carry_out(

@@ -105,15 +105,15 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a job."""
+    (options.mention_owed if chosen.simulate else options.before_the_bench)(db)
     _run(options.job_at(job_path, db), chosen, db, as_json, patient)
 
 
 def _run(
     job: Job, chosen: RunOptions, db: str, as_json: bool, patient: bool = False
 ) -> tuple[Database, int]:
-    from calrun.cli.terminal import attended
+    from calrun.cli.terminal import attended, notified
     from calrun.runner import start_run
-    from calrun.runner.notifications import notifying
     from calrun.runner.sessions import prepare
     from calrun.store.database import Database
 
@@ -121,22 +121,22 @@ def _run(
         warn(caution)
     database = Database(db, create=True)
     mention_interrupted(database)
-    with attended(patient) as (attendance, _), notifying(attendance, warn):
+    with attended(patient) as (attendance, _), notified(attendance, database):
         run_id, ending = start_run(database, job, chosen, attendance)
     _report(database, run_id, ending, as_json)
     return database, run_id
 
 
 def mention_interrupted(database: Database) -> None:
-    from calrun.store.runs import list_runs
+    from calrun.runner.safety import is_in_doubt
+    from calrun.store.journal import Journal
+    from calrun.store.runs import StoredRun, list_runs
 
-    for found in list_runs(database, status="interrupted")[-3:]:
-        bench = (
-            ""
-            if found.simulated
-            else f" Its bench may not be safe: `calrun safe {found.job_name}`."
-        )
-        warn(f"Run {found.id} was interrupted. `calrun resume {found.id}` goes on with it.{bench}")
+    for run in list_runs(database, status="interrupted")[-3:]:
+        text = f"Run {run.id} was interrupted. `calrun resume {run.id}` goes on with it."
+        if not run.simulated and is_in_doubt(Journal(StoredRun(database, run.id).entries)):
+            text += f" Its bench may not be safe: `calrun safe {run.id}`."
+        warn(text)
 
 
 def _report(database: Database, run_id: int, ending: Ending, as_json: bool) -> None:
@@ -144,6 +144,7 @@ def _report(database: Database, run_id: int, ending: Ending, as_json: bool) -> N
 
     from calrun.cli.review import print_findings
     from calrun.cli.runs import print_result
+    from calrun.engine.safe_state import left_as
     from calrun.runner import result_of
     from calrun.store.runs import StoredRun
 
@@ -156,42 +157,84 @@ def _report(database: Database, run_id: int, ending: Ending, as_json: bool) -> N
     if as_json:
         with suppress(CalrunError, OSError):  # what ended the run may stop this too
             print_json(result_of(StoredRun(database, run_id)))
-    raise CalrunError(f"run {run_id} {ending.status}: {ending.message}")
+    lines = [f"run {run_id} {ending.status}: {ending.message}"]
+    if ending.safe:
+        left = ending.source and left_as(ending.source, "The source").message
+        lines += [f"{left}."] if left else []
+    can_go_on = ending.source or ending.status == "aborted"
+    if can_go_on and "calrun resume" not in ending.message:
+        lines.append(f"The readings are kept, and `calrun resume {run_id}` goes on from them.")
+    raise CalrunError("\n".join(lines))
 
 
 @app.command()
 def resume(
-    run_id: RunId, db: Db = DEFAULT_DB, patient: options.Patient = False, as_json: JsonFlag = False
+    run_id: RunId,
+    db: Db = DEFAULT_DB,
+    patient: options.Patient = False,
+    trust: options.Trust = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Go on with a run that was interrupted or stopped."""
-    from calrun.cli.terminal import attended
+    from calrun.cli.terminal import attended, notified
     from calrun.runner import resume_run
-    from calrun.runner.notifications import notifying
     from calrun.runner.results import expiry_warnings
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
     database = Database(db)
-    for text in expiry_warnings(StoredRun(database, run_id)):
+    stored = StoredRun(database, run_id)
+    (options.mention_owed if stored.header.simulated else options.before_the_bench)(db)
+    for text in expiry_warnings(stored):
         warn(text)
-    with attended(patient) as (attendance, _), notifying(attendance, warn):
-        ending = resume_run(database, run_id, attendance)
+    with attended(patient) as (attendance, _), notified(attendance, database):
+        ending = resume_run(database, run_id, attendance, trust=trust)
     _report(database, run_id, ending, as_json)
 
 
 @app.command()
-def safe(job_path: JobPath, db: options.AnyDb = DEFAULT_DB) -> None:
-    """Put a job's source in its safe state, as after a crash."""
+def safe(
+    job_path: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[RUN-or-JOB]", help="A run's number or a job file; else whatever is owed."
+        ),
+    ] = None,
+    db: options.AnyDb = DEFAULT_DB,
+    by_hand: Annotated[
+        bool, typer.Option("--by-hand", help="Only record that you have made a run's source safe.")
+    ] = False,
+) -> None:
+    """Put a source in its safe state, as after a crash."""
     from calrun.cli.terminal import attended
+    from calrun.runner import safety
     from calrun.runner.attendance import PromptRouter
-    from calrun.runner.bench_checks import make_safe
-    from calrun.runner.sessions import real_bench
+    from calrun.runner.sessions import current_user
     from calrun.runner.standards import read_job_with_register
+    from calrun.store import is_url
+    from calrun.store.database import Database
 
-    job = read_job_with_register(job_path, db, to_measure=False)
-    with attended() as (attendance, _), real_bench(job, PromptRouter(attendance)) as bench:
-        make_safe(job, bench)
-    if job.source and not job.source.driver.needs_operator:
-        print(f"{job.source} is in its safe state.")
-    else:
-        print("This job has no source that calrun controls.")
+    is_run = job_path and str(job_path).isdecimal() and not job_path.is_file()
+    if by_hand and not is_run:
+        raise InputError("--by-hand goes with a run's number.")
+    with attended() as (attendance, _):
+        if is_run:
+            who = current_user() if by_hand else ""
+            found = [safety.secure_run(Database(db), int(str(job_path)[:20]), warn, by_hand=who)]
+        else:
+            found = [*([] if is_url(db) else safety.settle_owed(db, warn))]
+        if job_path and not is_run:
+            job = read_job_with_register(job_path, db, to_measure=False)
+            secured = safety.secure_job(job, operator=PromptRouter(attendance).transport())
+            found = [secured.left if secured else None]
+    for left in found:
+        if left and left.state == "unsafe":
+            raise CalrunError(left.message)
+        if left and left.state == "safe":
+            print(f"{left.instrument} is in its safe state.")
+        elif left and (left.state == "safe-sent" or by_hand):
+            print(f"{left.message}.")
+        else:
+            print("This job has no source that calrun controls.")
+    if not found:
+        print(f"No safe state is owed in {db}. Name a run or a job to command it all the same.")

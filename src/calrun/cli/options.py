@@ -1,6 +1,7 @@
 """Arguments and options that several commands take."""
 
 import inspect
+import os
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from calrun.cli.output import warn
 from calrun.errors import InputError
 from calrun.files import written_whole
 from calrun.store import is_url, only_sync_writes
@@ -23,10 +25,38 @@ if TYPE_CHECKING:
 DEFAULT_DB = "calrun.db"
 
 
-def _a_file(db: str) -> str:
+def _any_database(context: typer.Context, db: str) -> str:
+    """Every command says when a safe state is owed, but for those that see to it."""
+    if not is_url(db) and context.info_name not in ("safe", "resume", "run"):
+        mention_owed(db)
+    return db
+
+
+def _a_file(context: typer.Context, db: str) -> str:
     if is_url(db):
         raise only_sync_writes()
-    return db
+    return _any_database(context, db)
+
+
+def mention_owed(db: str) -> None:
+    from calrun.store.live_sources import owed
+
+    for note in owed(db):
+        warn(
+            f"The source of run {note.run_id} MAY BE LIVE: its safe state is owed. "
+            f"`calrun safe {note.run_id}` commands it."
+        )
+
+
+def before_the_bench(db: str | None = None) -> None:
+    """What a command does first if it may touch an instrument."""
+    from calrun.store.live_sources import owed
+
+    db = db or os.environ.get("CALRUN_DB") or DEFAULT_DB
+    if not is_url(db) and owed(db):
+        from calrun.runner.safety import settle_owed
+
+        settle_owed(db, warn)
 
 
 Db = Annotated[
@@ -38,7 +68,11 @@ Db = Annotated[
 AnyDb = Annotated[
     str,
     typer.Option(
-        "--db", envvar="CALRUN_DB", metavar="PATH", help="The database, or the central one's URL."
+        "--db",
+        envvar="CALRUN_DB",
+        metavar="PATH",
+        help="The database, or the central one's URL.",
+        callback=_any_database,
     ),
 ]
 JobPath = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
@@ -64,6 +98,9 @@ Override = Annotated[
 ]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting; repeatable.")
+]
+Trust = Annotated[
+    bool, typer.Option("--trust", help="Let a stored procedure script run that is not your own.")
 ]
 Patient = Annotated[
     bool,
@@ -112,8 +149,11 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
 def job_at(path: Path, db: str) -> "Job":
     """The job in a file. The database is opened only if the job names a standard."""
     from calrun.runner.standards import read_job_with_register
+    from calrun.runner.trust import adopt
 
-    return read_job_with_register(path, db)
+    job = read_job_with_register(path, db)
+    adopt(job, db)
+    return job
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:

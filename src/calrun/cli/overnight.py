@@ -45,9 +45,7 @@ def replay(
         typer.Argument(metavar="RUN-or-FILE", help="A run's number, a pack, or a saved exchange."),
     ],
     db: AnyDb = DEFAULT_DB,
-    trust: Annotated[
-        bool, typer.Option("--trust", help="Let a procedure script from a pack or a URL run.")
-    ] = False,
+    trust: options.Trust = False,
     speed: Speed = None,
     simulators: Annotated[
         bool,
@@ -65,6 +63,7 @@ def replay(
     from calrun.runner import replay as replaying
     from calrun.runner.exchanges import is_exchange
     from calrun.runner.results import script_of
+    from calrun.runner.trust import require_own, untrusted
     from calrun.store import is_url
     from calrun.store.pack import Pack
 
@@ -81,12 +80,10 @@ def replay(
                 raise InputError("the run was imported from a table, and has no commands to send.")
             _report_forms(plugins.load("bench", "compared")(run, job_of(run)), as_json)
             return
-        is_packed, script = isinstance(run, Pack), script_of(run)
-        if (is_packed or is_url(db)) and script and not trust:
-            raise InputError(
-                f"{what if is_packed else f'run {what}'} holds the script {script}, which could do "
-                "anything that you can. If you trust whoever made it, add --trust."
-            )
+        if (script := script_of(run)) and not trust:
+            if isinstance(run, Pack) or is_url(db):
+                raise untrusted(what if isinstance(run, Pack) else f"run {what}", script)
+            require_own(job_of(run), run.header.options.get("folder", ""), db, f"run {what}")
         found = replaying.replay(run, speed=speed)
         if isinstance(run, Pack):
             warn(f"The pack is whole. Its digest is {run.digest}")

@@ -126,16 +126,19 @@ def check(
     test_notifications: Annotated[
         bool, typer.Option("--test-notifications", help="Also send a message to every URL.")
     ] = False,
+    trust: options.Trust = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Do the pre-flight of `queue run`, and start nothing."""
     from calrun.cli.queue_views import preflight_json
     from calrun.runner.notifications import open_notifier
     from calrun.runner.queue.checks import on_terms, preflight, start_time
-    from calrun.runner.queue.night import unfinished
+    from calrun.runner.queue.night import unfinished, uses_the_bench
     from calrun.store.queue import is_running
 
     database, start = _existing(db), None if at is None else start_time(at)
+    if database and uses_the_bench(database):
+        options.before_the_bench(db)
     is_busy = bool(database and is_running(database))
     if is_busy:
         warn("A process is running this queue, so the instruments are left alone.")
@@ -143,7 +146,7 @@ def check(
         (queued if is_busy else on_terms(queued, start, patient, False), run)
         for _, queued, run in (unfinished(database) if database else ())
     ]
-    found = preflight(jobs, Path(db), call_roll=not is_busy)
+    found = preflight(jobs, Path(db), call_roll=not is_busy, trust=trust)
     with open_notifier(warn, notify_file) as notifier:
         if test_notifications:
             notifier.send("info", "a test", "Notifications from this bench reach you.")
@@ -165,6 +168,7 @@ def run(
     notify_file: NotifyFile = None,
     *,
     chosen: RunOptions,
+    trust: options.Trust = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Add any jobs named, check everything, and run the queue."""
@@ -175,7 +179,9 @@ def run(
     from calrun.runner.queue.night import unfinished
     from calrun.store import queue
     from calrun.store.database import Database
+    from calrun.store.location import caution_about
 
+    (options.mention_owed if chosen.simulate else options.before_the_bench)(db)
     if not jobs and chosen not in (RunOptions(), RunOptions(simulate=True)):
         raise InputError("a queued job keeps the run options that it was added with.")
     terms = (None if at is None else start_time(at), patient, stop_on_failure)
@@ -192,11 +198,12 @@ def run(
                 "Remove it, or try things out in another database with --db."
             )
         mention_interrupted(database)
-        _show(
-            preflight([*old.values(), *((job, None) for job in new)], Path(db)), notifier, as_json
-        )
+        if caution := caution_about(database.path):
+            warn(caution)
+        jobs_ahead = [*old.values(), *((job, None) for job in new)]
+        _show(preflight(jobs_ahead, Path(db), trust=trust), notifier, as_json)
         queue.release(database, {number: job for number, (job, _) in old.items()}, new)
-        _work(database, notifier, as_json)
+        _work(database, notifier, notify_file, as_json)
 
 
 @app.command()
@@ -204,16 +211,24 @@ def resume(db: Db = DEFAULT_DB, notify_file: NotifyFile = None, as_json: JsonFla
     """After a crash or a reboot, go on with what had been started, if anything."""
     from calrun.runner.notifications import open_notifier
     from calrun.runner.queue.night import next_item
+    from calrun.runner.safety import settle_owed
     from calrun.store.queue import hold_queue
 
-    database = _existing(db)
-    if database is None or next_item(database) is None:
-        if as_json:
-            print_json([])
-        warn(f"There is nothing to resume in {db}. `calrun queue run` starts jobs that wait.")
-        return
-    with open_notifier(warn, notify_file) as notifier, hold_queue(database):
-        _work(database, notifier, as_json)
+    with open_notifier(warn, notify_file) as notifier:
+
+        def say(text: str) -> None:  # after a reboot, nobody reads the terminal
+            warn(text)
+            notifier.send("warning", "a run was cut off", text)
+
+        settle_owed(db, say)
+        database = _existing(db)
+        if database is None or next_item(database) is None:
+            if as_json:
+                print_json([])
+            warn(f"There is nothing to resume in {db}. `calrun queue run` starts jobs that wait.")
+            return
+        with hold_queue(database):
+            _work(database, notifier, notify_file, as_json)
 
 
 def _existing(db: str) -> Database | None:
@@ -235,15 +250,16 @@ def _show(found: Preflight, notifier: Notifier, as_json: bool) -> None:
     found.refuse_problems()
 
 
-def _work(database: Database, notifier: Notifier, as_json: bool) -> None:
+def _work(database: Database, notifier: Notifier, notify_file: str | None, as_json: bool) -> None:
     from contextlib import suppress
 
     from calrun.cli.queue_views import print_items
-    from calrun.cli.terminal import attended
+    from calrun.cli.terminal import attended, review_of
     from calrun.runner.queue.night import run_queue
 
     with attended() as (attendance, terminal):
-        night = run_queue(database, attendance, notifier, terminal.say)
+        attendance.notify_file = notify_file
+        night = run_queue(database, attendance, notifier, terminal.say, review_of(database))
     with suppress(OSError):  # the terminal may be gone
         print_items(night.items, as_json)
     states = [item.state for item in night.items]

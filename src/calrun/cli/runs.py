@@ -65,7 +65,7 @@ def runs(
     for run in found:
         bench = "SIMULATED" if run.simulated else "real"
         started = iso_time(run.started)[:16].replace("T", " ")
-        cells = [str(run.id), started, run.status, bench, run.operator, run.title or run.job_name]
+        cells = [str(run.id), started, run.state, bench, run.operator, run.title or run.job_name]
         if run.id in came_from:
             cells.append("{}, run {}".format(*came_from[run.id]))
         table.add_row(*map(printable, cells))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, Db, Seed, Simulate, Speed
+from calrun.cli.options import DEFAULT_DB, Db, Seed, Simulate, Speed, before_the_bench
 from calrun.errors import InputError
 
 app = typer.Typer()
@@ -36,6 +36,8 @@ def tui(
     screen.database()
     if not (sys.stdin and sys.stdin.isatty()):
         raise InputError("the screen needs a terminal. Over SSH use `ssh -t`; or use `calrun run`.")
+    if not simulate:
+        before_the_bench(db)
     for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that a roll call is waited for
         signal.signal(getattr(signal, name), signal.default_int_handler)
     screen.run()

@@ -8,17 +8,20 @@ import queue
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from calrun.bench.operator import Prompt
-from calrun.cli.output import console
+from calrun.cli.output import console, warn
 from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.reports.result import duration
 from calrun.runner import Attendance
+from calrun.runner.closing import Point, Review
+from calrun.runner.notifications import notifying
 from calrun.runner.signals import stop_on_signals
+from calrun.store.database import Database
 from calrun.store.journal import Journal
 from calrun.store.record import Entry, StoredReading
 from calrun.text import printable
@@ -29,6 +32,7 @@ _DOING = {
     "LeadIn": "leading in at",
     "Measure": "measuring at",
 }
+_UNSAID = ("safe", "by-hand")
 
 
 class Terminal:
@@ -58,7 +62,10 @@ class Terminal:
         journal = self._journal
         if row.kind == "session":
             self._outline = row.data["outline"]
-        elif row.kind == "event" and journal.attempts and row.data["kind"] != "safe":
+        elif row.kind == "request" and row.data["kind"] in ("pause", "safe"):
+            self._status = (*self._status[:2], "paused")
+            self.say(f"Paused by {row.data['who']}. `calrun tui` lets it go on.")
+        elif row.kind == "event" and journal.attempts and row.data["kind"] not in _UNSAID:
             self.say(f"{row.data['kind']}: {row.data['message']}")
         elif (
             row.kind in ("step", "outcome")
@@ -164,7 +171,11 @@ class Terminal:
 def attended(patient: bool = False) -> Iterator[tuple[Attendance, Terminal]]:
     terminal = Terminal()
     attendance = Attendance(
-        desk=terminal, patient=patient, observers=[terminal.observe], on_start=terminal.begin
+        desk=terminal,
+        patient=patient,
+        observers=[terminal.observe],
+        on_start=terminal.begin,
+        say=terminal.say,
     )
     writer = threading.Thread(target=terminal.write_until_closed, daemon=True)
     writer.start()
@@ -174,3 +185,16 @@ def attended(patient: bool = False) -> Iterator[tuple[Attendance, Terminal]]:
     finally:
         terminal.close()
         writer.join(2.0)
+
+
+def review_of(db: Database) -> Review:
+    def review(run_id: int) -> list[Point]:
+        from calrun.certificates import review_run
+
+        return [Point(str(finding), finding.blocks) for finding in review_run(db, run_id)]
+
+    return review
+
+
+def notified(attendance: Attendance, db: Database) -> AbstractContextManager[None]:
+    return notifying(attendance, warn, review=review_of(db))

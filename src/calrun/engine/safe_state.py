@@ -46,6 +46,7 @@ def left_as(state: SourceState, name: str) -> Left:
         "safe": "is safe",
         "safe-sent": "may be safe: its commands were sent, not confirmed. Look at its panel",
         "by-hand": "is left to the operator",
+        "unsafe": "MAY NOT BE SAFE",
     }
     return Left(state, name, f"{name} {words[state]}")
 

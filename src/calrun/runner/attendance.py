@@ -1,5 +1,6 @@
 """How a run meets people: whoever started it, and any screen that attaches through the database."""
 
+import queue
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -32,6 +33,10 @@ class Attendance:
     observers: list[Observer] = field(default_factory=list)
     """Each is told of every journal entry and reading, once it is committed."""
     on_start: Callable[[int, Job, Journal], None] = lambda run_id, job, journal: None
+    say: Callable[[str], None] = lambda text: None
+    """Is told what is no part of the record, such as what the run is waiting for."""
+    notify_file: str | None = None
+    """The notification URLs' file, for the guardian."""
 
 
 class PromptRouter:
@@ -39,8 +44,10 @@ class PromptRouter:
 
     def __init__(self, attendance: Attendance) -> None:
         self._attendance = attendance
-        self._mailbox: tuple[Database, int] | None = None
-        self._prompt_id: int | None = None
+        self._to_post: queue.SimpleQueue[tuple[int, Prompt | None] | None] | None = None
+        self._shown = 0
+        self._posted: tuple[int, int] | None = None
+        """The count of the prompt that is in the mailbox, and its id there."""
         self._answers: dict[int, str] = {}
 
     def transport(self) -> Transport:
@@ -49,17 +56,14 @@ class PromptRouter:
     def show(self, prompt: Prompt | None) -> None:
         if self._attendance.desk:
             self._attendance.desk.show(prompt)
-        self._prompt_id = None
-        # A notice is sent on the way to the safe state, which never waits for the database.
-        if self._mailbox and not (prompt and prompt.kind == "notice"):
-            with suppress(StoreError):
-                mailbox.clear(*self._mailbox, "prompt", "answer")
-                if prompt:
-                    self._prompt_id = mailbox.post(*self._mailbox, "prompt", encoded(prompt))
+        if self._to_post and not (prompt and prompt.kind == "notice"):
+            self._shown += 1
+            self._to_post.put((self._shown, prompt))  # the engine never waits for the database
 
     def answer(self) -> str | None:
-        if self._prompt_id in self._answers:
-            return self._answers.pop(self._prompt_id)
+        count, number = self._posted or (0, 0)
+        if count == self._shown and number in self._answers:
+            return self._answers.pop(number)
         try:
             if self._attendance.desk is None:
                 raise InputError("nobody is attending this run.")
@@ -72,15 +76,29 @@ class PromptRouter:
     @contextmanager
     def open(self, db: Database, run_id: int) -> Iterator[None]:
         mailbox.clear(db, run_id)  # what was meant for an earlier process
-        self._mailbox = (db, run_id)
-        closed = threading.Event()
-        thread = threading.Thread(target=self._collect, args=(db, run_id, closed), daemon=True)
-        thread.start()
+        closed, self._to_post = threading.Event(), queue.SimpleQueue()
+        threads = (
+            threading.Thread(target=self._collect, args=(db, run_id, closed), daemon=True),
+            threading.Thread(target=self._post, args=(db, run_id), daemon=True),
+        )
+        for thread in threads:
+            thread.start()
         try:
             yield
         finally:
             closed.set()
-            thread.join()
+            self._to_post.put(None)
+            for thread in threads:
+                thread.join()
+
+    def _post(self, db: Database, run_id: int) -> None:
+        assert self._to_post
+        for count, prompt in iter(self._to_post.get, None):
+            if count == self._shown:  # else a newer one is waiting
+                with suppress(StoreError):
+                    mailbox.clear(db, run_id, "prompt", "answer")
+                    if prompt:
+                        self._posted = count, mailbox.post(db, run_id, "prompt", encoded(prompt))
 
     def _collect(self, db: Database, run_id: int, closed: threading.Event) -> None:
         for _, kind, data in mailbox.arriving(db, run_id, _POLL_SECONDS, closed):

@@ -9,10 +9,8 @@ from calrun.bench.access import Bench
 from calrun.bench.address import Address
 from calrun.bench.clock import Clock
 from calrun.bench.transport import Transport
-from calrun.engine.safe_state import secure
 from calrun.engine.shutdown import shut_down
 from calrun.engine.station import ConnectedInstrument, Fault, Station
-from calrun.errors import CalrunError
 from calrun.jobs import Job
 from calrun.runner.held_signals import signals_held
 from calrun.store.journal import Journal
@@ -94,10 +92,3 @@ def _reading(unit: ConnectedInstrument) -> Reading | None:
         return unit.driver.read()[0]
     except Idle:
         return None
-
-
-def make_safe(job: Job, bench: Bench) -> None:
-    """Put the source in its safe state, and confirm it. The other instruments are left alone."""
-    with _station(job, bench) as station:
-        if station.source and (left := secure(station, station.source)).state == "unsafe":
-            raise CalrunError(left.message)

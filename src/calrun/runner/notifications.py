@@ -3,13 +3,16 @@
 A URL holds a password. So it is kept in memory only, and a message names it by its number.
 """
 
+import inspect
 import logging
+import math
 import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +21,7 @@ from calrun.errors import InputError
 from calrun.files import read_text
 from calrun.jobs import Job
 from calrun.runner.attendance import Attendance
+from calrun.runner.closing import Point, Review, points_of
 from calrun.store.journal import Journal
 from calrun.text import printable
 
@@ -28,7 +32,18 @@ LAST_WAIT = 10.0
 """Seconds for which a command that has done its work waits for messages still on their way."""
 UNANSWERED = 60.0
 """Seconds after which a prompt, other than a run's first, is taken to have nobody before it."""
+RETRY_AFTER = (1.0, 3.0, 10.0, 30.0, 60.0, *[300.0] * 144)
+"""The seconds between the tries of one message, for some twelve hours."""
 _MAX_URLS = 50
+
+
+@dataclass
+class _Message:
+    kind: Kind
+    title: str
+    body: str
+    tries: int = 0
+    due: float = 0.0
 
 
 class Notifier:
@@ -40,6 +55,7 @@ class Notifier:
         self.count = len(services)
         self.failures = 0
         self._is_closed = False
+        self._deadline = math.inf
         for name, service in services.items():
             messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
             thread = threading.Thread(
@@ -52,15 +68,40 @@ class Notifier:
         """Returns at once."""
         title = " ".join(printable(f"calrun: {title}").split())
         for _, messages in self._lanes.values():
-            messages.put({"title": title, "body": printable(body) or title, "notify_type": kind})
+            messages.put(_Message(kind, title, printable(body) or title))
 
     def _deliver(self, name: str, service: Any, messages: queue.SimpleQueue[Any]) -> None:
-        for message in iter(messages.get, None):
-            delivered = False
-            with suppress(Exception):  # its text might quote the URL
-                delivered = service.notify(**message, body_format="text")
-            if not (delivered or self._is_closed):
-                self._failed(f"A notification to {name} was not delivered.")
+        waiting: list[_Message] = []
+        is_ending = False
+        while waiting or not is_ending:
+            due = min((message.due for message in waiting), default=None)
+            with suppress(queue.Empty):
+                new = messages.get(timeout=due and max(due - time.monotonic(), 0.0))
+                is_ending |= new is None
+                for message in waiting if new is None else ():  # a last chance
+                    message.due = min(message.due, time.monotonic() + RETRY_AFTER[0])
+                waiting += [new] if new else []
+            waiting = [message for message in waiting if self._is_left(name, service, message)]
+            if is_ending:  # good news is not worth waiting for
+                last = self._deadline - min(LAST_WAIT / 2, 5.0)
+                waiting = [m for m in waiting if m.kind != "success" and m.due < last]
+
+    def _is_left(self, name: str, service: Any, message: _Message) -> bool:
+        """Try a message if it is due. True if it is still to be sent."""
+        if message.due > time.monotonic():
+            return True
+        with suppress(Exception):  # its text might quote the URL
+            if service.notify(
+                title=message.title, body=message.body, notify_type=message.kind, body_format="text"
+            ):
+                return False
+        if not (message.tries or self._is_closed):
+            self._failed(f"A notification to {name} was not delivered.")
+        if message.kind == "info" or message.tries >= len(RETRY_AFTER):
+            return False
+        message.due = time.monotonic() + RETRY_AFTER[message.tries]
+        message.tries += 1
+        return True
 
     def _failed(self, message: str) -> None:
         self.failures += 1
@@ -68,7 +109,7 @@ class Notifier:
             self._warn(message)
 
     def close(self) -> None:
-        deadline = time.monotonic() + LAST_WAIT
+        deadline = self._deadline = time.monotonic() + LAST_WAIT
         for _, messages in self._lanes.values():
             messages.put(None)
         for name, (thread, _) in self._lanes.items():
@@ -105,7 +146,10 @@ def _service(url: str) -> Any:
     import apprise
 
     logging.getLogger("apprise").disabled = True  # it logs URLs
-    service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="calrun", async_mode=False))
+    settings: dict[str, Any] = {"app_id": "calrun", "async_mode": False}
+    if "service_timeout" in inspect.signature(apprise.AppriseAsset).parameters:
+        settings["service_timeout"] = 0  # else it sends from a thread that Python waits for at exit
+    service = apprise.Apprise(asset=apprise.AppriseAsset(**settings))
     with suppress(Exception):
         if service.add([url]):
             return service
@@ -131,8 +175,11 @@ def open_notifier(warn: Warn, file: str | None = None) -> Iterator[Notifier]:
 class RunNotices:
     """Takes its place at an attendance's desk, and says when a run waits for a person."""
 
-    def __init__(self, notifier: Notifier, attendance: Attendance) -> None:
-        self._notifier = notifier
+    def __init__(
+        self, notifier: Notifier, attendance: Attendance, review: Review | None = None
+    ) -> None:
+        self._notifier, self._review = notifier, review
+        self._job: Job | None = None
         self._desk: Desk | None = attendance.desk
         self._on_start = attendance.on_start
         attendance.desk, attendance.on_start = self, self._begin
@@ -143,7 +190,21 @@ class RunNotices:
 
     def _begin(self, run_id: int, job: Job, journal: Journal) -> None:
         self.run, self._has_asked = (run_id, job.heading.title or job.file.name, journal), False
+        self._job = job
         self._on_start(run_id, job, journal)
+
+    def points(self, run_id: int | None, status: str) -> list[Point]:
+        """What there is to tell of that run, if it is the latest and anyone is listening."""
+        if not (self.run and self._job and self.run[0] == run_id and self._notifier.count):
+            return []
+        try:
+            points = points_of(self._job, self.run[2])
+            return [
+                *points,
+                *(self._review(run_id) if self._review and status == "complete" else ()),
+            ]
+        except Exception as error:  # the message goes out all the same
+            return [Point(f"Its results could not be summed up: {error}", True)]
 
     def show(self, prompt: Prompt | None) -> None:
         self._due = None
@@ -165,19 +226,27 @@ class RunNotices:
         return self._desk.answer()
 
 
-def tell_outcome(notifier: Notifier, subject: str, status: str, body: str) -> None:
-    if status == "complete":
-        notifier.send("success", f"{subject} finished", body)
-    else:
+def tell_outcome(
+    notifier: Notifier, subject: str, status: str, body: str, points: Sequence[Point] = ()
+) -> None:
+    body = "\n".join([body, *(point.text for point in points)])
+    if status != "complete":
         word = "failed" if status == "failed" else "was stopped"
         notifier.send("failure", f"{subject} {word}", body)
+    elif any(point.needs_attention for point in points):
+        notifier.send("warning", f"{subject} finished, and needs attention", body)
+    else:
+        notifier.send("success", f"{subject} finished", body)
 
 
 @contextmanager
-def notifying(attendance: Attendance, warn: Warn, file: str | None = None) -> Iterator[None]:
+def notifying(
+    attendance: Attendance, warn: Warn, file: str | None = None, review: Review | None = None
+) -> Iterator[None]:
     """Around `start_run` or `resume_run`: say when the run needs a person, and how it ended."""
+    attendance.notify_file = file
     with open_notifier(warn, file) as notifier:
-        watch, trouble = RunNotices(notifier, attendance), ""
+        watch, trouble = RunNotices(notifier, attendance, review), ""
         try:
             yield
         except Exception as error:
@@ -190,7 +259,8 @@ def notifying(attendance: Attendance, warn: Warn, file: str | None = None) -> It
                     "status": "failed",
                     "message": "Its end could not be stored. Check the disk and the bench.",
                 }
+                if ending["status"] == "complete" and not journal.results:
+                    trouble = trouble or "Its results could not be stored."
+                status = "failed" if trouble else ending["status"]
                 body = f"{title}\n{trouble or ending['message']}".strip()
-                tell_outcome(
-                    notifier, f"run {run_id}", "failed" if trouble else ending["status"], body
-                )
+                tell_outcome(notifier, f"run {run_id}", status, body, watch.points(run_id, status))

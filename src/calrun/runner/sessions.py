@@ -4,8 +4,8 @@ import getpass
 import math
 import time
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,17 +16,24 @@ from calrun.bench.access import Bench, RealBench, claim
 from calrun.bench.clock import SimulatedClock
 from calrun.engine.control import Control
 from calrun.engine.engine import Ending, Engine
+from calrun.engine.safe_state import left_as
 from calrun.errors import CalrunError, InputError
 from calrun.files import read_text
 from calrun.jobs import Job
 from calrun.runner.attendance import Attendance, AttendedSimulation, PromptRouter
+from calrun.runner.awake import kept_awake
 from calrun.runner.checking import Checked, check_job
+from calrun.runner.guardian import Watch, keeps_trying
 from calrun.runner.results import job_of
+from calrun.runner.safety import settle_owed
+from calrun.runner.trust import adopt, require_own
 from calrun.store.database import Database, StoreError
 from calrun.store.journal import Journal
+from calrun.store.location import caution_about
 from calrun.store.record import Header, MemoryRun, to_text
 from calrun.store.recorder import Observer, Recorder
 from calrun.store.runs import HeldRun, StoredRun, hold_run, new_run
+from calrun.store.writer import once_stored
 from calrun.stored import encoded, stored_with
 
 
@@ -125,8 +132,14 @@ def start_run(
     *,
     run_uuid: str = "",
 ) -> tuple[int, Ending]:
-    """Run a job to its end, and give the run's number. Bad input is refused before it has one."""
+    """Run a job to its end, and give the run's number. Bad input is refused before it has one.
+
+    The queue chooses `run_uuid` beforehand.
+    """
     attendance = attendance or Attendance()
+    if not options.simulate:
+        settle_owed(db.path, attendance.say)
+    adopt(job, db.path)
     checked, header, journal = prepare(job, options), new_header(job, options, run_uuid), Journal()
     reception = PromptRouter(attendance)
     with (
@@ -134,12 +147,21 @@ def start_run(
         new_run(db, header, job.files) as held,
         reception.open(db, held.id),
     ):
-        return held.id, _attend(held, checked, bench, journal, attendance)
+        if run_uuid:
+            held.recorder.entry_later(header.started, "queued", {})
+        return held.id, _attend(held, header, checked, bench, journal, attendance)
 
 
-def resume_run(db: Database, run_id: int, attendance: Attendance | None = None) -> Ending:
-    """Go on with a run that was interrupted, stopped or failed, with the job as it was stored."""
+def resume_run(
+    db: Database, run_id: int, attendance: Attendance | None = None, *, trust: bool = False
+) -> Ending:
+    """Go on with a run that was interrupted, stopped or failed, with the job as it was stored.
+
+    `trust` lets a script run that is not known to be the user's own.
+    """
     attendance = attendance or Attendance()
+    if not StoredRun(db, run_id).header.simulated:
+        settle_owed(db.path, attendance.say)
     with hold_run(db, run_id) as (held, run):
         if "imported" in run.header.options:
             raise InputError(
@@ -149,6 +171,10 @@ def resume_run(db: Database, run_id: int, attendance: Attendance | None = None) 
             raise InputError(f"run {run_id} is complete already.")
         job, journal = job_of(run), Journal(run.entries)
         _refuse_changed_script(job, run)
+        if trust:
+            adopt(job, db.path)
+        else:
+            require_own(job, run.header.options["folder"], db.path, f"run {run_id}")
         checked = check_job(job)
         since = run.last_row.time - run.header.started if run.last_row else 0.0
         reception = PromptRouter(attendance)
@@ -157,7 +183,7 @@ def resume_run(db: Database, run_id: int, attendance: Attendance | None = None) 
             reception.open(db, run_id),
         ):
             held.set_status("running")
-            return _attend(held, checked, bench, journal, attendance)
+            return _attend(held, run.header, checked, bench, journal, attendance)
 
 
 def _refuse_changed_script(job: Job, run: StoredRun) -> None:
@@ -171,37 +197,93 @@ def _refuse_changed_script(job: Job, run: StoredRun) -> None:
 
 
 def _attend(
-    held: HeldRun, checked: Checked, bench: Bench, journal: Journal, attendance: Attendance
+    held: HeldRun,
+    header: Header,
+    checked: Checked,
+    bench: Bench,
+    journal: Journal,
+    attendance: Attendance,
 ) -> Ending:
-    recorder = held.recorder
     with suppress(Exception):
         attendance.on_start(held.id, checked.job, journal)
-    recorder.observers += [journal.add, *map(_harmless, attendance.observers)]
-    ending = Engine(checked.planned, bench, recorder, journal, attendance.control).run()
+    observers = [_harmless(observer) for observer in attendance.observers]
+
+    def tell(row: Any) -> None:
+        for observer in observers:
+            observer(row)
+
+    told = once_stored(held.writer, tell)
+    held.recorder.observers += [journal.add, told]
+    engine = Engine(checked.planned, bench, held.recorder, journal, attendance.control)
+    if header.simulated and not header.options["speed"]:  # nobody has time to get in its way
+        ending = engine.run()
+    else:
+        ending = _run_in_real_time(engine, held, header, checked.job, journal, attendance)
     try:
-        recorder.commit()
-        try:
-            if ending.status == "complete":
-                result = analyse(checked.job, journal, StoredRun(held.db, held.id).readings())
-                recorder.entry(bench.clock.now(), "result", result)
-        except InputError as error:
-            raise CalrunError(
-                f"run {held.id} is stored whole, but cannot be analysed: {error}"
-            ) from error
-        finally:
-            held.set_status(ending.status, bench.clock.now())
+        _store_the_end(held, checked.job, bench, journal, ending)
     except StoreError as error:
-        before = "" if str(error) in ending.message else f"{error}\n"
+        before = "" if str(error) in ending.message else str(error)
+        where = f' --db "{held.writer.moved_to}"' if held.writer.moved_to else ""
         advice = (
-            f"The readings stored so far are kept: `calrun resume {held.id}` goes on from them."
+            f"The readings stored so far are kept: `calrun resume {held.id}{where}` goes on "
+            "from them."
         )
-        return replace(
-            ending, status="failed", message=f"{before}{ending.message}\n{advice}".strip()
-        )
+        message = "\n".join(filter(None, (before, ending.message, advice)))
+        return replace(ending, status="failed", message=message)
     return ending
 
 
-def _harmless(observer: Observer) -> Observer:
+def _run_in_real_time(
+    engine: Engine,
+    held: HeldRun,
+    header: Header,
+    job: Job,
+    journal: Journal,
+    attendance: Attendance,
+) -> Ending:
+    """Nothing here waits for the disk until the source has been seen to."""
+    say = _harmless(attendance.say)
+    watch = Watch(held.db.path, held.id, header, job, journal, attendance.notify_file, say)
+    with ExitStack() as stack:
+        if not header.simulated:
+            if caution := caution_about(held.db.path):
+                say(caution)
+            stack.enter_context(kept_awake(say))
+            held.recorder.observers.append(watch)
+        with held.writer.behind():
+            with watch.until_the_end():
+                ending = engine.run()
+                watch.is_safe = ending.safe
+            if held.writer.is_late:
+                how = left_as(ending.source, "The source").message if ending.source else ""
+                say(f"The run has ended, and waits for its database. {how}".strip())
+    if watch.guardian and not ending.safe:
+        return replace(ending, message=f"{ending.message}\n{keeps_trying()}")
+    return ending
+
+
+def _store_the_end(held: HeldRun, job: Job, bench: Bench, journal: Journal, ending: Ending) -> None:
+    try:
+        held.recorder.commit()
+    except StoreError:
+        if not held.writer.moved_to:
+            raise
+        held.recorder.commit()  # it has followed the file now
+    if held.writer.moved_to:
+        raise StoreError(f"{held.db.name} is now {held.writer.moved_to}.")
+    try:
+        if ending.status == "complete":
+            result = analyse(job, journal, StoredRun(held.db, held.id).readings())
+            held.recorder.entry(bench.clock.now(), "result", result)
+    except InputError as error:
+        raise CalrunError(
+            f"run {held.id} is stored whole, but cannot be analysed: {error}"
+        ) from error
+    finally:
+        held.set_status(ending.status, bench.clock.now())
+
+
+def _harmless(observer: Callable[[Any], None]) -> Callable[[Any], None]:
     def tell(row: Any) -> None:
         with suppress(Exception):  # a lost terminal or a broken screen must not cost the run
             observer(row)

@@ -36,6 +36,7 @@ class Database:
     def __init__(self, path: Path | str, *, create: bool = False, to_sync: bool = False) -> None:
         """`to_sync` opens the central database for writing, and gives an empty one its tables."""
         self.is_central, self._to_sync = is_url(path), to_sync
+        self._has_journal = False
         self._errors: tuple[type[Exception], ...] = (DBAPIError, sqlite3.Error)
         if self.is_central:
             if create:
@@ -46,11 +47,13 @@ class Database:
         self.name = str(path)
         if not create and not self.is_there(path):
             raise InputError(f"there is no database at {path}. Name yours with --db.")
+        self._may_create = create
         self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
         try:
             self._bring_up_to_date(create)
         except StoreError as error:
             raise InputError(str(error)) from error
+        self._may_create = False  # a file that has been moved away is not quietly replaced
 
     def _reach(self, url: str) -> None:
         from calrun.store.central import Server
@@ -74,6 +77,19 @@ class Database:
         if self.is_central:
             raise only_sync_writes()
 
+    def require_journal(self) -> None:
+        """Without the write-ahead log, every reader would hold a run up. A backup has none."""
+        if self._has_journal:
+            return
+        with self.connection() as connection:
+            mode = connection.exec_driver_sql("PRAGMA journal_mode = WAL").scalar()
+        if mode != "wal":
+            raise StoreError(
+                f"the database {self.name} cannot have a write-ahead log where it is. "
+                "Move it to this computer's own disk."
+            )
+        self._has_journal = True
+
     def _connect(self) -> sqlite3.Connection:
         # Transactions are begun by hand, so that a migration is one and a writer queues properly.
         connection = sqlite3.connect(
@@ -93,7 +109,8 @@ class Database:
         archived = not os.access(self.path.parent, os.W_OK) and self.path.is_file()
         fixed = archived and not self.path.with_name(f"{self.path.name}-wal").exists()
         path = quote(os.fsencode(self.path.as_posix()), "/:")
-        return f"file://{'' if path.startswith('/') else '/'}{path}?immutable={fixed:d}"
+        options = f"immutable={fixed:d}&mode={'rwc' if self._may_create else 'rw'}"
+        return f"file://{'' if path.startswith('/') else '/'}{path}?{options}"
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -133,6 +150,7 @@ class Database:
                 yield connection
             return
         self.require_file()
+        self.require_journal()
         with self.connection() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -158,8 +176,10 @@ class Database:
     def _bring_up_to_date(self, create: bool) -> None:
         with self.connection() as connection:
             revision = self._revision(connection)
-            if create or revision is None:  # another process may be making it this moment
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            # A file that is only read is left as it is. `writing` mends it.
+            self._has_journal = connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+        if create:
+            self.require_journal()
         if revision != REVISION:
             with self.writing() as connection:
                 self._migrate(connection)

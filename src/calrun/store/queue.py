@@ -14,8 +14,8 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 
 from calrun.errors import CalrunError, InputError
 from calrun.store.database import Database
+from calrun.store.locks import is_held
 from calrun.store.record import to_text
-from calrun.store.runs import is_held
 from calrun.store.tables import queue, runs
 
 State = Literal["waiting", "ready", "running", "interrupted", "aborted", "failed", "complete"]

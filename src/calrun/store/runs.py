@@ -1,28 +1,27 @@
 """Runs in the database: reading them, and holding one to write to it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, fields
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from sqlalchemy import Connection, Table, func, insert, select, update
+from sqlalchemy import Connection, func, insert, select, update
 
 from calrun.errors import CalrunError, InputError
 from calrun.store import ledger, tables
 from calrun.store.chain import first_digest
 from calrun.store.database import Database
+from calrun.store.locks import is_held as is_held
 from calrun.store.record import Entry, Header, Row, Status, StoredReading, WireRow
 from calrun.store.recorder import Recorder
+from calrun.store.writer import ROW_TABLES as ROW_TABLES
+from calrun.store.writer import RunWriter
 from calrun.stored import encoded
 
-ROW_TABLES: dict[type[Row], Table] = {
-    Entry: tables.journal,
-    StoredReading: tables.readings,
-    WireRow: tables.wire,
-}
 _BATCH = 5_000
 
 
@@ -37,20 +36,41 @@ class Summary:
     simulated: bool
     started: float
     ended: float | None
+    paused: bool = False
+
+    @property
+    def state(self) -> str:
+        """The status as people are told it."""
+        return "paused" if self.paused else self.status
 
 
 def list_runs(db: Database, *, last: int | None = None, status: str | None = None) -> list[Summary]:
     """The runs, oldest first; with `last`, only that many of the newest."""
     runs = tables.runs
-    query = (
-        select(*(runs.c[f.name] for f in fields(Summary))).order_by(runs.c.id.desc()).limit(last)
-    )
+    columns = (runs.c[f.name] for f in fields(Summary) if f.name in runs.c)
+    query = select(*columns).order_by(runs.c.id.desc()).limit(last)
     if status:
         query = query.where(runs.c.status == ("running" if status == "interrupted" else status))
     with db.reading() as connection:
         rows = connection.execute(query).all()
     found = [Summary(**{**row._asdict(), "status": _status(db, row)}) for row in reversed(rows)]
-    return [run for run in found if status in (None, run.status)]
+    return [
+        replace(run, paused=_is_paused(db, run.id)) if run.status == "running" else run
+        for run in found
+        if status in (None, run.status)
+    ]
+
+
+def _is_paused(db: Database, run_id: int) -> bool:
+    journal = tables.journal
+    query = select(journal.c.kind, journal.c.text).order_by(journal.c.seq.desc())
+    query = query.where(journal.c.run_id == run_id, journal.c.kind.in_(("session", "request")))
+    with db.reading() as connection:
+        for kind, text in connection.execute(query).all():
+            asked = "go" if kind == "session" else json.loads(text)["kind"]
+            if asked in ("go", "pause", "safe"):
+                return asked != "go"
+    return False
 
 
 def find_run(db: Database, uuid: str) -> int | None:
@@ -98,14 +118,6 @@ def _status(db: Database, row: Any) -> Status:
             or status
         )
     return "interrupted" if now == "running" else now
-
-
-def is_held(path: Path) -> bool:
-    try:
-        with FileLock(path, timeout=0.05) if path.exists() else nullcontext():
-            return False
-    except OSError:  # a timeout, or another user's lock that we may not even try
-        return True
 
 
 class StoredRun:
@@ -188,6 +200,7 @@ class HeldRun:
     id: int
     uuid: str
     recorder: Recorder
+    writer: RunWriter
 
     def set_status(self, status: Status, ended: float | None = None) -> None:
         """Change the status, and seal the rows so far in the ledger."""
@@ -218,8 +231,8 @@ def new_run(db: Database, header: Header, files: Mapping[str, bytes]) -> Iterato
                 )
             seal = {"id": run_id, "status": "running", "rows": 0, "digest": digest.hex()}
             ledger.append(connection, "run", header.uuid, seal)
-        with _writer(db, run_id) as write:
-            yield HeldRun(db, run_id, header.uuid, Recorder(write, 0, digest))
+        with closing(RunWriter(db, run_id)) as write:
+            yield HeldRun(db, run_id, header.uuid, Recorder(write, 0, digest), write)
 
 
 @contextmanager
@@ -227,10 +240,10 @@ def hold_run(db: Database, run_id: int) -> Iterator[tuple[HeldRun, StoredRun]]:
     """Take an existing run to add to it. Its status reads `running` if it was interrupted."""
     db.require_file()
     uuid = StoredRun(db, run_id).header.uuid
-    with _locked(db, uuid, f"run {run_id}"), _writer(db, run_id) as write:
+    with _locked(db, uuid, f"run {run_id}"), closing(RunWriter(db, run_id)) as write:
         run = StoredRun(db, run_id)
         digest = run.last_row.digest if run.last_row else first_digest(run.header, run.files)
-        yield HeldRun(db, run_id, uuid, Recorder(write, run.last_seq, digest)), run
+        yield HeldRun(db, run_id, uuid, Recorder(write, run.last_seq, digest), write), run
 
 
 @contextmanager
@@ -249,27 +262,3 @@ def _locked(db: Database, uuid: str, what: str) -> Iterator[None]:
         with suppress(OSError):  # Windows refuses while it is open, and removes it on release
             path.unlink()
         lock.release()
-
-
-@contextmanager
-def _writer(db: Database, run_id: int) -> Iterator[Callable[[Sequence[Row]], None]]:
-    statements = {
-        kind: f"INSERT INTO {table.name} (run_id, {', '.join(kind._fields)}) "
-        f"VALUES ({run_id:d}{', ?' * len(kind._fields)})"
-        for kind, table in ROW_TABLES.items()
-    }
-    with closing(db.raw_connection()) as connection:
-        execute = connection.cursor().execute
-
-        def write(rows: Sequence[Row]) -> None:
-            try:
-                execute("BEGIN IMMEDIATE")
-                for row in rows:
-                    execute(statements[type(row)], row)
-                execute("COMMIT")  # unlike `commit()`, this is compiled once
-            except BaseException:
-                with db.guarded():
-                    connection.rollback()
-                    raise
-
-        yield write

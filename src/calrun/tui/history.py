@@ -114,7 +114,7 @@ class RunsPane(ListPane[Summary]):
         return [
             number(str(item.id)),
             line(local(item.started, "%Y-%m-%d %H:%M")),
-            line(item.status, STATUS_STYLES[item.status]),
+            line(item.state, STATUS_STYLES[item.status]),
             line("SIMULATED", WARN) if item.simulated else line("real"),
             operator,
             line(item.title or item.job_name),

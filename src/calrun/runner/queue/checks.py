@@ -22,6 +22,7 @@ from calrun.runner.checking import Checked
 from calrun.runner.results import expiry_warnings, job_of
 from calrun.runner.sessions import RunOptions, new_header, prepare, real_bench, simulated_bench
 from calrun.runner.standards import standards_for
+from calrun.runner.trust import adopt, require_own
 from calrun.store.journal import Journal
 from calrun.store.queue import QueuedJob
 from calrun.store.runs import StoredRun
@@ -153,9 +154,16 @@ def job_on(queued: QueuedJob, moment: float, db_path: Path) -> Job:
 
 
 def preflight(
-    jobs: Sequence[tuple[QueuedJob, StoredRun | None]], db_path: Path, *, call_roll: bool = True
+    jobs: Sequence[tuple[QueuedJob, StoredRun | None]],
+    db_path: Path,
+    *,
+    call_roll: bool = True,
+    trust: bool = False,
 ) -> Preflight:
-    """Each job comes with its run, if that has begun. No output of a source is changed."""
+    """Each job comes with its run, if that has begun. No output of a source is changed.
+
+    With `trust`, the jobs' scripts count as the user's own from now on.
+    """
     prospects, moment = [], time.time()
     for queued, run in jobs:
         moment = max(moment, queued.not_before or 0.0)
@@ -163,6 +171,10 @@ def preflight(
         prospect = Prospect(queued.settings["title"], queued.job_name, simulated, moment, moment)
         try:
             job = job_of(run) if run else job_on(queued, moment, db_path)
+            if trust:
+                adopt(job, db_path)
+            else:
+                require_own(job, Path(queued.job_name).parent, db_path, "it")
             _examine(prospect, queued, prepare(job, options_of(queued)), run, call_roll)
         except CalrunError as error:
             prospect.problems.append(str(error))

@@ -2,18 +2,22 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from calrun.bench.clock import RealClock
 from calrun.engine.control import Control
 from calrun.engine.engine import Ending
 from calrun.errors import CalrunError
-from calrun.runner.attendance import Attendance, PromptRouter
-from calrun.runner.bench_checks import make_safe
+from calrun.runner.attendance import Attendance
+from calrun.runner.awake import kept_awake
+from calrun.runner.closing import Point, Review
 from calrun.runner.notifications import Notifier, RunNotices, tell_outcome
 from calrun.runner.queue.checks import job_on, local_time, on_terms, options_of, preflight
-from calrun.runner.results import job_of
-from calrun.runner.sessions import real_bench, resume_run, start_run
+from calrun.runner.safety import is_in_doubt, secure_run
+from calrun.runner.sessions import resume_run, start_run
+from calrun.runner.trust import require_own
 from calrun.store import queue
 from calrun.store.database import Database
 from calrun.store.journal import Journal
@@ -65,13 +69,18 @@ def next_item(db: Database) -> QueueItem | None:
 
 
 def run_queue(
-    db: Database, attendance: Attendance, notifier: Notifier, say: Callable[[str], None]
+    db: Database,
+    attendance: Attendance,
+    notifier: Notifier,
+    say: Callable[[str], None],
+    review: Review | None = None,
 ) -> Night:
     """The caller holds the queue, by `hold_queue`. `say` is told how each job ended."""
-    RunNotices(notifier, attendance)
-    had_turn: list[int] = []
+    notices = RunNotices(notifier, attendance, review)
+    had_turn: dict[int, list[Point]] = {}
     try:
-        stopped = _work(db, attendance, notifier, say, had_turn)
+        with kept_awake(say) if takes_real_time(db) else nullcontext():
+            stopped = _work(db, attendance, notifier, notices, say, had_turn)
         items = [i for i in queue.list_queue(db) if i.id in had_turn or i.state in queue.UNFINISHED]
     except Exception as error:
         notifier.send("failure", "the queue failed", str(error))
@@ -80,16 +89,31 @@ def run_queue(
     night = Night(items, stopped)
     lines = [stopped, *(f"{item.title}: {item.state}" for item in items)]
     status = "aborted" if stopped else "complete" if night.went_well else "failed"
-    tell_outcome(notifier, "the queue", status, "\n".join(lines).strip())
+    points = [
+        Point(f"Run {item.run_id}: {point.text}", True)
+        for item in items
+        for point in had_turn.get(item.id, ())
+        if point.needs_attention
+    ]
+    tell_outcome(notifier, "the queue", status, "\n".join(lines).strip(), points)
     return night
+
+
+def uses_the_bench(db: Database) -> bool:
+    return any(not options_of(queued).simulate for _, queued, _ in unfinished(db))
+
+
+def takes_real_time(db: Database) -> bool:
+    return uses_the_bench(db) or any(queued.not_before for _, queued, _ in unfinished(db))
 
 
 def _work(
     db: Database,
     attendance: Attendance,
     notifier: Notifier,
+    notices: RunNotices,
     say: Callable[[str], None],
-    had_turn: list[int],
+    had_turn: dict[int, list[Point]],
 ) -> str:
     """Returns why it stopped early, if it did."""
     control, clock, announced = attendance.control, RealClock(), 0.0
@@ -106,14 +130,16 @@ def _work(
             continue
         if not queue.begin(db, item.id):
             continue
-        had_turn.append(item.id)
+        had_turn[item.id] = []
         queued = queue.queued_job(db, item.id)
         attendance.patient = queued.settings["patient"]
         ending = _carry_out(db, queued, attendance)
         run_id = find_run(db, queued.run_uuid)
         subject = f"run {run_id}" if run_id else f"item {item.id}"
         say(f"{subject.capitalize()} {ending.status}. {ending.message}".strip())
-        tell_outcome(notifier, subject, ending.status, f"{item.title}\n{ending.message}".strip())
+        points = had_turn[item.id] = notices.points(run_id, ending.status)
+        body = f"{item.title}\n{ending.message}".strip()
+        tell_outcome(notifier, subject, ending.status, body, points)
         if ending.status == "aborted" and run_id and _was_shut_down(StoredRun(db, run_id)):
             return f"{subject.capitalize()} was {ending.message}"
         stopped = _reason_to_stop(subject, ending, queued)
@@ -151,6 +177,7 @@ def _carry_out(db: Database, queued: QueuedJob, attendance: Attendance) -> Endin
         if run_id := find_run(db, queued.run_uuid):
             return _go_on(StoredRun(db, run_id), attendance)
         job = job_on(queued, time.time(), db.path)
+        require_own(job, Path(queued.job_name).parent, db.path, "the item")
         return start_run(db, job, options_of(queued), attendance, run_uuid=queued.run_uuid)[1]
     except Exception as error:  # not even a bug may cost the jobs that follow
         cause = str(error) if isinstance(error, CalrunError) else f"a fault in calrun: {error!r}."
@@ -172,12 +199,10 @@ def _go_on(run: StoredRun, attendance: Attendance) -> Ending:
 
 def _secure(run: StoredRun) -> str:
     """For a run that did not end through its engine. Returns a warning if it cannot be done."""
-    if run.header.simulated or (Journal(run.entries).ending or {}).get("safe"):
+    if run.header.simulated or not is_in_doubt(Journal(run.entries)):
         return ""
     try:
-        job = job_of(run)
-        with real_bench(job, PromptRouter(Attendance())) as bench:
-            make_safe(job, bench)
+        left = secure_run(run.db, run.id, lambda text: None)
     except CalrunError as error:
         return str(error)
-    return ""
+    return left.message if left and left.state == "unsafe" else ""

@@ -9,9 +9,10 @@ from itertools import dropwhile, islice
 
 from calrun.bench.operator import Prompt
 from calrun.engine.control import Halt, Request
-from calrun.errors import CalrunError
+from calrun.errors import CalrunError, InputError
 from calrun.runner.replay import replay
 from calrun.runner.results import job_of
+from calrun.runner.trust import require_own
 from calrun.store import mailbox, queue
 from calrun.store.database import Database
 from calrun.store.record import Entry, StoredReading
@@ -149,6 +150,11 @@ class Replayer(Feed):
         super().__init__(db, run_id)
         if "imported" in self._run.header.options:
             raise CalrunError(f"run {run_id} was imported from a table, so it has nothing to play.")
+        folder = self._run.header.options["folder"]
+        try:
+            require_own(job_of(self._run), folder, db.path, f"run {run_id}")
+        except InputError as error:
+            raise CalrunError(f"{error} That is an option of `calrun replay`.") from error
         self.speed = speed
         self.held = False
         self.verdict = ""

@@ -9,11 +9,11 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import tomlkit
 
 from calrun.errors import CalrunError
+from calrun.machine import detached
 from calrun.runner.sessions import RunOptions
 from calrun.store.record import Header
 
@@ -43,7 +43,7 @@ class Launched:
         try:
             with tempfile.NamedTemporaryFile(prefix="calrun-", suffix=".log", delete=False) as log:
                 self.log = Path(log.name)
-                self.process = _detached(
+                self.process = detached(
                     command,
                     stdin=subprocess.DEVNULL,
                     stdout=log,
@@ -85,17 +85,6 @@ class Launched:
         said = self.said().strip()
         cause = re.split(r"(?m)^calrun: ", said)[-1][-2000:]
         return CalrunError(cause or f"the process ended with status {self.process.returncode}.")
-
-
-def _detached(command: list[str], **streams: Any) -> "subprocess.Popen[bytes]":
-    if sys.platform == "win32":
-        flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
-        # An SSH server ends its whole job object with the connection. Not every job lets go.
-        with suppress(OSError):
-            away = flags | subprocess.CREATE_BREAKAWAY_FROM_JOB
-            return subprocess.Popen(command, creationflags=away, **streams)
-        return subprocess.Popen(command, creationflags=flags, **streams)
-    return subprocess.Popen(command, start_new_session=True, **streams)
 
 
 def launch_run(job: Path | None, db: str, options: RunOptions) -> Launched:

@@ -109,7 +109,7 @@ class LiveRun:
                 self.paused = True
             case "request", "go":
                 self.paused = self._safe = False
-            case "event", "safe":
+            case "event", "safe" | "by-hand":
                 self._safe = True
             case "event", "room":
                 self._awaits_room = not self._awaits_room
@@ -119,6 +119,7 @@ class LiveRun:
                 self._standings, self._fault = None, ""
             case "end", _:
                 self.paused, self._safe = False, data.get("safe", False)
+                self._safe &= data.get("source") != "safe-sent"
 
     def _begin_step(self, attempt: Attempt) -> None:
         self._band = self._band_now()
