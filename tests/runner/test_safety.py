@@ -255,7 +255,9 @@ def test_an_instrument_is_locked_for_the_whole_machine(tmp_path):
 def test_a_babbling_instrument_is_dropped_and_little_of_it_is_kept():
     result, run, _ = simulate(short_job(), faults=["babble:barometer-1@130s+forever"])
     assert (result["status"], bool(result["results"][0]["dropped"])) == ("complete", True)
-    assert sum(len(row.data) for row in run.wire()) < 4_000_000
+    kept = sum(len(row.data) for row in run.wire())
+    seconds = run.entries[-1].time - run.header.started - 130
+    assert kept < 2_500_000 + 12_000 * seconds + 8 * 300_000  # a try may end on a full buffer
 
 
 @pytest.mark.parametrize(("wall", "monotonic"), [(50400, 0), (50400, 50400), (-3600, 0)])
