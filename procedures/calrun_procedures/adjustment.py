@@ -7,9 +7,10 @@ from typing import Literal
 
 from calrun.engine import Ask, Outcome, Procedure, Standby, Step
 from calrun.jobs import Job
+from calrun.jobs.measurands import is_outside
 from calrun_procedures.cycles import CyclePlan, preload, rising_and_falling, stay
 
-Corrections = dict[str, dict[float, list[float]]]
+Corrections = dict[str, dict[tuple[float, str], list[float]]]
 
 
 class AdjustmentPlan(CyclePlan):
@@ -17,12 +18,19 @@ class AdjustmentPlan(CyclePlan):
 
 
 def found_and_left(plan: AdjustmentPlan, job: Job) -> Procedure:
-    """An adjustment is needed when the mean correction at any point is outside the tolerance."""
+    """An adjustment is needed when any point, in either direction, is outside the tolerance."""
     found, is_dry = yield from _series(plan, "as found")
     prompts = []
     for uuc in job.uucs:
-        means = {point: fmean(values) for point, values in found.get(uuc.name, {}).items()}
-        is_out = any(_outside(-mean, job.error_limits(uuc, point)) for point, mean in means.items())
+        by_way = found.get(uuc.name, {})
+        is_out = any(
+            is_outside(-fmean(values), job.error_limits(uuc, point))
+            for (point, _), values in by_way.items()
+        )
+        means = {
+            point: fmean(x for (at, _), values in by_way.items() if at == point for x in values)
+            for point, _ in by_way
+        }
         if means and plan.adjust != "never" and (is_out or is_dry or plan.adjust == "always"):
             listed = ", ".join(f"{mean:+.3g} at {point:g}" for point, mean in sorted(means.items()))
             text = f"Adjust {uuc.name}" + (
@@ -46,10 +54,5 @@ def _series(plan: CyclePlan, name: str) -> Generator[Step, Outcome, tuple[Correc
         is_dry = outcome.dry
         present = list(outcome.corrections) or present  # not those that were dropped on the way
         for uuc, correction in outcome.corrections.items():
-            corrections[uuc][visit.point].append(correction)
+            corrections[uuc][visit.point, visit.direction].append(correction)
     return {uuc: corrections[uuc] for uuc in present}, is_dry
-
-
-def _outside(error: float, limits: tuple[float | None, float | None] | None) -> bool:
-    lower, upper = limits or (None, None)
-    return (lower is not None and error < lower) or (upper is not None and error > upper)

@@ -51,6 +51,10 @@ MODULES = {
 """By a module's old name, its name today."""
 
 NAMES = {
+    "calrun.analysis.comparison": {
+        "AS_FOUND": "calrun.results.verdicts:AS_FOUND",
+        "Json": "calrun.stored:Json",
+    },
     "calrun.analysis.points": {"Stay": "VisitReadings"},
     "calrun.analysis.terms": {"completed": "with_reference_terms"},
     "calrun.engine.set_point": {"Pilot": "SetPointControl"},

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 from calrun.errors import CalrunError
 
+Json = dict[str, Any]
+"""What is stored or printed, and only that: between packages, data travels as a type."""
 T = TypeVar("T")
 
 _FIRST_KEYS: dict[type, tuple[str, ...]] = {}

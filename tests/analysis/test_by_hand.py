@@ -189,7 +189,8 @@ def test_decision_rules(rule, verdict):
     ("tolerance", "verdict"),
     [
         ('"0.02 % of reading + 2 digits"', "fail"),
-        ('"0.02 % of reading + 3 digits"', "pass"),
+        ('"0.02 % of reading + 5 digits"', "fail"),  # rising, the error is −0.2216 hPa
+        ('"0.02 % of reading + 6 digits"', "pass"),
         ('{ upper = "0.1 hPa" }', "pass"),
         ('{ lower = "-0.1 hPa" }', "fail"),
     ],

@@ -52,7 +52,7 @@ def test_the_four_formats_agree_to_the_digit_and_with_the_stored_result(name):
     store(simulated(JOBS[name]))
     certificate(1, *EVERY_FORMAT, "--budget")
     points, cells = first_points(), sheet("c.xlsx", "Results")
-    tables = html.parse("c.html").xpath("//section[@id='results']//table[contains(., 'Point')]")
+    tables = html.parse("c.html").xpath("//section[@id='results']//table[contains(., 'Verdict')]")
     shown = [[td.text for td in tr] for table in tables for tr in table.find("tbody")]
     printed = "".join("".join(pages()).split())
     columns = [
@@ -63,6 +63,10 @@ def test_the_four_formats_agree_to_the_digit_and_with_the_stored_result(name):
         dcc_column("c.xml", "calrun_correction", "coverageFactorXMLList"),
     ]
     keys = ("reference", "indication", "correction", "U", "k")
+    applied = [Decimal(x) for x in dcc_column("c.xml", "calrun_applied")] or [0] * len(points)
+    shown = [texts[:3] + texts[4:] for texts in shown] if any(applied) else shown
+    for reference, indication, correction, extra in zip(*columns[:3], applied, strict=True):
+        assert Decimal(reference) - Decimal(indication) + extra == Decimal(correction)
     assert points
     for point, row, texts, *digital in zip(points, cells, shown, *columns, strict=True):
         assert "".join("".join(texts).split()) in printed
@@ -72,7 +76,8 @@ def test_the_four_formats_agree_to_the_digit_and_with_the_stored_result(name):
             assert number(text).as_tuple() == Decimal(written).as_tuple()
             assert row[key].value == float(written)
             assert len(row[key].number_format.partition(".")[2]) == len(written.partition(".")[2])
-            assert abs(point[key] - float(written)) <= 0.5000001 * 10 ** (place, -2)[key == "k"]
+            digits = 1 if key in ("reference", "indication") else 0.5000001  # so that they add up
+            assert abs(point[key] - float(written)) <= digits * 10 ** (place, -2)[key == "k"]
         assert texts[-1] == row["verdict"].value == point["verdict"]
     errors = dcc_column("c.xml", "basic_measurementError")
     assert [-Decimal(x) for x in errors] == [Decimal(x) for x in columns[2]]

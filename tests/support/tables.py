@@ -1,5 +1,7 @@
 """Analysing readings that a test writes down, with no run behind them."""
 
+from datetime import timedelta
+
 from calrun.analysis.result import analyse
 from calrun.jobs import load_job
 from calrun.store.journal import Journal
@@ -10,6 +12,8 @@ from calrun.store.recorder import Recorder
 def analysed(text, visits):
     """Each visit is (point, direction, {instrument: [readings]}), in the instruments' own units."""
     job = load_job(text)
+    if history := job.certificates():  # while its certificate was fresh
+        job = load_job(text, date=history[-1].date + timedelta(days=100))
     run = MemoryRun(Header("", 0.0, "", "", text, "", "", False), {})
     recorder = Recorder.into(run)
     instruments = {instrument.name: instrument for instrument in job.instruments}

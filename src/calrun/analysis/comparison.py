@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from statistics import fmean
-from typing import Any
 
 from calrun.analysis.observations import Observations
 from calrun.analysis.points import Point, Term, VisitReadings, refuse
+from calrun.analysis.pool import InputPool
 from calrun.analysis.suspects import suspicious_readings
 from calrun.analysis.terms import with_reference_terms
-from calrun.jobs import Instrument, Job
-from calrun.jobs.tables import UucTable
-from calrun.uncertainty import RULES, Budget, Coverage, decide, evaluate
+from calrun.jobs import Job
+from calrun.jobs.measurands import Measurand
+from calrun.results.point import BudgetLine, DecisionRule, RangeBudget
+from calrun.results.result import Analysis
+from calrun.results.table import Form, Gap, ResultKey, ResultTable
+from calrun.results.verdicts import AS_LEFT, INCOMPLETE, worst
+from calrun.uncertainty import RULES, Budget, Coverage, Row, evaluate
+from calrun.uncertainty.budget import finite
 from calrun.uncertainty.expression import Operand
 from calrun.units import compatible
-
-Json = dict[str, Any]
-AS_FOUND, AS_LEFT = "as found", "as left"
-_WORST_FIRST = ("fail", "conditional fail", "incomplete", "undecided", "conditional pass", "pass")
 
 
 def added_up(point: Point, terms: Sequence[Term]) -> Operand:
@@ -27,12 +27,12 @@ def added_up(point: Point, terms: Sequence[Term]) -> Operand:
     total: Operand = point.reference - point.indication
     for term in terms:
         total = total + term.sensitivity * term.input
-    for name in point.stated:
+    for name, stated in point.stated.items():
         if name in names:
             continue
         if close := get_close_matches(name, names, n=1, cutoff=0.88):
             raise point.job.file.error(
-                point.stated[name][1],
+                stated.place,
                 f"did you mean '{close[0]}'? If this is a further term, give it a clearer name",
             )
         total = total + point.resolve(name)
@@ -40,8 +40,17 @@ def added_up(point: Point, terms: Sequence[Term]) -> Operand:
 
 
 @dataclass(frozen=True)
+class Evaluated:
+    """One table's points with their budgets, for a scheme to draw its conclusions from."""
+
+    points: Sequence[Point]
+    budgets: Sequence[Budget]
+    decision: DecisionRule
+
+
+@dataclass(frozen=True)
 class Comparison:
-    """A scheme that compares UUCs with the reference."""
+    """A scheme that compares items with the reference."""
 
     method: str
     unit: str | None
@@ -49,153 +58,144 @@ class Comparison:
     terms: Callable[[Point], Iterable[Term]]
     coverage: Coverage
     combine: Callable[[Point, Sequence[Term]], Operand] = added_up
-    conclude: Callable[[Sequence[Point], Json], Json] = lambda points, result: {}
-    """What else the scheme says of one UUC's result."""
+    conclude: Callable[[Evaluated, ResultTable], ResultTable] = lambda evaluated, table: table
+    """What else the scheme says of one table."""
+    point: type[Point] = Point
+    """A subclass may take the mean otherwise, and state further figures."""
+    check: Callable[[Job, Measurand, Sequence[Point], Observations], None] = lambda *_: None
+    """Refuses visits that are not those of the method."""
+    form: Form = "correction"
+    rule: str = "simple"
+    """The job's own `form` and decision rule go before these."""
 
-    def analyse(self, job: Job, seen: Observations) -> Json:
+    def coverage_of(self, job: Job) -> Coverage:
+        with job.file.blame("coverage"):
+            stated = job.heading.coverage
+            return Coverage(**stated.model_dump()) if stated else self.coverage
+
+    def analyse(self, job: Job, seen: Observations) -> Analysis:
         if self.unit and not compatible(self.unit, job.unit):
             raise refuse(job, f"this scheme is for {self.unit} and the like, not for {job.unit}")
         if job.heading.model and self.combine is added_up:
             raise job.file.error(("model",), 'only scheme = "gum" takes a model')
         if not job.uucs:
             raise refuse(job, "there is nothing to calibrate. Add a [[uuc]] table")
-        with job.file.blame("coverage"):
-            stated = job.heading.coverage
-            coverage = Coverage(**stated.model_dump()) if stated else self.coverage
+        stated = job.heading.decision
+        rule = stated.rule if "rule" in stated.model_fields_set else self.rule
+        decision = DecisionRule(rule=rule, guard=stated.guard, statement=RULES[rule])
         visits = [*(m.visit for m in seen.measurements), *(visit for visit, _ in seen.missing)]
-        all_series = dict.fromkeys(visit.series for visit in visits) or {"": None}
-        results = [
-            self._result(job, uuc, series, seen, coverage)
+        functions = {visit.series: visit.function for visit in visits}
+        if any(functions[visit.series] != visit.function for visit in visits):
+            raise refuse(job, "the procedure must give each function a series of its own")
+        pool = InputPool()
+        tables = [
+            self._table(job, measurand, series, seen, decision, pool)
             for uuc in job.uucs
-            for series in all_series
+            for series, function in (functions or {"": None}).items()
+            for measurand in job.measurands_in(function) or job.measurands_of(uuc)[:1]
+            if measurand.item is uuc
         ]
-        rule = job.heading.decision.rule
-        decision = {"rule": rule, "guard": job.heading.decision.guard, "statement": RULES[rule]}
-        return {"method": self.method, "decision": decision, "results": results}
+        return Analysis(method=self.method, decision=decision, results=tuple(tables))
 
-    def _result(
+    def _table(
         self,
         job: Job,
-        uuc: Instrument[UucTable],
+        measurand: Measurand,
         series: str,
         seen: Observations,
-        coverage: Coverage,
-    ) -> Json:
-        points = _points(job, uuc, series, seen)
+        decision: DecisionRule,
+        pool: InputPool,
+    ) -> ResultTable:
+        item, coverage = measurand.item, self.coverage_of(job)
+        points = self._points(job, measurand, series, seen, pool)
+        self.check(job, measurand, points, seen)
         budgets, own_terms = [], set()
         for point in points:
             terms = with_reference_terms(point, self.terms(point))
             own_terms |= {term.input.name for term in terms if term.of_uuc}
-            own_terms |= set(filter(point.is_of_uuc, point.stated))
-            model = self.combine(point, terms)
-            budgets.append(evaluate(model, name="C", unit=point.unit, coverage=coverage))
-            point.warnings += suspicious_readings(point)
-            if (required := uuc.table.required_uncertainty) and required < budgets[-1].U:
-                point.warnings.append(f"U exceeds the required {required:g} {point.unit}.")
-        rows = [_row(point, budget) for point, budget in zip(points, budgets, strict=True)]
-        missing, verdicts = _missing(uuc, series, seen), {row["verdict"] for row in rows}
-        if (verdicts - {None} or not rows) and (missing or not seen.is_finished):
-            verdicts.add("incomplete")  # what was not measured has not passed
-        result = {
-            "uuc": uuc.name,
-            "series": series,
-            "unit": points[0].unit
-            if points
-            else job.unit_of(series if series in job.functions else None),
-            "points": rows,
-            "range": _worst_case(budgets, coverage, set()),
-            "best_capability": _worst_case(budgets, coverage, own_terms),
-            "verdict": next((verdict for verdict in _WORST_FIRST if verdict in verdicts), None),
-            "missing": missing,
-            "warnings": list(dict.fromkeys(text for point in points for text in point.warnings)),
-        }
-        return result | (self.conclude(points, result) if points else {})
-
-
-def _points(job: Job, uuc: Instrument[UucTable], series: str, seen: Observations) -> list[Point]:
-    by_point: dict[float, list[VisitReadings]] = {}
-    for measurement in seen.measurements:
-        if measurement.visit.series == series and uuc.name in measurement.traces:
-            by_point.setdefault(measurement.visit.point, []).append(
-                VisitReadings.of(job, uuc, measurement)
+            own_terms |= {name for name, stated in point.stated.items() if stated.of_item}
+            budget = evaluate(
+                self.combine(point, terms), name="C", unit=point.unit, coverage=coverage
             )
-    if len({stay.visit.function for stays in by_point.values() for stay in stays}) > 1:
-        raise refuse(job, "the procedure must give each function a series of its own")
-    adjusted = uuc.table.adjusted or (series == AS_LEFT and uuc.name in seen.adjusted)
-    points: list[Point] = []
-    points += [
-        Point(job, uuc, by_point[value], points, adjusted, seen.is_trial)
-        for value in sorted(by_point)
-    ]
-    return points
+            budgets.append(budget)
+            point.warnings += suspicious_readings(point)
+            if (required := item.table.required_uncertainty) and required < budget.U:
+                point.warnings.append(f"U exceeds the required {required:g} {point.unit}.")
+        rows = [p.result(b).judged(decision) for p, b in zip(points, budgets, strict=True)]
+        missing, verdicts = _gaps(measurand, series, seen), {row.verdict for row in rows}
+        if (verdicts - {None} or not rows) and (missing or not seen.is_finished):
+            verdicts.add(INCOMPLETE)  # what was not measured has not passed
+        table = ResultTable(
+            uuc=item.name,
+            series=series,
+            unit=measurand.unit,
+            points=tuple(rows),
+            range=_worst_case(budgets, coverage, set()),
+            best_capability=_worst_case(budgets, coverage, own_terms),
+            verdict=worst(verdicts),
+            missing=missing,
+            warnings=tuple(dict.fromkeys(text for point in points for text in point.warnings)),
+            measurand=measurand.name,
+            form=job.heading.form or self.form,
+        )
+        return self.conclude(Evaluated(points, budgets, decision), table) if points else table
+
+    def _points(
+        self, job: Job, measurand: Measurand, series: str, seen: Observations, pool: InputPool
+    ) -> list[Point]:
+        by_point: dict[float, list[VisitReadings]] = {}
+        for each in seen.measurements:
+            if each.visit.series == series and measurand.is_in(each.traces):
+                by_point.setdefault(each.visit.point, []).append(VisitReadings.of(measurand, each))
+        item = measurand.item
+        adjusted = item.table.adjusted or (series == AS_LEFT and item.name in seen.adjusted)
+        key = ResultKey(item.name, measurand.name, series)
+        points: list[Point] = []
+        points += [
+            self.point(job, measurand, key, by_point[value], points, pool, adjusted, seen.is_trial)
+            for value in sorted(by_point)
+        ]
+        return points
 
 
-def _missing(uuc: Instrument[UucTable], series: str, seen: Observations) -> list[Json]:
+def _gaps(measurand: Measurand, series: str, seen: Observations) -> tuple[Gap, ...]:
     absent = [
         (m.visit, "no readings of this instrument")
         for m in seen.measurements
-        if uuc.name not in m.traces
+        if not measurand.is_in(m.traces)
     ]
-    return [
-        {
-            "point": visit.point,
-            "pass": visit.pass_number,
-            "direction": visit.direction,
-            "reason": why,
-        }
+    return tuple(
+        Gap.from_json(
+            {
+                "point": visit.point,
+                "pass": visit.pass_number,
+                "direction": visit.direction,
+                "reason": why,
+            }
+        )
         for visit, why in (*seen.missing, *absent)
         if visit.series == series
-    ]
+    )
 
 
-def _row(point: Point, budget: Budget) -> Json:
-    job, figures = point.job, budget.to_json()
-    limits = job.error_limits(point.uuc, point.visit.point, point.visit.function)
-    decision = limits and decide(
-        -budget.value, budget.U, lower=limits[0], upper=limits[1], u=budget.u, dof=budget.dof,
-        rule=job.heading.decision.rule, guard=job.heading.decision.guard,
-    )  # fmt: skip
-    shift = budget.value - (point.reference - point.indication)  # what the job's inputs correct
-    up, down = (point.corrections(direction) for direction in ("up", "down"))
-    return {
-        "point": point.visit.point,
-        "reference": point.reference + shift,
-        "indication": point.indication,
-        "correction": budget.value,
-        **{key: figures[key] for key in ("u", "dof", "k", "U")},
-        "verdict": decision.verdict if decision else None,
-        "conformance": decision.probability if decision else None,
-        "error_limits": list(limits) if limits else None,
-        "rising": fmean(up) + shift if up else None,
-        "falling": fmean(down) + shift if down else None,
-        "head": fmean(stay.head for stay in point.stays),
-        "visits": len(point.stays),
-        "readings": sum(len(stay.uuc.values) for stay in point.stays),
-        "sentence": figures["sentence"],
-        "budget": figures["inputs"],
-        "warnings": figures["warnings"],
-    }
-
-
-def _worst_case(budgets: Sequence[Budget], coverage: Coverage, without: set[str]) -> Json | None:
-    """One budget for the whole range, from each term at the point where it is largest."""
-    worst: dict[str, Any] = {}
+def _worst_case(
+    budgets: Sequence[Budget], coverage: Coverage, without: set[str]
+) -> RangeBudget | None:
+    largest: dict[str, Row] = {}
     for row in (row for budget in budgets for row in budget.rows if row.input.name not in without):
-        held = worst.setdefault(row.input.name, row)
+        held = largest.setdefault(row.input.name, row)
         if abs(row.contribution) > abs(held.contribution):
-            worst[row.input.name] = row
-    if not worst:
+            largest[row.input.name] = row
+    if not largest:
         return None
-    total = sum((row.sensitivity * replace(row.input, value=0.0) for row in worst.values()), 0.0)
-    figures = evaluate(total, unit=budgets[0].unit, coverage=coverage).to_json()
+    total = sum((row.sensitivity * replace(row.input, value=0.0) for row in largest.values()), 0.0)
+    whole = evaluate(total, unit=budgets[0].unit, coverage=coverage)
     # With fewer terms' dof in play, one point's k can exceed that of the worst case.
-    floor = 0.0 if without else max(budget.U for budget in budgets)
-    expanded = max(figures["U"], floor)
-    k = expanded / figures["u"] if expanded > figures["U"] else figures["k"]
-    return {
-        "u": figures["u"],
-        "dof": figures["dof"],
-        "k": k,
-        "U": expanded,
-        "budget": figures["inputs"],
-    }
+    expanded = max(whole.U, 0.0 if without else max(budget.U for budget in budgets))
+    return RangeBudget(
+        u=whole.u,
+        dof=finite(whole.dof),
+        k=expanded / whole.u if expanded > whole.U else whole.k,
+        U=expanded,
+        budget=tuple(BudgetLine.from_json(row.to_json()) for row in whole.rows),
+    )

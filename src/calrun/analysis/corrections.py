@@ -4,20 +4,27 @@ Entries are only ever added at the end, because a scheme's revision is 1 plus th
 for it, and a stored result names the revision that analysed it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from calrun.errors import InputError
-from calrun.jobs import Instrument, Job, Settling
-
-Stored = Mapping[str, Any]
-"""A stored analysis, as `result_of` gives it. It may be of any earlier release."""
+from calrun.analysis import corrected_jobs as jobs
+from calrun.analysis.corrected_jobs import Stored
+from calrun.jobs import Job
 
 EVERY_SCHEME = ("*",)
 
 VERDICTS = frozenset({"verdict", "conformance", "error_limits", "advice", "best_class"})
-UNCERTAINTIES = VERDICTS | {"u", "dof", "k", "U", "budget", "range", "best_capability", "fit"}
+UNCERTAINTIES = VERDICTS | {
+    "u",
+    "dof",
+    "k",
+    "U",
+    "budget",
+    "range",
+    "best_capability",
+    "fit",
+    "shape",
+}
 ALL_FIGURES = frozenset({"results", "findings", "inputs"})
 
 
@@ -39,81 +46,6 @@ class Correction:
         return self.schemes == EVERY_SCHEME or scheme in self.schemes
 
 
-def _one_sided_point_lacks_hysteresis(job: Job, stored: Stored) -> bool:
-    """Told from the budgets, since 0.1.0 names no revision and its early builds had the fault."""
-    for table in stored["results"]:
-        own = (name for uuc in job.uucs if uuc.name == table["uuc"] for name in uuc.table.inputs)
-        if "uuc_hysteresis" in (*job.heading.inputs, *own):
-            continue
-        points = table["points"]
-        terms = [
-            max((row["u"] for row in point["budget"] if row["name"] == "uuc_hysteresis"), default=0)
-            for point in points
-        ]
-        for place, (point, term) in enumerate(zip(points, terms, strict=True)):
-            one_sided = place in (0, len(points) - 1) or None in (point["rising"], point["falling"])
-            if one_sided and term < max(terms):
-                return True
-    return False
-
-
-def _star_beside_a_generic_value(job: Job, stored: Stored) -> bool:
-    replies = (
-        i.written_options.get("reply") for i in job.instruments if i.driver_name == "generic"
-    )
-    patterns = ("".join(reply.split()) for reply in replies if isinstance(reply, str))
-    return str(stored.get("software")).startswith("0.1.") and any(
-        "*{value}" in pattern or "{value}*" in pattern for pattern in patterns
-    )
-
-
-def _measured_by_first_release(job: Job, stored: Stored, *drivers: str) -> list[Instrument[Any]]:
-    """The instruments with such a driver, if release 0.1.0 took the readings."""
-    is_concerned = stored["software"] == "0.1.0" and not stored.get("imported")
-    return [i for i in job.instruments if is_concerned and i.driver_name.startswith(drivers)]
-
-
-def _stream_through_visa(job: Job, stored: Stored) -> bool:
-    described = _measured_by_first_release(job, stored, "generic")
-    return any(i.address.visa and i.written_options.get("read") == "" for i in described)
-
-
-def _ac_below_200_hz(job: Job, stored: Stored) -> bool:
-    meters = _measured_by_first_release(job, stored, "keysight-", "keithley-")
-    if job.functions:
-        return bool(meters) and any((f.frequency or 200) < 200 for f in job.functions.values())
-    stated = (getattr(i.options, "frequency", None) or 0 for i in job.instruments)
-    return max(stated) < 200 and any(meter.quantity.startswith("ac-") for meter in meters)
-
-
-def _volts_through_a_34970a(job: Job, stored: Stored) -> bool:
-    scanners = _measured_by_first_release(job, stored, "keysight-34970a")
-    quantities = [f.quantity for f in job.functions.values()] or [i.quantity for i in scanners]
-    return bool(scanners) and "dc-voltage" in quantities
-
-
-def _channels_of_a_keithley(job: Job, stored: Stored) -> bool:
-    meters = _measured_by_first_release(job, stored, "keithley-")
-    return any(getattr(meter.options, "channel", 0) for meter in meters)
-
-
-def _far_from_a_point(job: Job, stored: Stored) -> bool:
-    stated = job.heading.plan.get("settle")
-    if stored["software"] != "0.1.0" or job.functions or not isinstance(stated, dict):
-        return False
-    try:
-        rule = job.file.validate(Settling, stated, ("plan", "settle"), job.unit)
-    except InputError:  # a laboratory's own procedure may mean something else by it
-        return False
-    for table in stored["results"] if rule.within and not rule.near else ():
-        points = [each["point"] for each in table["points"]]
-        for each in table["points"]:
-            near = rule.at_point(each["point"], points, job.unit).near
-            if near and abs(each["reference"] - each["point"]) > near:
-                return True
-    return False
-
-
 CORRECTIONS = (
     Correction(
         "hysteresis-at-range-ends",
@@ -125,7 +57,100 @@ CORRECTIONS = (
         jobs="Jobs that visit a point both ways and do not state `uuc_hysteresis`, if a build "
         "from before the release analysed them.",
         changes=UNCERTAINTIES,
-        applies=_one_sided_point_lacks_hysteresis,
+        applies=jobs.one_sided_point_lacks_hysteresis,
+    ),
+    Correction(
+        "each-direction",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong="Only the mean of the rising and the falling result was judged, so an item could "
+        "pass although every reading was out of tolerance. Each direction must now pass too.",
+        jobs="Jobs that visit a point both ways, and have a tolerance or state a class.",
+        changes=VERDICTS,
+        applies=jobs.a_direction_is_worse,
+    ),
+    Correction(
+        "pooled-scatter",
+        "0.2.0",
+        ("gum",),
+        wrong="The scatter between visits was pooled over the whole range, which hid a point that "
+        "scatters more than the others. It is now pooled only where the scatters agree.",
+        jobs="Jobs that visit a point more than once in one direction.",
+        changes=UNCERTAINTIES,
+        applies=jobs.pools_scatter,
+    ),
+    Correction(
+        "span",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong='"Of span" was taken from `full_scale`, although `scale` gave the span.',
+        jobs='Jobs with a limit "of span" and a `scale` whose span is not `full_scale`.',
+        changes=UNCERTAINTIES,
+        applies=jobs.has_span_of_its_own,
+    ),
+    Correction(
+        "short-history",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong="Two certificates set the reference's drift however close together they were. A "
+        "history now bounds the drift only over the time that it spans.",
+        jobs="Jobs whose reference's certificates are less than 300 days apart.",
+        changes=UNCERTAINTIES,
+        applies=jobs.has_short_history,
+    ),
+    Correction(
+        "meter-ranges",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong="A meter's term cancelled between the reference and the item even where they were "
+        "read on different ranges, so U was too small.",
+        jobs="Jobs that read both through one meter that has `inputs`, on different ranges.",
+        changes=UNCERTAINTIES,
+        applies=jobs.shares_a_meter,
+    ),
+    Correction(
+        "reference-with-a-model",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong="The reference value that was stated held the effect of the job's model, or of an "
+        "input of the item's. It is now what the reference gave. The corrections were right.",
+        jobs="Jobs with a `model`, or with an input of the item's that has a value.",
+        changes=frozenset({"reference"}),
+        applies=jobs.moves_the_reference,
+    ),
+    Correction(
+        "negative-pressure",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong="A pressure with negative points was taken as absolute, so the head was wrong.",
+        jobs="Jobs in gauge pressure with a `[head]`, whose reference did not state its quantity.",
+        changes=ALL_FIGURES,
+        applies=jobs.takes_gauge_for_absolute,
+    ),
+    Correction(
+        "missing-c",
+        "0.2.0",
+        (),
+        wrong="A probe with `a` and `b` but no `c` was taken to have c = 0, which is 0.1 K off at "
+        "−80 °C. Such a job is now refused. Analyse its runs again with the certificate's c.",
+        jobs="Jobs with such a probe and a point below −10 °C.",
+        applies=jobs.lacks_c,
+    ),
+    Correction(
+        "unjudged-points",
+        "0.2.0",
+        (),
+        wrong="A certificate's first page and its DCC said Pass for the whole item, although some "
+        "points had no limit and were not judged. A new certificate names those points.",
+        jobs="Jobs with a point outside the range of their class, or a function with no tolerance.",
+        applies=jobs.passes_with_unjudged_point,
+    ),
+    Correction(
+        "correlated-dof",
+        "0.2.0",
+        (),
+        wrong="Correlated inputs gained degrees of freedom, so k and U were too small.",
+        jobs="Budget files that give `r` between inputs with finite degrees of freedom.",
     ),
     Correction(
         "generic-minus-sign",
@@ -136,7 +161,7 @@ CORRECTIONS = (
         "reading refused.",
         jobs="Runs with a `generic` instrument whose `reply` has a `*` beside `{value}`, if it "
         "writes its sign so and read below zero. Its replies are in the run's record.",
-        applies=_star_beside_a_generic_value,
+        applies=jobs.star_beside_a_generic_value,
     ),
     Correction(
         "ac-filter",
@@ -146,7 +171,7 @@ CORRECTIONS = (
         "readings may be wrong by about 0.7 % at 10 Hz and 0.06 % at the frequency of the mains, "
         "and its verdict with them. The filter now follows the frequency.",
         jobs="AC voltage or current below 200 Hz on a Keysight or Keithley meter. Measure again.",
-        applies=_ac_below_200_hz,
+        applies=jobs.ac_below_200_hz,
     ),
     Correction(
         "scanner-input-resistance",
@@ -155,7 +180,7 @@ CORRECTIONS = (
         wrong="A 34970A read DC volts with an input resistance of 10 MΩ, and so low by 0.01 % for "
         "each 1 kΩ of the source. It now has more than 10 GΩ up to its 10 V range.",
         jobs="DC voltage through `keysight-34970a`. A source of a few ohms is not affected.",
-        applies=_volts_through_a_34970a,
+        applies=jobs.volts_through_a_34970a,
     ),
     Correction(
         "delay-after-relay",
@@ -164,7 +189,7 @@ CORRECTIONS = (
         wrong="A Keithley scanner may have begun a reading as its relay closed, before the signal "
         "had settled. It now waits for its automatic delay.",
         jobs="Channels of a `keithley-2000` or `keithley-2700`, above all AC and high resistances.",
-        applies=_channels_of_a_keithley,
+        applies=jobs.channels_of_a_keithley,
     ),
     Correction(
         "stale-stream",
@@ -173,7 +198,7 @@ CORRECTIONS = (
         wrong="A sensor that sends unasked could give an old line as a fresh reading, when more "
         "lines were waiting than were dropped in 0.05 s. They are now all dropped.",
         jobs='Runs with a `generic` instrument that has `read = ""` and is opened through `visa`.',
-        applies=_stream_through_visa,
+        applies=jobs.stream_through_visa,
     ),
     Correction(
         "damaged-digit",
@@ -192,7 +217,7 @@ CORRECTIONS = (
         "taken for the 20 °C point. `near` now follows the steps, and the nearest stay is taken.",
         jobs="Runs in which the reference was further from a point than `near` now allows. "
         "Import the log again, or measure again.",
-        applies=_far_from_a_point,
+        applies=jobs.far_from_a_point,
     ),
     Correction(
         "tables-misread",

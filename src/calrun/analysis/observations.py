@@ -53,6 +53,7 @@ class Observations:
     """The UUCs that the operator was asked to adjust."""
     is_finished: bool = True
     is_trial: bool = False
+    is_imported: bool = False
 
 
 ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
@@ -70,8 +71,15 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
         except InputError as error:  # the reference was outside its certificate
             missing.append((attempt.visit, str(error)))
     adjusted = frozenset(name for action, name in journal.actions if action == "adjust")
+    is_imported = not journal.sessions and journal.ending is not None
     is_finished = not journal.sessions or (journal.ending or {}).get("status") == "complete"
-    return Observations([found[index] for index in sorted(found)], missing, adjusted, is_finished)
+    return Observations(
+        [found[index] for index in sorted(found)],
+        missing,
+        adjusted,
+        is_finished,
+        is_imported=is_imported,
+    )
 
 
 _Plain = tuple[tuple[str, float, str], ...]
@@ -90,11 +98,12 @@ def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReadi
         values = (value_of([Reading(*fields) for fields in sample]) for sample in plain)
         return Trace(array("d", values), _mean(plain))
 
-    unit, name = job.unit_of(visit.function), job.reference.name
-    traces = {name: trace(name, partial(job.reference_value, function=visit.function))}
-    for uuc in job.uucs:
-        if uuc.name in taken:
-            traces[uuc.name] = trace(uuc.name, partial(uuc.conversion.value, unit=unit))
+    anywhere = bool(job.override)
+    traces = {
+        name: trace(name, partial(sensor.value, anywhere=anywhere))
+        for name, sensor in job.sensors(visit.function).items()
+        if name in taken
+    }
     room = taken.get(job.room_sensor.name) if job.room_sensor else None
     conditions = {
         reading.quantity: convert(reading.value, reading.unit, ROOM_UNITS[reading.quantity])
@@ -115,10 +124,9 @@ def ideal(job: Job, visits: Iterable[Visit]) -> Observations:
     """What perfect instruments would show. Analysing it finds a job's gaps before the run."""
     measurements = []
     for number, visit in enumerate(visits, start=1):
-        unit = job.unit_of(visit.function)
         traces = {
-            sensor.name: Trace([visit.point] * 2, job.ideal_sample(sensor, visit.point, unit))
-            for sensor in (job.reference, *job.uucs)
+            name: Trace([visit.point] * 2, job.ideal_sample(s.instrument, visit.point, s.unit))
+            for name, s in job.sensors(visit.function).items()
         }
         measurements.append(Measurement(number, visit, traces))
     return Observations(

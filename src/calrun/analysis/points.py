@@ -1,4 +1,4 @@
-"""One UUC at one point: its visits, its correction, and the terms that the job states for it."""
+"""One measurand at one point: its visits, its correction, and the terms that the job states."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,22 @@ from statistics import fmean
 from typing import Any
 
 from calrun.analysis.observations import Measurement, Trace
+from calrun.analysis.pool import InputPool, Site
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
+from calrun.jobs.conversions import Sample
+from calrun.jobs.fields import Scope
+from calrun.jobs.measurands import Estimate, Measurand, Sensor, StatedInput
 from calrun.jobs.model import resolved_at
 from calrun.jobs.tables import UucTable
+from calrun.results.point import BudgetLine, PointResult
+from calrun.results.table import ResultKey
 from calrun.store.journal import Direction, Visit
-from calrun.uncertainty import Input, InputSpec
+from calrun.uncertainty import Budget, Input
+from calrun.uncertainty.budget import finite
 from calrun.units import compatible, convert
+
+HYSTERESIS = "uuc_hysteresis"
 
 
 @dataclass(frozen=True)
@@ -28,22 +37,15 @@ class VisitReadings:
     head: float
     """What the gas column adds to the reference at the UUC's height."""
     room_temperature: float | None
+    traces: Mapping[str, Trace]
+    """By sensor, what the two estimates were made from."""
 
     @classmethod
-    def of(cls, job: Job, uuc: Instrument[UucTable], measurement: Measurement) -> "VisitReadings":
-        reference, room = (
-            measurement.traces[job.reference.name],
-            measurement.room.get("temperature"),
-        )
-        head = job.at_uuc(uuc, reference.mean, room) - reference.mean
-        return cls(
-            measurement.number,
-            measurement.visit,
-            reference,
-            measurement.traces[uuc.name],
-            head,
-            room,
-        )
+    def of(cls, measurand: Measurand, taken: Measurement) -> "VisitReadings":
+        reference, item = (_trace(e, taken) for e in (measurand.reference, measurand.indication))
+        room = taken.room.get("temperature")
+        head = measurand.head(reference.mean, room)
+        return cls(taken.number, taken.visit, reference, item, head, room, taken.traces)
 
     @property
     def correction(self) -> float:
@@ -54,6 +56,12 @@ class VisitReadings:
         """The correction by each pair of readings, in which the source's wandering cancels."""
         pairs = zip(self.reference.values, self.uuc.values, strict=False)
         return [reference + self.head - indication for reference, indication in pairs]
+
+
+def _trace(estimate: Estimate, taken: Measurement) -> Trace:
+    traces = {sensor.name: taken.traces[sensor.name] for sensor in estimate.sensors}
+    values = estimate.at({name: each.values for name, each in traces.items()}, taken.visit.point)
+    return Trace(values, next((each.sample for each in traces.values()), ()))
 
 
 @dataclass(frozen=True)
@@ -67,10 +75,12 @@ class Term:
 @dataclass(eq=False)
 class Point:
     job: Job
-    uuc: Instrument[UucTable]
+    measurand: Measurand
+    key: ResultKey
     stays: Sequence[VisitReadings]
     series: "Sequence[Point]"
-    """All the points of this UUC's result, this one among them."""
+    """All the points of its table, this one among them."""
+    pool: InputPool
     adjusted: bool
     is_trial: bool
     """Whether the readings are made up, to check the job."""
@@ -80,9 +90,38 @@ class Point:
     def visit(self) -> Visit:
         return self.stays[0].visit
 
-    @cached_property
+    @property
+    def site(self) -> Site:
+        return Site(self.key, self.visit.point)
+
+    @property
     def unit(self) -> str:
-        return self.job.unit_of(self.visit.function)
+        return self.measurand.unit
+
+    @property
+    def uuc(self) -> Instrument[UucTable]:
+        return self.measurand.item
+
+    @property
+    def standard(self) -> Sensor:
+        """The sensor behind the reference's value."""
+        return self.measurand.reference.sensors[0]
+
+    @property
+    def sensor(self) -> Sensor:
+        """The sensor behind the indication."""
+        return self.measurand.indication.sensors[0]
+
+    @property
+    def stated(self) -> Mapping[str, StatedInput]:
+        return self.measurand.inputs
+
+    def sample(self, sensor: Sensor) -> Sample:
+        return self.stays[0].traces[sensor.name].sample
+
+    def step(self, sensor: Sensor) -> float | None:
+        """A sensor's resolution here."""
+        return sensor.step(self.sample(sensor))
 
     @cached_property
     def reference(self) -> float:
@@ -102,34 +141,23 @@ class Point:
         return abs(fmean(up) - fmean(down)) if up and down else None
 
     @cached_property
-    def stated(self) -> Mapping[str, tuple[InputSpec, tuple[str | int, ...]]]:
-        """The job's `[inputs]`, then its function's, then the UUC's own, each with its place."""
-        job, function = self.job, self.visit.function
-        tables: list[tuple[Mapping[str, InputSpec], tuple[str | int, ...]]] = [
-            (job.heading.inputs, ())
-        ]
-        if function:
-            tables.append(
-                (job.functions[function].inputs, ("functions", [*job.functions].index(function)))
-            )
-        tables.append((self.uuc.table.inputs, tuple(self.uuc.place)))
-        return {
-            name: (spec, (*place, "inputs", name))
-            for inputs, place in tables
-            for name, spec in inputs.items()
-        }
+    def scatter(self) -> tuple[float, int]:
+        """Between the visits in one direction: the sum of squares, and its dof."""
+        groups = [group for way in ("up", "down") if (group := self.corrections(way))]
+        squares = sum((x - fmean(group)) ** 2 for group in groups for x in group)
+        return squares, sum(len(group) - 1 for group in groups)
 
-    def is_of_uuc(self, name: str) -> bool:
-        return name.startswith("uuc_") or name in self.uuc.table.inputs
-
-    def resolve(self, name: str, unit: str | None = None) -> Input:
+    def resolve(self, name: str, unit: str | None = None, scope: Scope = "instrument") -> Input:
         """A stated input, in the job's unit unless another is given."""
-        spec, place = self.stated[name]
-        with self.job.file.blame(*place):
-            owner = self.uuc if self.is_of_uuc(name) else self.job.reference
-            scale = self.job.scale_of(owner, self.visit.function)
+        stated = self.stated[name]
+        spec, owner = stated.spec, self.sensor if stated.of_item else self.standard
+        with self.job.file.blame(*stated.place):
             own = self.unit if unit is None else unit
-            found = resolved_at(spec, name, own, self.unit, reading=self.reference, **scale)
+            found = resolved_at(spec, name, own, self.unit, reading=self.reference, **owner.sizes)
+        scope = spec.scope_as(name, scope)
+        self.pool.declare(self.site, name, scope, owner.name)
+        if spec.scope == "visit":  # it is another at each, and so averages out
+            found = replace(found, u=found.u / math.sqrt(len(self.stays)))
         is_of_reading = any("reading" in size.needs and not size.is_share for size in spec.sizes())
         if is_of_reading and spec.reading is None and own and compatible(own, self.unit):
             value = convert(found.value, own, self.unit, difference=True)
@@ -148,6 +176,7 @@ class Point:
         *,
         needs: str = "",
         of_uuc: bool = False,
+        scope: Scope = "instrument",
         **more: Any,
     ) -> Term:
         """A scheme's term, unless the job overrides it. With `u = None` the job must state it.
@@ -156,7 +185,7 @@ class Point:
         """
         sign = -1.0 if of_uuc else 1.0
         if name in self.stated:
-            given = self.resolve(name)
+            given = self.resolve(name, scope=scope)
             sign = 1.0 if given.value else sign  # a stated value is always added to the correction
             if u is not None and u > given.u * (1 + 1e-9):
                 self.warnings.append(
@@ -171,8 +200,55 @@ class Point:
                 + (f"Give {needs}, or add" if needs else "Add")
                 + f' [inputs.{name}] with its u, or with omitted = "the reason"',
             )
+        self.pool.declare(self.site, name, scope, (self.sensor if of_uuc else self.standard).name)
         return Term(
             Input(name, 0.0, u, description=description, unit=self.unit, **more), sign, of_uuc
+        )
+
+    def result(self, budget: Budget) -> PointResult:
+        """What the budget comes to. It has yet to be judged."""
+        shift = budget.value - (self.reference - self.indication)  # what the job's inputs correct
+        of_item = (row for row in budget.rows if row.input.name in self.stated)
+        applied = (
+            shift
+            if self.job.heading.model
+            else math.fsum(
+                row.input.value for row in of_item if self.stated[row.input.name].of_item
+            )
+        )
+        if abs(applied) < 1e-12 * max(abs(self.reference), budget.u):
+            applied = 0.0
+        up, down = (self.corrections(direction) for direction in ("up", "down"))
+        loop = sum(row.contribution**2 for row in budget.rows if row.input.name == HYSTERESIS)
+        lines = (
+            row.to_json() | {"scope": self.pool.scope(self.site, row.input.name)}
+            for row in budget.rows
+        )
+        return PointResult(
+            point=self.visit.point,
+            reference=self.reference + (shift - applied),
+            indication=self.indication,
+            correction=budget.value,
+            u=budget.u,
+            dof=finite(budget.dof),
+            k=budget.k,
+            U=budget.U,
+            verdict=None,
+            conformance=None,
+            error_limits=self.measurand.error_limits(self.visit.point),
+            rising=fmean(up) + shift if up else None,
+            falling=fmean(down) + shift if down else None,
+            head=fmean(stay.head for stay in self.stays),
+            visits=len(self.stays),
+            readings=sum(len(stay.uuc.values) for stay in self.stays),
+            sentence=budget.sentence(),
+            budget=tuple(map(BudgetLine.from_json, lines)),
+            warnings=budget.warnings,
+            applied=applied,
+            probability=budget.coverage.stated_level,
+            shape=budget.stated_shape,
+            hysteresis=self.hysteresis,
+            u_one_way=math.sqrt(max(budget.u**2 - loop, 0.0)),
         )
 
 

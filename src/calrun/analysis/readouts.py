@@ -1,4 +1,4 @@
-"""The terms of the meters that sensors are read through, and of a mirror's air thermometer."""
+"""The terms of the meters that sensors are read through, and those of their conversions."""
 
 import math
 from collections.abc import Iterator
@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from calrun.analysis.points import Point, Term
-from calrun.analysis.terms import sample_of
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
-from calrun.jobs.conversions import Probe, Sample, Scale
+from calrun.jobs.conversions import Sample
+from calrun.jobs.fields import Scope
+from calrun.jobs.measurands import Sensor
 from calrun.uncertainty import Input, InputSpec
 from calrun.units import compatible
 
@@ -21,45 +22,63 @@ def readout_terms(point: Point) -> Iterator[Term]:
             yield point.term(source.name, source.description, u, of_uuc=term.of_uuc)
         else:
             yield term
-    for sensor, whose in ((point.job.reference, "reference"), (point.uuc, "uuc")):
-        meter = point.job.meters.get(sensor.table.meter or "")
-        is_signal = isinstance(sensor.conversion, Probe | Scale)
-        if is_signal and not (meter and (meter.inputs or meter.channel_inputs)):
+    for sensor, whose in ((point.standard, "reference"), (point.sensor, "uuc")):
+        meter = point.job.meters.get(sensor.instrument.table.meter or "")
+        if sensor.conversion.signal and not (meter and (meter.inputs or meter.channel_inputs)):
             yield point.term(
                 f"{whose}_readout", f"The meter that reads {sensor.name}", None,
-                of_uuc=sensor is point.uuc, needs="it a meter that has inputs",
+                of_uuc=whose == "uuc", needs="it a meter that has inputs",
             )  # fmt: skip
 
 
 def _computed(point: Point) -> Iterator[Term]:
-    """A meter's own error is one influence, wherever it appears."""
+    """A meter's own error is one influence on all the channels that use one range."""
     job = point.job
     shared: dict[tuple[str, str], Term] = {}
-    for sensor, sign in ((job.reference, 1.0), (point.uuc, -1.0)):
-        sample, of_uuc = sample_of(point, sensor), sensor is point.uuc
+
+    def named(source: Input, name: str, scope: Scope, owner: str) -> Input:
+        point.pool.declare(point.site, name, scope, owner)
+        return replace(source, name=name)
+
+    for sensor, sign in ((point.standard, 1.0), (point.sensor, -1.0)):
+        sample, of_uuc, channel = point.sample(sensor), sign < 0, sensor.instrument
         whose = "uuc" if of_uuc else "reference"
         for own, slope in sensor.conversion.terms(sample, point.unit):
-            yield Term(replace(own, name=f"{whose}_{own.name}"), sign * slope, of_uuc)
-        if (name := sensor.table.meter) is None:
+            yield Term(
+                named(own, f"{whose}_{own.name}", "instrument", sensor.name), sign * slope, of_uuc
+            )
+        if (name := channel.table.meter) is None:
             continue
         slope = sign * sensor.conversion.slope(sample, point.unit)
         for key, spec in job.meters[name].channel_inputs.items():
-            if each := _on_channel(job, sensor, sample, "channel_inputs", key, spec):
-                yield Term(replace(each, name=f"{name}_{key}_{whose}"), slope, of_uuc)
+            if each := _on_channel(job, channel, sample, "channel_inputs", key, spec):
+                scope = spec.scope_as(key, "instrument")
+                yield Term(named(each, f"{name}_{key}_{whose}", scope, sensor.name), slope, of_uuc)
         for key, spec in job.meters[name].inputs.items():
-            if not (common := _on_channel(job, sensor, sample, "inputs", key, spec)):
+            if not (common := _on_channel(job, channel, sample, "inputs", key, spec)):
                 continue
-            label = f"{name}_{key}"
-            if first := shared.get((label, common.unit)):
+            label, is_one = f"{name}_{key}", spec.scope in ("run", "instrument")
+            part = common.unit if is_one else _range_of(sensor, sample)
+            if first := shared.get((label, part)):
                 size = common.u / first.input.u if first.input.u else 1.0
-                shared[label, common.unit] = replace(
-                    first, sensitivity=first.sensitivity + slope * size
-                )
+                shared[label, part] = replace(first, sensitivity=first.sensitivity + slope * size)
             else:
                 is_taken = any(label == other for other, _ in shared)
-                named = replace(common, name=f"{label}_{whose}" if is_taken else label)
-                shared[label, common.unit] = Term(named, slope, of_uuc)
+                own = named(
+                    common, f"{label}_{whose}" if is_taken else label,
+                    spec.scope_as(key, "range"), f"{name} {part}",
+                )  # fmt: skip
+                shared[label, part] = Term(own, slope, of_uuc)
     yield from shared.values()
+
+
+def _range_of(sensor: Sensor, sample: Sample) -> str:
+    """The range that a channel is read on. Left to itself, a meter takes the lowest that fits."""
+    options, raw = sensor.instrument.options, sample[0]
+    if not hasattr(options, "range"):
+        return raw.unit
+    full = options.range or 10.0 ** math.ceil(math.log10(max(abs(raw.value) / 1.2, 1e-12)))
+    return f"{full:g} {raw.unit}"
 
 
 def _on_channel(

@@ -1,12 +1,13 @@
 """A run's result, as `calrun show --json` gives it."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from datetime import date
 from typing import Any, Protocol
 
 from calrun import __version__, plugins
-from calrun.analysis.comparison import Json
+from calrun.analysis.comparison import Comparison
 from calrun.analysis.corrections import revision_of
 from calrun.analysis.observations import Observations, ideal, observe
 from calrun.bench.clock import day_of, iso_time
@@ -14,16 +15,20 @@ from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.pressure import disagreement
+from calrun.results.point import PointResult
+from calrun.results.result import Analysis, Result
 from calrun.software import versions
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
+from calrun.stored import Json
+from calrun.uncertainty.coverage import Coverage, truncated
 
 _OF_A_METER = {"description", "manufacturer", "model", "serial", "standard"}
 
 
 class Scheme(Protocol):
-    def analyse(self, job: Job, seen: Observations) -> Json:
-        """At least `method` and `results`. Raises `InputError` if the job lacks something."""
+    def analyse(self, job: Job, seen: Observations) -> Analysis | Json:
+        """A dict needs `method` and `results`. Raises `InputError` if the job lacks something."""
 
 
 def scheme_of(job: Job) -> Scheme:
@@ -32,10 +37,39 @@ def scheme_of(job: Job) -> Scheme:
     return scheme
 
 
-def check_scheme(job: Job, visits: Sequence[Visit]) -> None:
+def check_scheme(job: Job, visits: Sequence[Visit]) -> Analysis | Json:
     """Refuse a job whose results could not be worked out, before a night is spent on it."""
     with job.file.blame():
-        scheme_of(job).analyse(job, ideal(job, visits))
+        return scheme_of(job).analyse(job, ideal(job, visits))
+
+
+def with_coverage(result: Result, job: Job) -> Result:
+    """Release 0.1 stored the coverage probability only in words. The job tells it."""
+    if all(point.probability for table in result.tables for point in table.points):
+        return result
+    scheme = scheme_of(job) if job.heading.scheme in plugins.names("scheme") else None
+
+    def told(point: PointResult) -> PointResult:
+        if isinstance(scheme, Comparison):
+            coverage = scheme.coverage_of(job)
+        elif point.dof and point.k != round(point.k):  # a laboratory's own scheme, by Student's t
+            from scipy.special import stdtr
+
+            coverage = Coverage(
+                probability=round(2 * float(stdtr(truncated(point.dof), point.k)) - 1, 4)
+            )
+        else:
+            coverage = Coverage(k=point.k)
+        is_student = coverage.k is None and coverage.method != "dominant"
+        shape = "student" if is_student and (point.dof or math.inf) <= 1000 else "normal"
+        return (
+            point
+            if point.probability
+            else point.but(probability=coverage.stated_level, shape=shape)
+        )
+
+    tables = (table.but(points=tuple(map(told, table.points))) for table in result.tables)
+    return result.but(tables=tuple(tables))
 
 
 def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
@@ -69,9 +103,16 @@ def check_visits(job: Job, visits: Sequence[Visit]) -> None:
             cause = f'an absolute pressure cannot be {where}. Add pressure = "gauge" at the top'
             raise job.file.error(("plan",), cause)
         for sensor in job.sensors(function).values():
-            curve = (sensor.certificate and sensor.certificate.probe) or sensor.conversion
+            low, high = sensor.instrument.table.measuring_range or (point, point)
+            if not function and not low - 0.05 * (high - low) <= point <= high + 0.05 * (
+                high - low
+            ):
+                raise job.file.error(
+                    (*sensor.instrument.place, "measuring_range"),
+                    f"the point {where} is beyond this range, and might damage {sensor.name}",
+                )
             try:
-                curve.check_point(point, sensor.unit)
+                sensor.check_point(point)
             except InputError as error:
                 raise job.file.error(sensor.instrument.place, f"at {where}, {error}") from error
     if (problems := departures(job, visits)) and not job.override:
@@ -110,6 +151,7 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
     """What the readings come to. A pure function of the job and the stored rows."""
     seen = observe(job, journal, readings)
     found = scheme_of(job).analyse(job, seen)
+    found = found.to_json() if isinstance(found, Analysis) else found
     for result in found["results"]:
         result["dropped"] = journal.dropped.get(result["uuc"])
     room = _room(seen)

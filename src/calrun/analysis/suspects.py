@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 
 from calrun.analysis.points import Point
-from calrun.analysis.terms import step_of
 from calrun.uncertainty.readings import grubbs
 
 _SIGNIFICANCE = 1e-4  # a run has hundreds of visits, and each is tested
@@ -14,8 +13,8 @@ _GROSS = 50  # times the usual scatter; Grubbs's test cannot see even that in a 
 
 
 def suspicious_readings(point: Point) -> Iterator[str]:
-    sensors = {"reference": point.job.reference, "uuc": point.uuc}
-    digits = {key: step_of(point, sensor) or 0.0 for key, sensor in sensors.items()}
+    sensors = {"reference": point.standard, "uuc": point.sensor}
+    digits = {key: point.step(sensor) or 0.0 for key, sensor in sensors.items()}
     every_stay = [stay for other in point.series for stay in other.stays]
     for stay in point.stays:
         where = f"Visit {stay.number} at {stay.visit.point:g} {point.unit}"

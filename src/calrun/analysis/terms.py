@@ -6,10 +6,12 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
-from calrun.analysis.points import Point, Term, deviation
-from calrun.jobs import Instrument
+from calrun.analysis.points import HYSTERESIS, Point, Term, deviation
+from calrun.bench import UNITS
 from calrun.jobs.certificates import ReferenceCertificate
-from calrun.jobs.conversions import Probe, Sample
+from calrun.jobs.conversions import Probe
+from calrun.jobs.measurands import Sensor
+from calrun.uncertainty import DataSheet
 from calrun.units import compatible, convert
 
 ROOT_3 = math.sqrt(3)
@@ -17,38 +19,26 @@ ROOT_12 = math.sqrt(12)
 RECTANGULAR: dict[str, Any] = {"distribution": "rectangular"}
 
 
-def _history(point: Point) -> list[ReferenceCertificate]:
-    return [c for c in point.job.certificates(point.visit.function) if c.points]
+USUAL_INTERVAL = 300
+"""In days. Certificates this far apart are a calibration interval apart."""
 
 
 def _current(point: Point) -> ReferenceCertificate | None:
-    history = point.job.certificates(point.visit.function)
-    return history[-1] if history and history[-1].points else None
+    certificate = point.standard.certificate
+    return certificate if certificate and certificate.points else None
 
 
-def _in_job_unit(
-    point: Point, size: float, unit: str | None, sensor: Instrument[Any] | None = None
-) -> float:
-    """A difference in the job's unit or in a sensor's own (by default the reference's)."""
-    if unit is None or compatible(unit, point.unit):
-        return convert(size, unit or point.unit, point.unit, difference=True)
-    sensor = sensor or point.job.reference
-    sample = sample_of(point, sensor)
-    return convert(size, unit, sample[0].unit, difference=True) * abs(
-        sensor.conversion.slope(sample, point.unit)
-    )
-
-
-def sample_of(point: Point, sensor: Instrument[Any]) -> Sample:
-    stay = point.stays[0]
-    return (stay.uuc if sensor is point.uuc else stay.reference).sample
+def _in_job_unit(point: Point, size: float, unit: str | None) -> float:
+    """A difference in the job's unit or in that of the reference's signal."""
+    return point.standard.size(size, unit, point.sample(point.standard))
 
 
 def calibration(point: Point) -> Term:
     certificate, u, dof, note = _current(point), None, math.inf, ""
     if certificate and certificate.k:
-        reference = point.job.reference
-        x = certificate.argument(reference.conversion, sample_of(point, reference), point.unit)
+        x = certificate.argument(
+            point.standard.conversion, point.sample(point.standard), point.unit
+        )
         # Interpolating U takes neighbouring points as fully correlated: nothing averages away.
         expanded = certificate.at(certificate.U, x, anywhere=True)
         u = _in_job_unit(point, expanded / certificate.k, certificate.unit)
@@ -91,24 +81,53 @@ def largest_change(
     return max(changes, default=None)
 
 
+def has_drift(point: Point) -> bool:
+    """Whether the job has any figure for the reference's drift."""
+    table = point.standard.instrument.table
+    return bool(len(point.standard.certificates) > 1 or table.drift or table.drift_in_use)
+
+
+def is_coarse(point: Point, calibration: Term) -> bool:
+    """Whether the reference's resolution matters beside its calibration."""
+    return (point.step(point.standard) or 0.0) / ROOT_12 > calibration.input.u / 3
+
+
 def drift(point: Point, *, otherwise: float | None = None) -> Term:
     """The largest change between successive certificates, else the data sheet, else `otherwise`.
 
     Taking all the pairs is what keeps the term from falling below the figure used before.
     """
-    job, table = point.job, point.job.reference.table
+    table = point.standard.instrument.table
     changes = [
-        _in_job_unit(point, change, new.unit)
-        for old, new in pairwise(_history(point))
+        (_in_job_unit(point, change, new.unit), (new.date - old.date).days)
+        for old, new in pairwise(c for c in point.standard.certificates if c.points)
         if (change := largest_change(old, new, table.probe)) is not None
     ]
     u, note = otherwise, "no history: taken as equal to the calibration term"
+    largest = max((change for change, _ in changes), default=0.0)
+    days = max((days for _, days in changes), default=0)
+    beyond = (
+        _age(point) / max(days, 1) if changes and days < min(_age(point), USUAL_INTERVAL) else 0.0
+    )
     if changes:
-        u, note = max(changes) / ROOT_3, f"largest change between certificates {max(changes):.3g}"
-    elif table.drift:
-        with job.file.blame("reference", "drift"):
+        u, note = largest / ROOT_3, f"largest change between certificates {largest:.3g}"
+    if table.drift and (beyond or not changes):
+        with point.job.file.blame("reference", "drift"):
             limit = _data_sheet_drift(point)
-        u, note = limit / ROOT_3, f"data sheet, {table.drift.text}"
+        if limit >= largest:
+            u, note = limit / ROOT_3, f"data sheet, {table.drift.text}"
+    elif beyond and not table.drift_in_use and "reference_drift" not in point.stated:
+        u = max(beyond * largest / ROOT_3, calibration(point).input.u)
+        note = "the history's rate carried on, or the calibration term if larger"
+        point.warnings.append(
+            "The reference's certificates are too close together to bound its drift since the "
+            "last, and the job gives no drift from a data sheet."
+        )
+    elif days >= USUAL_INTERVAL and _age(point) > 2 * days:
+        point.warnings.append(
+            f"The reference's drift is that of {days} days between its certificates, but the last "
+            f"is {_age(point)} days old."
+        )
     if table.drift_in_use and table.drift_in_use > (u or 0.0):
         u, note = table.drift_in_use, "the figure in use"
     return point.term(
@@ -117,13 +136,18 @@ def drift(point: Point, *, otherwise: float | None = None) -> Term:
     )  # fmt: skip
 
 
+def _age(point: Point) -> int:
+    """Days since the last certificate. A made-up one does not grow old."""
+    last = point.standard.certificates[-1]
+    age = (point.job.date - last.date).days
+    return min(age, 365) if last.example else age
+
+
 def _data_sheet_drift(point: Point) -> float:
-    job, sheet = point.job, point.job.reference.table.drift
-    assert sheet
+    sheet: DataSheet = point.standard.instrument.table.drift
     if all(compatible(unit, point.unit) for unit in sheet.units):
-        scale = job.scale_of(job.reference, point.visit.function)
-        return sheet.at(point.unit, reading=point.reference, **scale)
-    raw = sample_of(point, job.reference)[0]
+        return sheet.at(point.unit, reading=point.reference, **point.standard.sizes)
+    raw = point.sample(point.standard)[0]
     return _in_job_unit(point, sheet.at(raw.unit, reading=raw.value), raw.unit)
 
 
@@ -151,23 +175,9 @@ def curve_interpolation(point: Point) -> Term:
     return point.term("reference_interpolation", "Interpolation in the certificate", u, note=note)
 
 
-def step_of(point: Point, sensor: Instrument[Any]) -> float | None:
-    """A sensor's resolution, in the job's unit."""
-    function = point.visit.function
-    is_tested = function and sensor is point.uuc
-    size = (
-        point.job.functions[function].resolution
-        if function and is_tested
-        else sensor.table.resolution
-    )
-    if size is None or (function and not compatible(size.unit, point.unit)):
-        return None
-    return _in_job_unit(point, size.value, size.unit, sensor)
-
-
 def resolution(point: Point, *, of_uuc: bool) -> Term:
-    sensor: Instrument[Any] = point.uuc if of_uuc else point.job.reference
-    step = step_of(point, sensor)
+    sensor = point.sensor if of_uuc else point.standard
+    step = point.step(sensor)
     name, whose = ("uuc_resolution", "UUC") if of_uuc else ("reference_resolution", "reference")
     if step and name not in point.stated and _could_be_the_signals(point, sensor):
         point.warnings.append(
@@ -175,15 +185,15 @@ def resolution(point: Point, *, of_uuc: bool) -> Term:
         )
     return point.term(
         name, f"Resolution of the {whose}", None if step is None else step / ROOT_12,
-        needs=f"the resolution of {sensor.name}", of_uuc=of_uuc, **RECTANGULAR,
+        needs=f"the resolution of {sensor.name}", of_uuc=of_uuc, scope="point", **RECTANGULAR,
     )  # fmt: skip
 
 
-def _could_be_the_signals(point: Point, sensor: Instrument[Any]) -> bool:
+def _could_be_the_signals(point: Point, sensor: Sensor) -> bool:
     """Whether a scale, such as a divider's, turns one kind of unit into more of the same."""
-    if not (sensor.table.scale and compatible(sensor.table.scale.signal_unit, point.unit)):
+    if not (sensor.conversion.signal and compatible(UNITS[sensor.conversion.signal], point.unit)):
         return False
-    sample = sample_of(point, sensor)
+    sample = point.sample(sensor)
     direct = convert(1.0, sample[0].unit, point.unit)
     return not math.isclose(abs(sensor.conversion.slope(sample, point.unit)), direct)
 
@@ -196,8 +206,8 @@ def warn_of_single_readings(point: Point) -> None:
 def room_temperature(point: Point) -> Term:
     """WMO IOM 119 eq. 15."""
     job, u = point.job, None
-    coefficient = job.reference.table.temperature_coefficient
-    full_scale = job.scale_of(job.reference, point.visit.function)["range"]
+    coefficient = point.standard.instrument.table.temperature_coefficient
+    full_scale = point.standard.sizes["range"]
     if coefficient is not None and full_scale and job.room.temperature:
         measured = [s.room_temperature for s in point.stays if s.room_temperature is not None]
         room = [*job.room.temperature, *measured]
@@ -215,7 +225,7 @@ def with_reference_terms(point: Point, found: Iterable[Term]) -> list[Term]:
     further = (
         (
             "reference_temperature",
-            point.job.reference.table.temperature_coefficient,
+            point.standard.instrument.table.temperature_coefficient,
             room_temperature,
         ),
         (
@@ -238,14 +248,14 @@ def scatter_of_mean(point: Point, *, of_uuc: bool) -> Term:
     )
     return point.term(
         name, f"Scatter of the {whose}'s mean", u, of_uuc=of_uuc, type="A", dof=max(count - 1, 1),
-        note=f"n = {count}",
+        note=f"n = {count}", scope="point",
     )  # fmt: skip
 
 
 def uuc_hysteresis(point: Point, difference: float | None, note: str = "") -> Term:
     u = None if difference is None else difference / ROOT_12
     return point.term(
-        "uuc_hysteresis", "Hysteresis of the UUC", u, of_uuc=True, note=note, **RECTANGULAR,
+        HYSTERESIS, "Hysteresis of the UUC", u, of_uuc=True, note=note, **RECTANGULAR,
         needs="a point that is visited rising and falling",
     )  # fmt: skip
 
@@ -257,7 +267,7 @@ def hysteresis_here(point: Point) -> Term:
         return uuc_hysteresis(point, point.hysteresis)
     if not seen:
         return uuc_hysteresis(point, 0.0, "visited one way only")
-    if all(map(_is_end, seen)) and "uuc_hysteresis" not in point.stated:
+    if all(map(_is_end, seen)) and HYSTERESIS not in point.stated:
         point.warnings.append(
             "Only the ends of the range were visited both ways, so U may lack the UUC's hysteresis."
         )

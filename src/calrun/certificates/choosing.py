@@ -21,7 +21,7 @@ from calrun.store.runs import StoredRun
 
 def latest_issued(source: Analysed, uuc: str, analysis: int | None) -> Certificate | None:
     with source.run.db.reading() as connection:
-        found = ledger.issued_for(connection, source.result["uuid"], uuc)
+        found = ledger.issued_for(connection, source.result.uuid, uuc)
     fitting = [each for each in found if analysis in (None, each.data["analysis"])]
     ours = [each for each in fitting if each.rests_on(source.run)]
     if ours and (later := [each for each in fitting if ours[-1].digest in each.replaced]):

@@ -8,9 +8,11 @@ from typing import Any
 
 from calrun.certificates import tables
 from calrun.certificates.contents import lacking
-from calrun.certificates.model import AS_FOUND, AS_LEFT, INCOMPLETE, Certificate
+from calrun.certificates.model import Certificate
 from calrun.certificates.tables import Block, text
 from calrun.certificates.wording import Words, key_of
+from calrun.results.verdicts import AS_FOUND, AS_LEFT, INCOMPLETE
+from calrun.uncertainty.decisions import ERROR_SPAN
 
 
 def words_of(certificate: Certificate) -> Words:
@@ -21,7 +23,10 @@ def document(certificate: Certificate) -> dict[str, Any]:
     c, words = certificate, words_of(certificate)
     sections = {
         "changes": list(_changes(c, words)),
-        "method": [text(" ".join((c.method.rstrip(".") + ".", *c.method_notes)))],
+        "method": [
+            text(" ".join((c.method.rstrip(".") + ".", *c.method_notes))),
+            *_particulars(c, words),
+        ],
         "conditions": list(_conditions(c, words)),
         "traceability": [text(words("traceable")), tables.standards(c, words)],
         "uncertainty": [text(coverage(c, words))] if c.series else [],
@@ -102,8 +107,9 @@ def coverage(c: Certificate, words: Words) -> str:
 
 
 def decision_rule(c: Certificate, words: Words) -> str:
-    guard = "" if c.rule == "simple" else f" {words('guard_band', guard=c.guard)}"
-    return words(key_of("rule", c.rule)) + guard
+    guard = "" if c.rule in ("simple", ERROR_SPAN) else f" {words('guard_band', guard=c.guard)}"
+    each_way = "each_way_within" if c.rule == ERROR_SPAN else "each_way"
+    return words(key_of("rule", c.rule)) + guard + f" {words(each_way)}" * c.has_directions
 
 
 def _lines(*parts: str) -> str:
@@ -123,6 +129,8 @@ def _cover(c: Certificate, words: Words) -> Iterator[dict[str, Any]]:
     item, customer = c.item, c.customer
     days = c.began if c.began == c.ended else words("from_to", low=c.began, high=c.ended)
     verdict = c.verdict and words("see_conformity", verdict=words.term("verdict", c.verdict))
+    if c.verdict and c.unjudged:
+        verdict = f"{verdict}. {words('unjudged', points=c.unjudged)}"
     if c.verdict == INCOMPLETE:
         verdict = words("incomplete")
     elif verdict and item.adjusted:
@@ -148,6 +156,16 @@ def _cover(c: Certificate, words: Words) -> Iterator[dict[str, Any]]:
     return (field for field in fields if field["value"])
 
 
+def _particulars(c: Certificate, words: Words) -> Iterator[Block]:
+    if c.particulars:
+        fields = [_field(words, key, said, required=True) for key, said in c.particulars]
+        yield {"kind": "fields", "fields": fields}
+
+
+def sign(c: Certificate, words: Words) -> str:
+    return words("sign_error" if any(each.form == "error" for each in c.series) else "sign")
+
+
 def _conditions(c: Certificate, words: Words) -> Iterator[Block]:
     if c.conditions:
         yield text(words("measured"))
@@ -165,21 +183,22 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
     if not c.series:
         yield text(words("no_results"))
         return
-    yield text(f"{words('sign')} {words('rounded')}")
+    yield text(f"{sign(c, words)} {words('added_up' if c.series[0].columns else 'rounded')}")
     for series in c.series:
         if series.name:
             yield text(words.term("series", series.name), "heading")
         if series.setting:
             yield text(series.setting, "note")
-        yield tables.results(series, words)
+        yield from tables.results(series, words)
         yield from (text(note) for note in series.notes)
     if any(row.raised for row in c.rows):
         yield text(f"{tables.RAISED} {words('raised')}", "note")
     if any(row.outside_scope for row in c.rows):
         yield text(f"{tables.OUTSIDE} {words('outside_scope')}", "note")
-    caption = words("plot") + (
-        f" {words('plot_limits')}" if any(s.verdict for s in c.series) else ""
-    )
+    caption = words("plot_error" if c.series[0].form == "error" else "plot")
+    if c.has_directions:
+        caption += f" {words('plot_directions')}"
+    caption += f" {words('plot_limits')}" if any(s.verdict for s in c.series) else ""
     for number in range(len(tables.plotted(c.series))):
         yield {"kind": "plot", "name": f"plot-{number + 1}.svg", "text": caption}
     for series in c.series:
@@ -189,6 +208,11 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
 
 def _conformity(c: Certificate, words: Words) -> Iterator[Block]:
     if not any(series.verdict for series in c.series):
+        if c.states_class:
+            yield {
+                "kind": "fields",
+                "fields": [_field(words, "decision_rule", decision_rule(c, words))],
+            }
         return
     fields = [
         _field(words, "specification", c.specification),
@@ -212,4 +236,6 @@ def _conformity(c: Certificate, words: Words) -> Iterator[Block]:
     yield {"kind": "fields", "fields": fields}
     if c.verdict == INCOMPLETE:
         yield text(words("incomplete"))
+    if c.unjudged:
+        yield text(words("unjudged", points=c.unjudged))
     yield text(words("judged_points"), "note")

@@ -3,35 +3,35 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from calrun import __version__
 from calrun.analysis.observations import ROOM_UNITS
+from calrun.analysis.result import with_coverage
 from calrun.certificates import narrative
-from calrun.certificates.figures import Json, stated_series
+from calrun.certificates.figures import stated_series
 from calrun.certificates.laboratory import Laboratory, Paragraph
 from calrun.certificates.ledger import latest_seal
-from calrun.certificates.model import (
-    AS_FOUND,
-    AS_LEFT,
-    INCOMPLETE,
-    Certificate,
-    Condition,
-    Item,
-    Party,
-    Series,
-    Standard,
-    worst,
-)
+from calrun.certificates.model import Certificate, Condition, Item, Party, Series, Standard
 from calrun.certificates.wording import Words
 from calrun.errors import InputError, suggest
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
 from calrun.jobs.tables import UucTable
+from calrun.results.point import DecisionRule
+from calrun.results.result import (
+    CertificateUsed,
+    Equipment,
+    InstrumentUsed,
+    ReportedIdentity,
+    Result,
+)
 from calrun.results.rounding import exact, to_place
-from calrun.runner import job_of, result_of
+from calrun.results.table import ResultTable
+from calrun.results.verdicts import AS_FOUND, AS_LEFT, INCOMPLETE, worst
+from calrun.runner import job_of
 from calrun.runner.reanalysis import job_of_analysis
+from calrun.runner.results import read_result
 from calrun.schema import Line, Table
 from calrun.store.runs import StoredRun
 
@@ -67,12 +67,12 @@ class Analysed:
     """A run with one of its stored analyses."""
 
     run: StoredRun
-    result: Json
+    result: Result
 
     @classmethod
     def of(cls, run: StoredRun, analysis: int | None = None) -> "Analysed":
-        result = result_of(run, number=analysis)
-        if not result["results"]:
+        result = read_result(run, analysis)
+        if not result.tables:
             raise InputError(
                 f"run {run.id} is a study, and calibrated nothing. "
                 f"`calrun show {run.id}` gives its findings."
@@ -81,12 +81,12 @@ class Analysed:
 
     @cached_property
     def job(self) -> Job:
-        number = self.result["analysis"]
+        number = self.result.analysis
         return job_of_analysis(self.run, number) if number else job_of(self.run)
 
     @property
     def uucs(self) -> list[str]:
-        return list(dict.fromkeys(each["uuc"] for each in self.result["results"]))
+        return self.result.items
 
     def choose(self, uuc: str | None) -> str:
         if uuc is not None and uuc not in self.uucs:
@@ -98,17 +98,18 @@ class Analysed:
 class Draft:
     certificate: Certificate
     uuc: str
-    results: list[Json]
+    results: list[ResultTable]
     """The UUC's results, with U and the verdicts as they are stated."""
     details: Details
 
 
 def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details) -> Draft:
-    result, job, table, look = source.result, source.job, laboratory.table, laboratory.look
+    job, table, look = source.job, laboratory.table, laboratory.look
+    result = with_coverage(source.result, job)
     words = Words(look.wording, look.decimal_comma)
     uuc = next(each for each in job.uucs if each.name == name)
-    own = [each for each in result["results"] if each["uuc"] == name]
-    decision = result.get("decision") or job.heading.decision.model_dump()
+    own = result.tables_of(name)
+    decision = result.decision or DecisionRule(**job.heading.decision.model_dump())
     tables = [stated_series(each, decision, job, laboratory, words) for each in own]
     customer = job.heading.customer
     began, ended = narrative.days(source.run, result)
@@ -120,10 +121,10 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         replaces=details.replaces,
         reason=details.reason,
         digest=latest_seal(source.run).digest.hex(),
-        simulated=result["simulated"],
-        run=result["uuid"],
+        simulated=result.simulated,
+        run=result.uuid,
         run_id=source.run.id,
-        analysis=result["analysis"],
+        analysis=result.analysis,
         software=__version__,
         laboratory=Party(name=table.name, address=table.address, contact=table.contact),
         country=table.country.upper(),
@@ -135,22 +136,25 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
             contact=details.customer_contact or customer.contact,
         ),
         order=details.order or customer.order,
-        item=_item(uuc, result, details, adjusted),
-        operator=details.technician or result["operator"],
+        item=_item(uuc, _own_identity(result.instrument(name), job), details, adjusted),
+        operator=details.technician or result.operator,
         began=began,
         ended=ended,
-        method=result["method"],
+        method=result.method,
         method_notes=tuple(narrative.method_notes(source.run, job, uuc, own, words)),
-        conditions=tuple(_conditions(result["room"])),
-        stated_conditions=details.conditions or ("" if result["room"] else table.conditions),
+        conditions=tuple(_conditions(result.room)),
+        stated_conditions=details.conditions or ("" if result.room else table.conditions),
         standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
         series=_to_print([series for series, _ in tables]),
-        verdict=_verdict(results, adjusted, result["status"]),
-        rule=decision["rule"],
-        guard=exact(decision["guard"]),
+        verdict=_verdict(results, adjusted, result.status),
+        rule=decision.rule,
+        guard=exact(decision.guard),
         specification=narrative.specification(job, uuc, words),
         departures=tuple(dict.fromkeys(narrative.departures(result, name, words))),
         remarks=tuple(filter(None, (*narrative.remarks(result, own, words), details.remark))),
+        particulars=tuple(narrative.particulars(job, uuc, own, words)),
+        unjudged=narrative.unjudged(results, words),
+        states_class=any(each.has_class for each in results),
         look=look if details.budget is None else look.model_copy(update={"budget": details.budget}),
     )
     return Draft(certificate, name, results, details)
@@ -166,39 +170,35 @@ def _to_print(every: list[Series]) -> tuple[Series, ...]:
     )
 
 
-def _verdict(results: list[Json], adjusted: bool, status: str) -> str | None:
+def _verdict(results: list[ResultTable], adjusted: bool, status: str) -> str | None:
     """What was not measured has not passed, and what was found before an adjustment is past."""
-    if not any(each["verdict"] for each in results):
+    if not any(each.verdict for each in results):
         return None
-    standing = [each for each in results if each["series"] == AS_LEFT or not adjusted]
-    verdicts = {each["verdict"] for each in standing}
-    if status != "complete" or not standing or not all(each["points"] for each in standing):
+    standing = [each for each in results if each.series == AS_LEFT or not adjusted]
+    verdicts = {each.verdict for each in standing}
+    if status != "complete" or not standing or not all(each.points for each in standing):
         verdicts.add(INCOMPLETE)
     return worst(verdicts)
 
 
-def _described(result: Json, name: str) -> Json:
-    found: Json = next(each for each in result["instruments"] if each["name"] == name)
-    return found
-
-
-def _own_identity(instrument: Json) -> Mapping[str, str]:
+def _own_identity(instrument: InstrumentUsed, job: Job) -> ReportedIdentity:
     """What an instrument said of itself. Through a meter, it was the meter that answered."""
-    return {} if instrument["meter"] else instrument["identity"] or {}
+    by_hand = any(i.name == instrument.name and i.driver.needs_operator for i in job.instruments)
+    return (None if instrument.meter or by_hand else instrument.identity) or ReportedIdentity()
 
 
-def _item(uuc: Instrument[UucTable], result: Json, details: Details, adjusted: bool) -> Item:
-    table, reported = uuc.table, _own_identity(_described(result, uuc.name))
-    if uuc.driver.needs_operator:
-        reported = {}
+def _item(
+    uuc: Instrument[UucTable], reported: ReportedIdentity, details: Details, adjusted: bool
+) -> Item:
+    table = uuc.table
     return Item(
         name=uuc.name,
         description=details.item or table.description,
         manufacturer=details.manufacturer or table.manufacturer,
-        model=details.model or table.model or reported.get("model", ""),
-        serial=details.serial or table.serial or reported.get("serial", ""),
+        model=details.model or table.model or reported.model,
+        serial=details.serial or table.serial or reported.serial,
         id=details.id or table.id or "",
-        firmware=reported.get("firmware", ""),
+        firmware=reported.firmware,
         condition=details.condition or table.condition,
         received=details.received or table.received,
         adjusted_before=table.adjusted,
@@ -206,7 +206,7 @@ def _item(uuc: Instrument[UucTable], result: Json, details: Details, adjusted: b
     )
 
 
-def _conditions(room: Json) -> Iterator[Condition]:
+def _conditions(room: Mapping[str, tuple[float, float]]) -> Iterator[Condition]:
     for quantity, unit in ROOM_UNITS.items():
         if quantity in room:
             low, high = (to_place(value, exact(0.1)) for value in room[quantity])
@@ -214,32 +214,36 @@ def _conditions(room: Json) -> Iterator[Condition]:
 
 
 def _standards(
-    result: Json, job: Job, uuc: Instrument[UucTable], words: Words
+    result: Result, job: Job, uuc: Instrument[UucTable], words: Words
 ) -> Iterator[Standard]:
-    reference = _described(result, job.reference.name)
-    reported = {} if job.reference.driver.needs_operator else _own_identity(reference)
-    if not reference["description"] and isinstance(job.reference.conversion, Probe):
-        reference = {**reference, "description": words("reference_probe")}
-    in_force = [each for each in result["certificates"] if each["in_force"]]
-    for certificate in in_force or [{}]:
-        yield _standard("reference", reference, reported, reference["id"], certificate)
-    for meter in result["meters"]:
-        through = [i for i in (job.reference, uuc) if i.table.meter == meter["name"]]
-        if through:
-            reported = _described(result, through[0].name)["identity"] or {}
-            yield _standard("meter", meter, reported, meter["standard"], meter["certificate"] or {})
+    reference = result.instrument(job.reference.name)
+    if not reference.description and isinstance(job.reference.conversion, Probe):
+        reference = reference.but(description=words("reference_probe"))
+    in_force: list[CertificateUsed | None] = [c for c in result.certificates if c.in_force]
+    for each in in_force or [None]:
+        yield _standard("reference", reference, _own_identity(reference, job), reference.id, each)
+    for meter in result.meters:
+        if through := [i for i in (job.reference, uuc) if i.table.meter == meter.name]:
+            reported = result.instrument(through[0].name).identity or ReportedIdentity()
+            yield _standard("meter", meter, reported, meter.standard, meter.certificate)
 
 
 def _standard(
-    role: str, table: Json, reported: Mapping[str, str], mark: str | None, certificate: Json
+    role: str,
+    table: Equipment,
+    reported: ReportedIdentity,
+    mark: str | None,
+    certificate: CertificateUsed | None,
 ) -> Standard:
-    make = " ".join(filter(None, (table["manufacturer"], table["model"] or reported.get("model"))))
-    kept = ("number", "issuer", "date", "valid_until", "example")
-    fields: dict[str, Any] = {
+    make = " ".join(filter(None, (table.manufacturer, table.model or reported.model)))
+    fields = {
         "role": role,
-        "name": table["name"],
-        "description": ", ".join(filter(None, (table["description"], make))),
-        "serial": table["serial"] or reported.get("serial"),
+        "name": table.name,
+        "description": ", ".join(filter(None, (table.description, make))),
+        "serial": table.serial or reported.serial,
         "id": mark,
     }
-    return Standard.model_validate(fields | {k: certificate[k] for k in kept if k in certificate})
+    kept = {"number", "issuer", "date", "valid_until", "example"}
+    return Standard.model_validate(
+        fields | (certificate.model_dump(include=kept) if certificate else {})
+    )

@@ -1,116 +1,113 @@
 """From a stored result to the figures as they are stated: the floor on U, and the one rounding."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import Any
 
 from calrun.certificates.laboratory import Laboratory
-from calrun.certificates.model import INCOMPLETE, Coefficient, FitPoint, Row, Series, Term, worst
+from calrun.certificates.model import Coefficient, FitPoint, Row, Series, Term
 from calrun.certificates.wording import Words
 from calrun.jobs import Job
 from calrun.jobs.tables import Function
+from calrun.results.columns import adding_up, columns_of
+from calrun.results.point import DecisionRule, PointResult
 from calrun.results.rounding import exact, to_place
-from calrun.uncertainty import decide, round_to_uncertainty
+from calrun.results.table import ProbeFit, ResultTable
+from calrun.results.verdicts import INCOMPLETE, worst
+from calrun.uncertainty import round_to_uncertainty
 from calrun.uncertainty.coverage import truncated
 from calrun.units import convert
 
-Json = Mapping[str, Any]
 _COEFFICIENT_UNITS = {"R0": "Ω", "A": "1/K", "B": "1/K^2", "C": "1/K^4"}
 
 
 def stated_series(
-    result: Json, decision: Json, job: Job, laboratory: Laboratory, words: Words
-) -> tuple[Series, Json]:
-    """The table for the certificate, and `result` with U and the verdicts as they stand there."""
-    function, table = job.functions.get(result["series"]), laboratory.table
+    table: ResultTable, decision: DecisionRule, job: Job, laboratory: Laboratory, words: Words
+) -> tuple[Series, ResultTable]:
+    """The table for the certificate, and `table` with U and the verdicts as they stand there."""
+    function, rounding = job.functions.get(table.series), laboratory.table.rounding
     rows, points = [], []
-    for evaluated in result["points"]:
-        floor = laboratory.capability(evaluated["point"], result["unit"], function)
-        outside = floor is None and bool(table.capability)
+    for evaluated in table.points:
+        floor = laboratory.capability(evaluated.point, table.unit, function)
+        outside = floor is None and bool(laboratory.table.capability)
         point = _not_below(evaluated, floor or 0.0, decision)
-        _, U = round_to_uncertainty(0.0, point["U"], table.rounding)
-        if floor and exact(floor) > U:  # ILAC P14: nor may rounding take U below the capability
-            _, U = round_to_uncertainty(0.0, point["U"], "up")
-        rows.append(_row(point, evaluated, U, outside))
-        points.append({**point, "U": float(U)})
+        _, U = round_to_uncertainty(0.0, point.stated_U, rounding)
+        if exact(max(floor or 0.0, point.U_floor)) > U:  # ILAC P14: nor may rounding go below it
+            _, U = round_to_uncertainty(0.0, point.stated_U, "up")
+        rows.append(_row(point, U, raised=point is not evaluated, outside_scope=outside))
+        points.append(point)
 
     verdicts = {row.verdict for row in rows}
-    if verdicts - {None} and (result.get("missing") or result["verdict"] == INCOMPLETE):
+    if verdicts - {None} and (table.missing or table.verdict == INCOMPLETE):
         verdicts.add(INCOMPLETE)
-    stated = {**result, "points": points, "verdict": worst(verdicts)}
-    pairs = zip(points, result["points"], rows, strict=True)
-    widening = max((p["u"] / e["u"] for p, e, row in pairs if row.raised and e["u"]), default=1.0)
-    if any(row.raised for row in rows):  # these were concluded from the smaller U
-        stated.pop("best_class", None)
-        stated.pop("advice", None)
-    if whole := result.get("range"):
-        U_range = max(whole["U"], *(point["U"] for point in points))
-        stated["range"] = {**whole, "U": U_range, "u": U_range / whole["k"]}
-    fit = result.get("fit")
+    table = table.but(points=tuple(points), verdict=worst(verdicts))
+    raised = [point for point, row in zip(points, rows, strict=True) if row.raised]
+    widening = max((point.stated_U / point.U for point in raised if point.U), default=1.0)
+    if raised:  # these were concluded from the smaller U
+        table = table.without("best_class", "advice")
     series = Series(
-        name=result["series"],
-        unit=result["unit"],
+        name=table.series,
+        unit=table.unit,
         is_function=function is not None,
         setting=_setting(function, words) if function else "",
         rows=tuple(rows),
-        coefficients=_coefficients(fit, widening, table.rounding) if fit else (),
-        fit_points=_fit_points(fit, rows, result["unit"]) if fit else (),
-        notes=_conclusions(stated, words),
+        coefficients=_coefficients(table.fit, widening, rounding) if table.fit else (),
+        fit_points=_fit_points(table.fit, rows, table.unit) if table.fit else (),
+        notes=(*_conclusions(table, rows, words), *_close_calls(table, rows, decision, words)),
+        form=table.form,
+        columns=tuple(columns_of(table, [row.U for row in rows])) if rows else (),
     )
-    return series, stated
+    return series, _as_stated(table, rows)
+
+
+def _as_stated(table: ResultTable, rows: Sequence[Row]) -> ResultTable:
+    points = tuple(
+        point.but(U=float(row.U), u=point.stated_U / point.k)
+        for point, row in zip(table.points, rows, strict=True)
+    )
+    if whole := table.range:
+        U = max(whole.U, *(point.U for point in points))
+        table = table.but(range=whole.but(U=U, u=U / whole.k))
+    return table.but(points=points)
 
 
 def _setting(function: Function, words: Words) -> str:
-    size = f"{words.number(exact(function.range.value))} {function.range.unit}"
+    size = words.amount(function.range.value, function.range.unit)
     parts = [words.term("quantity", function.quantity), words("range", range=size)]
     if function.frequency:
-        parts.append(f"{words.number(exact(function.frequency))} Hz")
+        parts.append(words.amount(function.frequency, "Hz"))
     return "; ".join(parts)
 
 
-def _not_below(point: Json, floor: float, decision: Json) -> Json:
-    if _probability(point) > Decimal("0.96"):  # a capability is declared for about 95 %
-        floor *= point["k"] / 2
-    if point["U"] >= floor:
-        return point
-    raised = {**point, "U": floor, "u": floor / point["k"]}
-    if limits := point.get("error_limits"):
-        again = decide(
-            -point["correction"], floor, lower=limits[0], upper=limits[1], u=raised["u"],
-            dof=point["dof"] or math.inf, rule=decision["rule"], guard=decision["guard"],
-        )  # fmt: skip
-        raised |= {"verdict": again.verdict, "conformance": again.probability}
-    return raised
+def _not_below(point: PointResult, floor: float, decision: DecisionRule) -> PointResult:
+    if _probability(point) > 0.96:  # a capability is declared for about 95 %
+        floor *= point.k / 2
+    return point if point.stated_U >= floor else point.not_below(floor).judged(decision)
 
 
-def _probability(point: Json) -> Decimal:
-    """A result gives it only in its sentence about k."""
-    said = re.search(r"probability of (?:about )?([0-9.]+) %", point.get("sentence", ""))
-    percent = Decimal(said[1]) if said else exact(100 * math.erf(point["k"] / math.sqrt(2)), 3)
-    return percent.scaleb(-2)
+def _probability(point: PointResult) -> float:
+    return point.probability or float(f"{math.erf(point.k / math.sqrt(2)):.3g}")
 
 
-def _row(point: Json, evaluated: Json, U: Decimal, outside_scope: bool) -> Row:
-    lower, upper = (_limit(limit, U) for limit in point.get("error_limits") or (None, None))
-    k = to_place(point["k"], Decimal("0.01"))
+def _row(point: PointResult, U: Decimal, *, raised: bool, outside_scope: bool) -> Row:
+    lower, upper = (_limit(limit, U) for limit in point.error_limits or (None, None))
+    reference, indication, _, correction = adding_up(point, U)
     return Row(
-        point=exact(point["point"]),
-        reference=to_place(point["reference"], U),
-        indication=to_place(point["indication"], U),
-        correction=to_place(point["correction"], U),
+        point=exact(point.point),
+        reference=reference,
+        indication=indication,
+        correction=correction,
         U=U,
-        k=k,
-        probability=_probability(point),
-        dof=int(truncated(point["dof"])) if "t-distribution" in point.get("sentence", "") else None,
+        k=to_place(point.k, Decimal("0.01")),
+        probability=exact(100 * _probability(point), 6).scaleb(-2),
+        dof=int(truncated(point.dof)) if point.shape == "student" and point.dof else None,
         lower=lower,
         upper=upper,
-        verdict=point["verdict"],
-        raised=point is not evaluated,
+        verdict=point.verdict,
+        raised=raised,
         outside_scope=outside_scope,
-        u=evaluated["u"],
-        budget=tuple(Term.model_validate(term) for term in point["budget"]),
+        u=point.u,
+        budget=tuple(Term.model_validate(line.to_json()) for line in point.budget),
     )
 
 
@@ -122,22 +119,22 @@ def _limit(limit: float | None, U: Decimal) -> Decimal | None:
     return short if abs(float(short) - limit) < abs(float(placed) - limit) else placed
 
 
-def _coefficients(fit: Json, widening: float, rounding: str) -> tuple[Coefficient, ...]:
+def _coefficients(fit: ProbeFit, widening: float, rounding: str) -> tuple[Coefficient, ...]:
     found = []
-    for name, coefficient in fit["coefficients"].items():
-        _, U = round_to_uncertainty(0.0, 2 * coefficient["u"] * widening, rounding)
+    for name, coefficient in fit.coefficients.items():
+        _, U = round_to_uncertainty(0.0, 2 * coefficient.u * widening, rounding)
         # Their errors largely cancel in the curve, and errors of rounding would not.
-        value = to_place(coefficient["value"], U.scaleb(-2))
+        value = to_place(coefficient.value, U.scaleb(-2))
         found.append(
             Coefficient(name=name, value=value, U=U or None, unit=_COEFFICIENT_UNITS[name])
         )
     return tuple(found)
 
 
-def _fit_points(fit: Json, rows: list[Row], unit: str) -> tuple[FitPoint, ...]:
-    per_kelvin = fit["coefficients"]["R0"]["value"] * fit["coefficients"]["A"]["value"]
+def _fit_points(fit: ProbeFit, rows: list[Row], unit: str) -> tuple[FitPoint, ...]:
+    per_kelvin = fit.coefficients["R0"].value * fit.coefficients["A"].value
     found = []
-    columns = (fit["temperatures"], fit["resistances"], fit["residuals"])
+    columns = (fit.temperatures, fit.resistances, fit.residuals)
     for row, celsius, ohms, residual in zip(rows, *columns, strict=True):
         kelvin = convert(float(row.U), unit, "K", difference=True)
         temperature, U = round_to_uncertainty(celsius, kelvin)
@@ -151,11 +148,44 @@ def _fit_points(fit: Json, rows: list[Row], unit: str) -> tuple[FitPoint, ...]:
     return tuple(found)
 
 
-def _conclusions(result: Json, words: Words) -> tuple[str, ...]:
-    notes = []
-    if "best_class" in result:
-        best = result["best_class"]
-        notes.append(words("best_class", name=best) if best else words("no_class"))
-    if advice := result.get("advice"):
-        notes.append(words.term("advice", advice))
-    return tuple(notes)
+def _conclusions(table: ResultTable, rows: Sequence[Row], words: Words) -> Iterator[str]:
+    if table.has_class:
+        yield words("best_class", name=table.best_class) if table.best_class else words("no_class")
+    if table.advice:
+        yield words.term("advice", table.advice)
+    if table.zero_deviation is not None:
+        size = to_place(table.zero_deviation, min(row.U for row in rows))
+        yield words("zero_deviation", size=f"{words.number(size)} {table.unit}")
+    if any(
+        point.U_floor > point.U and not row.raised
+        for point, row in zip(table.points, rows, strict=True)
+    ):
+        yield words("sequence_floor", sequence=table.sequence)
+
+
+def _close_calls(
+    table: ResultTable, rows: Sequence[Row], decision: DecisionRule, words: Words
+) -> Iterator[str]:
+    """Where a reader who judged the printed figures would come to another verdict."""
+    for point, row in zip(table.points, rows, strict=True):
+        if not point.verdict:
+            continue
+        placed = {
+            field: float(to_place(value, row.U))
+            for field in ("error", "rising", "falling", "error_span_stated")
+            if (value := getattr(point, field)) is not None
+        }
+        limits = tuple(None if x is None else float(x) for x in (row.lower, row.upper))
+        printed = point.but(**placed, U_stated=float(row.U), error_limits=limits)
+        if printed.judged(decision).verdict != point.verdict:
+            finer = row.U.scaleb(-2)
+            errors = {point.error, *(-x for x in (point.rising, point.falling) if x is not None)}
+            listed = dict.fromkeys(
+                words.number(to_place(x, finer), signed=True) for x in sorted(errors)
+            )
+            yield words(
+                "close_call",
+                point=words.amount(point.point, table.unit),
+                errors=f"{'; '.join(listed)} {table.unit}",
+                U=f"{words.number(to_place(point.stated_U, finer))} {table.unit}",
+            )

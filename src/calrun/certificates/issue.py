@@ -48,8 +48,8 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
     if not details.replaces:
         return details
     with source.run.db.reading() as connection:
-        old = find_issue(connection, details.replaces, source.result["uuid"], uuc).data
-    if (old["run"], old["uuc"]) != (source.result["uuid"], uuc):
+        old = find_issue(connection, details.replaces, source.result.uuid, uuc).data
+    if (old["run"], old["uuc"]) != (source.result.uuid, uuc):
         return details
     return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
 
@@ -65,7 +65,7 @@ def issue(
     run, laboratory = source.run, laboratory or find_laboratory(source.run.db.path)
     if run.status != "complete":
         raise CalrunError(f"run {run.id} is {run.status}. Only a complete run can be issued.")
-    if not source.result["analysis"]:
+    if not source.result.analysis:
         raise CalrunError(f"run {run.id} has no stored result. `calrun reanalyse` stores one.")
     drafts = [authorised(each, run.header.operator, laboratory, key) for each in drafts]
     with run.db.reading() as connection:
@@ -83,7 +83,7 @@ def issue(
         for old in replaced[each.uuc][:1]:
             trial = amended(trial, old.certificate)
         _try_printing(trial, run)
-    analysis = source.result["analysis"]
+    analysis = source.result.analysis
     result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
     seal = {"rows": result.seq, "digest": result.digest.hex()}
     basis = {d.uuc: {"origin": origin_of(run, d.uuc, analysis), "seal": seal} for d in drafts}
@@ -216,7 +216,7 @@ def _freeze(
         "simulated": model.simulated,
         "laboratory": model.laboratory.name,
         **basis,
-        "results": draft.results,
+        "results": [table.to_json() for table in draft.results],
         "details": draft.details.model_dump(
             mode="json", exclude_defaults=True, exclude=_OF_ONE_ISSUE
         ),

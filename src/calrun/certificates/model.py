@@ -11,11 +11,11 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from calrun.results.columns import Column
+from calrun.results.table import Form
+from calrun.results.verdicts import worst
 from calrun.text import printable
 
-AS_FOUND, AS_LEFT = "as found", "as left"
-INCOMPLETE = "incomplete"
-_WORST_FIRST = ("fail", "conditional fail", INCOMPLETE, "undecided", "conditional pass", "pass")
 # XML has no place for the first ones, and the others would turn the text around them backwards.
 _UNFIT = re.compile("[\ud800-\udfff\ufffe\uffff\ufeff\u202a-\u202e\u2066-\u2069]")
 
@@ -142,14 +142,32 @@ class Series(Part):
     coefficients: tuple[Coefficient, ...] = ()
     fit_points: tuple[FitPoint, ...] = ()
     notes: tuple[Text, ...] = ()
+    form: Form = "correction"
+    columns: tuple[Column, ...] = ()
+    """Empty if it was issued by release 0.1, which printed only what a `Row` has."""
+
+    @property
+    def directions(self) -> list[Column]:
+        """The rising and the falling column, if both ways were measured."""
+        keys = (f"{self.form}_rising", f"{self.form}_falling")
+        return [column for column in self.columns if column.key in keys]
+
+    @property
+    def shown(self) -> tuple[Column, ...]:
+        return self.columns or tuple(
+            Column(
+                key=key,
+                heading=key,
+                values=tuple(getattr(row, key) for row in self.rows),
+                unit="" if key == "k" else self.unit,
+                signed=key == "correction",
+            )
+            for key in ("point", "reference", "indication", "correction", "U", "k")
+        )
 
     @property
     def verdict(self) -> str | None:
         return worst({row.verdict for row in self.rows})
-
-
-def worst(verdicts: set[str | None]) -> str | None:
-    return next((verdict for verdict in _WORST_FIRST if verdict in verdicts), None)
 
 
 class Logo(Part):
@@ -239,6 +257,11 @@ class Certificate(Part):
     look: Look
     signer: Signer | None = None
     amendment: Amendment | None = None
+    particulars: tuple[tuple[str, Text], ...] = ()
+    """How the item was calibrated, such as the medium: a key of the wording, and its text."""
+    unjudged: Text = ""
+    """The points that `verdict` does not cover."""
+    states_class: bool = False
     findings: tuple[Text, ...] = ()
     """What the review has just found. A draft prints them, and they are never stored."""
 
@@ -257,6 +280,10 @@ class Certificate(Part):
     @property
     def identifier(self) -> str:
         return self.number or f"DRAFT-{self.run[:8]}-{self.item.name}"
+
+    @property
+    def has_directions(self) -> bool:
+        return any(series.directions for series in self.series)
 
     @property
     def rows(self) -> list[Row]:

@@ -4,14 +4,16 @@ import datetime
 from collections.abc import Iterator, Sequence
 
 from calrun.bench.clock import day_of
-from calrun.certificates.figures import Json
-from calrun.certificates.model import AS_FOUND, AS_LEFT
 from calrun.certificates.wording import Words
 from calrun.jobs import Instrument, Job
 from calrun.jobs.tables import UucTable
+from calrun.results.result import Result, RunEvent
 from calrun.results.rounding import exact
+from calrun.results.table import ResultTable
+from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.store.journal import Journal
 from calrun.store.record import Run
+from calrun.stored import Json
 from calrun.uncertainty import DataSheet
 
 # Retries that succeeded, and what the bench did after the last reading, bear on no result.
@@ -29,22 +31,27 @@ _DEPARTING_EVENTS = (
 _MOST_EVENTS_OF_A_KIND = 12
 
 
-def days(run: Run, result: Json) -> tuple[datetime.date, datetime.date]:
+def days(run: Run, result: Result) -> tuple[datetime.date, datetime.date]:
     """The first and the last day of the run, in UTC."""
-    began = datetime.date.fromisoformat(result["started"][:10])
+    began = datetime.date.fromisoformat(result.started[:10])
     times = (entry.time for entry in run.entries if entry.kind == "outcome")
     return began, max(began, day_of(max(times, default=run.header.started)))
 
 
 def method_notes(
-    run: Run, job: Job, uuc: Instrument[UucTable], own: Sequence[Json], words: Words
+    run: Run, job: Job, uuc: Instrument[UucTable], own: Sequence[ResultTable], words: Words
 ) -> Iterator[str]:
-    points, table = [point for result in own for point in result["points"]], uuc.table
+    points, table = [point for result in own for point in result.points], uuc.table
     if "imported" in run.header.options:
         yield words("imported", file=_origin(run.header.options["imported"]))
-    if points and all("visits" in point for point in points):
-        counts = {key: sum(point[key] for point in points) for key in ("readings", "visits")}
-        yield words("means", **counts)
+    if sequence := next((result.sequence for result in own if result.sequence), None):
+        count = max(len(point.indications) for point in points)
+        yield words("sequence", sequence=sequence, count=count)
+    elif points and all(point.visits for point in points):
+        readings, visits = (sum(getattr(p, key) for p in points) for key in ("readings", "visits"))
+        yield words("means", readings=readings, visits=visits)
+    if job.heading.model and any(point.applied for point in points):
+        yield words("model_applied", model=" ".join(job.heading.model.split()))
     yield from filter(None, [uuc.conversion.described(words, job.unit, of_item=True)])
     if job.heading.head:
         yield words("head")
@@ -57,8 +64,43 @@ def method_notes(
         yield words("adjusted_before")
     if was_adjusted(run, uuc.name):
         yield words("adjusted")
-    elif any(result["series"] in (AS_FOUND, AS_LEFT) for result in own):
+    elif any(result.series in (AS_FOUND, AS_LEFT) for result in own):
         yield words("not_adjusted")
+
+
+def particulars(
+    job: Job, uuc: Instrument[UucTable], own: Sequence[ResultTable], words: Words
+) -> Iterator[tuple[str, str]]:
+    """Those that the job states. A gauge's certificate shows the gaps too."""
+    table, heading = uuc.table, job.heading
+    ends = [words.amount(end, job.unit) for end in table.measuring_range or ()]
+    size = table.resolution if ends else None
+    found = {
+        "measuring_range": words("from_to", low=ends[0], high=ends[1]) if ends else "",
+        "resolution": words.amount(size.value, size.unit) if size else "",
+        "kind_of_pressure": words(f"pressure_{job.pressure}") if heading.pressure else "",
+        "medium": heading.medium
+        or (
+            heading.head.gas
+            if heading.pressure and heading.head and not heading.head.density
+            else ""
+        ),
+        "position": table.position,
+        "reference_level": table.reference_level,
+    }
+    wanted = ("medium", "position", "reference_level") if any(t.sequence for t in own) else ()
+    return ((key, said) for key, said in found.items() if said or key in wanted)
+
+
+def unjudged(own: Sequence[ResultTable], words: Words) -> str:
+    """The points without a verdict, where the item has one."""
+    points = (
+        words.amount(point.point, table.unit) + f" ({table.measurand})" * bool(table.measurand)
+        for table in own
+        for point in table.points
+        if point.verdict is None
+    )
+    return "; ".join(dict.fromkeys(points)) if any(table.verdict for table in own) else ""
 
 
 def was_adjusted(run: Run, uuc: str) -> bool:
@@ -90,17 +132,17 @@ def _origin(imported: Json) -> str:
     return ", ".join(f"{each['file']} (SHA-256 {each['digest'][:16]}…)" for each in files)
 
 
-def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:
-    if result["status"] != "complete":
-        yield words("unfinished", status=result["status"])
-    yield from map(_sentence, result["departures"])
-    for each in result["results"]:
-        if each["uuc"] == uuc:
-            yield from map(_sentence, filter(None, [each.get("dropped")]))
+def departures(result: Result, uuc: str, words: Words) -> Iterator[str]:
+    if result.status != "complete":
+        yield words("unfinished", status=result.status)
+    yield from map(_sentence, result.departures)
+    for each in result.tables:
+        if each.uuc == uuc:
+            yield from map(_sentence, filter(None, [each.dropped]))
             yield from _missing(each, words)
-    others = {each["uuc"] for each in result["results"]} - {uuc}
+    others = {each.uuc for each in result.tables} - {uuc}
     for kind in _DEPARTING_EVENTS:
-        events = [e for e in result["events"] if e["kind"] == kind and not _is_of(e, others)]
+        events = [e for e in result.events if e.kind == kind and not _is_of(e, others)]
         events = [e for e in events if not _is_note(e)]
         # Requests are all listed, since a person chose them. A room may drift out a hundred times.
         shown = events if kind == "request" else events[:_MOST_EVENTS_OF_A_KIND]
@@ -109,39 +151,39 @@ def departures(result: Json, uuc: str, words: Words) -> Iterator[str]:
             yield words("more_events", count=more)
 
 
-def _is_of(event: Json, others: set[str]) -> bool:
+def _is_of(event: RunEvent, others: set[str]) -> bool:
     """Another UUC may be another customer's, and has no place on this certificate."""
-    return event["about"] in others
+    return event.about in others
 
 
-def _is_note(event: Json) -> bool:
-    return bool(event["request"] == "note")
+def _is_note(event: RunEvent) -> bool:
+    return bool(event.request == "note")
 
 
-def _at(event: Json, words: Words) -> str:
-    phrase = "request" if event["kind"] == "request" and not _is_note(event) else "event"
-    when = event["time"][:19].replace("T", " ")
-    return _sentence(words(phrase, time=when, message=event["message"]))
+def _at(event: RunEvent, words: Words) -> str:
+    phrase = "request" if event.kind == "request" and not _is_note(event) else "event"
+    when = event.time[:19].replace("T", " ")
+    return _sentence(words(phrase, time=when, message=event.message))
 
 
-def _missing(result: Json, words: Words) -> Iterator[str]:
+def _missing(result: ResultTable, words: Words) -> Iterator[str]:
     by_reason: dict[str, list[str]] = {}
-    for gap in result.get("missing", ()):
-        point = f"{words.number(exact(gap['point']))} {result['unit']}"
-        visit = words("visit", point=point, number=gap["pass"])
-        by_reason.setdefault(gap["reason"], []).append(visit)
-    series = f"{words.term('series', result['series'])}. " if result["series"] else ""
+    for gap in result.missing:
+        point = f"{words.number(exact(gap.point))} {result.unit}"
+        visit = words("visit", point=point, number=gap.pass_number)
+        by_reason.setdefault(gap.reason, []).append(visit)
+    series = f"{words.term('series', result.series)}. " if result.series else ""
     for reason, visits in by_reason.items():
         listed = "; ".join(dict.fromkeys(visits))
         yield series + _sentence(words("missing", visits=listed, reason=reason))
 
 
-def remarks(result: Json, own: Sequence[Json], words: Words) -> Iterator[str]:
-    if (result["analysis"] or 1) > 1:
-        reason = _sentence(result.get("reason", ""))
-        yield words("reanalysed", number=result["analysis"], reason=reason)
-    yield from (_at(event, words) for event in result["events"] if _is_note(event))
-    yield from dict.fromkeys(text for each in own for text in each.get("warnings", ()))
+def remarks(result: Result, own: Sequence[ResultTable], words: Words) -> Iterator[str]:
+    if (result.analysis or 1) > 1:
+        reason = _sentence(result.reason)
+        yield words("reanalysed", number=result.analysis, reason=reason)
+    yield from (_at(event, words) for event in result.events if _is_note(event))
+    yield from dict.fromkeys(text for each in own for text in each.warnings)
 
 
 def _sentence(text: str) -> str:

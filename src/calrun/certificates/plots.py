@@ -1,4 +1,4 @@
-"""The corrections with U and the tolerance, as SVG."""
+"""The corrections or errors with U and the tolerance, as SVG."""
 
 import io
 import math
@@ -63,21 +63,28 @@ def _drawn(
 def _draw(axes: Axes, panel: Sequence[Series], words: Words, *, small: bool) -> None:
     points = sorted({float(row.point) for series in panel for row in series.rows})
     apart = 0.012 * (points[-1] - points[0])
+    sign = -1 if panel[0].form == "error" else 1
     axes.axhline(0, color="0.6", linewidth=0.5)
     for index, series in enumerate(panel):
         ink, marker = _INKS[index % len(_INKS)]
         aside = (index - (len(panel) - 1) / 2) * apart  # so that the bars do not hide each other
         axes.errorbar(
             [float(row.point) + aside for row in series.rows],
-            [float(row.correction) for row in series.rows],
+            [sign * float(row.correction) for row in series.rows],
             [float(row.U) for row in series.rows],
             fmt=marker, color=ink, markersize=3.5 if len(points) < 40 else 2, elinewidth=0.8,
             capsize=2.5 if len(points) < 40 else 0, label=words.term("series", series.name),
         )  # fmt: skip
+        for column, arrow in zip(series.directions, "^v", strict=False):
+            axes.plot(
+                [float(row.point) + aside for row in series.rows],
+                [math.nan if value is None else float(value) for value in column.values],
+                arrow, color=ink, markersize=3.5, markerfacecolor="none", markeredgewidth=0.6,
+            )  # fmt: skip
     rows = {float(row.point): row for series in panel for row in series.rows}
     for side in ("lower", "upper"):
         of_error = [getattr(rows[point], side) for point in points]
-        limits = [math.nan if limit is None else -float(limit) for limit in of_error]
+        limits = [math.nan if limit is None else -sign * float(limit) for limit in of_error]
         line = "--" if len(points) > 1 and None not in of_error else "--_"
         axes.plot(points, limits, line, color="#a02c2c", linewidth=0.8, markersize=8)
     if len(panel) > 1:
@@ -86,7 +93,7 @@ def _draw(axes: Axes, panel: Sequence[Series], words: Words, *, small: bool) -> 
         name = panel[0].name
         axes.set_title(name if len(name) <= 40 else f"{name[:39]}…", fontsize=9.5, loc="left")
     axes.set_xlabel(f"{words('point')} / {panel[0].unit}")
-    axes.set_ylabel(f"{words('correction')} / {panel[0].unit}")
+    axes.set_ylabel(f"{words(panel[0].form)} / {panel[0].unit}")
     axes.grid(color="0.92", linewidth=0.5)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):

@@ -6,7 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from calrun.certificates.model import Certificate, Row, Series
-from calrun.certificates.wording import Words
+from calrun.certificates.wording import Words, default_wording
+from calrun.results.columns import Column, panels_of
 
 Block = dict[str, Any]
 RAISED, OUTSIDE = "*", "†"
@@ -38,11 +39,13 @@ def _table(*columns: _Column | None, totals: int = 0) -> Block:
     }
 
 
-def _numbers(values: Sequence[Decimal], words: Words, *, signed: bool = False) -> list[str]:
+def _numbers(values: Sequence[Decimal | None], words: Words, *, signed: bool = False) -> list[str]:
     """Padded behind with spaces as wide as digits, so that the decimal marks line up."""
-    places = [len(f"{value:f}".partition(".")[2]) for value in values]
+    places = [0 if x is None else len(f"{x:f}".partition(".")[2]) for x in values]
     return [
-        words.number(value, signed=signed) + _FIGURE_SPACE * (max(places) - own)
+        _NOTHING
+        if value is None
+        else words.number(value, signed=signed) + _FIGURE_SPACE * (max(places) - own)
         for value, own in zip(values, places, strict=True)
     ]
 
@@ -67,27 +70,36 @@ def _tolerance(row: Row, words: Words) -> str:
     return words("from_to", low=low, high=high)
 
 
-def results(series: Series, words: Words) -> Block:
-    rows, unit = series.rows, series.unit
+def heading_of(column: Column, words: Words) -> str:
+    return words(column.key) if column.key in default_wording() else column.heading
 
-    def numbers(key: str) -> list[str]:
-        return _numbers([getattr(row, key) for row in rows], words, signed=key == "correction")
 
-    places = max(len(f"{row.point:f}".partition(".")[2]) for row in rows)
-    nominal = [words.digits(f"{row.point:.{places}f}") for row in rows]
-    points = _marked(nominal, [row.outside_scope for row in rows], OUTSIDE)
+def results(series: Series, words: Words) -> Iterator[Block]:
+    """The results with their verdicts, and then a table for each further panel."""
+    rows, panels = series.rows, panels_of(series.shown)
+
+    def drawn(column: Column) -> _Column:
+        cells = _numbers(column.values, words, signed=column.signed)
+        if column.key == "point":
+            places = max(len(f"{row.point:f}".partition(".")[2]) for row in rows)
+            nominal = [words.digits(f"{row.point:.{places}f}") for row in rows]
+            cells = _marked(nominal, [row.outside_scope for row in rows], OUTSIDE)
+        elif column.key == "U":
+            cells = _marked(cells, [row.raised for row in rows], RAISED)
+        return _Column(heading_of(column, words), cells, column.unit)
+
     dofs = [str(row.dof or _NOTHING) for row in rows]
     verdicts = [words.term("verdict", row.verdict) if row.verdict else _NOTHING for row in rows]
     limits = [_tolerance(row, words) for row in rows]
-    return _table(
-        _Column(words("point"), points, unit),
-        *(_Column(words(k), numbers(k), unit) for k in ("reference", "indication", "correction")),
-        _Column("U", _marked(numbers("U"), [row.raised for row in rows], RAISED), unit),
-        _Column("k", numbers("k")),
+    yield _table(
+        *map(drawn, panels.pop("results")),
         _Column("ν", dofs) if any(row.dof for row in rows) else None,
-        _Column(words("tolerance"), limits, unit) if series.verdict else None,
+        _Column(words("tolerance"), limits, series.unit) if series.verdict else None,
         _Column(words("verdict"), verdicts, align="center") if series.verdict else None,
     )
+    for panel, columns in panels.items():
+        yield text(words(f"panel_{panel}"))
+        yield _table(*map(drawn, columns))
 
 
 def standards(certificate: Certificate, words: Words) -> Block:

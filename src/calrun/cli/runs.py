@@ -18,9 +18,10 @@ def print_result(result: Mapping[str, Any], as_json: bool, budgets: str = "range
         print_json(result)
         return
     from calrun.reports.result import result_views
+    from calrun.results.result import Result
 
     screen = console()
-    for view in result_views(result, budgets=budgets):
+    for view in result_views(Result.from_json(result), budgets=budgets):
         screen.print(view)
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from calrun.analysis.comparison import AS_FOUND, AS_LEFT
 from calrun.errors import InputError, suggest
 from calrun.importing.channels import required_column, unit_for
 from calrun.importing.plan import PlannedVisit
 from calrun.jobs import Job
+from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.store.journal import Direction, Visit
 from calrun.tables.cells import repaired
 from calrun.tables.layout import POINT

@@ -4,12 +4,12 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from calrun.analysis.comparison import AS_LEFT
 from calrun.engine.outline import MAX_STEPS, check_step
 from calrun.engine.procedures import Planned
 from calrun.engine.steps import Approach, Ask, Discard, Measure, Outcome, Settle, Step
 from calrun.errors import InputError
 from calrun.jobs import Settling
+from calrun.results.verdicts import AS_LEFT
 from calrun.store.journal import Visit
 
 

@@ -23,6 +23,7 @@ from calrun.importing.logs import read_log
 from calrun.importing.pairing import OtherLog, Pairing, columns_by_table
 from calrun.importing.plan import PlannedVisit, planned_visits, review
 from calrun.importing.recording import outcome_of, record
+from calrun.importing.series_sheets import unfolded
 from calrun.importing.sheets import is_log, read_sheet
 from calrun.importing.visits import FoundVisits, ImportedVisit
 from calrun.jobs import Job, load_job
@@ -61,6 +62,7 @@ def import_run(
     _check_names(job, options.columns)
     is_example = bool(Checked(job, plan_job(job), Outline()).examples)
     tables = _read(job, [path] if isinstance(path, Path) else path, options)
+    tables[0] = unfolded(job, tables[0])
     table, *others = tables
     clocks = _clocks(tables, options)
     first, times = min(clocks[0]), [time for clock in clocks for time in clock]

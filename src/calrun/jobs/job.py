@@ -86,6 +86,9 @@ class Job:
     def measurands_in(self, function: str | None) -> list[Measurand]:
         return [each for each in self.measurands if each.function is self._function(function)]
 
+    def measurands_of(self, uuc: Instrument[UucTable]) -> list[Measurand]:
+        return [each for each in self.measurands if each.item is uuc]
+
     def sensors(self, function: str | None = None) -> Mapping[str, Sensor]:
         """By name, the reference's and the items', as they are during a function."""
         return self._sensors[function if function in self.functions else None]

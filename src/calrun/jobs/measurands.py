@@ -13,11 +13,20 @@ from calrun.jobs.pressure import Column
 from calrun.jobs.tables import ErrorLimits, Function, UucTable
 from calrun.physics.platinum import class_range, class_tolerance
 from calrun.schema import Place
+from calrun.uncertainty import decide
 from calrun.units import Amount, compatible, convert
 
 Limits = tuple[float | None, float | None]
 Values = Mapping[str, Sequence[float]]
 """By sensor, its values in one measurement, in order."""
+
+
+def is_outside(value: float, limits: Limits | None) -> bool:
+    """By simple acceptance, for judging a run that has no U yet."""
+    lower, upper = limits or (None, None)
+    if lower is None and upper is None:
+        return False
+    return decide(value, 0.0, lower=lower, upper=upper).verdict == "fail"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +54,10 @@ class Sensor:
             return self.conversion.value(sample, self.unit)
         in_force = self.certificates[-1]
         return in_force.corrected(self.conversion, sample, self.unit, anywhere=anywhere)
+
+    def check_point(self, point: float) -> None:
+        curve = (self.certificate and self.certificate.probe) or self.conversion
+        curve.check_point(point, self.unit)
 
     def size(self, size: float, unit: str | None, sample: Sample) -> float:
         """A difference that is stated as one of the value or as one of the signal."""
@@ -132,6 +145,11 @@ class Measurand:
     function: Function | None = None
     column: Column | None = None
     """What stands between the reference and the item, where their heights matter."""
+
+    @property
+    def name(self) -> str:
+        """What tells it from the item's others, if there are any."""
+        return self.function.name if self.function else ""
 
     def is_in(self, values: Mapping[str, object]) -> bool:
         """Whether a measurement has all that it takes."""

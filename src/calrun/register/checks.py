@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from calrun.analysis.comparison import AS_LEFT
 from calrun.bench.clock import day_of
 from calrun.errors import InputError, suggest
 from calrun.jobs.loading import today
@@ -17,6 +16,7 @@ from calrun.register.issued import standards_used
 from calrun.register.queries import iso
 from calrun.register.records import Instrument, read_register
 from calrun.register.tabulating import Json
+from calrun.results.verdicts import AS_LEFT
 from calrun.store.database import Database
 from calrun.uncertainty.control import ControlLimits
 from calrun.units import convert, parse_amount

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calrun import plugins
-from calrun.analysis.comparison import AS_FOUND, AS_LEFT
 from calrun.bench.clock import day_of
 from calrun.errors import InputError
 from calrun.files import parse_toml
 from calrun.register.tabulating import Json, Row, curve_of, table_of
+from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.store.journal import Journal
 from calrun.store.record import Run
 

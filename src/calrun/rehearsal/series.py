@@ -16,7 +16,6 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from calrun.analysis.comparison import Json
 from calrun.bench.clock import GLANCE
 from calrun.engine.control import Control, Request
 from calrun.errors import CalrunError, InputError
@@ -25,6 +24,7 @@ from calrun.machine import usable_cores
 from calrun.rehearsal.tally import Tally
 from calrun.rehearsal.trial import Trial, check_rehearsal, run_trial, with_truth
 from calrun.runner import Checked, check_job
+from calrun.stored import Json
 
 MAX_RUNS = 100_000
 _MOST_WORKERS = 61  # what Windows can wait for

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, stdev
 
-from calrun.analysis.comparison import Json
 from calrun.rehearsal.trial import Found, Trial
+from calrun.stored import Json
 from calrun.uncertainty.coverage import coverage_factor
 
 _CONFIDENCE = 0.95

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from calrun.analysis.comparison import AS_FOUND, Json
-from calrun.analysis.observations import ideal
-from calrun.analysis.result import analyse, scheme_of
+from calrun.analysis.result import analyse, check_scheme
 from calrun.engine.control import Control
 from calrun.engine.engine import Engine
 from calrun.errors import CalrunError
 from calrun.jobs import Job
+from calrun.results.point import PointResult
+from calrun.results.result import Analysis
+from calrun.results.table import ResultTable
+from calrun.results.verdicts import AS_FOUND
 from calrun.runner import Checked, RunOptions, check_job
 from calrun.runner.sessions import new_header, simulated_bench
 from calrun.store.journal import Journal
@@ -74,7 +76,8 @@ def _laid_over(under: Any, over: Any, *, are_inputs: bool = False) -> Any:
 def check_rehearsal(job: Job) -> Checked:
     """Raises `InputError` for anything that would be wrong with every run."""
     checked = check_job(job)
-    if not scheme_of(job).analyse(job, ideal(job, checked.outline.visits))["results"]:
+    found = check_scheme(job, checked.outline.visits)
+    if not (found.tables if isinstance(found, Analysis) else found["results"]):
         raise job.file.error(
             ("scheme",),
             "this scheme gives no corrections, so there is no U to rehearse. "
@@ -93,15 +96,15 @@ def run_trial(checked: Checked, seed: int, control: Control | None = None) -> Tr
     if ending.status != "complete":
         return Trial(seed, seconds, failure=f"{ending.status}: {ending.message}")
     try:
-        results = analyse(checked.job, journal, recorder.readings)["results"]
+        tables = Analysis.from_json(analyse(checked.job, journal, recorder.readings)).tables
     except (CalrunError, ArithmeticError) as error:
         return Trial(seed, seconds, failure=f"cannot be analysed: {error}")
     points: tuple[Found, ...] = ()
-    for result in results:
-        if result["points"]:
-            state = _state(journal, result["uuc"], result.get("series", ""))
-            points += tuple(_found(result, row, bench, state) for row in result["points"])
-    missing = sum(len(result.get("missing", ())) for result in results)
+    for table in tables:
+        if table.points:
+            state = _state(journal, table.uuc, table.series)
+            points += tuple(_found(table, row, bench, state) for row in table.points)
+    missing = sum(len(table.missing) for table in tables)
     return Trial(seed, seconds, points, missing, "" if points else "no point has a result.")
 
 
@@ -120,22 +123,22 @@ def _state(journal: Journal, uuc: str, series: str) -> str:
     return "" if is_adjusted else AS_FOUND
 
 
-def _found(result: Json, row: Json, bench: Any, state: str) -> Found:
-    uuc, series = result["uuc"], result.get("series", "")
-    truth = bench.true_correction(uuc, row["reference"], state)
-    lower, upper = row.get("error_limits") or (None, None)
+def _found(table: ResultTable, row: PointResult, bench: Any, state: str) -> Found:
+    truth = bench.true_correction(table.uuc, row.reference, state)
+    # Results that are reduced by the zero reading say nothing of the error there.
+    zero = 0.0 if table.zero_deviation is None else bench.true_correction(table.uuc, 0.0, state)
+    lower, upper = row.error_limits or (None, None)
     shares: dict[str, float] = {}
-    for term in row["budget"] if row["u"] else ():
-        share = (term["contribution"] / row["u"]) ** 2
-        shares[term["name"]] = shares.get(term["name"], 0.0) + share
+    for term in row.budget if row.u else ():
+        shares[term.name] = shares.get(term.name, 0.0) + ((term.contribution or 0.0) / row.u) ** 2
     return Found(
-        uuc=uuc,
-        series=series,
-        unit=result["unit"],
-        point=row["point"],
-        error=row["correction"] - truth,
-        U=row["U"],
-        verdict=row["verdict"],
+        uuc=table.uuc,
+        series=table.series,
+        unit=table.unit,
+        point=row.point,
+        error=row.correction - (truth - zero),
+        U=row.stated_U,
+        verdict=row.verdict,
         conforms=(lower is None or -truth >= lower) and (upper is None or -truth <= upper),
         shares=shares,
     )

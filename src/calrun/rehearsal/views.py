@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from calrun.analysis.comparison import Json
 from calrun.reports.result import duration, plain_table, rounded, stated
+from calrun.stored import Json
 from calrun.text import printable
 
 _TERMS_SHOWN = 5

@@ -1,7 +1,6 @@
-"""A run's result for the terminal, drawn from its JSON."""
+"""A run's result for the terminal."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from rich import box
 from rich.console import RenderableType
@@ -10,10 +9,13 @@ from rich.text import Text
 
 from calrun.analysis.observations import ROOM_UNITS
 from calrun.reports.budget import budget_table
+from calrun.results.columns import Column, columns_of, panels_of
+from calrun.results.point import BudgetLine
+from calrun.results.result import Result, RunEvent
+from calrun.results.table import FittedValue, ResultTable
 from calrun.text import printable
 from calrun.uncertainty import round_to_uncertainty
 
-Json = Mapping[str, Any]
 _VERDICT_STYLES = {"pass": "green", "fail": "bold red"}
 _ADVICE = {
     "use": "It may be used uncorrected.",
@@ -50,111 +52,136 @@ def duration(seconds: float) -> str:
     return f"{minutes} min" if minutes < 90 else f"{minutes // 60} h {minutes % 60:02d} min"
 
 
-def result_views(run: Json, *, budgets: str = "range") -> Iterator[RenderableType]:
+def result_views(run: Result, *, budgets: str = "range") -> Iterator[RenderableType]:
     """`budgets` is "range", "all", "none", or a point."""
-    mark = "  SIMULATED" if run["simulated"] else ""
-    number = f"Run {run['id']}" if run["id"] else "Run"
-    yield _line(f"{number}: {run['title'] or run['job']}{mark}", "bold")
+    mark = "  SIMULATED" if run.simulated else ""
+    yield _line(f"{f'Run {run.id}' if run.id else 'Run'}: {run.title or run.job}{mark}", "bold")
+    yield from run_notes(run)
+    for table in run.tables:
+        yield from _table_views(table, budgets)
+    yield from _event_views(run.events)
+
+
+def run_notes(run: Result) -> Iterator[Text]:
     yield _line(
-        f"{run['status']}; started {run['started'][:19]}Z by {run['operator']}; "
-        f"{run['readings']} readings"
+        f"{run.status}; started {run.started[:19]}Z by {run.operator}; {run.readings} readings"
     )
-    if run["message"]:
-        yield _line(run["message"], "red")
-    if run["status"] != "complete":
+    if run.message:
+        yield _line(run.message, "red")
+    if run.status != "complete":
         yield _line("The run did not finish. Any figures below rest on the visits so far.", "bold")
-    if run["analyses"] > 1:
-        yield _line(f"Analysis {run['analysis']} of {run['analyses']}. {run.get('reason', '')}")
-    for instrument in run["instruments"]:
-        if identity := instrument["identity"]:
-            yield _line(f"  {instrument['name']}: {identity['model']} {identity['serial']}", "dim")
-    for quantity, (low, high) in run["room"].items():
+    if run.analyses > 1:
+        yield _line(f"Analysis {run.analysis} of {run.analyses}. {run.reason}")
+    for instrument in run.instruments:
+        if identity := instrument.identity:
+            yield _line(f"  {instrument.name}: {identity.model} {identity.serial}", "dim")
+    for quantity, (low, high) in run.room.items():
         yield _line(f"  room {quantity}: {low:.1f} to {high:.1f} {ROOM_UNITS[quantity]}", "dim")
-    for departure in run["departures"]:
+    for departure in run.departures:
         yield _line(f"Departure: {departure}", "yellow")
-    for result in run["results"]:
-        yield from _uuc_views(result, budgets)
-    if run.get("inputs"):
+    if run.inputs:
         yield _line("\nLines for your jobs:\n", "bold")
-        yield _line(run["inputs"])
-    yield from _event_views(run["events"])
+        yield _line(run.inputs)
 
 
-def _uuc_views(result: Json, budgets: str) -> Iterator[RenderableType]:
-    unit, points = result["unit"], result["points"]
-    name = ", ".join(filter(None, (result["uuc"], result["series"])))
-    yield _line(f"\n{name}: corrections in {unit} (correction = reference − indication)", "bold")
-    if points:
-        yield corrections_table(points)
-        whole, best = result["range"], result["best_capability"]
-        capability = f"; best capability {stated(best['U'])} {unit}" if best else ""
-        yield _line(
-            f"For the whole range U = {stated(whole['U'])} {unit} "
-            f"(k = {whole['k']:.3g}){capability}."
-        )
-    yield from _conclusions(result)
-    if budgets == "range" and points:
+def sign_of(table: ResultTable) -> str:
+    order = "indication − reference" if table.form == "error" else "reference − indication"
+    return f"{table.form} = {order}" + " + applied" * any(point.applied for point in table.points)
+
+
+def cells_of(column: Column) -> list[str]:
+    if column.key == "point":
+        return [f"{float(value or 0):g}" for value in column.values]
+    return [
+        "" if x is None else f"{x:{'+' if column.signed and x else ''}f}" for x in column.values
+    ]
+
+
+def budget_of(lines: Sequence[BudgetLine]) -> RenderableType:
+    return budget_table([line.to_json() for line in lines])
+
+
+def _table_views(table: ResultTable, budgets: str) -> Iterator[RenderableType]:
+    unit, name = table.unit, ", ".join(filter(None, (table.uuc, table.series)))
+    yield _line(f"\n{name}: {table.form}s in {unit} ({sign_of(table)})", "bold")
+    for panel, columns in panels_of(columns_of(table)).items() if table.points else ():
+        cells: list[Sequence[str | Text]] = [cells_of(column) for column in columns]
+        headings = [column.heading for column in columns]
+        if panel == "results":
+            verdicts = (point.verdict or "" for point in table.points)
+            cells.append([Text(each, _VERDICT_STYLES.get(each, "yellow")) for each in verdicts])
+            headings.append("Verdict")
+        else:
+            yield Text()
+        drawn = plain_table(headings, ["Verdict"])
+        for row in zip(*cells, strict=True):
+            drawn.add_row(*row)
+        yield drawn
+    yield from table_notes(table)
+    if budgets == "range" and table.range:
         yield _line(f"\nBudget of {name}, each term at its worst point")
-        yield budget_table(result["range"]["budget"])
-    for point in points:
-        if budgets in ("all", f"{point['point']:g}"):
-            yield _line(f"\nBudget of {name} at {point['point']:g} {unit}")
-            yield budget_table(point["budget"])
-            yield from (_line(f"Note: {text}", "yellow") for text in point["warnings"])
+        yield budget_of(table.range.budget)
+    for point in table.points:
+        if budgets in ("all", f"{point.point:g}"):
+            yield _line(f"\nBudget of {name} at {point.point:g} {unit}")
+            yield budget_of(point.budget)
+            yield from (_line(f"Note: {text}", "yellow") for text in point.warnings)
 
 
-def corrections_table(points: Sequence[Json]) -> Table:
-    table = plain_table(
-        ("Point", "Reference", "Indication", "Correction", "U", "k", "Verdict"), ["Verdict"]
-    )
-    for point in points:
-        expanded, verdict = point["U"], point["verdict"] or ""
-        table.add_row(
-            f"{point['point']:g}",
-            rounded(point["reference"], expanded),
-            rounded(point["indication"], expanded),
-            rounded(point["correction"], expanded, "+"),
-            stated(expanded),
-            f"{point['k']:.2f}",
-            Text(verdict, _VERDICT_STYLES.get(verdict, "yellow")),
+def table_notes(table: ResultTable) -> Iterator[Text]:
+    """What there is to say of a table, beside its figures."""
+    unit, best = table.unit, table.best_capability
+    if whole := table.range:
+        U = max(whole.U, *(point.stated_U for point in table.points))
+        capability = f"; best capability {stated(best.U)} {unit}" if best else ""
+        yield _line(f"For the whole range U = {stated(U)} {unit} (k = {whole.k:.3g}){capability}.")
+    if table.zero_deviation is not None:
+        yield _line(
+            f"Zero deviation {table.zero_deviation:.3g} {unit}. The mean is reduced by the zero "
+            "reading; the series are not."
         )
-    return table
-
-
-def _conclusions(result: Json) -> Iterator[Text]:
-    if fit := result.get("fit"):
+    if any(point.stated_U > point.U for point in table.points):
+        yield _line(f"U is raised to the least that sequence {table.sequence} allows.")
+    if table.fit:
         parts = [
-            f"{name} = {c['value']:.6e} (standard)"
-            if not c["u"]
-            else f"{name} = {_coefficient(name, c)}"
-            for name, c in fit["coefficients"].items()
+            f"{name} = {_coefficient(name, c)}" if c.u else f"{name} = {c.value:.6e} (standard)"
+            for name, c in table.fit.coefficients.items()
         ]
         yield _line(f"Fitted, with U at k = 2: {'; '.join(parts)}")
-    if "best_class" in result:
-        yield _line(f"Best IEC 60751 class met at these points: {result['best_class'] or 'none'}.")
-    if advice := result.get("advice"):
-        yield _line(_ADVICE[advice])
-    if result["dropped"]:
-        yield _line(result["dropped"], "red")
+    if table.has_class:
+        yield _line(f"Best IEC 60751 class met at these points: {table.best_class or 'none'}.")
+    if table.advice:
+        yield _line(_ADVICE.get(table.advice, table.advice))
+    if table.verdict and (unjudged := [f"{p.point:g}" for p in table.points if not p.verdict]):
+        yield _line(f"Not judged, for lack of a limit: {', '.join(unjudged)} {unit}.", "yellow")
+    if table.dropped:
+        yield _line(table.dropped, "red")
     reasons: dict[str, list[str]] = {}
-    for gap in result["missing"]:
-        reasons.setdefault(gap["reason"], []).append(f"{gap['point']:g} (pass {gap['pass']})")
+    for gap in table.missing:
+        reasons.setdefault(gap.reason, []).append(f"{gap.point:g} (pass {gap.pass_number})")
     for reason, visits in reasons.items():
         listed = ", ".join(visits) if len(visits) <= 6 else f"{len(visits)} visits from {visits[0]}"
         yield _line(f"Missing, {listed}: {reason}", "red")
-    yield from (_line(f"Note: {text}", "yellow") for text in result["warnings"])
+    yield from (_line(f"Note: {text}", "yellow") for text in table.warnings)
+    where: dict[str, list[str]] = {}
+    for point in table.points:
+        for text in (text for text in point.warnings if text not in table.warnings):
+            where.setdefault(text, []).append(f"{point.point:g}")
+    for text, points in where.items():
+        at = "every point" if len(points) == len(table.points) else f"{', '.join(points)} {unit}"
+        yield _line(f"On the budget at {at}: {text}", "dim")
 
 
-def _coefficient(name: str, coefficient: Json) -> str:
+def _coefficient(name: str, coefficient: FittedValue) -> str:
     exponent = {"R0": 0, "A": -3, "B": -7, "C": -12}[name]
-    value, expanded = (x / 10**exponent for x in (coefficient["value"], 2 * coefficient["u"]))
+    value, expanded = (x / 10**exponent for x in (coefficient.value, 2 * coefficient.u))
     return f"({rounded(value, expanded)} ± {stated(expanded)})" + (
         f"e{exponent}" if exponent else " Ω"
     )
 
 
-def _event_views(events: Sequence[Json]) -> Iterator[Text]:
+def _event_views(events: Sequence[RunEvent]) -> Iterator[Text]:
     if events:
         yield _line("\nEvents", "bold")
     for event in events:
-        yield _line(f"{event['time'][11:19]}  {event['kind']}: {event['message']}")
+        yield _line(f"{event.time[11:19]}  {event.kind}: {event.message}")

@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
-from calrun.analysis.comparison import Json
 from calrun.analysis.result import analyse, events_of, expired_since
 from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Job, load_job
 from calrun.jobs.loading import today
+from calrun.results.result import Result
 from calrun.store.journal import Journal
 from calrun.store.record import Run, Status
+from calrun.stored import Json
 
 
 def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
@@ -80,3 +81,8 @@ def result_of(run: Run, *, number: int | None = None, analysis: Json | None = No
         **(analysis or analyse(job_of(run), journal, run.readings())),
         "events": events_of(journal),
     }
+
+
+def read_result(run: Run, number: int | None = None) -> Result:
+    """`result_of`, as a type."""
+    return Result.from_json(result_of(run, number=number))

@@ -12,7 +12,7 @@ from textual.binding import Binding, BindingType
 from calrun.engine.control import Request
 from calrun.errors import CalrunError
 from calrun.files import read_text
-from calrun.runner import result_of
+from calrun.runner.results import read_result
 from calrun.runner.sessions import current_user
 from calrun.store import queue
 from calrun.store.database import Database
@@ -118,7 +118,7 @@ class Calrun(App[None]):
     async def open_results(self, run_id: int) -> None:
         slow = self.set_timer(0.7, lambda: self.tell("Working out the results."))
         try:
-            run = await self.home.attempt(lambda: result_of(StoredRun(self._opened(), run_id)))
+            run = await self.home.attempt(lambda: read_result(StoredRun(self._opened(), run_id)))
         finally:
             slow.stop()
         if run:

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import Any
 
 from rich.text import Text
 
+from calrun.jobs.measurands import Limits
 from calrun.reports.budget import figure, shares
+from calrun.results.point import BudgetLine
+from calrun.results.table import ResultTable
 from calrun.tui.chart import Chart, span_of
-from calrun.tui.logic.live_view import Limits, View, correction_limits
+from calrun.tui.logic.live_view import View, correction_limits
 from calrun.tui.look import BAD, BLUE, FAINT, GOOD, INK, VIOLET, WARN, line, shortened
-
-Json = Mapping[str, Any]
 
 
 def reference_plot(view: View, width: int, height: int) -> Text:
@@ -65,19 +65,21 @@ def corrections_plot(view: View, name: str, width: int, height: int) -> Text:
     return chart.text()
 
 
-def result_plot(points: Sequence[Json], chosen: int, width: int, height: int) -> Text:
-    if not points:
+def result_plot(table: ResultTable, chosen: int, width: int, height: int) -> Text:
+    if not table.points:
         return Text("No point was measured", FAINT)
     limits: dict[float, Limits] = {}
-    for point in points:
-        lower, upper = (None if x is None else -x for x in point["error_limits"] or (None, None))
-        limits[point["point"]] = (upper, lower)
-    ends = [(p["correction"] - p["U"], p["correction"] + p["U"]) for p in points]
-    chart = _with_limits(width, height, limits, [end for pair in ends for end in pair])
-    for index, (point, (low, high)) in enumerate(zip(points, ends, strict=True)):
+    for point in table.points:
+        lower, upper = (x and -table.sign * x for x in point.error_limits or (None, None))
+        limits[point.point] = (upper, lower)
+    bars = [(p.point, table.sign * p.correction, p.stated_U) for p in table.points]
+    chart = _with_limits(
+        width, height, limits, [y + side * U for _, y, U in bars for side in (-1, 1)]
+    )
+    for index, (x, y, U) in enumerate(bars):
         symbol, style = ("◆", WARN) if index == chosen else ("●", BLUE)
-        chart.whisker(point["point"], low, high, style)
-        chart.mark(point["point"], point["correction"], symbol, style)
+        chart.whisker(x, y - U, y + U, style)
+        chart.mark(x, y, symbol, style)
     return chart.text()
 
 
@@ -97,20 +99,20 @@ def _bar(share: float, width: int) -> str:
     return "▇" * round(share * width) or "▏" * (share > 0)
 
 
-def pareto(budget: Sequence[Json], width: int) -> Text:
+def pareto(budget: Sequence[BudgetLine], width: int) -> Text:
     """The terms by size, each with its share of the variance, and where it fits the running sum."""
-    rows = sorted(budget, key=lambda row: -abs(row["contribution"] or 0.0))
-    parts = shares(rows)
+    rows = sorted(budget, key=lambda row: -abs(row.contribution or 0.0))
+    parts = shares([row.to_json() for row in rows])
     is_wide = width >= 64
     figures = 8 + 6 + 6 * is_wide
-    names = min(max((len(row["name"]) for row in rows), default=4), width - figures - 6)
+    names = min(max((len(row.name) for row in rows), default=4), width - figures - 6)
     bars = width - names - figures - 1
     heading = f"{'Term':<{names}}{'c·u':>8}{'Share':>6}" + f"{'Sum':>6}" * is_wide
     lines = [Text(heading, f"bold {FAINT}")]
     for row, part, total in zip(rows, parts, accumulate(parts), strict=True):
-        name = shortened(line(row["name"]), names)
+        name = shortened(line(row.name), names)
         name.align("left", names)
-        said = f"{figure(abs(row['contribution'] or 0.0), 2):>8}{100 * part:>4.0f} %"
+        said = f"{figure(abs(row.contribution or 0.0), 2):>8}{100 * part:>4.0f} %"
         said += f"{100 * total:>4.0f} %" * is_wide
         lines.append(
             Text.assemble(name, said, " ", Text(_bar(part / (parts[0] or 1.0), bars), BLUE))

@@ -1,9 +1,9 @@
 """A run's results: each UUC's corrections, their plot with U, a point's budget, the certificate."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -14,8 +14,11 @@ from textual.containers import Container, VerticalScroll
 from textual.content import Content
 from textual.widgets import Static, Tab, Tabs
 
-from calrun.reports.budget import budget_table
-from calrun.reports.result import result_views, rounded, stated
+from calrun.reports.result import budget_of, cells_of, run_notes, sign_of, stated, table_notes
+from calrun.results.columns import columns_of
+from calrun.results.point import BudgetLine
+from calrun.results.result import Result
+from calrun.results.table import ResultTable
 from calrun.store.database import Database
 from calrun.text import printable
 from calrun.tui import plots
@@ -25,8 +28,6 @@ from calrun.tui.look import BAD, BLUE, FAINT, GOOD, STATUS_STYLES, WARN, line, n
 from calrun.tui.page import BACK, HELP, ZOOM, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
 
-Json = Mapping[str, Any]
-_HEADINGS = ("Point", "Reference", "Indication", "Correction", "U", "k", "Verdict")
 _LEGEND = Text.assemble(("● ±U ", BLUE), ("⠒⠒ tolerance", BAD))
 
 
@@ -35,39 +36,33 @@ def _verdict(verdict: str | None) -> Text:
     return line(f"{sign} {verdict}", style) if verdict else line("–", FAINT)
 
 
-def _rows(result: Json) -> list[list[Text]]:
-    rows = [
-        [
-            number(f"{point['point']:g}"),
-            *(number(rounded(point[key], point["U"])) for key in ("reference", "indication")),
-            number(rounded(point["correction"], point["U"], "+"), "bold"),
-            number(stated(point["U"])),
-            number(f"{point['k']:.2f}"),
-            _verdict(point["verdict"]),
-        ]
-        for point in result["points"]
+def _grid(table: ResultTable) -> tuple[list[str], list[list[Text]]]:
+    """The verdict follows the results, and the further panels follow it."""
+    whole = table.range
+    U = max(whole.U, *(point.stated_U for point in table.points)) if whole else 0.0
+    of_range = {"point": "range", "U": stated(U), "k": f"{whole.k:.2f}"} if whole else {}
+    columns = columns_of(table)
+    cells = [
+        [number(text, "bold" * (column.key == table.form)) for text in cells_of(column)]
+        + [number(of_range.get(column.key, ""), FAINT)] * bool(whole)
+        for column in columns
     ]
-    if whole := result.get("range"):
-        figures = ("range", "", "", "", stated(whole["U"]), f"{whole['k']:.2f}")
-        rows.append([*(number(text, FAINT) for text in figures), _verdict(result["verdict"])])
-    return rows
+    headings = [column.heading for column in columns]
+    place = sum(column.panel == "results" for column in columns)
+    verdicts = [point.verdict for point in table.points] + [table.verdict] * bool(whole)
+    headings.insert(place, "Verdict")
+    cells.insert(place, [_verdict(each) for each in verdicts])
+    return headings, [list(row) for row in zip(*cells, strict=True)]
 
 
-def _notes(run: Json, results: list[Json]) -> Text:
-    """What `calrun show` says beside its tables: first of this UUC, then of the run."""
-
-    def said(shown: list[Json]) -> list[Text]:
-        views = result_views({**run, "results": shown, "events": []}, budgets="none")
-        return [view for view in views if isinstance(view, Text)]
-
-    general = said([])
-    own = [text for text in said(results) if text not in general][1:]
-    return Text("\n").join([*own, *general[1:]])
+def _notes(run: Result, tables: Sequence[ResultTable]) -> Text:
+    """What `calrun show` says beside its tables: first of this item, then of the run."""
+    return Text("\n").join([*(note for t in tables for note in table_notes(t)), *run_notes(run)])
 
 
-class Budget(Static):
-    def show(self, budget: list[Json]) -> None:
-        self._budget = sorted(budget, key=lambda row: -abs(row["contribution"] or 0.0))
+class BudgetPanel(Static):
+    def show(self, budget: Sequence[BudgetLine]) -> None:
+        self._budget = sorted(budget, key=lambda row: -abs(row.contribution or 0.0))
         self.on_resize()
 
     def on_resize(self) -> None:
@@ -77,7 +72,7 @@ class Budget(Static):
             return
         parts: list[RenderableType] = [plots.pareto(rows, width)]
         if width >= 70:
-            parts += [Text(), budget_table(rows)]
+            parts += [Text(), budget_of(rows)]
         self.update(Group(*parts))
 
 
@@ -94,10 +89,10 @@ class ResultsScreen(Page):
     AUTO_FOCUS = "#table, #notes"
     topic = "Results"
 
-    def __init__(self, db: Database, run: Json) -> None:
+    def __init__(self, db: Database, run: Result) -> None:
         super().__init__()
         self._db, self.run, self._index = db, run, 0
-        self._results: list[Json] = run["results"]
+        self._results = run.tables
 
     def compose(self) -> ComposeResult:
         yield TitleBar()
@@ -110,7 +105,7 @@ class ResultsScreen(Page):
                 yield Grid(id="table", classes="panel")
                 yield Drawn(id="plot", classes="panel", focusable=True)
                 with VerticalScroll(id="budget", classes="panel"):
-                    yield Budget()
+                    yield BudgetPanel()
             with VerticalScroll(id="notes", classes="panel") as notes:
                 notes.border_title = "Notes"
                 yield Static(id="findings")
@@ -119,19 +114,19 @@ class ResultsScreen(Page):
 
     def _tab(self, index: int) -> Tab:
         result = self._results[index]
-        is_alone = all(other["uuc"] == result["uuc"] for other in self._results)
-        parts = list(filter(None, (result["uuc"], result["series"])))
+        is_alone = all(other.uuc == result.uuc for other in self._results)
+        parts = list(filter(None, (result.uuc, result.series)))
         name = parts[-1] if is_alone and index else ", ".join(parts)
-        label = Text.assemble(line(name), " ", _verdict(result.get("verdict"))[:1])
+        label = Text.assemble(line(name), " ", _verdict(result.verdict)[:1])
         return Tab(Content.from_rich_text(label), id=f"result-{index}")
 
     def on_mount(self) -> None:
         run = self.run
-        status = run["status"].upper() if run["status"] == "complete" else "UNFINISHED"
-        badges = [simulated_badge()] * run["simulated"]
+        status = run.status.upper() if run.status == "complete" else "UNFINISHED"
+        badges = [simulated_badge()] * run.simulated
         badges.append(badge(status, STATUS_STYLES["complete"] if status == "COMPLETE" else WARN))
-        self.set_class(run["simulated"], "simulated")
-        title = f"Results of run {run['id']}: {run['title'] or run['job']}"
+        self.set_class(run.simulated, "simulated")
+        title = f"Results of run {run.id}: {run.title or run.job}"
         self.query_one(TitleBar).say(title, *badges)
         self.query_one("#findings").display = False
         self._review()
@@ -140,7 +135,7 @@ class ResultsScreen(Page):
     async def _review(self) -> None:
         from calrun.certificates.review import review_lines
 
-        if lines := await self.attempt(review_lines, self._db, self.run["id"]):
+        if lines := await self.attempt(review_lines, self._db, self.run.id or 0):
             shown = self.query_one("#findings", Static)
             shown.update(Text(printable("\n".join(lines)), WARN))
             shown.display = True
@@ -155,29 +150,29 @@ class ResultsScreen(Page):
     def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
         self._index = int(str(event.tab.id).removeprefix("result-"))
         result, grid = self._results[self._index], self.query_one(Grid)
-        grid.show(_HEADINGS, _rows(result))
-        entitle(grid, f"Corrections, {result['unit']}", "correction = reference − indication")
+        grid.show(*_grid(result))
+        entitle(grid, f"{result.form.capitalize()}s, {result.unit}", sign_of(result))
         self.query_one("#said", Static).update(_notes(self.run, [result]))
         self.on_data_table_row_highlighted()
 
     def on_data_table_row_highlighted(self) -> None:
         result, row = self._results[self._index], max(self.query_one(Grid).cursor_row, 0)
-        points, unit = result["points"], result["unit"]
+        points, unit = result.points, result.unit
         plot = self.query_one("#plot", Drawn)
-        entitle(plot, f"Correction, {unit}", _LEGEND)
-        plot.show(lambda w, h: plots.result_plot(points, row, w, h))
-        chosen = points[row] if row < len(points) else result.get("range")
-        where = f"at {points[row]['point']:g} {unit}" if row < len(points) else "of the range"
-        total = f"U = {stated(chosen['U'])} {unit}, k = {chosen['k']:.2f}" if chosen else ""
+        entitle(plot, f"{result.form.capitalize()}, {unit}", _LEGEND)
+        plot.show(lambda w, h: plots.result_plot(result, row, w, h))
+        chosen = points[row] if row < len(points) else result.range
+        where = f"at {points[row].point:g} {unit}" if row < len(points) else "of the range"
+        total = f"U = {stated(chosen.U)} {unit}, k = {chosen.k:.2f}" if chosen else ""
         entitle(self.query_one("#budget"), f"Budget {where}", total)
-        self.query_one(Budget).show(chosen["budget"] if chosen else [])
+        self.query_one(BudgetPanel).show(chosen.budget if chosen else [])
 
     def action_log(self) -> None:
-        self.calrun.open_run(self.run["id"])
+        self.calrun.open_run(self.run.id or 0)
 
     @work(exclusive=True)
     async def action_certificate(self) -> None:
-        uuc, run_id = self._results[self._index]["uuc"], self.run["id"]
+        uuc, run_id = self._results[self._index].uuc, self.run.id or 0
         usual = unused_name(f"run-{run_id}-" + re.sub(r"[^\w-]+", "-", uuc), ".pdf")
         typed = await self.app.push_screen_wait(
             Ask(
@@ -202,4 +197,4 @@ class ResultsScreen(Page):
     def _write(self, path: Path, uuc: str) -> Path:
         from calrun.certificates import write_certificate
 
-        return write_certificate(self._db, self.run["id"], path, uuc=uuc)
+        return write_certificate(self._db, self.run.id or 0, path, uuc=uuc)

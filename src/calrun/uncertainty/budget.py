@@ -71,17 +71,19 @@ class Budget:
     def U(self) -> float:
         return self.k * self.u
 
+    @property
+    def stated_shape(self) -> str:
+        return "normal" if self.shape == "student" and self.dof > 1000 else self.shape
+
     def statement(self, rule: str = "nearest", digits: int = 2) -> str:
         """`(10000.025 ± 0.059) g`."""
         return statement(self.value, self.U, self.unit, rule, digits)
 
     def sentence(self) -> str:
         """What a certificate says about k."""
-        percent = f"{100 * self.coverage.level:.6g}"
-        if self.coverage.probability is None:
-            level = 100 * self.coverage.level
-            percent = "about 95" if 94.5 <= level < 95.5 else f"about {min(level, 99.99):.4g}"
-        shape = "normal" if self.shape == "student" and self.dof > 1000 else self.shape
+        about = "about " * (self.coverage.probability is None)
+        percent = f"{about}{100 * self.coverage.stated_level:.6g}"
+        shape = self.stated_shape
         basis = {
             "student": f"for a t-distribution with {truncated(self.dof):.4g} effective degrees "
             "of freedom",

@@ -38,6 +38,13 @@ class Coverage:
             return math.erf(self.k / math.sqrt(2))
         return self.probability or (TWO_SIGMA if self.method in (None, "student") else 0.95)
 
+    @property
+    def stated_level(self) -> float:
+        """As a certificate gives it: k = 2 is "about 95 %"."""
+        if self.probability is not None:
+            return self.probability
+        return 0.95 if 0.945 <= self.level < 0.955 else float(f"{min(self.level, 0.9999):.4g}")
+
 
 def check_probability(probability: float) -> float:
     if not 0 < probability < 1:

@@ -7,6 +7,7 @@ from types import MappingProxyType
 
 from calrun.errors import InputError, suggest
 
+ERROR_SPAN = "error-span"
 RULES: Mapping[str, str] = MappingProxyType(
     {
         "simple": (
@@ -27,6 +28,10 @@ RULES: Mapping[str, str] = MappingProxyType(
             "fails if it lies outside; either verdict is conditional when the result is within "
             "the guard band of a limit."
         ),
+        ERROR_SPAN: (
+            "Error span: a result passes if its error, widened by the stated U, lies within the "
+            "tolerance, and fails otherwise."
+        ),
     }
 )
 """Each rule's name, and its sentence for a certificate. The guard band is `guard` × U."""
@@ -35,6 +40,7 @@ RULES: Mapping[str, str] = MappingProxyType(
 _VERDICTS = {
     "simple": ("pass", "pass", "fail", "fail"),
     "guard-band": ("pass", "fail", "fail", "fail"),
+    ERROR_SPAN: ("pass", "fail", "fail", "fail"),
     "iso-14253-1": ("pass", "undecided", "undecided", "fail"),
     "four-outcomes": ("pass", "conditional pass", "conditional fail", "fail"),
 }
@@ -69,7 +75,7 @@ def decide(
         raise InputError("a decision needs a limit, and the lower limit must not exceed the upper")
     if not math.isfinite(error) or not all(0 <= x < math.inf for x in (U, u, guard)) or not dof > 0:
         raise InputError("a decision needs a finite result, and U, u and guard not below 0")
-    band = 0.0 if rule == "simple" else guard * U
+    band = {"simple": 0.0, ERROR_SPAN: 1.0}.get(rule, guard) * U
     margin = min(error - low, high - error)
     # 100.3 − 100.0 is on the limit 0.3, wherever binary arithmetic puts it.
     margin += 1e-9 * (high - low if math.isfinite(high - low) else U) + 4 * math.ulp(error)

@@ -92,7 +92,7 @@ def _combine(
         if group.shares_dof:
             terms.append((variances[-1], min(member.dof for member in group.members)))
         else:
-            terms += [(c * c, member.dof) for c, member in zip(parts, group.members, strict=True)]
+            terms += _correlated_terms(group, parts)
     variances += [c * c for c in alone.values()]
     terms += [(c * c, source.dof) for source, c in alone.items()]
     u, higher = scale * math.sqrt(math.fsum(variances)), 0.0
@@ -109,6 +109,21 @@ def _combine(
     # Welch-Satterthwaite never falls below its weakest term, unless correlated terms cancel.
     weakest = min(dof for variance, dof in terms if variance)
     return u, max((u / scale) ** 4 / weight, float(weakest)), higher
+
+
+def _correlated_terms(group: Group, parts: Sequence[float]) -> list[tuple[float, float]]:
+    """The group as one term of the Welch-Satterthwaite sum, with the dof of its weakest member.
+
+    Two estimates of variance are correlated by r², so at r = 1 they share their dof, and at r = 0
+    this is the usual sum.
+    """
+    weakest = min(member.dof for member in group.members)
+    doubts = [
+        c * math.fsum(r * other for r, other in zip(row, parts, strict=True)) / math.sqrt(x.dof)
+        for c, row, x in zip(parts, group.r, group.members, strict=True)
+    ]
+    weight = replace(group, r=tuple(tuple(r * r for r in row) for row in group.r)).variance(doubts)
+    return [(math.sqrt(weight * weakest), weakest)] if weight else []
 
 
 def _factor(

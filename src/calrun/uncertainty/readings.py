@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 from calrun.errors import InputError
@@ -142,3 +142,37 @@ def doubts(name: str, readings: Sequence[float]) -> list[str]:
             "s / √n is too small. Space them further apart."
         )
     return found
+
+
+@lru_cache(maxsize=64)
+def agreeing_scatters(
+    scatters: tuple[tuple[float, int], ...], least: float = 0.0
+) -> tuple[tuple[int, ...], ...]:
+    """Sets of places in `scatters`, each (sum of squares, dof), that may be pooled.
+
+    The largest variances are set apart if an F test at 1 % says so, with Bonferroni's allowance
+    for having picked them. No variance counts as below `least`, which is that of rounding.
+    """
+
+    def variance(places: Sequence[int]) -> tuple[float, int]:
+        dof = sum(scatters[i][1] for i in places)
+        return max(math.fsum(scatters[i][0] for i in places) / dof, least, 1e-300), dof
+
+    def split(places: list[int]) -> tuple[tuple[int, ...], ...]:
+        chances = []
+        for count in range(1, len(places)):
+            (large, m), (small, n) = variance(places[:count]), variance(places[count:])
+            if large > 2 * small:
+                from scipy.special import fdtrc
+
+                ways = min(math.comb(len(places), count), 10**300) * (
+                    1 if count == 1 else len(places)
+                )
+                chances.append((float(fdtrc(m, n, large / small)) * ways, count))
+        chance, count = min(chances, default=(1.0, 0))
+        return (
+            (*split(places[:count]), *split(places[count:])) if chance < 0.01 else (tuple(places),)
+        )
+
+    known = [i for i, (_, dof) in enumerate(scatters) if dof]
+    return split(sorted(known, key=lambda i: -variance([i])[0])) if known else ()

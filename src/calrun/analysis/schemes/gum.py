@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from statistics import fmean
 
 from calrun.analysis import terms
 from calrun.analysis.comparison import Comparison, added_up
@@ -13,15 +12,16 @@ from calrun.errors import InputError
 from calrun.jobs.model import GIVEN, unit_in_model, work_out
 from calrun.uncertainty import Coverage
 from calrun.uncertainty.expression import Operand, walk
+from calrun.uncertainty.readings import agreeing_scatters
 from calrun.units import compatible
 
 
 def _terms(point: Point) -> Iterator[Term]:
     job = point.job
-    if job.functions and not any(c.points for c in job.certificates(point.visit.function)):
+    if point.measurand.function and not any(c.points for c in point.standard.certificates):
         # A calibrator is used to its specification, which holds its drift and its resolution.
         yield point.term("reference_specification", "Specification of the calibrator", None)
-        table = job.reference.table
+        table = point.standard.instrument.table
         fits = table.drift and all(compatible(unit, point.unit) for unit in table.drift.units)
         if fits or table.drift_in_use:  # unless the job knows of more
             yield terms.drift(point, otherwise=0.0)
@@ -31,7 +31,7 @@ def _terms(point: Point) -> Iterator[Term]:
         yield terms.drift(point, otherwise=calibration.input.u)
         optional = (terms.curve_interpolation(point), terms.reference_hysteresis(point))
         yield from (term for term in optional if term.input.u or term.input.name in point.stated)
-        if not job.functions:
+        if not point.measurand.function:
             yield terms.resolution(point, of_uuc=False)
     yield from _room_temperature(point)
     if job.heading.head:
@@ -46,8 +46,8 @@ def _terms(point: Point) -> Iterator[Term]:
 def _room_temperature(point: Point) -> Iterator[Term]:
     """The room may be anywhere within its limits, and the certificate holds for their middle."""
     job = point.job
-    coefficient = job.reference.table.temperature_coefficient
-    full_scale = job.scale_of(job.reference, point.visit.function)["range"]
+    coefficient = point.standard.instrument.table.temperature_coefficient
+    full_scale = point.standard.sizes["range"]
     if coefficient and full_scale and job.room.temperature:
         low, high = job.room.temperature
         yield point.term(
@@ -57,21 +57,34 @@ def _room_temperature(point: Point) -> Iterator[Term]:
 
 
 def _repeatability(point: Point) -> Term:
-    """The larger of the scatter within the visits and, pooled over the range, between them."""
+    """The larger of the scatter within the visits and that between them."""
     stays = point.stays
     within = math.hypot(*(deviation(s.differences) / math.sqrt(len(s.differences)) for s in stays))
     choices = [(within / len(stays), sum(len(s.differences) - 1 for s in stays), "within visits")]
-    groups = [other.corrections(way) for other in point.series for way in ("up", "down")]
-    if dof := sum(len(group) - 1 for group in groups if group):
-        squares = sum((x - fmean(group)) ** 2 for group in groups for x in group)
-        choices.append((math.sqrt(squares / dof / len(stays)), dof, "between visits, pooled"))
+    if between := _between_visits(point):
+        choices.append(between)
     u, dof, note = max(choices)
     if not dof and "uuc_repeatability" not in point.stated:
         point.warnings.append("A single reading shows no scatter, so U lacks the repeatability.")
     return point.term(
         "uuc_repeatability", "Scatter of the mean correction", u, of_uuc=True, type="A",
-        dof=max(dof, 1), note=note,
+        dof=max(dof, 1), note=note, scope="point",
     )  # fmt: skip
+
+
+def _between_visits(point: Point) -> tuple[float, int, str] | None:
+    """Pooled over the points whose scatters agree (EA-4/02 3.2.2). One that was not repeated in
+    the same direction takes the largest."""
+    scatters = tuple(other.scatter for other in point.series)
+    rounding = math.hypot(*(point.step(s) or 0.0 for s in (point.standard, point.sensor)))
+    sets = agreeing_scatters(scatters, max(rounding, 1e-9 * abs(point.reference)) ** 2 / 12)
+    if not sets:
+        return None
+    index = point.series.index(point)
+    chosen = next((places for places in sets if index in places), sets[0])
+    squares, dof = (sum(scatters[i][part] for i in chosen) for part in (0, 1))
+    note = "between visits, pooled" if len(chosen) > 1 or len(sets) == 1 else "between visits"
+    return math.sqrt(squares / dof / len(point.stays)), int(dof), note
 
 
 def _by_model(point: Point, found: Sequence[Term]) -> Operand:
@@ -87,11 +100,13 @@ def _by_model(point: Point, found: Sequence[Term]) -> Operand:
             reference = reference + term.sensitivity * term.input
     built_in = {term.input.name for term in found}
     own = {}
-    for name, (spec, place) in point.stated.items():
+    for name, stated in point.stated.items():
         if name in GIVEN:
-            raise job.file.error(place, f"'{name}' comes from the readings. Choose another name")
+            raise job.file.error(
+                stated.place, f"'{name}' comes from the readings. Choose another name"
+            )
         if name not in built_in:
-            own[name] = (point.resolve(name, unit_in_model(spec, point.unit)), spec)
+            own[name] = (point.resolve(name, unit_in_model(stated.spec, point.unit)), stated.spec)
     with job.file.blame("model"):
         given = (reference, indication, point.visit.point)
         correction = work_out(text, point.unit, given, own, point.warnings)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from decimal import ROUND_UP, Context
 from statistics import fmean
 
-from calrun.analysis.comparison import Json
 from calrun.analysis.observations import Measurement, Observations
 from calrun.analysis.points import refuse
 from calrun.jobs import Job
+from calrun.results.result import Analysis, MeasuredTerm
 from calrun.units import compatible
 
 BASELINE = ""
@@ -32,7 +32,7 @@ class Characterisation:
     findings: Callable[[Job, Observations], Iterator[Finding]]
     fewest_probes: int = 1
 
-    def analyse(self, job: Job, seen: Observations) -> Json:
+    def analyse(self, job: Job, seen: Observations) -> Analysis:
         if 1 + len(job.uucs) < self.fewest_probes:
             raise refuse(job, "this needs a second probe to compare with. Add a [[uuc]] table")
         worst: dict[tuple[str, str], Finding] = {}
@@ -41,21 +41,15 @@ class Characterisation:
             held = worst.setdefault((found.name, found.instrument), found)
             if found.half_width > held.half_width:
                 worst[found.name, found.instrument] = found
-        return {
-            "method": self.method,
-            "results": [],
-            "findings": [
-                {
-                    "name": f.name,
-                    "uuc": f.instrument or None,
-                    "point": f.point,
-                    "half_width": f.half_width,
-                    "unit": job.unit,
-                }
-                for f in every
-            ],
-            "inputs": "\n".join(_lines(found, job.unit) for found in worst.values()),
-        }
+        terms = (
+            MeasuredTerm(
+                name=f.name, uuc=f.instrument or None, point=f.point, half_width=f.half_width,
+                unit=job.unit,
+            )
+            for f in every
+        )  # fmt: skip
+        lines = "\n".join(_lines(found, job.unit) for found in worst.values())
+        return Analysis(method=self.method, results=(), findings=tuple(terms), inputs=lines)
 
 
 def _lines(found: Finding, unit: str) -> str:

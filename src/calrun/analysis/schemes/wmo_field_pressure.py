@@ -4,12 +4,14 @@ The annex takes the worst repeatability and reproducibility of the whole range f
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from calrun.analysis import terms
-from calrun.analysis.comparison import Comparison, Json
+from calrun.analysis.comparison import Comparison, Evaluated
 from calrun.analysis.points import Point, Term, deviation
 from calrun.analysis.readouts import readout_terms
+from calrun.results.table import ResultTable
+from calrun.results.verdicts import INCOMPLETE
 from calrun.uncertainty import Coverage
 
 
@@ -17,11 +19,9 @@ def _terms(point: Point) -> Iterator[Term]:
     calibration = terms.calibration(point)
     yield calibration
     # The annex's reference has its drift and resolution in its U. A job may know of more.
-    reference = point.job.reference.table
-    if len(point.job.certificates()) > 1 or reference.drift or reference.drift_in_use:
+    if terms.has_drift(point):
         yield terms.drift(point)
-    rounding = (terms.step_of(point, point.job.reference) or 0.0) / terms.ROOT_12
-    if rounding > calibration.input.u / 3 and "reference_resolution" not in point.stated:
+    if terms.is_coarse(point, calibration) and "reference_resolution" not in point.stated:
         point.warnings.append("U lacks the reference's resolution, which is not negligible.")
     if point.job.heading.head:
         yield terms.height(point)
@@ -36,7 +36,7 @@ def _terms(point: Point) -> Iterator[Term]:
     )
     yield point.term(
         "uuc_repeatability", "Largest standard error of a visit's correction", error, of_uuc=True,
-        type="A", dof=max(count - 1, 1), note=f"n = {count}",
+        type="A", dof=max(count - 1, 1), note=f"n = {count}", scope="point",
     )  # fmt: skip
 
     passes = [[stay.correction for stay in other.stays] for other in point.series]
@@ -50,14 +50,14 @@ def _terms(point: Point) -> Iterator[Term]:
     )  # fmt: skip
 
 
-def _advice(points: Sequence[Point], result: Json) -> Json:
+def _advice(evaluated: Evaluated, table: ResultTable) -> ResultTable:
     """A field barometer is used uncorrected."""
-    required = points[0].uuc.table.required_uncertainty
-    if required and result["range"]["U"] > required:
-        return {"advice": "replace"}
-    if result["verdict"] in (None, "incomplete"):
-        return {"advice": None}
-    return {"advice": "use" if result["verdict"] == "pass" else "adjust"}
+    required = evaluated.points[0].uuc.table.required_uncertainty
+    if required and table.range and required < table.range.U:
+        return table.but(advice="replace")
+    if table.verdict in (None, INCOMPLETE):
+        return table.but(advice=None)
+    return table.but(advice="use" if table.verdict == "pass" else "adjust")
 
 
 SCHEME = Comparison(

@@ -18,7 +18,13 @@ def _terms(point: Point) -> Iterator[Term]:
     yield terms.reference_hysteresis(point)
     terms.warn_of_single_readings(point)
     scatter = max(deviation(stay.reference.values) for stay in point.stays)
-    yield point.term("reference_repeatability", "Repeatability of the reference", scatter, type="A")
+    yield point.term(
+        "reference_repeatability",
+        "Repeatability of the reference",
+        scatter,
+        type="A",
+        scope="point",
+    )
     yield point.term("reference_reproducibility", "Reproducibility of the reference", None)
     yield point.term("generator_stability", "Stability of the generator", None)
     yield point.term("generator_homogeneity", "Homogeneity of the generator", None)
@@ -26,7 +32,7 @@ def _terms(point: Point) -> Iterator[Term]:
     span = max(stay.uuc.span for stay in point.stays)
     yield point.term(
         "uuc_repeatability", "Repeatability of the UUC", span / terms.ROOT_12, of_uuc=True,
-        type="A", note="range of its readings", **terms.RECTANGULAR,
+        type="A", note="range of its readings", scope="point", **terms.RECTANGULAR,
     )  # fmt: skip
     yield terms.hysteresis_here(point)
     yield from readout_terms(point)

@@ -16,7 +16,7 @@ def _terms(point: Point) -> Iterator[Term]:
     span = max(stay.reference.span for stay in point.stays)
     repeatability = point.term(
         "reference_repeatability", "Repeatability of the reference", span, type="A",
-        note="largest range within a visit, undivided", **terms.RECTANGULAR,
+        note="largest range within a visit, undivided", scope="point", **terms.RECTANGULAR,
     )  # fmt: skip
     terms.warn_of_single_readings(point)
     interpolation = max(math.sqrt(2) * repeatability.input.u, terms.stated_interpolation(point))
@@ -59,7 +59,7 @@ def _uuc_repeatability(point: Point) -> Term:
             )
     return point.term(
         "uuc_repeatability", "Repeatability of the UUC", u, of_uuc=True, type="A", note=note,
-        **terms.RECTANGULAR,
+        scope="point", **terms.RECTANGULAR,
     )  # fmt: skip
 
 

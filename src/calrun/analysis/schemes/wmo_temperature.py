@@ -32,7 +32,7 @@ def _bath_stability(point: Point) -> Term:
     span = max(stay.reference.span for stay in point.stays)
     return point.term(
         "bath_stability", "Stability of the bath", span / terms.ROOT_12,
-        note="range of the reference during the visit", **terms.RECTANGULAR,
+        note="range of the reference during the visit", scope="point", **terms.RECTANGULAR,
     )  # fmt: skip
 
 

@@ -3,17 +3,9 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from calrun.certificates.document import coverage, decision_rule, words_of
-from calrun.certificates.model import (
-    AS_FOUND,
-    AS_LEFT,
-    INCOMPLETE,
-    Certificate,
-    Party,
-    Row,
-    Series,
-    Standard,
-)
+from calrun.certificates.document import coverage, decision_rule, sign, words_of
+from calrun.certificates.model import Certificate, Party, Row, Series, Standard
+from calrun.certificates.tables import heading_of
 from calrun.certificates.wording import Words
 from calrun.dcc.writing import (
     Element,
@@ -27,6 +19,7 @@ from calrun.dcc.writing import (
     single,
     text,
 )
+from calrun.results.verdicts import AS_FOUND, AS_LEFT, INCOMPLETE
 from calrun.units import compatible
 
 _UNKNOWN_COUNTRY = "ZZ"
@@ -169,16 +162,21 @@ def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
     yield node(
         "statement",
         node("convention", _SIGN),
-        text("declaration", words("sign")),
+        text("declaration", sign(c, words)),
         refType="calrun_signConvention",
     )
     yield _statement("calrun_traceability", words("traceable"))
+    if c.states_class and not c.verdict:
+        yield _statement("calrun_decisionRule", decision_rule(c, words))
+    if c.unjudged:
+        yield _statement("calrun_unjudged", words("unjudged", points=c.unjudged))
     if c.verdict:
+        is_whole = c.verdict == "fail" or not c.unjudged
         yield node(
             "statement",
             node("convention", c.rule),
             text("declaration", c.specification, decision_rule(c, words), words("judged_points")),
-            optional("conformity", _CONFORMITY.get(c.verdict)),
+            optional("conformity", _CONFORMITY.get(c.verdict) if is_whole else None),
             refType="basic_conformity",
         )
     if c.verdict == INCOMPLETE:
@@ -247,6 +245,9 @@ def _conditions(c: Certificate, words: Words) -> Iterator[Element]:
             for end, value in (("Min", each.low), ("Max", each.high))
         )
         yield node("influenceCondition", text("name", name), node("data", *ends), refType=ref_type)
+    for key, said in c.particulars:
+        data = node("data", text("text", said or words("not_stated")))
+        yield node("influenceCondition", text("name", words(key)), data, refType=f"calrun_{key}")
     if c.stated_conditions:
         yield node(
             "influenceCondition",
@@ -289,6 +290,13 @@ def _results(series: Series, c: Certificate, words: Words) -> Iterator[Element]:
             node("data", *_fit(series, words)),
             refType=f"calrun_callendarVanDusen {stage}".strip(),
         )
+    if further := list(_further(series, words)):
+        yield node(
+            "result",
+            text("name", f"{name}: {words('further_figures')}"),
+            node("data", *further),
+            refType=f"calrun_furtherFigures {stage}".strip(),
+        )
 
 
 def _columns(series: Series, words: Words) -> Iterator[Element]:
@@ -322,6 +330,21 @@ def _columns(series: Series, words: Words) -> Iterator[Element]:
     yield quantity(
         "calrun_correction", words("correction"), uncertain([r.correction for r in rows])
     )
+
+
+def _further(series: Series, words: Words) -> Iterator[Element]:
+    """A list cannot have a blank, so each further column has the points of its own."""
+    for column in series.columns:
+        if column.key in ("point", "reference", "indication", series.form, "U", "k"):
+            continue
+        pairs = zip(series.rows, column.values, strict=True)
+        points, values = zip(*((row.point, x) for row, x in pairs if x is not None), strict=True)
+        own = Values(values, column.unit, difference=column.panel != "passes")
+        yield node(
+            "list",
+            quantity("calrun_point", words("point"), Values(points, series.unit)),
+            quantity(f"calrun_{column.key}", heading_of(column, words), own),
+        )
 
 
 def _at_points(ref_type: str, said: str, rows: Sequence[Row], unit: str) -> Element | None:

@@ -45,6 +45,17 @@ def to_workbook(certificate: Certificate, run: StoredRun) -> bytes:
     book.properties.title = title = " ".join([*c.marks, words_of(c)("title"), c.identifier])
     _sheet(book, "Certificate", title, (), _text(c))
     _sheet(book, "Results", title, _RESULTS, _results(c))
+    if further := [
+        (series.name, row.point, column.key, value, column.unit)
+        for series in c.series
+        for column in series.columns
+        if column.key not in _RESULTS
+        for row, value in zip(series.rows, column.values, strict=True)
+        if value is not None
+    ]:
+        _sheet(
+            book, "Further figures", title, ("series", "point", "name", "value", "unit"), further
+        )
     if coefficients := [
         (series.name, each.name, each.value, each.U, each.U and 2, each.unit)
         for series in c.series

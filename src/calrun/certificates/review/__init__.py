@@ -15,7 +15,7 @@ from calrun.certificates.review.figures import measurements_of, tables_of
 from calrun.errors import CalrunError
 from calrun.jobs.loading import today
 from calrun.register.records import read_register
-from calrun.runner import result_of
+from calrun.runner.results import read_result
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
 
@@ -92,7 +92,7 @@ def review_run(
     An item that has a certificate is reviewed with the details that were given for it.
     """
     run = StoredRun(db, run_id)
-    source = Analysed(run, result_of(run, number=analysis))
+    source = Analysed(run, read_result(run, analysis))
     names = [source.choose(uuc)] if uuc else source.uucs
     if not names:
         return []

@@ -79,23 +79,23 @@ def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement
             visits[each.visit.series, each.visit.point].append(values)
     return [
         Table(
-            result["series"],
-            result["unit"],
+            result.series,
+            result.unit,
             [
                 Figures(
-                    point["point"],
-                    point["reference"],
-                    point["indication"],
-                    -point["correction"],
-                    point["U"],
-                    (point.get("error_limits") or (None, None))[0],
-                    (point.get("error_limits") or (None, None))[1],
-                    point["verdict"],
-                    visits[result["series"], point["point"]],
+                    point.point,
+                    point.reference,
+                    point.indication,
+                    point.error,
+                    point.U,
+                    (point.error_limits or (None, None))[0],
+                    (point.error_limits or (None, None))[1],
+                    point.verdict,
+                    visits[result.series, point.point],
                 )
-                for point in result["points"]
+                for point in result.points
             ],
         )
         for result in draft.results
-        if result["points"]
+        if result.points
     ]

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from calrun.certificates.model import AS_FOUND, AS_LEFT
 from calrun.certificates.review.case import Case, Finding, at_points, same_serial
 from calrun.jobs.certificates import END_MARGIN
 from calrun.register.records import Calibration, calibration_of
+from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.units import compatible, convert
 
 

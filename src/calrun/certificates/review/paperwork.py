@@ -22,7 +22,7 @@ def completeness(case: Case) -> Iterator[Finding]:
 
 
 def corrections(case: Case) -> Iterator[Finding]:
-    for notice in correction_notices(case.source.run, case.source.result["analysis"], case.uuc):
+    for notice in correction_notices(case.source.run, case.source.result.analysis, case.uuc):
         yield case.warns("corrected-since", notice)
 
 
@@ -47,8 +47,8 @@ def serial_number(case: Case) -> Iterator[Finding]:
 
 
 def _reported(case: Case) -> str:
-    described = next(each for each in case.source.result["instruments"] if each["name"] == case.uuc)
-    return str((described["identity"] or {}).get("serial", ""))
+    identity = case.source.result.instrument(case.uuc).identity
+    return identity.serial if identity else ""
 
 
 def identification(case: Case) -> Iterator[Finding]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from calrun.analysis.comparison import Json
 from calrun.errors import CalrunError
 from calrun.runner.replay.analyses import AnalysisCheck, check_analysis
 from calrun.runner.replay.differences import Difference, telling_first
@@ -13,6 +12,7 @@ from calrun.store.chain import first_break
 from calrun.store.pack import Pack
 from calrun.store.record import Run
 from calrun.store.recorder import Observer
+from calrun.stored import Json
 
 _MOST_SHOWN = 6
 _MOST_IN_JSON = 1000

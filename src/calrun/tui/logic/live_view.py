@@ -6,10 +6,9 @@ from statistics import fmean
 
 from calrun.bench.operator import Prompt
 from calrun.jobs import Job
+from calrun.jobs.measurands import Limits, is_outside
 from calrun.store.journal import Event, Journal, Visit
 from calrun.store.record import Header, Status
-
-Limits = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class CorrectionsSoFar:
     """Those of the last visit's series."""
     is_judged: bool = False
     outside: tuple[str, ...] = ()
-    """Where its mean correction is out of tolerance."""
+    """Where its mean in either direction is out of tolerance."""
 
 
 @dataclass(frozen=True)
@@ -118,19 +117,15 @@ def standing_of(job: Job, journal: Journal, name: str, last: int) -> Corrections
         if visit.series == latest.series or visit.function:
             key = Visit(visit.point, visit.direction, 0, visit.series, visit.function)
             taken.setdefault(key, []).append(value)
-    by_point: dict[tuple[float, str | None], list[float]] = {}
+    is_judged, outside = False, {}
     for visit, values in taken.items():
-        by_point.setdefault((visit.point, visit.function), []).extend(values)
-    is_judged, outside = False, []
-    for (point, function), values in by_point.items():
-        lower, upper = correction_limits(job, name, point, function)
-        is_judged |= lower is not None or upper is not None
-        mean = fmean(values)
-        if (lower is not None and mean < lower) or (upper is not None and mean > upper):
-            outside.append(f"{point:g} {job.unit_of(function)}")
+        limits = correction_limits(job, name, visit.point, visit.function)
+        is_judged |= limits != (None, None)
+        if is_outside(fmean(values), limits):
+            outside[visit.point, visit.function] = f"{visit.point:g} {job.unit_of(visit.function)}"
     marks = tuple(
         Mark(visit.point, visit.direction, fmean(values))
         for visit, values in taken.items()
         if visit.series == latest.series
     )
-    return CorrectionsSoFar(correction, marks, is_judged, tuple(outside))
+    return CorrectionsSoFar(correction, marks, is_judged, tuple(outside.values()))

@@ -1,0 +1,100 @@
+"""The columns of a table of results, rounded once, for the terminal, screen and certificate."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from calrun.results.point import PointResult
+from calrun.results.rounding import exact, to_place
+from calrun.results.table import ResultTable
+from calrun.uncertainty import round_to_uncertainty
+
+Panel = Literal["results", "passes", "details"]
+"""Columns that stand together. Each panel begins with the points."""
+
+
+class Column(BaseModel):
+    """An issued certificate stores these."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    key: str
+    """A certificate's wording may have its own heading under this key."""
+    heading: str
+    values: tuple[Decimal | None, ...]
+    unit: str = ""
+    signed: bool = False
+    panel: Panel = "results"
+
+
+def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> list[Column]:
+    """Each figure is given to the last digit of its point's U, which `stated` may supply."""
+    points, form, sign = table.points, table.form, table.sign
+    Us = stated or [round_to_uncertainty(0.0, point.stated_U)[1] for point in points]
+
+    def given(key: str, heading: str, values: Sequence[Decimal], signed: bool = False) -> Column:
+        return Column(
+            key=key, heading=heading, values=tuple(values), unit=table.unit, signed=signed
+        )
+
+    def further(
+        key: str, heading: str, values: Sequence[float | None], panel: Panel, signed: bool = False
+    ) -> Iterator[Column]:
+        if any(value is not None for value in values):
+            placed = (
+                None if x is None else to_place(x, U) for x, U in zip(values, Us, strict=True)
+            )
+            yield given(key, heading, (), signed).model_copy(
+                update={"values": tuple(placed), "panel": panel}
+            )
+
+    def each(field: str, factor: float = 1.0) -> list[float | None]:
+        return [None if (x := getattr(point, field)) is None else factor * x for point in points]
+
+    sums = [adding_up(point, U) for point, U in zip(points, Us, strict=True)]
+    reference, indication, applied, correction = ([row[i] for row in sums] for i in range(4))
+    if form == "error":
+        applied, correction = ([-x or abs(x) for x in column] for column in (applied, correction))
+    found = [
+        given("point", "Point", [exact(point.point) for point in points]),
+        given("reference", "Reference", reference),
+        given("indication", "Indication", indication),
+        *[given("applied", "Applied", applied, True)] * any(applied),
+        given(form, form.capitalize(), correction, True),
+        given("U", "U", Us),
+        Column(key="k", heading="k", values=tuple(to_place(p.k, Decimal("0.01")) for p in points)),
+        *further("error_span", "Error span", each("error_span_stated"), "results"),
+    ]
+    for number in range(max((len(point.indications) for point in points), default=0)):
+        values = [(*point.indications[number:], None)[0] for point in points]
+        found += further(f"M{number + 1}", f"M{number + 1}", values, "passes")
+    if any(point.rising is not None and point.falling is not None for point in points):
+        for way in ("rising", "falling"):
+            found += further(f"{form}_{way}", way.capitalize(), each(way, sign), "details", True)
+    for field in ("hysteresis", "repeatability", "reproducibility"):
+        found += further(field, field.capitalize(), each(field), "details")
+    return found
+
+
+def panels_of(columns: Sequence[Column]) -> dict[Panel, list[Column]]:
+    panels: dict[Panel, list[Column]] = {}
+    for column in columns[1:]:
+        panels.setdefault(column.panel, [columns[0]]).append(column)
+    return panels
+
+
+def adding_up(point: PointResult, U: Decimal) -> tuple[Decimal, Decimal, Decimal, Decimal]:
+    """Reference, indication, what was applied, and the correction, such that they add up.
+
+    The correction is the result, and is rounded as usual. Where the others then miss it by a last
+    digit, the one that was nearest to rounding the other way does so.
+    """
+    correction = to_place(point.correction, U)
+    true = (point.reference, -point.indication, point.applied)
+    parts = [to_place(value, U) for value in true]
+    if U and (gap := correction - sum(parts)):
+        movable = range(2 + bool(point.applied))
+        parts[min(movable, key=lambda i: abs(float(parts[i] + gap) - true[i]))] += gap
+    return parts[0], -parts[1] or abs(parts[1]), parts[2], correction

@@ -1,0 +1,154 @@
+"""The result at one point, with its budget and its verdict."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from calrun.results.verdicts import worst
+from calrun.uncertainty import decide
+from calrun.uncertainty.decisions import ERROR_SPAN
+
+
+class Record(BaseModel):
+    """Stored for ever, so a new field needs a default. JSON holds only the fields that were set,
+    in their order here, and any keys of a laboratory's own scheme."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True, validate_by_name=True)
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
+        return cls.model_validate(data)
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    def without(self, *keys: str) -> Self:
+        return self.from_json({k: v for k, v in self.to_json().items() if k not in keys})
+
+
+class DecisionRule(Record):
+    rule: str
+    guard: float = 1.0
+    statement: str = ""
+
+
+class BudgetLine(Record):
+    name: str
+    value: float | None = None
+    u: float
+    dof: float | None = None
+    sensitivity: float | None = None
+    contribution: float | None = None
+    unit: str | None = ""
+    type: str = ""
+    distribution: str = ""
+    description: str = ""
+    note: str = ""
+    scope: str | None = None
+
+
+class RangeBudget(Record):
+    """One budget for a whole table, from each term at the point where it is largest."""
+
+    u: float
+    dof: float | None = None
+    k: float
+    U: float
+    budget: tuple[BudgetLine, ...] = ()
+
+
+class PointResult(Record):
+    """Nothing is rounded. An infinite `dof` is None."""
+
+    point: float
+    reference: float
+    indication: float
+    correction: float
+    u: float
+    dof: float | None = None
+    k: float
+    U: float
+    verdict: str | None = None
+    conformance: float | None = None
+    error_limits: tuple[float | None, float | None] | None = None
+    rising: float | None = None
+    """The correction in that direction."""
+    falling: float | None = None
+    head: float = 0.0
+    visits: int | None = None
+    readings: int | None = None
+    sentence: str = ""
+    budget: tuple[BudgetLine, ...] = ()
+    warnings: tuple[str, ...] = ()
+    error: float = 0.0
+    applied: float = 0.0
+    """What a model, or an input of the item's, adds to reference − indication."""
+    probability: float | None = None
+    """The coverage probability, as it is stated."""
+    shape: str | None = None
+    """What k assumes, as in `Budget.shape`."""
+    hysteresis: float | None = None
+    u_one_way: float | None = None
+    """u of the result in one direction, which the hysteresis has no part in."""
+    indications: tuple[float | None, ...] = ()
+    """In each pass, from the first, moved to `reference`."""
+    repeatability: float | None = None
+    reproducibility: float | None = None
+    U_stated: float | None = None
+    """Where a method or the laboratory's capability sets a floor under U."""
+    U_floor: float = 0.0
+    error_span: float | None = None
+    """U + |error|."""
+    error_span_stated: float | None = None
+    """The same from the stated U, and not below the method's floor."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_error(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("correction"), int | float):
+            return {**data, "error": 0.0 - data["correction"]}
+        return data
+
+    @property
+    def stated_U(self) -> float:
+        return self.U if self.U_stated is None else self.U_stated
+
+    def not_below(self, floor: float) -> Self:
+        """With a floor under the U that is stated. It has yet to be judged again."""
+        floor = max(floor, self.U_floor)
+        stated = max(self.U, floor)
+        raised = self.but(U_stated=stated, U_floor=floor)
+        if self.error_span is None:
+            return raised
+        span = max(stated + abs(self.error), self.error_span_stated or 0.0)
+        return raised.but(error_span_stated=span)
+
+    def judged(self, decision: DecisionRule) -> Self:
+        """The mean must pass, and so must each direction: a user meets one, and not their mean."""
+        if not self.error_limits:
+            return self
+        lower, upper = self.error_limits
+        rule, U = decision.rule, self.stated_U
+        if rule == ERROR_SPAN and self.error_span_stated is not None:
+            U = max(U, self.error_span_stated - abs(self.error))
+        cases = [(self.error, U, self.stated_U, rule)]
+        if self.rising is not None and self.falling is not None:
+            own = max(self.k * (self.u if self.u_one_way is None else self.u_one_way), self.U_floor)
+            # An error span has allowed for the uncertainty of both directions already.
+            rule = "simple" if rule == ERROR_SPAN else rule
+            cases += [(-each, own, own, rule) for each in (self.rising, self.falling)]
+        found = [
+            decide(
+                error, band, lower=lower, upper=upper, u=expanded / self.k,
+                dof=self.dof or math.inf, rule=rule, guard=decision.guard,
+            )
+            for error, band, expanded, rule in cases
+        ]  # fmt: skip
+        verdict = worst(each.verdict for each in found)
+        deciding = next(each for each in found if each.verdict == verdict)
+        return self.but(verdict=verdict, conformance=deciding.probability)

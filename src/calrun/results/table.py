@@ -1,0 +1,82 @@
+"""One table of results: one measurand of one item, at one stage."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from calrun.results.point import PointResult, RangeBudget, Record
+
+Form = Literal["correction", "error"]
+
+
+class ResultKey(NamedTuple):
+    item: str
+    measurand: str
+    """Which of the item's, if it has several: a function's name."""
+    stage: str
+    """Such as "as found", or whatever else the procedure calls a series."""
+
+
+class Gap(Record):
+    """A visit that has no readings."""
+
+    point: float
+    pass_number: int = Field(alias="pass")
+    direction: str = "up"
+    reason: str
+
+
+class FittedValue(Record):
+    value: float
+    u: float
+
+
+class ProbeFit(Record):
+    """A platinum probe's own Callendar-Van Dusen curve. The columns follow the table's points."""
+
+    coefficients: dict[str, FittedValue]
+    fitted: tuple[str, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    temperatures: tuple[float, ...]
+    resistances: tuple[float, ...]
+    residuals: tuple[float, ...]
+    u_curve: tuple[float, ...]
+    dof: int
+
+
+class ResultTable(Record):
+    uuc: str
+    series: str = ""
+    """The measurand's name, or else the stage. `key` tells them apart."""
+    unit: str
+    points: tuple[PointResult, ...]
+    range: RangeBudget | None = None
+    best_capability: RangeBudget | None = None
+    verdict: str | None = None
+    missing: tuple[Gap, ...] = ()
+    warnings: tuple[str, ...] = ()
+    fit: ProbeFit | None = None
+    best_class: str | None = None
+    advice: str | None = None
+    dropped: str | None = None
+    measurand: str = ""
+    form: Form = "correction"
+    sequence: str | None = None
+    zero_deviation: float | None = None
+    """None where zero is not in the range, and the means are then not reduced by it."""
+
+    @property
+    def key(self) -> ResultKey:
+        return ResultKey(
+            self.uuc, self.measurand, "" if self.measurand == self.series else self.series
+        )
+
+    @property
+    def has_class(self) -> bool:
+        """Whether a class was looked for. `best_class` is None if none is met."""
+        return "best_class" in self.model_fields_set
+
+    @property
+    def sign(self) -> float:
+        """What turns a correction into the figure that is stated."""
+        return -1.0 if self.form == "error" else 1.0
