@@ -190,7 +190,6 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
         if series.setting:
             yield text(series.setting, "note")
         yield from tables.results(series, words)
-        yield from (text(note) for note in series.notes)
     if any(row.raised for row in c.rows):
         yield text(f"{tables.RAISED} {words('raised')}", "note")
     if any(row.outside_scope for row in c.rows):

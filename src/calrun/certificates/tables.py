@@ -97,8 +97,9 @@ def results(series: Series, words: Words) -> Iterator[Block]:
         _Column(words("tolerance"), limits, series.unit) if series.verdict else None,
         _Column(words("verdict"), verdicts, align="center") if series.verdict else None,
     )
+    yield from (text(note) for note in series.notes)
     for panel, columns in panels.items():
-        yield text(words(f"panel_{panel}"))
+        yield text(words(f"panel_{panel}"), "heading")
         yield _table(*map(drawn, columns))
 
 
