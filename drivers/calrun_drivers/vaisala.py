@@ -1,56 +1,42 @@
-"""Vaisala's serial dialect, for a unit alone on its line or polled among others on RS-485."""
+"""Vaisala's serial dialect. A unit prints what its output format says."""
 
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Annotated, ClassVar, TypeVar
+from contextlib import suppress
+from typing import ClassVar
 
-from pydantic import Field
-
-from calrun.bench import Driver, Framing, Identity, InstrumentError, Link, Options, SerialLine
+from calrun.bench import BadReply, Identity, InstrumentError, Link, NoReply, Reading
+from calrun.bench.decoding import Exchange, numbers_in
 from calrun_drivers.optional_queries import OptionalQueries
+from calrun_drivers.related_models import note_accepted
+from calrun_drivers.vaisala_formats import PREFIX, Layout, as_typed, layout_of
+from calrun_drivers.vaisala_line import OptionsT, VaisalaLine, VaisalaOptions
+
+__all__ = ["FORMAT", "MODE", "Vaisala", "VaisalaOptions", "as_typed"]
 
 FORMAT = "Output format"
 MODE = "Sending mode"
 _CHECKSUM = "CS2"
 _COMPLAINT = r"[^\"#\\]*\b(?:unknown|invalid|error)\b.*"
+_ENOUGH_DECIMALS = 2
 
 
-class VaisalaOptions(Options):
-    address: Annotated[int, Field(strict=True, ge=0, le=99)] | None = None
-    """The address of a unit in POLL mode. Without one, the unit must be alone on its line."""
+class Vaisala(VaisalaLine[OptionsT]):
+    """The unit's own format is used if it proves a reading. Otherwise one is borrowed that does."""
 
-
-OptionsT = TypeVar("OptionsT", bound=VaisalaOptions)
-
-
-class Vaisala(Driver[OptionsT]):
-    """A unit prints what its output format says, so each driver sets one that proves itself."""
-
-    line = SerialLine(4800, "7E1")
-    other_lines = (
-        SerialLine(4800, "7E1"),
-        SerialLine(9600, "7E1"),
-        SerialLine(19200),
-        SerialLine(9600),
-    )
-    if_silent = (
-        "Poll mode. A unit in POLL mode answers only to its own address: --set address=N.",
-    )
-    framing = Framing(command_end="\r", prompt=">", noise="\a")
-
-    model: ClassVar[str]
     serial_field: ClassVar[str] = "SN"
     format_query: ClassVar[str] = "FORM"
     longest_format: ClassVar[int | None] = None
-    stop_commands: ClassVar[int] = 1
     checksummed: ClassVar[bool] = True
     needed_settings: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, link: Link, options: OptionsT) -> None:
         super().__init__(link, options)
-        self._was_streaming = False
+        self.kept: Layout | None = None
+        """The format that was found, if readings are taken in it."""
+        self.sample: Mapping[str, str] = {}
+        """The fields of a line in the format that was found, if that can be read."""
         self._displaced_format: str | None = None
         self._confirmed_format: str | None = None
         self.probes = OptionalQueries(link)
@@ -61,42 +47,109 @@ class Vaisala(Driver[OptionsT]):
         """The output format of a reading, without address, checksum or line end."""
 
     @property
-    def polled(self) -> bool:
-        return self.options.address is not None
+    @abstractmethod
+    def needed_units(self) -> Mapping[str, str]:
+        """The quantities of a reading, each with a pattern for the units that can be used."""
 
     @property
-    def banner(self) -> str:
-        return rf"{self.model[:3]} ?{self.model[3:]}\w*[ /]+(\d+\.\S+)"
+    def needed_flags(self) -> tuple[str, ...]:
+        """The fields without which a fault would pass for a reading."""
+        return ("ERR",)
+
+    @classmethod
+    def decode(cls, options: OptionsT, exchange: Exchange) -> Iterator[Reading]:
+        known = list(super().decode(options, exchange))
+        yield from known
+        if not known and exchange.command.startswith(b"SEND"):  # in a format of the unit's own
+            for number in numbers_in(exchange):
+                yield from (Reading.of(quantity, number) for quantity in cls.quantities)
+                if "temperature" in cls.quantities:
+                    yield Reading.of("temperature", (number - 32) / 1.8)
 
     def identify(self) -> Identity:
         self._confirmed_format = None
-        if not self.polled:
-            self._stop_stream()
-        with self._opened():
-            version = self._version()
-            return Identity(f"Vaisala {self.model}", self._serial(), version)
+        self.get_attention()
+        with self.opened():
+            banner = self.version()
+            note_accepted(self, self.known_banner, banner[0])
+            model = banner[1].replace(" ", "").upper()
+            return Identity(f"Vaisala {model}", self._serial(), banner[2])
 
     def save(self) -> dict[str, str]:
-        with self._opened():
-            return self._settings() | ({MODE: "RUN"} if self._was_streaming else {})
+        with self.opened():
+            return self._settings() | ({MODE: "RUN"} if self.was_streaming else {})
 
     def configure(self) -> None:
-        with self._opened():
-            self._apply({FORMAT: self._reading_format(self.checksummed), **self.needed_settings})
-            # What the checksum covers is not in the sources, nor that every model has one.
-            if self.checksummed and not self.probes.ask(_CHECKSUM, self._try_checksum, self._mend):
-                self._set_format(self._reading_format(checksummed=False))
+        with self.opened():
+            if self.options.keep_format and not self.kept:  # a resumed run has saved nothing
+                self._look_at(self._format())
+            if not self.kept:
+                self._borrow_format()
             self._check_errors()
 
     def restore(self, found: Mapping[str, str]) -> None:
-        with self._opened():
-            self._apply(found)
-            self._confirm_format(found[FORMAT])
+        if not (self.kept or self.options.keep_format):
+            with self.opened():
+                self._apply(found)
+                self._confirm_format(found[FORMAT])
+            self._displaced_format = None
         if found.get(MODE, "").startswith("RUN") and not self.polled:
-            self.link.send("R")
+            self.start_stream()
+
+    def leave(self) -> None:
+        if own := self._displaced_format:
+            if not self.link.is_open:
+                self.link.open()
+            self.get_attention()
+            with self.opened():
+                self.version()
+                self._set_format(own)
+                self._confirm_format(own)
+            self._displaced_format = None
+        super().leave()
 
     def _settings(self) -> dict[str, str]:
-        return {FORMAT: self._confirmed_format or self._format()}
+        if self._displaced_format:  # a fault has left a borrowed one in its place
+            return {FORMAT: self._displaced_format}
+        form = self._confirmed_format = self._confirmed_format or self._format()
+        self._look_at(form)
+        return {FORMAT: form}
+
+    def _look_at(self, form: str) -> None:
+        """Decide whether the format that was found is good enough to be kept."""
+        layout, units = layout_of(form), self.needed_units
+        self.kept, self.sample = None, {}
+        if layout and units.keys() <= layout.decimals.keys():
+            try:
+                self.sample = self.link.ask("SEND", PREFIX + layout.pattern).groupdict()
+            except (BadReply, NoReply):
+                self.version()
+        is_legible = self.sample and all(
+            re.fullmatch(pattern, self.sample[f"{name}_unit"]) for name, pattern in units.items()
+        )
+        if not (layout and is_legible and (layout.has("ADDR") or not self.polled)):
+            if self.options.keep_format:
+                raise InstrumentError(
+                    f"has the output format {form}, in which no reading can be trusted. It needs "
+                    f"the width and unit of {' and '.join(units)}, hPa for a pressure, and ADDR "
+                    "if it is polled. Without keep_format, another is borrowed and put back."
+                )
+            return
+        lacks = [flag for flag in self.needed_flags if not layout.has(flag)]
+        if min(layout.decimals[name] for name in units) < _ENOUGH_DECIMALS:
+            lacks.append("second decimal")
+        if lacks and self.options.keep_format:
+            self.remark(
+                "warning", f"is read in its own format, which has no {', no '.join(lacks)}."
+            )
+        if not lacks or self.options.keep_format:
+            self.kept = layout
+
+    def _borrow_format(self) -> None:
+        self._apply({FORMAT: self._reading_format(self.checksummed), **self.needed_settings})
+        # What the checksum covers is not in the sources, nor that every model has one.
+        if self.checksummed and not self.probes.ask(_CHECKSUM, self._try_checksum, self._mend):
+            self._set_format(self._reading_format(checksummed=False))
 
     def _apply(self, settings: Mapping[str, str]) -> None:
         self._set_format(settings[FORMAT])
@@ -104,39 +157,42 @@ class Vaisala(Driver[OptionsT]):
     def _set_format(self, form: str) -> None:
         self._confirmed_format = None
         # The reply differs between models and versions; each reading shows the effect.
-        self._tell(f"FORM {form}")
+        self.tell(f"FORM {form}", r"(?:^|\n)>?(?:OK|Output format.*)\n")
 
     def _reading_format(self, checksummed: bool) -> str:
         head = '"A" ADDR " " ' if self.polled else ""
         tail = f' " " {_CHECKSUM}' if checksummed else ""
         return f"{head}{self.fields}{tail} #r #n"
 
-    def _version(self) -> str:
-        return self.link.synchronise("VERS", self.banner)[1]
-
     def _mend(self) -> None:
-        self._version()
-
-    def _open(self) -> None:
-        address = self.options.address
-        self.link.synchronise(f"OPEN {address}", rf"(?<!\d)0*{address} +line opened")
+        self.version()
 
     def _check_errors(self) -> None:
         """Raise for a fault that the error flags of a reading would not show."""
 
-    def _measure(self, pattern: str) -> tuple[str, ...]:
-        """The groups of `pattern`, which describes `fields`, in a line that is this unit's own."""
+    def _measure(self, pattern: str) -> Mapping[str, str]:
+        """The fields of a line that is this unit's own. `pattern` describes `fields`."""
+        address = self.options.address
+        request = f"SEND {address}" if self.polled else "SEND"
+        if self.kept:
+            return self._checked(self.link.ask(request, PREFIX + self.kept.pattern))
         if self.probes.is_due(_CHECKSUM):
             self.configure()
-        address = self.options.address
         if self.polled:
             pattern = f"A *0*{address} {pattern}"
         if self._has_checksum:
             pattern += " [0-9A-F]{2}"
-        match = self.link.ask(f"SEND {address}" if self.polled else "SEND", pattern)
+        match = self.link.ask(request, PREFIX + pattern)
         if self._has_checksum:
             self._check_sum(match[0])
-        return match.groups()
+        return match.groupdict()
+
+    def _checked(self, match: re.Match[str]) -> Mapping[str, str]:
+        fields = {name: text.strip() for name, text in match.groupdict().items()}
+        are_numbers = all(re.fullmatch(r"-?\d+\.\d+|.*\*.*", fields[q]) for q in self.needed_units)
+        if not are_numbers or (self.polled and int(fields["ADDR"]) != self.options.address):
+            self.link.reject(f"answered SEND with {match[0]!r}, which is not valid.")
+        return fields
 
     @property
     def _has_checksum(self) -> bool:
@@ -147,39 +203,16 @@ class Vaisala(Driver[OptionsT]):
         return True
 
     def _check_sum(self, text: str) -> None:
-        if sum(text[:-2].encode("latin-1")) % 256 != int(text[-2:], 16):
+        """Whether the sum covers a prefix is not known."""
+        covered = (text[:-2], re.sub(f"^{PREFIX}", "", text[:-2], flags=re.IGNORECASE))
+        if all(sum(part.encode("latin-1")) % 256 != int(text[-2:], 16) for part in covered):
             self.link.reject(f"sent {text!r}, whose checksum is wrong. Check the cable.")
 
-    def _stop_stream(self) -> None:
-        self._was_streaming |= bool(re.search(r"\d\.\d", self.link.discard(quiet=1.2, limit=0.2)))
-        self._end_dialogue()
-        for _ in range(self.stop_commands - 1):
-            self._tell("S")
-        self._tell("S", quiet=2.0)
-
-    @contextmanager
-    def _opened(self) -> Iterator[None]:
-        """Have this unit, and no other, listen to commands that carry no address."""
-        if not self.polled:
-            yield
-            return
-        self._end_dialogue()
-        self._tell("CLOSE")  # a fault may have left another unit open
-        try:
-            self._open()
-            yield
-        except InstrumentError:
-            self._tell("CLOSE")
-            raise
-        self.link.ask("CLOSE", " *line closed *")
-
     def _serial(self) -> str:
-        if not self.polled:  # every PTB220 on a line answers `?`, whatever its mode
-            listing = self._tell("?")
-            self._was_streaming |= bool(re.search(r"(Start|Serial) mode *: *RUN", listing))
-            if serial := re.search(r"Serial number *: *(\S+) *\r\n", listing):
-                return serial[1]
-        return self._show(self.serial_field, r" *(\S+) *")
+        listing = "" if self.polled else self.listing()
+        if serial := re.search(r"Serial number *: *(\w+) *\r\n", listing):
+            return serial[1]
+        return "" if self.options.keep_format else self._show(self.serial_field, r" *(\S+) *")
 
     def _show(self, fields: str, pattern: str) -> str:
         """What only an output format can tell. The unit's own format is put back at once."""
@@ -188,9 +221,10 @@ class Vaisala(Driver[OptionsT]):
         self._displaced_format = own
         try:
             self._set_format(f'"N=" {fields} ";" #r #n')
-            shown = self.link.ask("SEND", f"N={pattern};")[1]
+            shown = self.link.ask("SEND", f"{PREFIX}N={pattern};")[1]
         finally:
-            self._set_format(own)
+            with suppress(InstrumentError):  # then the look below fails, or `leave` does it
+                self._set_format(own)
         self._confirm_format(own)
         self._displaced_format = None
         return shown
@@ -200,7 +234,8 @@ class Vaisala(Driver[OptionsT]):
         form = self._shown_format()
         if form != self._shown_format():
             self.link.reject("showed two different output formats. Check the cable.")
-        if self.longest_format and len(form) > self.longest_format:
+        is_too_long = self.longest_format and len(form) > self.longest_format
+        if is_too_long and not self.options.keep_format:
             raise InstrumentError(
                 f"has an output format of more than {self.longest_format} characters, which could "
                 "not be put back. Note it down, and send FORM / for the default."
@@ -208,10 +243,13 @@ class Vaisala(Driver[OptionsT]):
         return form
 
     def _shown_format(self) -> str:
-        text = self._tell(self.format_query)
-        for _ in range(2):  # if only one were sent and it were lost, so would be the format
+        text = self.tell(self.format_query, r"[#\\]R?N *\n|(?<!FORM )\? $")
+        if not text.endswith(">"):
+            text += self.link.discard(quiet=0.1, until=r"[>?] ?$")
+        # It may be waiting for a new format. If one CR were sent and lost, so would be the old.
+        for _ in range(0 if text.endswith("\n>") else 2):
             self._end_dialogue()
-            self.link.discard(quiet=0.2)
+            self.link.discard(quiet=0.05)
         lines = [line.strip(" >?") for line in text.splitlines()]
         shown = [line for line in lines if line not in ("", "FORM")]
         if all(re.fullmatch(_COMPLAINT, line, re.IGNORECASE) for line in shown):
@@ -231,17 +269,3 @@ class Vaisala(Driver[OptionsT]):
         if not (is_it(self._shown_format()) or is_it(self._format())):
             raise InstrumentError(f"did not take back its output format. Send it FORM {form}")
         self._confirmed_format = form
-
-    def _end_dialogue(self) -> None:
-        """A unit that prompts for a new value would take the next command for it."""
-        self.link.send_raw(b"\r")
-
-    def _tell(self, command: str, quiet: float = 0.5) -> str:
-        """Send a command whose reply has no known end, and return all that comes."""
-        self.link.send(command)
-        return self.link.discard(quiet=quiet, limit=5.0)
-
-
-def as_typed(form: str) -> str:
-    """Codes are typed with # and may be shown with a backslash; quoted text is left as it is."""
-    return re.sub(r'("[^"]*")|\\', lambda match: match[1] or "#", form)

@@ -1,16 +1,20 @@
 """The Vaisala HMP155 humidity probe and HMT330 transmitter."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Literal
 
 from calrun.bench import InvalidReading, NoReply, NotReady, Reading, WrongInstrument
 from calrun_drivers.hygrometer import QUANTITIES, readings
 from calrun_drivers.vaisala import Vaisala, VaisalaOptions
+from calrun_drivers.vaisala_formats import STATUS
 
-_VALUE = r" *(-?\d{1,3}\.\d+|[*.]+) *"
-_READING = rf"RH={_VALUE}%RH T={_VALUE}'([CF]) ([01]{{4}}) +([NHSX])[ \d.-]*"
+_VALUE = r"-?\d{1,3}\.\d+|[*.]+"
+_READING = (
+    rf"RH= *(?P<RH>{_VALUE}) *%RH T= *(?P<T>{_VALUE}) *(?P<T_unit>'[CF]) "
+    rf"(?P<ERR>[01]{{4}}) +{STATUS}"
+)
 _FACTORY_LINE = r"RH= *[\d*]+\.[\d*] %RH T= *-?[\d*]+\.[\d*] '[CF]"
 _FROZEN = {"H": "purging its sensor", "S": "cooling after a purge", "X": "heating its sensor"}
 
@@ -25,7 +29,7 @@ class _Hygrometer(Vaisala[HumidityOptions]):
     options_table = HumidityOptions
     _version_query = "VERS"
     reading_replies = (
-        ("^SEND", r"(A *\d+ )?RH={humidity}"),
+        ("^SEND", r"(.* )?RH={humidity}"),
         ("^SEND", r".* T={temperature} *'C"),
         ("^SEND", r".* T={temperature} *'F", "°F"),
     )
@@ -34,8 +38,19 @@ class _Hygrometer(Vaisala[HumidityOptions]):
     def fields(self) -> str:
         return f'"RH=" 3.3 RH U3 " T=" {self.options.temperature_sensor} U2 " " ERR " " STAT'
 
+    @property
+    def needed_units(self) -> Mapping[str, str]:
+        return {"RH": "%RH", self.options.temperature_sensor.upper(): "'[CF]"}
+
+    @property
+    def needed_flags(self) -> tuple[str, ...]:
+        return ("ERR", "STAT")
+
     def read(self) -> Sequence[Reading]:
-        humidity, temperature, scale, flags, status = self._measure(_READING)
+        fields = self._measure(_READING)
+        sensor = self.options.temperature_sensor.upper() if self.kept else "T"
+        humidity, temperature, scale = fields["RH"], fields[sensor], fields[f"{sensor}_unit"][-1]
+        flags, status = fields.get("ERR", "0000"), fields.get("STAT", "N")
         if status in _FROZEN:
             raise NotReady(f"is {_FROZEN[status]}, and holds its last values until it ends.")
         if "*" in humidity + temperature or "1" in flags:
@@ -50,23 +65,27 @@ class _Hygrometer(Vaisala[HumidityOptions]):
             )
         return readings(self.quantity, humidity, temperature, scale)
 
-    def _version(self) -> str:
+    def _banner(self) -> re.Match[str]:
         try:
-            return self.link.synchronise(self._version_query, self.banner, timeout=1.5)[1]
-        except (NoReply, WrongInstrument):
+            return self.link.synchronise(
+                self._version_query, self.banner, timeout=self.patience(0) / 2
+            )
+        except (NoReply, WrongInstrument) as error:
             # The reply to VERS is recalled. The listing begins with the banner too, but it is
             # not for a shared line.
             if not self.polled and self._version_query != "?":
                 with suppress(NoReply, WrongInstrument):
-                    version = self.link.synchronise("?", self.banner)[1]
+                    version = self.link.synchronise("?", self.banner)
                     self._version_query = "?"
                     return version
-            raise
+            raise self.explained(error) from None
 
     def _open(self) -> None:
         # The reply to OPEN is recalled. All others were closed, so whoever answers VERS is it.
-        self._tell(f"OPEN {self.options.address}")
-        self._version()
+        greeting = self.tell(f"OPEN {self.options.address}", "opened.*\n")
+        self.version()
+        if "opened" not in greeting and not self._is_shared:  # it may have listened all along
+            self._look_at_listener()
 
 
 class Hmp155(_Hygrometer):
@@ -91,7 +110,7 @@ class Hmt330(_Hygrometer):
 
     def _unshown_format(self) -> str:
         """That it shows its format is taken from the HMP155. The factory's is known by its line."""
-        line = self._tell("SEND")
+        line = self.tell("SEND", r"=.*\n")
         if re.search(_READING, line):  # it is identified again after a fault
             return self._reading_format(self._has_checksum)
         if not re.search(_FACTORY_LINE, line):

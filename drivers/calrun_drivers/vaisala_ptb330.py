@@ -6,10 +6,10 @@ from types import MappingProxyType
 
 from calrun.bench import InstrumentError, InvalidReading, Reading
 from calrun_drivers.vaisala import Vaisala, VaisalaOptions
-from calrun_drivers.vaisala_pressure import UNIT, pressure
+from calrun_drivers.vaisala_pressure import UNIT, UNITS, pressure
 
 # There is one error flag for each module that is fitted.
-_READING = r"P= *(\d{1,4}\.\d{2,3}|[*.]+) +(\S+) +([01][01 ]{0,3}|[*]+ *)"
+_READING = r"P= *(?P<P>\d{1,4}\.\d{2,3}|[*.]+) +(?P<P_unit>\S+) +(?P<ERR>[01][01 ]{0,3}|[*]+ *)"
 
 
 class Ptb330(Vaisala[VaisalaOptions]):
@@ -24,29 +24,45 @@ class Ptb330(Vaisala[VaisalaOptions]):
     model = "PTB330"
     format_query = "FORM ?"
     needed_settings = MappingProxyType({UNIT: "hPa"})
-    reading_replies = (("^SEND", r"(A *\d+ )?P={value}"),)
+    reading_replies = (("^SEND", r"(.* )?P={value}"),)
 
     @property
     def fields(self) -> str:
         return '"P=" 4.3 P " " U " " ERR'
 
+    @property
+    def needed_units(self) -> Mapping[str, str]:
+        return UNITS
+
+    @property
+    def needed_flags(self) -> tuple[str, ...]:
+        return ("ERR",) if self.polled else ()  # alone on its line, it can be asked each time
+
     def read(self) -> Sequence[Reading]:
-        return [pressure(*self._measure(_READING))]
+        fields = self._measure(_READING)
+        if "ERR" not in fields and not self.polled:
+            self._check_errors(tries=1)
+        return [pressure(fields)]
 
     def _settings(self) -> dict[str, str]:
-        return {UNIT: self._show('P " " U', r" *\S+ +(\w+) *"), **super()._settings()}
+        found = super()._settings()
+        unit = self.sample["P_unit"] if self.kept else self._show('P " " U', r" *\S+ +(\w+) *")
+        return found | {UNIT: unit}
 
     def _apply(self, settings: Mapping[str, str]) -> None:
         super()._apply(settings)
         unit = settings[UNIT]
         # The reply has a line for every quantity, and how many there are depends on the modules.
-        if not re.search(rf"\bP *: *{re.escape(unit)}\s", self._tell(f"UNIT P {unit}"), re.I):
+        listed = self.tell(f"UNIT P {unit}", quiet=0.3)
+        if not re.search(rf"\bP *: *{re.escape(unit)}\s", listed, re.IGNORECASE):
             raise InstrumentError(f"did not take the unit {unit}.")
 
-    def _check_errors(self) -> None:
-        for _ in range(2):  # an error that is over is shown once more, and then forgotten
+    def _check_errors(self, tries: int = 2) -> None:
+        for _ in range(tries):  # an error that is over is shown once more, and then forgotten
             verdict = self.link.ask("ERRS", " *(PASS|FAIL) *")[1]
-            errors = self.link.discard(quiet=0.5).strip("\r\n >").splitlines()
+            errors = self.link.discard(quiet=0.5, until=r"No errors *\n|\n>$")
             if verdict.upper() == "PASS":
                 return
-        raise InvalidReading(f"reports errors: {'; '.join(errors)}.")
+        raise InvalidReading(
+            f"reports errors: {'; '.join(errors.strip(' >').strip().splitlines())}."
+        )

@@ -164,14 +164,16 @@ def test_a_checksum_that_is_different_or_refused_is_done_without_for_a_while(rep
 
 def test_an_hmp155_is_known_by_its_listing():
     listing = ("?", "HMP155 1.20\r\nSerial number  : E4820017")
-    script = [("", None), *[("S", None)] * 5, ("VERS", "1.20"), listing, listing]
+    bare = ("VERS", "1.20")
+    script = [("", None), bare, bare, ("", None), *[("S", None)] * 5, bare, bare, listing, listing]
     with exchange("vaisala-hmp155", wire(script)) as driver:
         assert driver.identify() == Identity("Vaisala HMP155", "E4820017", "1.20")
 
 
 def test_an_hmp155_need_not_answer_open():
     look = [("FORM", "3.1 RH \\r \\n"), ("", None), ("", None)]
-    script = [("", None), ("CLOSE", None), ("OPEN 7", None), ("VERS", "HMP155 1.20"), *look * 2]
+    listing = ("?", "HMP155 1.20\r\nSerial mode    :     POLL\r\nAddress        : 7")
+    script = [("OPEN 7", None), ("VERS", "HMP155 1.20"), listing, *look * 2]
     with exchange("vaisala-hmp155", wire([*script, ("CLOSE", "line closed")]), address=7) as driver:
         assert driver.save() == {"Output format": "3.1 RH #r #n"}
 
@@ -194,9 +196,10 @@ def test_the_prompt_of_a_polled_ptb220_shows_its_echo(prompt, echo):
     form = '4.2 P " " UUUU #r #n'
     look = [("FORM", form), ("", None), ("", None)]
     script = [
-        *[("", None), ("CLOSE", None), ("OPEN 7", "PTB 7 line opened for operator commands\r\n>")],
+        ("OPEN 7", "PTB 7 line opened for operator commands\r\n>"),
         ("VERS", f"PTB220 / 2.02{prompt}"),
         *look * 2,
+        ("SEND", " 759.83 mmHg"),
         *[('FORM "N=" P " " UUUUU ";" #r #n', None), ("SEND", "N= 759.83 mmHg ;")],
         *[(f"FORM {form}", None), *look, ("CLOSE", "line closed")],
     ]

@@ -18,8 +18,7 @@ def read(name, reply, **options):
 def test_identity_of_an_hmp155():
     script = [
         ("\r", None),
-        *[("S\r", None)] * 5,
-        ("VERS\r", "HMP155 1.20\r\n"),
+        *[("VERS\r", "HMP155 1.20\r\n")] * 2,
         ("?\r", "HMP155 1.20\r\nSerial number  : E4820017\r\nSerial mode    :     STOP    \r\n"),
     ]
     with exchange(HMP155, script) as driver:
@@ -29,8 +28,7 @@ def test_identity_of_an_hmp155():
 def test_identity_of_an_hmt330():
     script = [
         ("\r", None),
-        ("S\r", "S\r\n>"),
-        ("VERS\r", "VERS\r\nHMT330 / 5.16\r\n>"),
+        *[("VERS\r", "VERS\r\nHMT330 / 5.16\r\n>")] * 2,
         ("?\r", "?\r\nHMT330 / 5.16\r\nSerial number  : D1140055\r\n>"),
     ]
     with exchange(HMT330, script) as driver:
@@ -128,7 +126,6 @@ def test_an_additional_probe_that_is_not_fitted_gives_no_number():
 @pytest.mark.parametrize(("name", "other"), [(HMP155, HMT330), (HMT330, HMP155)])
 def test_refuses_the_other_model(name, other):
     version = {HMP155: "HMP155 1.20", HMT330: "HMT330 / 5.16"}[other]
-    stops = [("S\r", None)] * (5 if name == HMP155 else 1)
-    script = [("\r", None), *stops, ("VERS\r", version + "\r\n"), ("?\r", version + "\r\n")]
+    script = [("\r", None), *[("VERS\r", version + "\r\n")] * 2, ("?\r", version + "\r\n")]
     with exchange(name, script) as driver, pytest.raises(InstrumentError, match=version):
         driver.identify()

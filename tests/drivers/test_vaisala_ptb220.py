@@ -11,8 +11,7 @@ NAME = "vaisala-ptb220"
 def test_identity_with_echo_and_prompt():
     script = [
         ("\r", None),
-        ("S\r", "S\r\n>"),
-        ("VERS\r", "VERS\r\nPTB220 / 2.02\r\n>"),
+        *[("VERS\r", "VERS\r\nPTB220 / 2.02\r\n>")] * 2,
         ("SNUM CPU\r", "SNUM CPU\r\nCPU serial no : P1234567\r\n>"),
     ]
     with exchange(NAME, script) as driver:
@@ -24,21 +23,19 @@ def test_the_settings_found_are_put_back():
         "Software version          PTB220 / 1.04\r\n"
         "Calibration date          ????-??-??\r\n"
         "Echo                      ON\r\n"
-        "Sending mode              RUN\r\n"
+        "Sending mode              STOP\r\n"
         'Output format             4.2 P " " UUUU #r #n\r\n'
         "Pressure unit             mmHg\r\n"
         "Averaging time            1.0 s\r\n"
     )
     script = [
         ("?\r", listing),
+        ("SEND\r", " 759.83 mmHg\r\n>"),
         ('FORM "P=" 4.2 P " " UUUU " " ERR #r #n\r', None),
         ("UNIT hPa\r", "Pressure unit : hPa\r\n"),
-        ("ECHO OFF\r", "Echo : OFF\r\n"),
         ('FORM 4.2 P " " UUUU #r #n\r', None),
         ("UNIT mmHg\r", "Pressure unit : mmHg\r\n"),
-        ("ECHO ON\r", "Echo : ON\r\n>"),
         ("?\r", listing),
-        ("R\r", None),
     ]
     with exchange(NAME, script) as driver:
         found = driver.save()

@@ -18,8 +18,7 @@ def look(form):
 def test_identity_with_echo_and_prompt():
     script = [
         ("\r", None),
-        ("S\r", "S\r\n>"),
-        ("VERS\r", "VERS\r\nPTB330 / 1.01\r\n>"),
+        *[("VERS\r", "VERS\r\nPTB330 / 1.01\r\n>")] * 2,
         ("?\r", "?\r\nPTB330 / 1.01\r\nSerial number  : A1234567\r\nModule 4       : EMPTY\r\n>"),
     ]
     with exchange(NAME, script) as driver:

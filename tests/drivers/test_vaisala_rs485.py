@@ -74,7 +74,7 @@ class Line:
 def test_opening_and_closing_as_the_guide_shows_them():
     script = [
         ("\r", None),
-        ("CLOSE\r", None),
+        *[("VERS\r", None)] * 2,
         ("OPEN 7\r", "PTB 7 line opened for operator commands\r\n>"),
         ("VERS\r", "VERS\r\nPTB220 / 2.02\r\n>"),
         ("SNUM CPU\r", "SNUM CPU\r\nCPU serial no : P1234567\r\n>"),
@@ -103,7 +103,8 @@ def test_each_unit_gives_its_own_reading_and_is_left_as_found(variant):
     before = line.settings()
     line.start()
     assert line.serials == [f"X{address}" for _, address, _ in UNITS]
-    assert line.values() == [value for _, _, value in UNITS]
+    decimals = 0.005001 if variant.get("format") == "complete" else 0  # that format has two
+    assert line.values() == pytest.approx([value for _, _, value in UNITS], abs=decimals)
     line.restore()
     assert line.settings() == before
     assert not {b"?\r", b"??\r"} & set(line.sent)

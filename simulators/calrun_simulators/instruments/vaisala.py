@@ -11,6 +11,7 @@ from calrun_simulators.simulator import Simulator
 
 VARIANTS = {
     "mode": ("stop", "run"),
+    "format": ("as it comes", "complete"),
     "address_field": ("zeros", "spaces"),
     "after_power_cut": ("settings kept", "settings lost"),
 }
@@ -36,9 +37,12 @@ class Unit:
 
 class VaisalaLine(Simulator):
     seconds_per_byte = 10 / 4800
+    trial_options = ({}, {"address": 3})
 
     serial_letter: ClassVar[str]
     found_format: ClassVar[str]
+    complete_format: ClassVar[str]
+    """One that a careful laboratory might have set, with units and flags."""
     found_unit: ClassVar[str]
     longest_format: ClassVar[int] = 128
 
@@ -66,7 +70,16 @@ class VaisalaLine(Simulator):
         """What a unit in POLL mode says to a command that is not addressed to it."""
         return self.obey(unit, "?", "") if command == "??" else ""
 
+    @property
+    def is_complete(self) -> bool:
+        return self.variant["format"] == "complete"
+
+    def prefix(self) -> str:
+        """What its settings put before each output line."""
+        return ""
+
     def start(self) -> None:
+        self.formats_written = 0
         self.units = [self._found(index, channel) for index, channel in enumerate(self.channels)]
         self._power_up()
 
@@ -125,6 +138,7 @@ class VaisalaLine(Simulator):
     def take_format(self, unit: Unit, form: str) -> None:
         if len(form) <= self.longest_format:
             unit.form = form
+            self.formats_written += 1
 
     @staticmethod
     def with_backslashes(form: str) -> str:
@@ -145,7 +159,7 @@ class VaisalaLine(Simulator):
             address=address or 0,
             mode=self.variant["mode"].upper() if address is None else "POLL",
             echo=self.variant.get("echo") == "on",
-            form=self.found_format,
+            form=self.complete_format if self.is_complete else self.found_format,
             unit=self.found_unit,
         )
 
@@ -209,4 +223,4 @@ class VaisalaLine(Simulator):
                 text += f"{sum(map(ord, text)) & 0xFF:02X}"
             else:
                 text += fields.get(name, "")
-        return text
+        return self.prefix() + text

@@ -17,6 +17,7 @@ _MISSED_STOPS = 3
 
 class _Hygrometer(VaisalaLine):
     found_format = '3.1 "RH=" RH " " U4 3.1 "T=" T " " U3 #r #n'
+    complete_format = 'ADDR " " 3.2 RH U4 T U3 ERR " " STAT #r #n'
     found_unit = "non metric"
     serial_field = "SN"
 
@@ -131,6 +132,7 @@ class Hmt330(_Hygrometer):
         "echo": ("on", "off"),
         "bare_form": ("shows", "prompts", "prompts on one line"),
         "listing": ("with serial number", "without"),
+        "prefix": ("none", "time", "date and time", "status"),
     }
     serial_letter = "D"
 
@@ -140,6 +142,12 @@ class Hmt330(_Hygrometer):
 
     def greeting(self, unit: Unit) -> str:
         return f"Device: {unit.address}"
+
+    def prefix(self) -> str:
+        minutes, seconds = divmod(int(self.now), 60)
+        time = f"{minutes // 60 % 24:02d}:{minutes % 60:02d}:{seconds:02d} "
+        prefixes = {"time": time, "date and time": f"2000-01-01 {time}", "status": "N 0 "}
+        return prefixes.get(self.variant["prefix"], "")
 
     def show_format(self, unit: Unit) -> str:
         style = self.variant["bare_form"]

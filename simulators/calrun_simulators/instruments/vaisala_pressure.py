@@ -17,6 +17,12 @@ _HPA_IN = {
 
 class Barometer(VaisalaLine):
     found_unit = "inHg"
+    complete_format = 'ADDR " " 4.2 P " " UUUU " " ERR #r #n'
+
+    def start(self) -> None:
+        super().start()
+        for unit in self.units:
+            unit.unit = "hPa" if self.is_complete else unit.unit
 
     def quantity(self, unit: Unit, name: str) -> tuple[float, str] | None:
         if name not in ("P", "P1", "P2", "P3"):

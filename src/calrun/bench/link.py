@@ -207,10 +207,11 @@ class Link:
             )
         raise self._timed_out(timeout)
 
-    def discard(self, quiet: float = 0.1, limit: float = 2.0) -> str:
+    def discard(self, quiet: float = 0.1, limit: float = 2.0, *, until: str = "") -> str:
         """Drop and return what comes until `quiet` seconds of silence, or `limit` in all.
 
         A backlog is dropped to its end whatever the limit, or its old lines would pass for new.
+        It ends sooner once `until` is found in what came, where every line ends with LF alone.
         """
         heard, self._buffer = self._buffer, b""
         first = glanced = None
@@ -224,7 +225,7 @@ class Link:
             is_backlog |= lately >= _BACKLOG_BYTES
             if self.time - glanced >= _BACKLOG_GLANCE:
                 is_backlog, glanced, lately = lately >= _BACKLOG_BYTES, self.time, 0
-            if not is_backlog and self.time >= first + limit:
+            if not is_backlog and (self.time >= first + limit or (until and _holds(heard, until))):
                 break
             if is_backlog and (total > _LONGEST_BACKLOG or self.time >= first + limit + 20):
                 self.reject("sends more than can be read, so no reply would be a fresh one.")
@@ -359,6 +360,11 @@ class Link:
     def _log(self, kind: WireKind, data: bytes = b"") -> None:
         self.time = time = self._clock.now()
         self._record(tuple.__new__(WireEvent, (time, self.name, kind, data)))  # twice as quick
+
+
+def _holds(data: bytes, pattern: str) -> bool:
+    lines = _line_end(r"[\r\n]+").sub(b"\n", data[-4096:].translate(None, b"\0\x11\x13"))
+    return _compiled(pattern).search(lines.decode("latin-1")) is not None
 
 
 @lru_cache(maxsize=1024)
