@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from calrun.bench import Identity, InvalidReading, Options, Reading
 from calrun_drivers.hart import HartDriver
+from calrun_drivers.related_models import note_accepted, or_accepted
 
+_IDENTITY = r"(?:HART|FLUKE)[^,]*, *(1502A?|1504) *,(.*),(.*)$"
 _UPDATE = 1.2
 """A little over the seconds between two measurements."""
 
@@ -18,7 +20,8 @@ class Fluke1502A(HartDriver[Options]):
     quantities = ("temperature", "resistance")
 
     def identify(self) -> Identity:
-        match = self.link.synchronise("*idn?", r"(?:HART|FLUKE)[^,]*, *(1502A?|1504) *,(.*),(.*)$")
+        match = self.link.synchronise("*idn?", or_accepted(self, _IDENTITY))
+        note_accepted(self, _IDENTITY, match[0])
         return Identity(f"Fluke {match[1].upper()}", match[2].strip(), match[3].strip())
 
     def read(self) -> Sequence[Reading]:

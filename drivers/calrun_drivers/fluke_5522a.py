@@ -24,7 +24,7 @@ from calrun_drivers.scpi import ANY_LINE_END, ScpiDriver
 
 HAZARDOUS_VOLTS = 33.0
 _COMPENSATED_BELOW_OHMS = 110e3
-_SETTLING_TIMEOUT = 30.0
+_SETTLING_SECONDS = 27.0
 _UNITS = {"voltage": "V", "current": "A", "resistance": "OHM"}
 _COARSEST_STEP_NEAR_ZERO = {"V": 1e-6, "A": 1e-8, "OHM": 1e-3}
 _FIELD = r"[+-]?\d(?:\.\d+)?E[+-]\d\d"
@@ -201,4 +201,4 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
         return self.ask("OPER?", "[01]") == "1"
 
     def _settle(self) -> None:
-        self.ask("*OPC?", "1", _SETTLING_TIMEOUT)
+        self.ask("*OPC?", "1", self.patience(_SETTLING_SECONDS))

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import ClassVar
 
 from calrun.bench import Identity, InstrumentError, Link, Options, Reading, Source
 from calrun_drivers.baths import ROOM_TEMPERATURE, Celsius, confirm_set_point
 from calrun_drivers.hart import HartDriver
 from calrun_drivers.optional_queries import OptionalQueries
+from calrun_drivers.related_models import note_accepted, or_accepted
 
 _CUTOUT = r"cu?: *-?\d+(?:\.\d*)? ?[CF], *(\w+) *"
 
@@ -23,7 +25,9 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         "tripped cutout and the query of the sample period are recalled."
     )
     quantities = ("temperature",)
-    options_table = BathOptions
+    options_table: ClassVar[type[BathOptions]] = BathOptions
+    # Some baths give the number of their controller, such as 2100.
+    identity: ClassVar[str] = r"ver\.([267]\d{3}\w*), *(\d\S*)"
 
     def __init__(self, link: Link, options: BathOptions) -> None:
         super().__init__(link, options)
@@ -31,8 +35,8 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         self._cutout_queries = ["cu", "c"]
 
     def identify(self) -> Identity:
-        # Some baths give the number of their controller, such as 2100.
-        match = self.link.synchronise("*ver", r"ver\.([267]\d{3}\w*), *(\d\S*)")
+        match = self.link.synchronise("*ver", or_accepted(self, self.identity))
+        note_accepted(self, self.identity, match[0])
         return Identity(f"Fluke {match[1]}", firmware=match[2])
 
     def read(self) -> Sequence[Reading]:
@@ -44,8 +48,7 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         self._set_point()  # proves the unit before a number is sent
         self._check_cutout()
         # The bath adds its vernier. To zero it, and later put it back, would move the bath.
-        vernier = float(self._probe("v", r"v: *(-?\d+\.\d+) *") or 0.0)
-        dialled = round(value - vernier, 2)
+        dialled = round(value - self._vernier(), 2)
         self.listen(f"s={dialled:z.2f}")
         self._confirm(dialled)
 
@@ -54,6 +57,9 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         self.listen("u=c")
         self.listen(f"s={safe:z.2f}")
         self._confirm(safe)
+
+    def _vernier(self) -> float:
+        return float(self._probe("v", r"v: *(-?\d+\.\d+) *") or 0.0)
 
     def _set_point(self) -> str:
         value, unit = self.ask("s", r"set: *(-?\d+\.\d+) ([CF]) *").groups()

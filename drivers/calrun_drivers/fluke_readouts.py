@@ -44,6 +44,7 @@ class _Readout(ScpiDriver[OptionsT]):
     identity_tail = " *,?([^,]*),?(.*)$"
     quantities = ("temperature", "resistance")
     framing = Framing(command_end="\r", reply_end=ANY_LINE_END)
+    revision = 2
     clear_errors: ClassVar[str | None] = None
 
     def drain(self, timeout: float | None = None) -> list[str]:

@@ -6,13 +6,12 @@ The link passes over echoes and takes either line end, so duplex and linefeed st
 import re
 from collections.abc import Mapping
 
-from calrun.bench import Driver, Framing, InstrumentError, InvalidReading, SerialLine
+from calrun.bench import Driver, Framing, InstrumentError, InvalidReading, Link, SerialLine
 from calrun.bench.driver import OptionsT
 
 _SAMPLE = r"t:.*"
 _MEASUREMENT = r"t: *(-?\d+\.\d+) ([CFKO])(?: +\d\d?:\d\d:\d\d)? *"
-_UNIT = re.compile(r"t:.* ([CFKO])\b", re.IGNORECASE)
-_PERIOD = re.compile(r"\bsa\w*: *(\d+(?::\d+){0,2}) *\r", re.IGNORECASE)
+_PERIOD = r"\bsa\w*: *(\d+(?::\d+){0,2}) *"
 _UNIT_NAMES = {"C": "°C", "F": "°F", "K": "kelvins", "O": "ohms"}
 
 
@@ -23,47 +22,54 @@ class HartDriver(Driver[OptionsT]):
     framing = Framing(command_end="\r", reply_end=r"\r\n?")
     reading_replies = (("^t$", "t:{value}"),)
     revision = 2
-    _hides_period = False
+
+    def __init__(self, link: Link, options: OptionsT) -> None:
+        super().__init__(link, options)
+        self._untouched: dict[str, str] = {}
+        """Settings that are as they were found. Each write wears its memory."""
 
     @property
     def unit_letter(self) -> str:
         return "O" if self.quantity == "resistance" else "C"
 
     def save(self) -> dict[str, str]:
+        found = {"u": self._unit()}
+        if (period := self._period()) is None:
+            self.remark(
+                "not-restored", "does not tell its sample period, and is left with none (sa=0)."
+            )
+        self._untouched = found = found if period is None else found | {"sa": period}
+        return dict(found)
+
+    def configure(self) -> None:
+        # Samples that come unasked look like the reply to `t`.
+        for name, value in (("sa", "0"), ("u", self.unit_letter.lower())):
+            if self._untouched.get(name) != value:
+                self._untouched.pop(name, None)
+                self.listen(f"{name}={value}")
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        for name, shown in (("u", self._unit), ("sa", self._period)):
+            if name in found and name not in self._untouched:
+                self.listen(f"{name}={found[name]}")
+                if shown() != found[name]:
+                    self.link.reject(f"did not take back its setting. Send it {name}={found[name]}")
+
+    def _unit(self) -> str:
         heard = self.listen("t")
         if "t:" not in heard.lower():  # the echo comes at once, but the reply may not
             heard += self.link.discard(quiet=2.0)
-        unit = _UNIT.search(heard)
-        if not unit:
+        if not (units := re.findall(r"t:.* ([CFKO])\b", heard, re.IGNORECASE)):
             raise InvalidReading("shows no temperature. Check its probe, and leave any menu.")
-        found = {"u": unit[1].lower()}
-        heard = self.listen("sa", quiet=1.5)
-        # This query is recalled. Without it, only the factory's period of 1 s can be recognised.
-        if period := _PERIOD.search(heard):
-            found["sa"] = period[1]
-        elif heard.lower().count("t:") >= 2:
-            found["sa"] = "1"
-        self._hides_period = "sa" not in found
-        return found
+        return str(units[-1].lower())
 
-    def configure(self) -> None:
-        if self._hides_period:
-            self.lose("any sample period that it had and does not tell")
-        self.listen("sa=0")  # samples that come unasked look like the reply to `t`
-        self.listen(f"u={self.unit_letter.lower()}")
-
-    def restore(self, found: Mapping[str, str]) -> None:
-        """Nothing acknowledges a setting, so each is read back."""
-        self.listen(f"u={found['u']}")
-        unit = _UNIT.search(self.link.ask("t", _SAMPLE)[0])
-        if unit and unit[1].lower() != found["u"]:
-            raise InstrumentError(f"did not take back its unit. Send it u={found['u']}")
-        if "sa" in found:
-            self.listen(f"sa={found['sa']}")
-            if not (period := _PERIOD.search(self.listen("sa"))):
-                self.identify()  # which shows at least that it was listening
-            elif period[1] != found["sa"]:
-                raise InstrumentError(f"did not take back its period. Send it sa={found['sa']}")
+    def _period(self) -> str | None:
+        """Its query is recalled. Without it, only the factory's period of 1 s can be recognised."""
+        self.link.send("sa")
+        heard = self.link.discard(quiet=1.5, until=_PERIOD + r"\n")
+        if period := re.search(_PERIOD + r"[\r\n]", heard, re.IGNORECASE):
+            return period[1]
+        return "1" if heard.lower().count("t:") >= 2 else None
 
     def listen(self, command: str, quiet: float = 0.3) -> str:
         """Send a command that may have no reply, give it time, and return whatever came."""
@@ -83,4 +89,5 @@ class HartDriver(Driver[OptionsT]):
 
     def check_unit(self, letter: str) -> None:
         if letter.upper() != self.unit_letter:
+            self._untouched.pop("u", None)
             raise InstrumentError(f"has changed to {_UNIT_NAMES[letter.upper()]}.")

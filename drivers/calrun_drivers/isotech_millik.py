@@ -21,7 +21,7 @@ from calrun.schema import Number, amount_in
 _RANGES = (115, 460, 500_000)
 _MAKER = "Isothermal Technology"
 _MAX_SCANNERS = 4
-_READING_TIMEOUT = 10.0
+_READING_SECONDS = 7.0
 _WITH_EXPONENT = r"[+-]?\d\.\d+E[+-]?\d{1,3}"
 _NUMBER = r"[+-]?\d+\.\d+(?:E[+-]?\d{1,3})?"
 
@@ -75,6 +75,7 @@ class MilliK(Driver[MilliKOptions]):
     quantities = ("resistance",)
     options_table = MilliKOptions
     framing = Framing(command_end="\r", reply_end=r"\r")
+    revision = 2
     _is_scientific = True
     """Until a reading shows otherwise: one digit before the point, and an exponent."""
     reading_replies = ((r"CHANNEL {.channel};.*READ\?", "{value}$"),)
@@ -82,6 +83,13 @@ class MilliK(Driver[MilliKOptions]):
     def identify(self) -> Identity:
         match = self.link.synchronise("*IDN?", rf"{_MAKER},milliK,([^,]*),(.*)$")
         return Identity("Isotech milliK", match[1].strip(), match[2].strip())
+
+    def save(self) -> dict[str, str]:
+        self.remark(
+            "not-restored",
+            "cannot be asked for its channel, range and current, and keeps the job's.",
+        )
+        return {}
 
     def configure(self) -> None:
         self.link.send("MILLIK:REMOTE")
@@ -127,7 +135,7 @@ class MilliK(Driver[MilliKOptions]):
             f"SENSE:RESISTANCE:WIRES {options.wires};"
             f"SENSE:CURRENT {options.current_name()};READ?",
             rf" *(?:{_NUMBER}|(?!E[+-]?\d)[^\d\s.+-][^,]*) *",
-            timeout=_READING_TIMEOUT,
+            timeout=self.patience(_READING_SECONDS),
         )[0].strip()
         if not re.match(r"[\d+-]", text) or abs(float(text)) > options.full_scale():
             raise InvalidReading(

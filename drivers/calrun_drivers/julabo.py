@@ -1,7 +1,7 @@
 """Julabo circulators on RS-232 or USB."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from pydantic import StrictBool
@@ -44,7 +44,8 @@ class Julabo(Source[JulaboOptions]):
     line = SerialLine(4800, "7E1", "rtscts")
     if_silent = ("The cable. It needs a null-modem cable with RTS and CTS wired.",)
     framing = Framing(command_end="\r", reply_end=r"\r?\n")
-    _started = False
+    _started = _has_set = _was_running = False
+    revision = 2
     reading_replies = (("^in_pv_00", "{value}$"),)
 
     def identify(self) -> Identity:
@@ -53,10 +54,17 @@ class Julabo(Source[JulaboOptions]):
             version = self._version()
         except WrongInstrument:
             # The manuals promise only a number, which could be a late reading.
-            self.link.synchronise("status", r"^ *0[0-3] +(?:MANUAL|REMOTE) ")
+            self.link.synchronise("status", r"^ *(?:0[0-3] +(?:MANUAL|REMOTE) |-\d\d .*WARNING)")
             version = self._ask("version", r".*\d.*")
         self._ask("status", _STATUS)  # a version number alone could be anyone's
         return Identity("Julabo circulator", firmware=version)
+
+    def save(self) -> dict[str, str]:
+        self._was_running = self._is_running()
+        # A bare number that has lost its head is still a number.
+        if (set_point := self._ask("in_sp_00", _NUMBER)) != self._ask("in_sp_00", _NUMBER):
+            self.link.reject("gave two different set points. Check the cable.")
+        return {"in_sp_00": set_point}
 
     def configure(self) -> None:
         self._check_unit()
@@ -75,8 +83,10 @@ class Julabo(Source[JulaboOptions]):
             raise InstrumentError("is using its second or third set point. Choose the first.")
         if self._status()[0] in _MANUAL:
             raise InstrumentError("is in manual mode. Choose remote control on its front panel.")
-        self._command(f"out_sp_00 {value:z.2f}")
-        confirm_set_point(self._ask("in_sp_00", _NUMBER), round(value, 2))
+        self._has_set = True
+        if self._was_running:
+            self.remark("not-restored", "was found running, and is left stopped.")
+        self._aim(value)
         self._command("out_mode_05 1")
         if not self._is_running():
             raise InstrumentError("does not start. Look at its display.")
@@ -88,6 +98,14 @@ class Julabo(Source[JulaboOptions]):
             self._send("out_mode_05 0")
         if self._is_running():
             raise InstrumentError("is still running, perhaps in manual mode. Stop it by hand.")
+
+    def restore(self, found: Mapping[str, str]) -> None:
+        if self._has_set and "in_sp_00" in found and not self._is_running():
+            self._aim(float(found["in_sp_00"]))
+
+    def _aim(self, value: float) -> None:
+        self._command(f"out_sp_00 {value:z.2f}")
+        confirm_set_point(self._ask("in_sp_00", _NUMBER), round(value, 2))
 
     def _version(self) -> str:
         with suppress(NoReply):  # the first query after the port is opened may be lost
@@ -120,13 +138,15 @@ class Julabo(Source[JulaboOptions]):
         text = self._ask("status", _STATUS)
         code = int(text.split()[0])
         if code < 0 and code not in _COMMAND_ERRORS:
-            raise InstrumentError(f"reports {text!r}. Look at its display.")
+            if not _is_warning(text):
+                raise InstrumentError(f"reports {text!r}. Look at its display.")
+            self.remark("warning", f"reports {text!r}.")
         return code, text
 
     def _command(self, command: str) -> None:
         self._send(command)
         code, text = self._status()
-        if code < 0:
+        if code in _COMMAND_ERRORS:
             raise InstrumentError(f"refused {command}: {text!r}.")
 
     def _send(self, command: str) -> None:
@@ -147,6 +167,11 @@ class Julabo(Source[JulaboOptions]):
             if heard and not re.match(r"-0[89] ", heard):
                 return heard
             # This takes the error off its status. If there is none, the query was lost.
-            if self._status()[0] < 0 or heard:
+            if self._status()[0] in _COMMAND_ERRORS or heard:
                 break
         return ""
+
+
+def _is_warning(status: str) -> bool:
+    """It goes on controlling through a warning. The numbers differ between the series."""
+    return "WARNING" in status.upper() and "ALARM" not in status.upper()

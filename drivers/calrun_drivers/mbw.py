@@ -21,8 +21,9 @@ from calrun.bench import (
 )
 from calrun.schema import in_unit
 from calrun_drivers.optional_queries import OptionalQueries
+from calrun_drivers.related_models import note_accepted, or_accepted
 
-_MODEL = r"(?:^ *|[A-Z]{2}.*)(?<![\d.])473(?![\d.])"
+_MODEL = r"(?:^ *|[A-Z]{2}.*)(?<![\d.])(473)(?![\d.])"
 _NUMBER = r" *([+-]?\d+(?:\.\d+)?(?:E[+-]?\d+)?)? *"
 _AGREEMENT = 0.1  # K, between two looks at one temperature
 _TIME_TO_FORM = 300.0  # s, allowed for a new layer where the instrument cannot say
@@ -64,11 +65,12 @@ class Mbw473(Driver[MirrorOptions]):
 
     def identify(self) -> Identity:
         try:
-            self.link.synchronise(self._identity_query, _MODEL)
+            match = self.link.synchronise(self._identity_query, or_accepted(self, _MODEL))
         except (NoReply, WrongInstrument):
-            self.link.synchronise("ID?", _MODEL)
+            match = self.link.synchronise("ID?", or_accepted(self, _MODEL))
             self._identity_query = "ID?"
-        return Identity("MBW 473", self._optional("SN?") or "")
+        note_accepted(self, _MODEL, match[0])
+        return Identity(f"MBW {match[1]}", self._optional("SN?") or "")
 
     def save(self) -> dict[str, str]:
         if self.options.pump and self._optional("Pump.on?") is None:
@@ -184,4 +186,4 @@ class Mbw473(Driver[MirrorOptions]):
         )
 
     def _mend(self) -> None:
-        self.link.synchronise(self._identity_query, _MODEL)
+        self.link.synchronise(self._identity_query, or_accepted(self, _MODEL))

@@ -1,7 +1,9 @@
 """Paroscientific Digiquartz barometers."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from math import isclose
 from typing import Annotated
 
 from pydantic import Field
@@ -22,7 +24,10 @@ from calrun.bench import (
 from calrun_drivers.optional_queries import OptionalQueries
 
 _HPA = "2"
-_READ_TIMEOUT = 5.0  # P3 answers only after the integration time
+_USUAL_INTEGRATION = 2.0
+"""In seconds, for a unit that does not tell its own."""
+_STREAM_PERIOD = 1.2
+_STREAM = "stream"
 
 
 class DigiquartzOptions(Options):
@@ -41,36 +46,87 @@ class Digiquartz(Driver[DigiquartzOptions]):
     if_silent = ("Its address. It answers only to its own: --set address=N.",)
     framing = Framing(command_end="\r\n")
     reading_replies = ((r"P3$", r"\*00\d\d[ _]*{value}"),)
+    revision = 2
 
     def __init__(self, link: Link, options: DigiquartzOptions) -> None:
         super().__init__(link, options)
         self._probes = OptionalQueries(link)
+        self._integration = _USUAL_INTEGRATION
+        self._streamed: str | None = None
+        """A value from the stream that this driver has stopped, and has yet to start again."""
 
     def identify(self) -> Identity:
+        self._note_stream(self.link.discard(quiet=_STREAM_PERIOD, limit=0.2))
         self.link.send(self._addressed("SN"))  # this one may only stop a stream
         self.link.discard(quiet=0.3)
         serial = self.link.synchronise(self._addressed("SN"), rf"{self._prefix}SN= *(\w+) *$")[1]
         return Identity("Paroscientific Digiquartz", serial, self._firmware())
 
     def save(self) -> dict[str, str]:
-        return {"UN": self._unit()}
+        found = {"UN": self._unit()}
+        if self._streamed is None:
+            # A slow stream goes unheard, but a unit that starts with one has it still.
+            is_streaming = (
+                self._probes.ask("MD", lambda _: self._parameter("MD"), self._mend) == "2"
+            )
+        else:  # it may have been one of temperatures, whose command cannot be told
+            self._ask_integration()
+            is_streaming = isclose(float(self._streamed), float(self._pressure()), rel_tol=0.01)
+            if not is_streaming:
+                self._streamed = None
+                self.lose("its stream of readings")
+        return found | ({_STREAM: "P4"} if is_streaming else {})
 
     def configure(self) -> None:
         self._refuse_tare()
+        self._ask_integration()
         self._set_unit(_HPA)
 
     def read(self) -> Sequence[Reading]:
         if self._probes.is_due("ZS"):
             self._refuse_tare()
-        # The value follows the address with no separator. Options may add underscores and a unit.
-        pattern = rf"{self._prefix}[ _]*([+-]?\d*\.\d+)[ _]*(?:hPa)?"
-        value = self.link.ask(self._addressed("P3"), pattern, timeout=_READ_TIMEOUT)[1]
+        value = self._pressure("hPa")
         if (unit := self._unit()) != _HPA:
             raise InstrumentError(f"has changed to unit {unit}, which is not hPa.")
         return [Reading.of("pressure", value)]
 
     def restore(self, found: Mapping[str, str]) -> None:
         self._set_unit(found["UN"])
+        if _STREAM in found:
+            self._start_stream()
+
+    def leave(self) -> None:
+        if self._streamed is not None:
+            self.mend_link()
+            self._start_stream()
+
+    def _start_stream(self) -> None:
+        self._streamed = self._streamed or "0"
+        self.link.send(self._addressed("P4"))
+        self.link.reply(
+            rf"{self._prefix}[ _]*[+-]?\d*\.\d+.*", timeout=self.patience(self._integration)
+        )
+        self._streamed = None
+
+    def _note_stream(self, heard: str) -> None:
+        if values := re.findall(self._value("[A-Z2]*") + r"[\r\n]", heard, re.IGNORECASE):
+            self._streamed = values[-1]
+        elif re.search(rf"{self._prefix}V?,", heard):
+            self.lose("its stream of readings")
+
+    def _value(self, unit: str) -> str:
+        """It follows the address with no separator. Options may add underscores and a unit."""
+        return rf"{self._prefix}[ _]*([+-]?\d*\.\d+)[ _]*(?:{unit})?"
+
+    def _pressure(self, unit: str = "[A-Z2]*") -> str:
+        timeout = self.patience(self._integration)
+        return self.link.ask(self._addressed("P3"), self._value(unit), timeout=timeout)[1]
+
+    def _ask_integration(self) -> None:
+        """Pressure and temperature may be counted one after the other."""
+        told = self._probes.ask("PI", lambda _: self._parameter("PI"), self._mend) or ""
+        if told.isdecimal():
+            self._integration = max(2 * int(told) / 1000, _USUAL_INTEGRATION)
 
     @property
     def _prefix(self) -> str:

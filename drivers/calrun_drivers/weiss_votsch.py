@@ -20,8 +20,10 @@ from calrun.errors import InputError
 from calrun.schema import Seconds
 from calrun_drivers.baths import ROOM_TEMPERATURE, Celsius
 
-_STATE = r"^((?:[-\d]\d{3}\.\d [-\d]\d{3}\.\d )+)([01]{32}) *$"
+_STATE = r"^((?:[-\d]\d{3}\.\d [-\d]\d{3}\.\d )+)([01]{8,64}) *$"
 _RUN = 1
+_HUMIDITY = 1
+_NO_HUMIDITY = ' If it has none, set quantity = "temperature".'
 # In the order of the fields. There is no known flag for a broken sensor, only an absurd number.
 _POSSIBLE = {"temperature": (-99.8, 350.0), "humidity": (0.1, 100.0)}
 
@@ -68,6 +70,8 @@ class Chamber(Source[ChamberOptions]):
     _state = _State((0.0,) * 7, "0" * 32)
     _wanted: _State | None = None
     _last_frame: float | None = None
+    _has_obeyed = _runs_a_program = False
+    revision = 2
     reading_replies = (("I$", r"\S+ {temperature}"), ("I$", r"(\S+ ){3}{humidity}"))
 
     @classmethod
@@ -85,11 +89,16 @@ class Chamber(Source[ChamberOptions]):
         self._take(*match.groups())
         if self.quantity == "humidity" and len(self._state.set_points) < 2:
             raise InstrumentError('has no humidity. Set quantity = "temperature".')
+        if (channel := self._humidity_channel) and channel >= len(self._state.switches):
+            raise InstrumentError(f"has no digital channel {channel}. Check humidity_channel.")
         return Identity("Weiss/Vötsch chamber")
 
     def save(self) -> dict[str, str]:
         channel = self._humidity_channel
-        return {"humidity_switch": self._state.switches[channel]} if channel else {}
+        found = {"humidity_switch": self._state.switches[channel]} if channel else {}
+        if self.quantity == "humidity":
+            found["humidity"] = str(self._state.set_points[_HUMIDITY])
+        return found
 
     def read(self) -> Sequence[Reading]:
         actual = dict(zip(_POSSIBLE, self._poll(), strict=False))
@@ -98,7 +107,10 @@ class Chamber(Source[ChamberOptions]):
         for reading in readings:
             low, high = _POSSIBLE[reading.quantity]
             if not low <= reading.value <= high:
-                raise InvalidReading(f"has no valid {reading.quantity}: it sent {reading.value:g}.")
+                hint = _NO_HUMIDITY if reading.quantity == "humidity" else ""
+                raise InvalidReading(
+                    f"has no valid {reading.quantity}: it sent {reading.value:g}.{hint}"
+                )
         return readings
 
     def set(self, value: float) -> None:
@@ -107,12 +119,32 @@ class Chamber(Source[ChamberOptions]):
         wanted = self._state.aimed(*leading).switched(_RUN, "1")
         if channel := self._humidity_channel:
             wanted = wanted.switched(channel, "1")
-        self._wanted = wanted
+        before, self._wanted = self._state, wanted
         self._write(wanted)
         self._poll()
+        if before.running and not self._has_obeyed:
+            self._take_from_its_user(before, wanted)
         self._check_control()
+        self._has_obeyed = True
+
+    def _take_from_its_user(self, before: _State, wanted: _State) -> None:
+        """No query tells whether a stored program runs. It shows by overriding a frame."""
+        if self._state == before != wanted:
+            self._write(wanted)  # the first may have been lost
+            self._poll()
+        self._runs_a_program = self._state == before != wanted
+        if not self._runs_a_program:
+            self.remark("not-restored", "was found running, and is left stopped.")
+            return
+        self.claim(["its running program"])
+        self._runs_a_program = False
+        self.link.send(self._frame("P0000"))
+        self._write(wanted)
+        self._poll()
 
     def make_safe(self) -> None:
+        if self._runs_a_program:
+            raise InstrumentError("runs a program of its own, and was left running.")
         self._wanted = None
         stopped = self._state.aimed(ROOM_TEMPERATURE).switched(_RUN, "0")
         self._last_frame = None  # at once, and then again in case that was too soon to be heard
@@ -127,14 +159,19 @@ class Chamber(Source[ChamberOptions]):
             raise InstrumentError("is still running. Stop it by hand.")
 
     def restore(self, found: Mapping[str, str]) -> None:
+        if not found:
+            return
+        self._poll()
+        before = self._state
         if (channel := self._humidity_channel) and "humidity_switch" in found:
+            before = before.switched(channel, found["humidity_switch"])
+        if "humidity" in found:
+            before = before.aimed(before.set_points[0], float(found["humidity"]))
+        if before != self._state and not before.running:  # else it would change the output
+            self._write(before)
             self._poll()
-            before = self._state.switched(channel, found["humidity_switch"])
-            if before != self._state and not before.running:  # else it would change the output
-                self._write(before)
-                self._poll()
-                if self._state.switches[channel] != before.switches[channel]:
-                    raise InstrumentError(f"did not switch its channel {channel} back.")
+            if self._state != before:
+                raise InstrumentError("did not take back its humidity set point and switch.")
 
     @property
     def _humidity_channel(self) -> int | None:
@@ -162,7 +199,8 @@ class Chamber(Source[ChamberOptions]):
         """Bring `_state` up to date, and return the actual values."""
         numbers, switches = self.link.ask(self._frame("I"), _STATE, skip="0").groups()
         # A frame that lost its first pair would pass the humidity off as the temperature.
-        if len(numbers.split()) != 2 * len(self._state.set_points):
+        known = 2 * len(self._state.set_points), len(self._state.switches)
+        if (len(numbers.split()), len(switches)) != known:
             self.link.reject("has changed the number of fields in its reply. Check the cable.")
         return self._take(numbers, switches)
 

@@ -23,7 +23,7 @@ VARIANTS = [
         if choice not in plugins.load("simulator", name).in_use_when.get(key, ())
     ]
 ]
-SET_POINTS = {"pressure": 850.0, "temperature": 30.0, "humidity": 60.0, "dc-voltage": 2.5}
+SET_POINTS = {"pressure": 850.0, "temperature": 60.0, "humidity": 60.0, "dc-voltage": 2.5}
 
 
 def started(name, variant=None):
@@ -67,7 +67,8 @@ def test_an_overload_is_never_a_number(name):
         driver.read()
 
 
-@pytest.mark.parametrize("name", NAMES)
+# An XP2i loses its zero, which only the operator can bring back.
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "crystal-xp2i"])
 def test_after_a_power_cut_it_reads_right_or_not_at_all_and_recovers(name):
     driver, simulator = started(name)
     simulator.power_cycle(driver.link.time)

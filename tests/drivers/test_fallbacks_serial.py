@@ -42,7 +42,8 @@ def test_a_slow_readout_is_waited_for():
 
 def test_a_tare_that_went_unseen_is_found_later():
     in_hpa, serial = ("*0100UN", "*0001UN=2"), ("*0100SN", "*0001SN=123456")
-    script = [*unanswered("*0100ZS", serial), in_hpa, ("*0100P3", "*00011028.645"), in_hpa]
+    script = [*unanswered("*0100ZS", serial), ("*0100PI", "*0001PI=666"), in_hpa]
+    script += [("*0100P3", "*00011028.645"), in_hpa]
     script += [("*0100ZS", "*0001ZS=2")]
     with exchange("paroscientific-digiquartz", wire(script, "\r\n")) as driver:
         driver.configure()

@@ -68,10 +68,20 @@ def test_an_unknown_sample_period_is_not_guessed():
     driver, _ = simulated(NAME, {"sample_query": "silent", "sample_period": "60"})
     driver.identify()
     assert driver.save() == {"u": "f"}
+    assert "does not tell its sample period" in driver.remarks[0].text
 
 
 def test_a_period_in_hours_minutes_and_seconds_is_put_back():
     script = [("t\r", "t:  298.162 K\r\n"), ("sa\r", "sa: 00:10:00\r\n")]
     back = [("u=k\r", None), script[0], ("sa=00:10:00\r", None), script[1]]
-    with exchange(NAME, script + back) as driver:
-        driver.restore(driver.save())
+    with exchange(NAME, [*script, ("sa=0\r", None), ("u=c\r", None), *back]) as driver:
+        found = driver.save()
+        driver.configure()
+        driver.restore(found)
+
+
+def test_settings_that_suit_already_are_not_written():
+    with exchange(NAME, [("t\r", "t:   25.012 C\r\n"), ("sa\r", "sa: 0\r\n")]) as driver:
+        found = driver.save()
+        driver.configure()
+        driver.restore(found)

@@ -122,3 +122,12 @@ def test_a_bath_that_will_not_stop_is_reported():
     script = [*[("out_mode_05 0\r", None)] * 2, ("in_mode_05\r", "1\r\n")]
     with exchange(NAME, script) as driver, pytest.raises(InstrumentError, match="still running"):
         driver.make_safe()
+
+
+def test_a_warning_is_passed_on_and_stops_nothing():
+    driver, _ = ready(NAME, {"warning": "yes"})
+    driver.set(30.0)
+    assert driver.read()[0].value == 30.0
+    assert [remark.text for remark in driver.remarks] == [
+        "reports '-03 EXCESS TEMPERATURE WARNING'."
+    ]

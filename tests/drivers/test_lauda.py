@@ -101,3 +101,19 @@ def test_a_bath_that_will_not_stop_is_reported():
     script = lines(("STOP", "OK"), ("STOP", "OK"), ("IN_MODE_02", "0"))
     with exchange(NAME, script) as driver, pytest.raises(InstrumentError, match="still running"):
         driver.make_safe()
+
+
+def test_a_microcool_is_started_and_stopped_on_its_word():
+    set_it = [("STATUS", "0"), ("OUT_SP_00_15.00", "OK"), ("IN_SP_00", "015.00")]
+    unknown, stop = ("IN_MODE_02", "ERR_3"), ("STOP", "OK")
+    script = lines(*set_it, unknown, ("START", "OK"), unknown, stop, stop, unknown, stop)
+    with exchange(NAME, script) as driver:
+        driver.set(15.0)
+        driver.make_safe()
+
+
+def test_a_warning_is_passed_on_and_stops_nothing():
+    driver, _ = ready(NAME, {"warning": "yes"})
+    driver.set(30.0)
+    assert driver.read()[0].value == 30.0
+    assert [remark.kind for remark in driver.remarks] == ["warning"]

@@ -10,7 +10,7 @@ from support.runs import simulate, template
 from support.wires import ready, simulated
 
 METERS = ["keysight-34401a", "keysight-34410a", "keysight-34461a", "keysight-34970a"]
-METERS += ["keithley-2000", "keithley-2700"]
+METERS += ["keithley-2000", "keithley-2700", "keithley-dmm6500", "keysight-3458a"]
 
 
 def reading(name, variant=None, *, signal=None, values=None, **options):
@@ -84,6 +84,8 @@ def test_a_keithley_waits_after_its_relay_unless_told_not_to():
         ("keysight-34410a", None),
         ("keysight-34461a", {"model": "34465A"}),
         ("keithley-2700", None),
+        ("keithley-dmm6500", None),
+        ("keysight-3458a", None),
         ("keithley-2000", {"model": "2010"}),
     ],
 )

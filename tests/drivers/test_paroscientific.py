@@ -3,10 +3,12 @@
 import pytest
 
 from calrun.bench import BadReply, InstrumentError, InvalidReading, Reading
-from support.wires import exchange, ready
+from calrun.runner.reading import take_reading
+from support.wires import exchange, ready, simulated
 
 NAME = "paroscientific-digiquartz"
 IN_HPA = ("*0100UN\r\n", "*0001UN=2\r\n")
+QUICK = ("*0100PI\r\n", "*0001PI=666\r\n")
 NO_TARE = ("*0100ZS\r\n", "*0001ZS=0\r\n")
 
 
@@ -46,10 +48,10 @@ def test_the_unit_is_checked_with_every_reading():
 
 
 def test_the_unit_is_written_only_on_a_difference():
-    with exchange(NAME, [NO_TARE, IN_HPA]) as driver:
+    with exchange(NAME, [NO_TARE, QUICK, IN_HPA]) as driver:
         driver.configure()
     write = ("*0100EW*0100UN=2\r\n", "*0001UN=2\r\n")
-    with exchange(NAME, [NO_TARE, ("*0100UN\r\n", "*0001UN=1\r\n"), write]) as driver:
+    with exchange(NAME, [NO_TARE, QUICK, ("*0100UN\r\n", "*0001UN=1\r\n"), write]) as driver:
         driver.configure()
 
 
@@ -65,3 +67,24 @@ def test_configuring_again_does_not_wear_the_memory():
     driver, simulator = ready(NAME)
     driver.configure()
     assert simulator.writes == 1
+
+
+def test_a_long_integration_is_waited_for():
+    driver, simulator = simulated(NAME, {"found": "idle"})
+    simulator.parameters["01"]["PI"] = "30000"
+    assert take_reading(driver).readings[0].value == 1013.25
+
+
+def test_a_stream_that_a_command_started_goes_on_afterwards():
+    driver, simulator = simulated(NAME, {"found": "idle"})
+    simulator.handle("*0100P4")
+    take_reading(driver)
+    assert simulator.streaming
+
+
+def test_a_stream_of_something_else_is_named_and_not_replaced():
+    driver, simulator = simulated(NAME)
+    simulator.stream_line = lambda: "*000121.125\r\n"
+    take_reading(driver)
+    assert not simulator.streaming
+    assert "loses its stream" in driver.remarks[0].text

@@ -1,4 +1,4 @@
-"""What holds for all five multimeters and scanners."""
+"""What holds for all SCPI multimeters and scanners."""
 
 import pytest
 from pydantic import ValidationError
@@ -8,7 +8,7 @@ from calrun.bench import InvalidReading, Reading
 from calrun_simulators.channel import Channel
 from support.wires import driver_on, link_to, ready, simulated
 
-METERS = ["keysight-34401a", "keysight-34461a", "keithley-2000"]
+METERS = ["keysight-34401a", "keysight-34461a", "keithley-2000", "keithley-dmm6500"]
 SCANNERS = ["keysight-34970a", "keithley-2700"]
 BENCH = {
     "dc-voltage": -2.5,
@@ -23,7 +23,7 @@ def options_of(name, **options):
     return plugins.load("driver", name).options_table.model_validate(options)
 
 
-@pytest.mark.parametrize("name", METERS)
+@pytest.mark.parametrize("name", [*METERS, "keysight-3458a"])
 def test_every_function_in_one_run_and_then_all_is_put_back(name):
     driver, simulator = simulated(name, channel=Channel(**BENCH))
     before = simulator.settings()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from calrun.bench import BadReply, InstrumentError, InvalidReading, Reading
+from calrun.bench import BadReply, InstrumentError, InUse, InvalidReading, Reading
 from calrun.errors import InputError
 from calrun_simulators.channel import Channel
 from support.wires import exchange, ready, simulated
@@ -114,15 +114,41 @@ def test_a_fault_is_quoted():
         driver.set(50.0)
 
 
-def test_a_stored_program_is_stopped_only_for_safety():
-    driver, simulator = simulated(NAME)
-    driver.link.send("$01P0001")
-    driver.identify()
-    with pytest.raises(InstrumentError, match="no program runs"):
+def test_a_stored_program_is_stopped_only_with_consent_or_for_safety():
+    def programmed(**options):
+        driver, simulator = simulated(NAME, **options)
+        driver.link.send("$01P0001")
+        driver.identify()
+        return driver, simulator
+
+    driver, simulator = programmed()
+    with pytest.raises(InUse, match="its running program"):
         driver.set(50.0)
+    with pytest.raises(InstrumentError, match="left running"):
+        driver.make_safe()
     assert simulator.program
+    driver, simulator = programmed(take_over=True)
+    driver.set(50.0)
+    assert (simulator.program, simulator.set_points[1]) == (False, 50.0)
+    driver, simulator = programmed()
     driver.make_safe()
     assert (simulator.safe, simulator.set_points[0]) == (True, 23.0)
+
+
+def test_a_real_vt4002_has_sixteen_channels_and_gets_as_many_back():
+    def reply(aim, switches):
+        others = "0000.0 -000.1 0000.0 -190.3 0000.0 -190.3 0000.0 -190.3"
+        return ("$00I\r", f"{aim} -039.9 {others} {switches}\r")
+
+    on = "0101000000000000"
+    found, sent = reply("0085.0", on), (f"$00E -040.0{' 0000.0' * 4} {on}\r", None)
+    script = [found, found, found, sent, reply("-040.0", on), reply("-040.0", on[1:])]
+    with exchange(NAME, script, quantity="temperature", address=0) as driver:
+        driver.identify()
+        assert driver.read() == [Reading("temperature", -39.9, "°C")]
+        driver.set(-40.0)
+        with pytest.raises(BadReply, match="number of fields"):
+            driver.read()
 
 
 def test_the_gap_is_kept_unless_the_job_shortens_it():

@@ -26,7 +26,7 @@ _TRUE_VALUES = {
     "dc-voltage": 1.1325,
     "ac-voltage": 1.1325,
 }
-_SET_POINTS = {"pressure": 913.1, "temperature": 31.3, "humidity": 61.0}
+_SET_POINTS = {"pressure": 913.1, "temperature": 61.3, "humidity": 61.0}
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ class Julabo(Simulator):
         "decimals": ("2", "1"),
         "set_points": ("three", "one"),
         "error_clears": ("when_read", "on_next_setting"),
+        "warning": ("no", "yes"),
     }
     seconds_per_byte = 10 / 4800
     _deaf: bool
@@ -36,7 +37,7 @@ class Julabo(Simulator):
         self.channels[0].release(self.now)
 
     def settings(self) -> dict[str, object]:
-        return {"set point in use": self.chosen}
+        return {"set point in use": self.chosen, "set point": self.set_point}
 
     def handle(self, command: str) -> None:
         if self._deaf or self.now < self._busy_until:
@@ -87,7 +88,8 @@ class Julabo(Simulator):
             self.error = ""
         mode = "REMOTE" if self.remote else "MANUAL"
         state = f"{2 * self.remote + self.running:02d} {mode} {'START' if self.running else 'STOP'}"
-        return self.alarm or error or state
+        warning = "-03 EXCESS TEMPERATURE WARNING" * (self.variant["warning"] == "yes")
+        return self.alarm or error or warning or state
 
     def _set(self, name: str, value: str) -> str:
         """Returns the error, if there is one."""

@@ -19,6 +19,7 @@ class Lauda(Simulator):
         "model": tuple(_MODELS),
         "padding": ("zeros", "blanks", "none"),
         "after_power_cut": ("standby", "resumes"),
+        "warning": ("no", "yes"),
     }
 
     def start(self) -> None:
@@ -32,7 +33,7 @@ class Lauda(Simulator):
         self._run(self.running and self.variant["after_power_cut"] == "resumes")
 
     def settings(self) -> dict[str, object]:
-        return {}  # its commands here touch only the output
+        return {"set point": self.set_point}
 
     def handle(self, command: str) -> None:
         overrun = self.now < self._busy_until
@@ -53,7 +54,10 @@ class Lauda(Simulator):
             self._sensor_broken = not isfinite(value)
             decimals = 3 if command == "IN_PV_10" else 2
             return self._shown(0.0 if self._sensor_broken else value, decimals)
-        raised = (self._sensor_broken, self.low_level, False, False, self.low_level, False, False)
+        if command == "IN_MODE_02" and self.variant["model"] == "microcool":
+            return "ERR_3"
+        warned = self.variant["warning"] == "yes"
+        raised = (self._sensor_broken, self.low_level, warned, False, self.low_level, False, False)
         return {
             "TYPE": name,
             version_query: "V2.45",

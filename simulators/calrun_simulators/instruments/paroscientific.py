@@ -39,7 +39,8 @@ class Digiquartz(Simulator):
             self.stream(0.5)
 
     def settings(self) -> dict[str, object]:
-        return {address: dict(values) for address, values in self.parameters.items()}
+        held = {address: dict(values) for address, values in self.parameters.items()}
+        return {"streaming": self.streaming, **held}
 
     def _factory(self, address: str) -> dict[str, str]:
         streaming = self.variant["found"] == "streaming"

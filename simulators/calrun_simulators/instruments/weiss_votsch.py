@@ -12,6 +12,7 @@ _PROGRAM = [40.0, 93.0]
 class Chamber(Simulator):
     variants = {
         "fields": ("15", "11"),
+        "digital_channels": ("32", "16"),
         "terminator": ("cr", "crlf"),
         "set_reply": ("zero", "none", "empty"),
         "controller": ("old", "new"),
@@ -21,7 +22,9 @@ class Chamber(Simulator):
 
     def start(self) -> None:
         self.set_points = [20.0, 50.0, 80.0, 0.0, 0.0, 0.0, 0.0][: int(self.variant["fields"]) // 2]
-        self.switches = [channel in (4, 9) for channel in range(32)]
+        self.switches = [
+            channel in (4, 9) for channel in range(int(self.variant["digital_channels"]))
+        ]
         self.program = False
         self.fault = ""
         self._heard = -inf
@@ -31,7 +34,7 @@ class Chamber(Simulator):
         self._control()
 
     def settings(self) -> dict[str, object]:
-        return {"others": self.set_points[2:], "switches": self.switches[2:]}
+        return {"others": self.set_points[1:], "switches": self.switches[2:]}
 
     def handle(self, command: str) -> None:
         if command[:3] != f"${int(self.channels[0].options.get('address', 1)):02d}":
@@ -60,7 +63,7 @@ class Chamber(Simulator):
     def _set(self, arguments: list[str]) -> None:
         if self.program:
             return
-        bits = arguments.pop() if arguments and len(arguments[-1]) == 32 else ""
+        bits = arguments.pop() if arguments and len(arguments[-1]) == len(self.switches) else ""
         values = [float(text) for text in arguments[: len(self.set_points)]]
         for index, (low, high) in enumerate(_LIMITS[: len(values)]):
             values[index] = min(max(values[index], low), high)

@@ -34,7 +34,8 @@ class Recovery:
             # Somebody is waiting to hear that the bench is wired right, so that is told quickly.
             is_awaited = is_first_start and not self._station.journal.is_queued
             retries = min(self._retries, 1) if is_awaited else self._retries
-            if unit.driver.needs_operator or (isinstance(error, InUse) and is_first_start):
+            retries *= not isinstance(error, InUse)  # only its user can change that
+            if unit.driver.needs_operator:
                 fatal.append((unit, error))
             elif count <= retries and self._in_this_step[unit.name] <= 3 * self._retries:
                 wait = max(wait, min(2.0 ** (count - 1), _LONGEST_WAIT))
