@@ -17,7 +17,7 @@ from calrun.runner import Attendance, RunOptions, notifications, start_run
 from calrun.store import mailbox
 from calrun.store.database import Database
 from support.overnight import scripted_job, tiny_job, wait_for, write_job
-from support.runs import calrun
+from support.runs import calrun, short_job
 
 SECRET = "s3cr3tword"
 
@@ -139,3 +139,39 @@ def test_notifications_can_be_tried_beforehand(web, monkeypatch):
     assert (calrun("queue", "check", "--test-notifications").status, len(web.got)) == (0, 1)
     monkeypatch.setenv("CALRUN_NOTIFY", web.url("refuse"))
     assert calrun("queue", "check", "--test-notifications").status == 1
+
+
+def test_a_run_that_lost_an_item_is_no_plain_success(web, monkeypatch):
+    monkeypatch.setenv("CALRUN_NOTIFY", web.url("ok"))
+    text = short_job(points="[900, 1000]").replace("[reference]", '[reference]\nserial = "7"')
+    fault = ("--fault", "silence:barometer-2@70s+forever")
+    ran = calrun("queue", "run", write_job("a", text), "--simulate", *fault, "--operator", "root")
+    assert ran.status == 0
+    assert [m["title"] for m in web.got] == [
+        "calrun: run 1 finished, and needs attention",
+        "calrun: the queue finished, and needs attention",
+    ]
+    for message in web.got:
+        assert (message["type"], "Dropped: barometer-2" in message["message"]) == ("warning", True)
+    assert "barometer-1: pass" in web.got[0]["message"]
+    assert "Warning: barometer-1" in web.got[0]["message"]
+
+
+def test_a_warning_that_could_not_be_sent_is_tried_again(monkeypatch):
+    monkeypatch.setattr(notifications, "RETRY_AFTER", (0.0,) * 5)
+    answers, tried, said = [False, False, True], [], []
+    service = SimpleNamespace(notify=lambda **sent: tried.append(sent["title"]) or answers.pop(0))
+    notifier = notifications.Notifier({"URL 1": service}, said.append)
+    notifier.send("warning", "come", "now")
+    wait_for(lambda: not answers)
+    notifier.close()
+    assert (tried, len(said)) == (["calrun: come"] * 3, 1)
+
+
+def test_a_slow_target_leaves_no_thread_that_python_would_wait_for(web, monkeypatch):
+    monkeypatch.setattr(notifications, "LAST_WAIT", 0.3)
+    monkeypatch.setenv("CALRUN_NOTIFY", web.url("hang"))
+    before = set(threading.enumerate())
+    with notifications.open_notifier(lambda text: None) as notifier:
+        notifier.send("failure", "a test", "")
+    assert all(thread.daemon for thread in set(threading.enumerate()) - before)

@@ -236,3 +236,10 @@ def test_a_standard_found_unfit_after_the_pre_flight_is_not_used():
     ask("out-of-tolerance", "REF", "--why", "failed its check")
     assert "out of tolerance" in calrun("queue", "resume").err
     assert (listed(), listed("run_id")) == (["failed"], [None])
+
+
+def test_an_outage_at_the_start_of_a_queued_job_is_survived(folder):
+    fault = ("--simulate", "--fault", "unplug:reference@0s+10s")
+    assert calrun("run", write_job("a"), *fault).status == 1
+    assert calrun("queue", "run", "a", *fault).status == 0
+    assert calrun("replay", 2).status == 0

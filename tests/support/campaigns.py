@@ -1,6 +1,7 @@
 """One trial of the kill campaign and one of the fault campaign. Each asserts what must hold."""
 
 import bisect
+import os
 import subprocess
 import sys
 import time
@@ -19,6 +20,9 @@ from calrun.store.journal import Journal
 from calrun.store.record import MemoryRun
 from calrun.store.recorder import Recorder
 from calrun.store.runs import StoredRun, list_runs
+from calrun_simulators.server import PtyPort
+from support.benches import quick_job, served, simulator_of, wait_for
+from support.guardians import guardians
 from support.runs import short_job, template
 
 JOBS = {
@@ -52,7 +56,8 @@ db = Database(path, create=True)
 if list_runs(db):
     resume_run(db, 1, attendance)
 else:
-    start_run(db, load_job(text), RunOptions(simulate=True, seed=int(seed)), attendance)
+    options = RunOptions() if seed == "real" else RunOptions(simulate=True, seed=int(seed))
+    start_run(db, load_job(text), options, attendance)
 """
 
 
@@ -76,12 +81,7 @@ def kill_trial(folder, name, seed, kills):
         assert status in (("interrupted", "complete") if hits < kills else ("complete",))
         hits += status == "interrupted"
     run = StoredRun(Database(path), 1)
-    stored = [repr((row.seq, row.instrument, row.value)) for row in run.readings()]
-    assert len(set(reported)) == len(reported)
-    assert set(reported) <= set(stored)
-    assert len(
-        {(r.step, r.sample, r.instrument, r.quantity, r.time) for r in run.readings()}
-    ) == len(stored)
+    _assert_stored_once(run, reported)
     result, whole = result_of(run), result_of(_in_memory(name, seed, 0)[0])
     assert _shape(result) == _shape(whole)
     for each, other in zip(result["results"], whole["results"], strict=True):
@@ -90,6 +90,65 @@ def kill_trial(folder, name, seed, kills):
     assert first_break(run) is None
     assert replay_run(run)["results"] == result["results"]
     return hits
+
+
+def real_kill_trial(folder, seed, kills):
+    """As `kill_trial`, in real time, with the source on a pseudo-terminal for every other seed.
+
+    Returns, for each kill, the seconds until the source had its safe command; None if it was safe.
+    """
+    random, path, reported, delays = Random(seed), folder / f"real-{seed}.db", [], []
+    job = quick_job(points="[900, 950, 1000]")
+    first, second = (i.address.name for i in load_job(job).instruments[:2])
+    with served(
+        job, {first if seed % 2 else second: PtyPort} if os.name == "posix" else {}
+    ) as both:
+        text, bench = both
+        source = simulator_of(bench, "source")
+        while not (Database.is_there(path) and list_runs(Database(path), status="complete")):
+            command = [sys.executable, "-c", VICTIM, str(path), "real"]
+            with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as victim:
+                victim.stdin.write(text.encode())
+                victim.stdin.close()
+                lines = []
+                if len(delays) < kills:
+                    lines = [victim.stdout.readline() for _ in range(random.randint(1, 150))]
+                    time.sleep(random.uniform(0, 0.05))
+                    victim.kill()
+                killed = time.perf_counter()
+                lines += victim.stdout.readlines()
+            reported += [line.decode().strip() for line in lines if line.startswith(b"(")]
+            if victim.returncode:
+                assert len(delays) < kills, "the run failed"
+                was_live = not source.safe
+                wait_for(lambda: source.safe, seconds=600)
+                delays.append(time.perf_counter() - killed if was_live else None)
+            else:
+                assert list_runs(Database(path), status="complete"), result_of(
+                    StoredRun(Database(path), 1)
+                )["message"]
+        assert source.safe
+    wait_for(lambda: not guardians(folder))
+    run = StoredRun(Database(path), 1)
+    _assert_stored_once(run, reported)
+    result = result_of(run)
+    assert _shape(result) == [[(900, 2, 6), (950, 2, 6), (1000, 1, 3)]] * 2
+    for each in result["results"]:
+        for point in each["points"]:
+            truth = bench.true_correction(each["uuc"], point["point"])
+            assert abs(point["correction"] - truth) < 2 * point["U"]
+    assert first_break(run) is None
+    assert replay_run(run)["results"] == result["results"]
+    return delays
+
+
+def _assert_stored_once(run, reported):
+    stored = [repr((row.seq, row.instrument, row.value)) for row in run.readings()]
+    assert len(set(reported)) == len(reported)
+    assert set(reported) <= set(stored)
+    assert len(
+        {(r.step, r.sample, r.instrument, r.quantity, r.time) for r in run.readings()}
+    ) == len(stored)
 
 
 def _shape(result):
@@ -163,6 +222,8 @@ def fault_trial(name, seed, faults=4):
         {
             "complete" if result["status"] == "complete" else ending: 1,
             "faults met": kinds["fault"],
+            "measurements that strayed": kinds["strayed"],
+            "sleeps noticed": kinds["clock"],
             "UUCs or room sensors dropped": kinds["dropped"],
             "readings checked": len(run.reading_rows),
             "corrections": len(misses),

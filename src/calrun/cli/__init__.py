@@ -72,14 +72,19 @@ def _refuse_stray_url(words: list[str]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack ± or Ω
-            stream.reconfigure(errors="replace")
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page may lack ± or Ω
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
         words = sys.argv[1:] if arguments is None else arguments
         _refuse_stray_url(words)
         as_json = "--json" in words and not {"-h", "--help"} & set(words)
         with only_json_on_stdout(for_good=arguments is None) if as_json else nullcontext():
-            _app_for(words[0] if words else "")(arguments, prog_name="calrun")
+            command = typer.main.get_command(_app_for(words[0] if words else ""))
+            if arguments is None and sys.platform == "win32":
+                from calrun.cli.paths import expand_paths
+
+                expand_paths(command)
+            command.main(arguments, prog_name="calrun", windows_expand_args=False)
     except CalrunError as error:
         warn(f"calrun: {error}")
         sys.exit(error.exit_status)

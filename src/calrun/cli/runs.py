@@ -87,6 +87,10 @@ def show(
     job: Annotated[
         bool, typer.Option("--job", help="Print the job file as it was, instead.")
     ] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="With --job, write it here."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show a run's results, budgets and events."""
@@ -96,7 +100,13 @@ def show(
     from calrun.store.runs import StoredRun
     from calrun.text import printable
 
+    if output and not job:
+        raise InputError("-o goes with --job.")
     with run_or_pack(what, db) as run:
+        if output:
+            with replacing(output) as partial:
+                partial.write_text(run.header.job_text, "utf-8")
+            return
         if job:
             print(printable(run.header.job_text), end="")
             return

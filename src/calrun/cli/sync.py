@@ -25,6 +25,12 @@ def sync(
             metavar="NAME", help="This bench's name, which is remembered; else the computer's."
         ),
     ] = "",
+    wait: Annotated[
+        int,
+        typer.Option(
+            min=1, max=86400, metavar="SECONDS", help="The longest wait for another sync."
+        ),
+    ] = 120,
     db: Db = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
@@ -40,7 +46,13 @@ def sync(
         pattern = None
         warn(f"The certificate numbers are not compared with other benches': {error}")
     done = syncing.sync(
-        db, url, bench=bench, pattern=pattern, on_run=lambda number: warn(f"Sending run {number}")
+        db,
+        url,
+        bench=bench,
+        pattern=pattern,
+        on_run=lambda number: warn(f"Sending run {number}"),
+        wait=wait,
+        on_wait=warn,
     )
     if as_json:
         print_json({"ok": not done.problems, **vars(done)})

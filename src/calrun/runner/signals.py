@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from calrun.engine.control import Control, Request
 
+SESSION_END = "the end of the Windows session"
 _CAUSES = {
     "SIGINT": "Ctrl-C",
     "SIGTERM": "SIGTERM",
@@ -31,31 +32,11 @@ def stop_on_signals(control: Control) -> Iterator[None]:
                 stop = Request("abort", cause)
                 previous = signal.signal(number, lambda *_, stop=stop: control.send(stop))
                 stack.callback(signal.signal, number, previous)
-            stack.enter_context(_console_closing(control))
+            if sys.platform == "win32":
+                from calrun.runner.windows import stop_with_windows
+
+                closed, ended = (Request("abort", who) for who in (_CAUSES["SIGHUP"], SESSION_END))
+                stack.enter_context(
+                    stop_with_windows(lambda: control.send(closed), lambda: control.send(ended))
+                )
         yield
-
-
-@contextmanager
-def _console_closing(control: Control) -> Iterator[None]:
-    """Windows ends a process when its close handler returns, so that waits for the shutdown."""
-    if sys.platform != "win32":
-        yield
-        return
-    import ctypes
-
-    finished = threading.Event()
-
-    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_ulong)
-    def handler(event: int) -> int:
-        if event < 2:  # Ctrl-C and Ctrl-Break come as signals
-            return 0
-        control.send(Request("abort", _CAUSES["SIGHUP"]))
-        finished.wait()
-        return 1
-
-    ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
-    try:
-        yield
-    finally:
-        finished.set()
-        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from sqlalchemy import Connection, Engine, create_engine
+from sqlalchemy.exc import DBAPIError
 
-from calrun.errors import InputError
+from calrun.errors import CalrunError, InputError
 
 try:
     import psycopg
@@ -20,6 +21,10 @@ except ImportError:
 
 _FORM = "postgresql://USER@HOST:PORT/DATABASE"
 _LOCK = int.from_bytes(b"calrun", "big")
+_HOLDER = """
+    SELECT concat_ws(' at ', usename, host(client_addr)) FROM pg_locks JOIN pg_stat_activity
+    USING (pid) WHERE locktype = 'advisory' AND granted AND datname = current_database()
+"""
 # Either side gives the other up after two silent minutes, so a pulled cable holds no lock for good.
 _PATIENCE = {"keepalives_idle": 60, "keepalives_interval": 10, "keepalives_count": 6}
 _SESSION = "; ".join(
@@ -31,7 +36,8 @@ _SESSION = "; ".join(
 class Server:
     error = psycopg.Error
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, patience: float) -> None:
+        self._patience = patience
         self._settings = given = _settings(url)
         user, port = given.get("user"), given.get("port")
         self.name = (
@@ -56,6 +62,7 @@ class Server:
             connection.close()
             raise InputError(f"{self.name} has the encoding {encoding}. Create it with UTF8.")
         connection.execute(_SESSION)
+        connection.execute(f"SET lock_timeout = {max(round(self._patience * 1000), 1)}")
         connection.commit()
         return connection
 
@@ -82,9 +89,31 @@ def _settings(url: str) -> dict[str, Any]:
 
 
 @contextmanager
-def taking_turns(connection: Connection) -> Iterator[Connection]:
+def taking_turns(
+    connection: Connection, patience: float, say: Callable[[str], None]
+) -> Iterator[Connection]:
     """A transaction that no other bench's overlaps. Readers are not held up."""
-    connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
-    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK})")
-    yield connection
+    ask = connection.exec_driver_sql
+    ask("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
+    if not ask(f"SELECT pg_try_advisory_xact_lock({_LOCK})").scalar():
+        holder = ask(_HOLDER).scalar()
+        other = f"another sync ({holder})" if holder else "another sync"
+        say(f"Waiting up to {patience:g} s for {other} to finish its turn.")
+        with _giving_up(other, patience):
+            ask(f"SELECT pg_advisory_xact_lock({_LOCK})")
+    with _giving_up("another program, which has locked a table", patience):
+        yield connection
     connection.commit()
+
+
+@contextmanager
+def _giving_up(awaited: str, patience: float) -> Iterator[None]:
+    try:
+        yield
+    except (DBAPIError, psycopg.Error) as error:
+        if not isinstance(getattr(error, "orig", error), psycopg.errors.LockNotAvailable):
+            raise
+        raise CalrunError(
+            f"the sync gave up after waiting {patience:g} s for {awaited}. What was sent is kept. "
+            "Try again later, or allow more with --wait."
+        ) from error

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import quote
@@ -17,6 +17,7 @@ from calrun.store import is_url, only_sync_writes
 from calrun.store.tables import REVISION
 
 _BUSY_SECONDS = 60.0
+CENTRAL_PATIENCE = 120.0
 _SNAPSHOT = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
 
 
@@ -33,8 +34,20 @@ class Database:
             return True
         return os.path.exists(path) and os.path.getsize(path) > 0  # noqa: PTH110, PTH202
 
-    def __init__(self, path: Path | str, *, create: bool = False, to_sync: bool = False) -> None:
-        """`to_sync` opens the central database for writing, and gives an empty one its tables."""
+    def __init__(
+        self,
+        path: Path | str,
+        *,
+        create: bool = False,
+        to_sync: bool = False,
+        patience: float = CENTRAL_PATIENCE,
+        say: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        """`to_sync` opens the central database for writing, and gives an empty one its tables.
+
+        There, a lock is waited for `patience` seconds, and `say` is told whose it is.
+        """
+        self._patience, self._say = patience, say
         self.is_central, self._to_sync = is_url(path), to_sync
         self._has_journal = False
         self._errors: tuple[type[Exception], ...] = (DBAPIError, sqlite3.Error)
@@ -58,7 +71,7 @@ class Database:
     def _reach(self, url: str) -> None:
         from calrun.store.central import Server
 
-        server = Server(url)
+        server = Server(url, self._patience)
         self.name, self._engine = server.name, server.engine
         self._errors += (server.error,)
         self.path = Path("calrun.db").absolute()  # what lies "beside the database" lies here
@@ -146,7 +159,10 @@ class Database:
         if self.is_central and self._to_sync:
             from calrun.store.central import taking_turns
 
-            with self.connection() as connection, taking_turns(connection):
+            with (
+                self.connection() as connection,
+                taking_turns(connection, self._patience, self._say),
+            ):
                 yield connection
             return
         self.require_file()

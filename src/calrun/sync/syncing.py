@@ -6,7 +6,7 @@ from pathlib import Path
 from calrun.errors import InputError
 from calrun.register.records import Register, read_register
 from calrun.store import is_url
-from calrun.store.database import Database
+from calrun.store.database import CENTRAL_PATIENCE, Database
 from calrun.store.ledger import Unsound
 from calrun.sync.benches import check_name, enrol
 from calrun.sync.fetching import fetch
@@ -21,16 +21,19 @@ def sync(
     bench: str = "",
     pattern: str | None = None,
     on_run: Callable[[int], None] = lambda number: None,
+    wait: float = CENTRAL_PATIENCE,
+    on_wait: Callable[[str], None] = lambda text: None,
 ) -> Outcome:
     """Send the bench's finished runs and ledger, and fetch the other benches' register.
 
     `pattern` is that of the bench's certificate numbers. `on_run` hears of each run as its
     sending begins. A file that is not there is made, so a new bench starts with the register.
+    It gives up after `wait` seconds behind another sync, of which `on_wait` is told.
     """
     if not is_url(url):
         raise InputError("name the central database like postgresql://USER@HOST:PORT/DATABASE.")
     check_name(bench)
-    central = Database(url, to_sync=True)
+    central = Database(url, to_sync=True, patience=wait, say=on_wait)
     local = Database(db, create=True)
     outcome = Outcome(bench, central.name)
     enrol(local, central, pattern, outcome)

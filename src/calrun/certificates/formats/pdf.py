@@ -13,6 +13,7 @@ import typst
 
 from calrun.certificates.document import document
 from calrun.certificates.formats.dcc import to_dcc
+from calrun.certificates.formats.offline import no_downloads
 from calrun.certificates.model import Certificate
 from calrun.certificates.plots import plots
 from calrun.certificates.wording import packaged
@@ -21,6 +22,7 @@ from calrun.errors import InputError
 _BUILT_IN_FONT = "Libertinus Serif"
 # Named one by one: matplotlib also has a font of last resort, which would hide a missing glyph.
 _FALLBACK_FILES = ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf")
+_NO_PACKAGES = "the Typst template imports a package. Certificates are made offline, so it cannot."
 _ADD_A_FONT = (
     "Add a font file that has it to the laboratory file (`calrun laboratory` starts one), "
     'like font_files = ["NotoSerifCJK-Regular.ttc"].'
@@ -30,10 +32,8 @@ _ADD_A_FONT = (
 def to_pdf(certificate: Certificate, dcc: bytes | None = None) -> bytes:
     """`dcc` is the signed one, if there is one."""
     look = certificate.look
-    if re.search(r'(import|include)\s*\(?\s*"@', look.typst_template):
-        raise InputError(
-            "the Typst template imports a package. Certificates are made offline, so it cannot."
-        )
+    if re.search(r'(import|include)\s*\(?\s*"@', look.typst_template):  # only to say so early
+        raise InputError(_NO_PACKAGES)
     files = plots(certificate)
     pictures: dict[str, str | None] = {"logo": None, "symbol": None}
     for key, picture in (("logo", look.logo), ("symbol", certificate.symbol)):
@@ -63,9 +63,10 @@ def to_pdf(certificate: Certificate, dcc: bytes | None = None) -> bytes:
             package_cache_path=root,
         )
         try:
-            pdf, warnings = compiler.compile_with_warnings(
-                format="pdf", pdf_standards=["a-3b"], timestamp=made
-            )
+            with no_downloads():
+                pdf, warnings = compiler.compile_with_warnings(
+                    format="pdf", pdf_standards=["a-3b"], timestamp=made
+                )
         except typst.TypstError as error:
             raise _explained(error) from error
     if any("converge" in warning.message for warning in warnings):
@@ -95,6 +96,8 @@ def _fonts(certificate: Certificate, folder: Path) -> typst.Fonts:
 
 
 def _explained(error: typst.TypstError) -> InputError:
+    if "failed to download package" in error.message:
+        return InputError(_NO_PACKAGES)
     if absent := re.search(r'the text [`"]+(.+?)[`"]+ could not be displayed', error.message):
         codes = " ".join(f"U+{ord(character):04X}" for character in absent[1][:4])
         return InputError(f"no font has the character {absent[1]} ({codes}). {_ADD_A_FONT}")

@@ -17,6 +17,7 @@ from calrun.runner.notifications import Notifier, RunNotices, tell_outcome
 from calrun.runner.queue.checks import job_on, local_time, on_terms, options_of, preflight
 from calrun.runner.safety import is_in_doubt, secure_run
 from calrun.runner.sessions import resume_run, start_run
+from calrun.runner.signals import SESSION_END
 from calrun.runner.trust import require_own
 from calrun.store import queue
 from calrun.store.database import Database
@@ -24,7 +25,7 @@ from calrun.store.journal import Journal
 from calrun.store.queue import QueuedJob, QueueItem
 from calrun.store.runs import StoredRun, find_run
 
-_SHUTDOWN = ("SIGTERM", "a closed terminal")
+_SHUTDOWN = ("SIGTERM", "a closed terminal", SESSION_END)
 """How a computer that restarts ends its programs. Unlike a person's stop, the queue outlives it."""
 
 
