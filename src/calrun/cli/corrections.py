@@ -51,7 +51,7 @@ def _lines(correction: dict[str, Any]) -> Iterator[str]:
     for run in correction["runs"]:
         uucs = f" ({', '.join(run['uucs'])})" if run["uucs"] else ""
         since = "; analysed again since" if run["superseded"] else ""
-        since = since if run["figures_change"] else "; its readings may be concerned"
+        since = since if run["figures_change"] else "; may be concerned"
         yield f"  * Run {run['run']}, analysis {run['analysis']}: {run['title']}{uucs}{since}"
     for issued in correction["certificates"]:
         since = f"; replaced by {issued['replaced_by']}" if issued["replaced_by"] else ""

@@ -54,7 +54,7 @@ def _notice(touch: Touch) -> str:
     name, more = touch.correction.name, "`calrun corrections` says more."
     if touch.differences:
         return f"The correction {name} changes the figures of analysis {touch.analysis}. {more}"
-    return f"The run came before the correction {name}, which may bear on its readings. {more}"
+    return f"The run came before the correction {name}, which may bear on it. {more}"
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class TouchedRun:
     """Whether the run has a later analysis."""
     uucs: tuple[str, ...]
     figures_change: bool
-    """False where the fault lay in the readings, which no analysis can show or mend."""
+    """False where no analysis can show the fault, as when it lay in the readings."""
 
 
 @dataclass(frozen=True)
