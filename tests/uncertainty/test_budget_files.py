@@ -14,9 +14,9 @@ from calrun.reports.budget import budget_table
 from calrun.uncertainty import Input, evaluate, formula, read_budget, round_to_uncertainty
 from calrun.uncertainty.quantities import Calculator, quantity_of
 from calrun.uncertainty.rounding import statement
+from calrun.validation.worked_examples import EXAMPLES as CASES
 
 EXAMPLES = Path(__file__).parents[2] / "examples/budgets"
-CASES = Path(__file__).parent / "cases"
 X = "value = 2, u = 0.1"
 
 

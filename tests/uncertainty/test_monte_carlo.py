@@ -1,5 +1,4 @@
 import math
-from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -7,6 +6,7 @@ from scipy import stats
 
 from calrun.errors import InputError
 from calrun.uncertainty import Correlation, Coverage, Input, evaluate, functions, montecarlo
+from calrun.validation.worked_examples import EXAMPLES
 
 P95 = Coverage(probability=0.95)
 SHAPES = {
@@ -23,7 +23,7 @@ def run(model, trials=300_000, **options):
 
 
 def test_coaxiality_of_ea_4_02(calrun):
-    path = Path(__file__).parent / "cases/ea-4-02/s13-ring-coaxiality.toml"
+    path = EXAMPLES / "ea-4-02/s13-ring-coaxiality.toml"
     found = calrun("budget", path, "--json", "--monte-carlo", "1e6", "--seed", 7).json[
         "monte_carlo"
     ]

@@ -12,9 +12,10 @@ from calrun import uncertainty as gum
 from calrun.uncertainty import Correlation, Input, InputSpec, evaluate, read_budget
 from calrun.uncertainty.readings import abba, grubbs, mean_and_s
 from calrun.units import parse_amount
+from calrun.validation.worked_examples import EXAMPLES
 
 CASES = Path(__file__).parent / "cases"
-BUDGETS = sorted(CASES.glob("*/*.toml"))
+BUDGETS = sorted(EXAMPLES.glob("*/*.toml"))
 
 
 def case(name):
@@ -158,7 +159,7 @@ def test_injection_adjustment():
     assert ((ratio - 1) * given["piston_diameter_cm"]).value == near(exact["k_f_cm"])
     density = gum.interpolate(*zip(*given["density_points"], strict=True), 67.376)
     assert density == near(exact["density"])
-    budget = read_budget(CASES / "bosch-8" / given["budget"]).evaluate()
+    budget = read_budget(EXAMPLES / "bosch-8" / given["budget"]).evaluate()
     rows = [row for row in budget.rows if row.input.u]
     assert {r.input.name: r.sensitivity for r in rows} == near(exact["sensitivity"])
     shares = {r.input.name: 100 * (r.contribution / budget.u) ** 2 for r in rows}

@@ -24,6 +24,7 @@ COMMANDS = {
     "overnight": ("pack", "replay", "reanalyse", "backup", "queue"),
     "corrections": ("corrections",),
     "verify": ("verify",),
+    "validation": ("validate",),
     "register": ("register",),
     "sync": ("sync",),
     "imports": ("inspect", "import"),

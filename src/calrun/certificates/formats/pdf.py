@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import matplotlib
@@ -51,6 +52,16 @@ def to_pdf(certificate: Certificate, dcc: bytes | None = None) -> bytes:
     # With the day and not the hour, an issued certificate is the same file each time.
     day = certificate.issued or certificate.ended
     made = datetime.datetime.combine(day, datetime.time(), datetime.UTC)
+    return typeset(files, made, look.font, look.font_files)
+
+
+def typeset(
+    files: Mapping[str, bytes],
+    made: datetime.datetime,
+    font: str = "",
+    font_files: Sequence[str] = (),
+) -> bytes:
+    """The PDF/A of `main.typ`, which can read only the other files."""
     with tempfile.TemporaryDirectory(prefix="calrun-", ignore_cleanup_errors=True) as name:
         root = Path(name)
         for file, content in files.items():
@@ -58,7 +69,7 @@ def to_pdf(certificate: Certificate, dcc: bytes | None = None) -> bytes:
         compiler = typst.Compiler(
             root / "main.typ",
             root=root,
-            font_paths=_fonts(certificate, root / "fonts"),
+            font_paths=_fonts(font, font_files, root / "fonts"),
             package_path=root,
             package_cache_path=root,
         )
@@ -75,10 +86,10 @@ def to_pdf(certificate: Certificate, dcc: bytes | None = None) -> bytes:
     return pdf
 
 
-def _fonts(certificate: Certificate, folder: Path) -> typst.Fonts:
+def _fonts(font: str, files: Sequence[str], folder: Path) -> typst.Fonts:
     """None of the machine's own, so that every machine gives the same pages."""
-    look, shipped = certificate.look, Path(matplotlib.get_data_path(), "fonts", "ttf")
-    paths = [*(shipped / name for name in _FALLBACK_FILES), *map(Path, look.font_files)]
+    shipped = Path(matplotlib.get_data_path(), "fonts", "ttf")
+    paths = [*(shipped / name for name in _FALLBACK_FILES), *map(Path, files)]
     folder.mkdir()
     for number, path in enumerate(paths):
         try:
@@ -87,9 +98,9 @@ def _fonts(certificate: Certificate, folder: Path) -> typst.Fonts:
             raise InputError(f"the font {path} cannot be read: {error.strerror}.") from error
     fonts = typst.Fonts(include_system_fonts=False, font_paths=[folder])
     families = fonts.families()
-    if look.font and look.font.casefold() not in map(str.casefold, families):
+    if font and font.casefold() not in map(str.casefold, families):
         raise InputError(
-            f"there is no font '{look.font}'. Add its file to font_files in the laboratory file, "
+            f"there is no font '{font}'. Add its file to font_files in the laboratory file, "
             f"or choose from: {', '.join(families)}."
         )
     return fonts
