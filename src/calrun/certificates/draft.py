@@ -35,6 +35,12 @@ from calrun.runner.results import read_result
 from calrun.schema import Line, Table
 from calrun.store.runs import StoredRun
 
+_IMPLIED_KINDS = {
+    "probe": "resistance thermometer",
+    "thermocouple": "thermocouple",
+    "scale": "transmitter",
+}
+
 
 class Details(Table):
     """What is supplied when the certificate is made. It goes before the job's and the file's."""
@@ -44,6 +50,7 @@ class Details(Table):
     customer_contact: Line = ""
     order: Line = ""
     item: Line = ""
+    kind: Line = ""
     manufacturer: Line = ""
     model: Line = ""
     serial: Line = ""
@@ -110,7 +117,8 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
     uuc = next(each for each in job.uucs if each.name == name)
     own = result.tables_of(name)
     decision = result.decision or DecisionRule(**job.heading.decision.model_dump())
-    tables = [stated_series(each, decision, job, laboratory, words) for each in own]
+    kind = kind_of(uuc.table, details)
+    tables = [stated_series(each, decision, job, laboratory, words, kind) for each in own]
     customer = job.heading.customer
     began, ended = narrative.days(source.run, result)
     results = [stated for _, stated in tables]
@@ -158,6 +166,12 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         look=look if details.budget is None else look.model_copy(update={"budget": details.budget}),
     )
     return Draft(certificate, name, results, details)
+
+
+def kind_of(item: UucTable, details: Details) -> str:
+    """As a scope of accreditation would list it. A conversion tells, where nobody has."""
+    implied = (kind for key, kind in _IMPLIED_KINDS.items() if getattr(item, key, None))
+    return details.kind or item.kind or next(implied, "")
 
 
 def _to_print(every: list[Series]) -> tuple[Series, ...]:

@@ -22,13 +22,18 @@ _COEFFICIENT_UNITS = {"R0": "Ω", "A": "1/K", "B": "1/K^2", "C": "1/K^4"}
 
 
 def stated_series(
-    table: ResultTable, decision: DecisionRule, job: Job, laboratory: Laboratory, words: Words
+    table: ResultTable,
+    decision: DecisionRule,
+    job: Job,
+    laboratory: Laboratory,
+    words: Words,
+    kind: str = "",
 ) -> tuple[Series, ResultTable]:
     """The table for the certificate, and `table` with U and the verdicts as they stand there."""
     function, rounding = job.functions.get(table.series), laboratory.table.rounding
-    rows, points = [], []
+    rows, points, methods = [], [], (job.heading.scheme, job.heading.procedure)
     for evaluated in table.points:
-        floor = laboratory.capability(evaluated.point, table.unit, function)
+        floor = laboratory.capability(evaluated.point, table.unit, function, methods, kind)
         outside = floor is None and bool(laboratory.table.capability)
         point = _not_below(evaluated, floor or 0.0, decision)
         _, U = round_to_uncertainty(0.0, point.stated_U, rounding)

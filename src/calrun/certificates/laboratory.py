@@ -4,23 +4,23 @@ import base64
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator
 
+from calrun.certificates.capability import Capability, floor_at
 from calrun.certificates.model import Logo, Look
 from calrun.certificates.numbering import DEFAULT_PATTERN, check_pattern
 from calrun.certificates.wording import PLACEHOLDER, default_wording, packaged
 from calrun.errors import InputError
 from calrun.files import parse_toml, read_bytes, read_text
-from calrun.jobs.fields import Flag, Formula, Written
+from calrun.jobs.fields import Flag
 from calrun.jobs.tables import Function
-from calrun.schema import Line, Table, in_unit, locate, refuse_unknown_keys, validate
+from calrun.schema import Line, Table, locate, refuse_unknown_keys, validate
 from calrun.text import fingerprint_in
-from calrun.units import compatible
 
 FILE_NAME = "laboratory.toml"
 TEMPLATES = {"typst_template": "certificate.typ", "html_template": "certificate.html"}
@@ -28,38 +28,6 @@ MAX_KEPT_BYTES = 500_000
 """Of a logo or a template, which every issued certificate keeps a copy of."""
 
 Paragraph = Annotated[str, Field(max_length=2000)]
-Hertz = Annotated[float, Field(ge=0), in_unit("Hz")]
-
-
-class Capability(Table):
-    range: tuple[Written, Written]
-    U: Formula
-    quantity: (
-        Literal["dc-voltage", "ac-voltage", "dc-current", "ac-current", "resistance"] | None
-    ) = None
-    frequency: tuple[Hertz, Hertz] | None = None
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        low, high = self.range
-        lowest, highest = self.frequency or (0, 0)
-        if low.to(high.unit) > high.value or lowest > highest:
-            raise InputError("give the lower end of a range first")
-        self.U.at(high.unit, reading=high.value)
-        return self
-
-    def at(self, point: float, unit: str, function: Function | None) -> float | None:
-        """The smallest U that may be stated at `point`; None if this is not about that point."""
-        if not compatible(self.range[0].unit, unit):
-            return None
-        if function and self.quantity not in (None, function.quantity):
-            return None
-        hertz = (function.frequency if function else None) or 0.0
-        if self.frequency and not self.frequency[0] <= hertz <= self.frequency[1]:
-            return None
-        low, high = (end.to(unit) for end in self.range)
-        slack = 1e-9 * max(abs(low), abs(high))
-        return self.U.at(unit, reading=point) if low - slack <= point <= high + slack else None
 
 
 def _letters(text: str) -> str:
@@ -138,10 +106,17 @@ class Laboratory:
     table: LaboratoryTable
     look: Look
 
-    def capability(self, point: float, unit: str, function: Function | None) -> float | None:
-        """Where two ranges meet or overlap, the larger U holds."""
-        found = (each.at(point, unit, function) for each in self.table.capability)
-        return max((U for U in found if U is not None), default=None)
+    def capability(
+        self,
+        point: float,
+        unit: str,
+        function: Function | None,
+        methods: Collection[str] = (),
+        kind: str = "",
+    ) -> float | None:
+        """The smallest U that may be stated for such an item; None outside the declared scope."""
+        own = [each for each in self.table.capability if each.is_for(methods, kind)]
+        return floor_at(own, point, unit, function)
 
 
 def laboratory_path(database: Path, named: Path | None = None) -> Path | None:

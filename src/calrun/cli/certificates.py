@@ -76,6 +76,7 @@ def certificate(
     customer_contact: Annotated[str, text_option("A person, telephone or e-mail there.")] = "",
     order: Annotated[str, text_option("The order's number.")] = "",
     item: Annotated[str, text_option("What the item is.")] = "",
+    kind: Annotated[str, text_option("Its kind, as the declared capability names it.")] = "",
     manufacturer: Annotated[str, text_option("Who made it.")] = "",
     model: Annotated[str, text_option("Its type.")] = "",
     serial: Annotated[str, text_option("Its serial number.")] = "",

@@ -34,14 +34,14 @@ def check(
     from calrun.register import checks
     from calrun.register.queries import iso
     from calrun.reports.register import change_views, check_views
-    from calrun.runner import result_of
+    from calrun.runner.results import read_result
     from calrun.store.runs import StoredRun
 
     if (run is None) == (value is None) or (uuc if value else chart or day):
         raise InputError("give either --run, with --uuc; or --value, with --chart and --date.")
     held = read(db)
     if value is None:
-        made = checks.check_of_run(held[standard], result_of(StoredRun(held.db, run or 0)), uuc)
+        made = checks.check_of_run(held[standard], read_result(StoredRun(held.db, run or 0)), uuc)
     else:
         made = checks.typed_check(value, chart or "check", day_from(day, "--date"))
     if cancel:

@@ -169,6 +169,8 @@ Tolerance = Annotated[DataSheet | ErrorLimits, PlainValidator(_tolerance)]
 class UucTable(SensorTable):
     id: Name | None = None
     """Its ID in the register, or the customer's mark."""
+    kind: Line = ""
+    """What the laboratory's declared capability calls such an item."""
     condition: Line = ""
     received: Date | None = None
     tolerance: Tolerance | None = None

@@ -2,10 +2,9 @@
 
 import datetime
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
-from typing import Any
 
 from calrun.bench.clock import day_of
 from calrun.errors import InputError, suggest
@@ -16,6 +15,8 @@ from calrun.register.issued import standards_used
 from calrun.register.queries import iso
 from calrun.register.records import Instrument, read_register
 from calrun.register.tabulating import Json
+from calrun.results.point import PointResult
+from calrun.results.result import Result
 from calrun.results.verdicts import AS_LEFT
 from calrun.store.database import Database
 from calrun.uncertainty.control import ControlLimits
@@ -32,51 +33,47 @@ class Entered:
     next_due: datetime.date | None
 
 
-def check_of_run(instrument: Instrument, result: Mapping[str, Any], uuc: str | None) -> Check:
+def check_of_run(instrument: Instrument, result: Result, uuc: str | None) -> Check:
     """The standard is the run's item, or its reference or a meter with a stable item to read."""
     name, held = instrument.id, instrument.in_force(today())
-    if result["status"] != "complete":
-        raise InputError(
-            f"run {result['id']} is {result['status']}. Only a complete run is a check."
-        )
-    if result["simulated"] and held and not held.simulated:
-        raise InputError(
-            f"run {result['id']} is simulated, and says nothing about the real {name}."
-        )
-    items = {each["name"]: each for each in result["instruments"] if each["role"] == "uuc"}
+    if result.status != "complete":
+        raise InputError(f"run {result.id} is {result.status}. Only a complete run is a check.")
+    if result.simulated and held and not held.simulated:
+        raise InputError(f"run {result.id} is simulated, and says nothing about the real {name}.")
+    items = {each.name: each for each in result.instruments if each.role == "uuc"}
     if uuc is not None and uuc not in items:
-        raise InputError(f"run {result['id']} has no UUC '{uuc}'. {suggest(uuc, items)}")
-    chosen = [uuc] if uuc else [n for n in items if items[n]["id"] == name] or [*items]
+        raise InputError(f"run {result.id} has no UUC '{uuc}'. {suggest(uuc, items)}")
+    chosen = [uuc] if uuc else [n for n in items if items[n].id == name] or [*items]
     if len(chosen) != 1:
-        raise InputError(f"say which item of run {result['id']} is the check, with --uuc.")
-    item, used = items[chosen[0]], standards_used(result, chosen[0])
-    if name not in (item["id"], *(use["id"] for use in used)):
-        raise InputError(f"run {result['id']} has {name} neither as a standard nor as its item.")
-    own = [r for r in result["results"] if r["uuc"] == item["name"] and r["series"] != AS_LEFT]
+        raise InputError(f"say which item of run {result.id} is the check, with --uuc.")
+    item, used = items[chosen[0]], standards_used(result.to_json(), chosen[0])
+    if name not in (item.id, *(use["id"] for use in used)):
+        raise InputError(f"run {result.id} has {name} neither as a standard nor as its item.")
+    own = [r for r in result.tables if r.uuc == item.name and r.series != AS_LEFT]
     values = {
-        " ".join(filter(None, (table["series"], f"{point['point']:g}", table["unit"]))): Value(
-            point["correction"], table["unit"], _digit(point)
+        " ".join(filter(None, (table.series, f"{point.point:g}", table.unit))): Value(
+            point.correction, table.unit, _digit(point)
         )
         for table in own
-        for point in table["points"]
+        for point in table.points
     }
     if not values:
-        raise InputError(f"run {result['id']} has no results for {item['name']}.")
+        raise InputError(f"run {result.id} has no results for {item.name}.")
     # A new certificate of the reference moves every correction, so it begins a new chart.
     against = ", ".join(
         f"{u['id'] or u['name']} ({u['certificate'] or 'no certificate'})" for u in used
     )
-    serial = item["serial"] or (not item["meter"] and (item["identity"] or {}).get("serial"))
-    chart = f"{item['id'] or serial or item['name']} against {against}"
-    started = datetime.datetime.fromisoformat(result["started"]).timestamp()
-    check = Check(result["uuid"], day_of(started), started, chart, values)
-    if any(table["verdict"] == "fail" for table in own):
+    serial = item.serial or (not item.meter and item.identity and item.identity.serial)
+    chart = f"{item.id or serial or item.name} against {against}"
+    started = datetime.datetime.fromisoformat(result.started).timestamp()
+    check = Check(result.uuid, day_of(started), started, chart, values)
+    if any(table.verdict == "fail" for table in own):
         return replace(check, outcome="fail", reasons=["the run's own verdict is fail"])
     return check
 
 
-def _digit(point: Mapping[str, Any]) -> float:
-    terms = (abs(t["contribution"] or 0) for t in point["budget"] if t["name"] == "uuc_resolution")
+def _digit(point: PointResult) -> float:
+    terms = (abs(t.contribution or 0) for t in point.budget if t.name == "uuc_resolution")
     return float(max(terms, default=0.0) * 12**0.5)
 
 

@@ -134,6 +134,7 @@ def table_notes(table: ResultTable) -> Iterator[Text]:
     if whole := table.range:
         U = max(whole.U, *(point.stated_U for point in table.points))
         capability = f"; best capability {stated(best.U)} {unit}" if best else ""
+        capability += ", which is computed and is no declared CMC" if best else ""
         yield _line(f"For the whole range U = {stated(U)} {unit} (k = {whole.k:.3g}){capability}.")
     if table.zero_deviation is not None:
         yield _line(

@@ -39,6 +39,7 @@ _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     standards.identification,
     paperwork.adjustment,
     paperwork.accreditation,
+    paperwork.kind_of_item,
     paperwork.technician,
 )
 
@@ -51,7 +52,7 @@ def review_drafts(
     found: list[Finding] = []
     for each in drafts:
         tables = tables_of(source, each, measurements)
-        about = (each.uuc, each.certificate, each.details.remark, tables)
+        about = (each.uuc, each.certificate, each.details, tables)
         case = Case(source, *about, laboratory, register, today())
         found += (finding for check in _CHECKS for finding in check(case))
     return sorted(dict.fromkeys(found), key=lambda finding: not finding.blocks)

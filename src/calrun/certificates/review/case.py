@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from calrun.certificates.draft import Analysed
+from calrun.certificates.draft import Analysed, Details
 from calrun.certificates.laboratory import Laboratory
 from calrun.certificates.model import Certificate
 from calrun.certificates.review.figures import Table
@@ -44,7 +44,7 @@ class Case:
     source: Analysed
     uuc: str
     certificate: Certificate
-    remark: str
+    details: Details
     tables: Sequence[Table]
     laboratory: Laboratory
     register: Register

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from calrun.certificates.capability import folded
+from calrun.certificates.draft import kind_of
 from calrun.certificates.review.case import Case, Finding, same_serial
 from calrun.runner.corrected import correction_notices
 
@@ -113,7 +115,9 @@ def technician(case: Case) -> Iterator[Finding]:
 
 
 def adjustment(case: Case) -> Iterator[Finding]:
-    if case.certificate.item.adjusted_before and not case.remark:  # ISO/IEC 17025, 7.8.4.1 d
+    if (
+        case.certificate.item.adjusted_before and not case.details.remark
+    ):  # ISO/IEC 17025, 7.8.4.1 d
         yield case.warns(
             "adjusted",
             "The item was adjusted beforehand, and there are no results from before that. "
@@ -127,4 +131,24 @@ def accreditation(case: Case) -> Iterator[Finding]:
             "no-capability",
             "The laboratory claims accreditation and declares no capability, "
             "so nothing keeps U within its scope.",
+        )
+
+
+def kind_of_item(case: Case) -> Iterator[Finding]:
+    """A kind that is missing or misspelt would escape the capability that is declared for it."""
+    job, declared = case.source.job, case.laboratory.table.capability
+    own = kind_of(next(each.table for each in job.uucs if each.name == case.uuc), case.details)
+    named = dict.fromkeys(
+        kind
+        for each in declared
+        for table in case.tables
+        if any(each.at(p.point, table.unit, job.functions.get(table.name)) for p in table.points)
+        for kind in each.kind
+    )
+    if named and folded(own) not in map(folded, named):
+        stated = f"its kind is '{own}'" if own else "the item has no kind"
+        yield case.warns(
+            "unknown-kind",
+            f"The capability at these points is declared for {', '.join(named)}, and {stated}. "
+            "If it is one of those, say so with kind in the job, or with --kind.",
         )
