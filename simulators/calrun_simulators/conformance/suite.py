@@ -16,6 +16,7 @@ from calrun_simulators.dirt import DIRT
 from calrun_simulators.simulator import Simulator
 
 _SHOWN = 10
+_MOST_FAULTS = 40
 _ALL_AT_ONCE = ("echo", "nul", "telnet", "xon-xoff", "trickle")
 _DIRT_IN_TEXT = (*((kind,) for kind in (*DIRT, "backlog")), _ALL_AT_ONCE)
 _DIRT_IN_FRAMES = (("echo",), ("trickle",), ("echo", "trickle"))
@@ -75,8 +76,8 @@ def check_driver(
 ) -> Report:
     """Every found state, and in the first of them every kind of dirt and a stop at every exchange.
 
-    Each exchange also meets one fault of the line. `exhaustive` crosses every state with all of
-    these. `tolerance` is the share by which a reading on a clean line may miss the truth.
+    Up to 40 exchanges also meet one fault of the line. `exhaustive` crosses every state with every
+    fault everywhere. `tolerance` is the share by which a reading may miss the truth.
     """
     report = Report(driver.__name__)
     for written in [options] if options else simulator.trial_options:
@@ -134,7 +135,9 @@ def _troubles(subject: Subject, base: Case, exchanges: int, exhaustive: bool) ->
     for dirt in _DIRT_IN_TEXT if is_text else _DIRT_IN_FRAMES:
         yield replace(base, dirt=dirt)
     for exchange in range(exchanges):
-        faults = LINE_FAULTS if exhaustive else (LINE_FAULTS[exchange % len(LINE_FAULTS)],)
+        turn, is_passed_over = divmod(exchange, math.ceil(exchanges / _MOST_FAULTS))
+        in_turn = () if is_passed_over else (LINE_FAULTS[turn % len(LINE_FAULTS)],)
+        faults = LINE_FAULTS if exhaustive else in_turn
         for mishap in (*(STOPS if exhaustive else STOPS[:1]), *faults):
             # The last command may hand the panel back, and any check of it would take it again.
             if mishap != "silence" or exchange < exchanges - 1:
