@@ -32,7 +32,8 @@ _DOING = {
     "LeadIn": "leading in at",
     "Measure": "measuring at",
 }
-_UNSAID = ("safe", "by-hand")
+_UNSAID = ("safe", "by-hand", "unsafe")
+"""The command's last words say these."""
 
 
 class Terminal:

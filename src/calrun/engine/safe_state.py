@@ -44,7 +44,7 @@ def command_safe_state(source: Source[Any]) -> SourceState:
 def left_as(state: SourceState, name: str) -> Left:
     words = {
         "safe": "is safe",
-        "safe-sent": "may be safe: its commands were sent, not confirmed. Look at its panel",
+        "safe-sent": "had its safe commands sent, not confirmed. Look at its panel",
         "by-hand": "is left to the operator",
         "unsafe": "MAY NOT BE SAFE",
     }
