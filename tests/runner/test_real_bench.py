@@ -72,6 +72,9 @@ def test_a_signal_leaves_the_bench_safe_and_as_found(folder, name):
             for _ in range(3):
                 running.send_signal(getattr(signal, name))
             assert running.wait(60) == 1
+            if name != "SIGHUP":
+                said = running.stderr.read()
+                assert "The source is safe" in said and "`calrun resume 1`" in said
         assert simulator_of(bench, "source").safe
         assert settings(bench) == before
     result = calrun("show", 1, "--json").json

@@ -120,6 +120,8 @@ class Engine:
             if left.state == "unsafe":
                 message = f"{ending.message}\n{left.message}".strip()
                 ending = replace(ending, status="failed", message=message, safe=False)
+        while unheard and self._control.take(0):  # they were meant for this run
+            pass
         station.recorder.entry_later(station.clock.now(), "end", encoded(ending))
         return ending
 

@@ -11,6 +11,8 @@ from calrun.engine.station import ConnectedInstrument, Station
 
 SOURCE_DEADLINE = 180.0
 """In real seconds. A large volume may take two minutes to vent."""
+_LONGEST_EXCHANGE = 10.0
+"""After so many seconds, the safe command cuts into whatever is still going on on its wire."""
 QUICK = (1.0, 2.0)
 """The seconds between tries, when a person is waiting or somebody else will try again."""
 THROUGH_AN_OUTAGE = (*QUICK, 4.0, 8.0, 16.0)
@@ -57,12 +59,15 @@ def secure(station: Station, source: ConnectedInstrument, waits: tuple[float, ..
     errors: list[InstrumentError] = []
 
     def attempt(wait: float) -> None:
+        has_turn = station.turn(source).acquire(timeout=_LONGEST_EXCHANGE)
         try:
-            with station.turn(source):
-                states.append(_attempt(station, source, wait))
+            states.append(_attempt(station, source, wait))
         except InstrumentError as error:
             errors.append(error)
             raise
+        finally:
+            if has_turn:
+                station.turn(source).release()
 
     for count, wait in enumerate((0.0, *waits)):
         if count > len(QUICK) and not (errors and isinstance(errors[-1], LinkDown | NoReply)):

@@ -44,7 +44,9 @@ def points_of(job: Job, journal: Journal) -> list[Point]:
         for kind, is_grave in _WORTH_A_LINE.items()
     ]
     dropped = [Point(why, True) for why in journal.dropped.values()]
-    return [*verdicts, *dropped, *(point for kind in (skipped, *events) for point in _cut(kind))]
+    cut = (point for kind in (skipped, *events) for point in _cut(kind))
+    is_safe = (journal.ending or {}).get("source") == "safe"
+    return [*verdicts, *dropped, *cut, *[Point("The source is safe.")] * is_safe]
 
 
 def _cut(points: list[Point]) -> list[Point]:

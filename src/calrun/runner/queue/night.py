@@ -138,6 +138,8 @@ def _work(
         run_id = find_run(db, queued.run_uuid)
         subject = f"run {run_id}" if run_id else f"item {item.id}"
         say(f"{subject.capitalize()} {ending.status}. {ending.message}".strip())
+        if ending.status != "complete" and ending.source == "safe":
+            say("The source is safe.")
         points = had_turn[item.id] = notices.points(run_id, ending.status)
         body = f"{item.title}\n{ending.message}".strip()
         tell_outcome(notifier, subject, ending.status, body, points)
