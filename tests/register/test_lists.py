@@ -31,9 +31,12 @@ def test_a_workbook_with_other_headings(folder):
 
 def test_words_alone_with_a_named_column_and_nothing_erased():
     ok("register", "add", SAVED / "assets-a.csv")
-    path = write("a.csv", "Kennung;Hersteller;Seriennummer\nT-01;Acme, Ltd;\nT-03;Acme;007\n")
+    path = write(
+        "a.csv", "Kennung;Hersteller;Seriennummer\nT-01;Acme, Ltd;\nT-03;Acme;007\nTotal;;2\n"
+    )
     ok("register", "add", path, "--column", "id=Kennung", "--why", "renamed")
     assert ask("show", "T-01")["sheet"] == FIRST | {"manufacturer": "Acme, Ltd"}
+    assert len(ask("list")) == 3
     assert ask("show", "T-03")["sheet"]["serial"] == "007"
 
 

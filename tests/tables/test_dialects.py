@@ -38,6 +38,12 @@ def test_random_dialects_of_long_logs(tmp_path):
     assert outcomes.count("read") > 24
 
 
+def test_a_long_log_with_a_column_that_has_no_heading(tmp_path):
+    (tmp_path / "log").write_text("Time,a\n" + "10:00,1.5,2.5\n" * 700)
+    table = read_table(tmp_path / "log")
+    assert table.numbers(table.columns[2]) == [2.5] * 700
+
+
 @pytest.mark.parametrize("stray", ["Time,T (°C)", "restarted,", ",", "", "door open", '"a\nb",'])
 def test_a_stray_line_in_the_middle_of_a_long_log(tmp_path, stray):
     rows = [f"2026-03-17 {n // 60}:{n % 60:02}:00,{n}.5" for n in range(900)]

@@ -65,6 +65,25 @@ def test_no_row_is_lost_among_remarks(folder, rows):
     assert (found["n"], found["mean"]) == (3, 2.5)
 
 
+@pytest.mark.parametrize("first", ["2021-03-17,n/a,new", "2021-03-17,about 1,new", "AB,,new"])
+def test_a_first_row_with_a_gap_is_no_heading(folder, first):
+    (folder / "t.csv").write_text(f"date,v,note\n{first}\n2022-03-17,1.5,\n2023-03-17,2.5,ok\n")
+    assert "line 2, v" in calrun("calc", "readings", "t.csv", "--value", 2).err
+
+
+def test_units_under_each_channels_name():
+    text = (
+        "LEVEL\nUNIT: kPa\nTEMP\nUNIT: °C\nDate,Time,LEVEL,TEMP\n2026/06/28,17:30:00,96.68,21.94\n"
+    )
+    assert [column["unit"] for column in inspected(text).json["columns"]] == ["kPa", "°C"]
+
+
+def test_a_recorder_that_pads_its_signs():
+    text = "Number,Date&Time,ms,CH1,CH2\nNO.,Time,ms,degC,degC\n"
+    text += "1,2026/03/17 10:00:00,0,+ 20.5,-  1.5\n"
+    assert [column["mean"] for column in inspected(text).json["columns"]] == [20.5, -1.5]
+
+
 def test_words_among_the_rows_are_not_taken_for_headings(folder):
     (folder / "t.csv").write_text("x,y\n1,1\nbath,refilled\n2,2\n3,3\n4,5\n")
     ran = calrun("calc", "fit", "t.csv")

@@ -71,7 +71,8 @@ def _parse(data: bytes) -> Element:
         raise InputError("this XML is not a Digital Calibration Certificate")
     if not (version := root.get("schemaVersion", "")).startswith("3."):
         raise InputError(f"its schemaVersion is {version[:20]!r}, and only version 3 is read")
-    if sum(1 for _ in root.iter("{*}quantity", "{*}list", "{*}result")) > MAX_QUANTITIES:
+    counted = ("{*}quantity", "{*}list", "{*}result", "{*}influenceCondition")
+    if sum(1 for _ in root.iter(*counted)) > MAX_QUANTITIES:
         raise InputError(f"it has more than the limit of {MAX_QUANTITIES} quantities and lists")
     return root
 

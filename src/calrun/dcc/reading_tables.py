@@ -71,20 +71,20 @@ _Quantities = dict[str, Element]
 def tables_in(root: Element) -> tuple[list[DccTable], list[str]]:
     """With the quantities among the results that none of them uses."""
     tables: list[DccTable] = []
-    used: set[Element] = set()
+    used, count = set[Element](), 0
     for section in find_all(root, "dcc:measurementResults/*"):
         # A table from before an adjustment often stands among the influence conditions.
         conditions = [c for c in find_all(section, ".//dcc:influenceCondition") if _told(c)]
         aside = {c: found for c in conditions if (found := [*_holders(c, conditions)])}
         results = find_all(section, "dcc:results/dcc:result")
         own = {result: [*_holders(result, conditions)] for result in results}
+        if (count := count + sum(map(len, (aside | own).values()))) > MAX_TABLES:
+            raise InputError(f"it has more than the limit of {MAX_TABLES} tables")
         for owner, holders in (aside | own).items():
             for holder, quantities, columns in holders:
                 stage, adjusted = _stage(holder, aside)
                 if stage != "as found" and not any(column.U for column in columns.values()):
                     continue
-                if len(tables) == MAX_TABLES:
-                    raise InputError(f"it has more than the limit of {MAX_TABLES} tables")
                 coefficients = _coefficients(owner, section, columns)
                 used |= {*coefficients.values(), *(q for row in quantities for q in row.values())}
                 tables.append(

@@ -12,6 +12,7 @@ from calrun.register.from_table import CHOOSE_A_SHEET
 from calrun.register.tabulating import Json
 from calrun.tables.cells import Cells, repaired
 from calrun.tables.headings import stem
+from calrun.tables.layout import SUMMARY
 from calrun.tables.numbers import MISSING
 from calrun.tables.sheet import only_grid
 
@@ -69,8 +70,9 @@ def entries_from_list(
         stated: Json = {
             role: text for role, text in cells.items() if not MISSING.fullmatch(text or "-")
         }
-        if row == headings or ("id" not in stated and sum(map(bool, row)) == 1):
-            warnings += [f"{place} has no ID, and was passed over."] * (row != headings)
+        is_note = sum(map(bool, row)) == 1 and not re.search(r"\w", stated.get("id", ""))
+        if row == headings or is_note or SUMMARY.fullmatch(stated.get("id", "").rstrip(":")):
+            warnings += [f"{place} names no instrument, and was passed over."] * (row != headings)
             continue
         if len(row) > len(headings) and grid.delimiter == ",":
             raise InputError(f"{place}: there are more cells than headings. Is a comma unquoted?")

@@ -12,11 +12,11 @@ _TIME_WORDS = (
     "|heure|temps|horodatage|fecha|hora|tiempo|ora|czas|godzina|tid|aika|čas|dato|дата|время"
 )
 TIME = re.compile(
-    rf"(?i)(?<![^\W\d_])(?:{_TIME_WORDS})(?![^\W\d_])|^data$|^x_value$|^fractional seconds$"
+    rf"(?i)(?<![^\W\d_])(?:{_TIME_WORDS})(?![^\W\d_])|^data$|^x_value$|^fractional seconds$|^m?sec$"
     "|时间|日期|時間|日時|時刻|日付|시간|날짜|일시"
 )
 _COUNTER = re.compile(
-    r"(?i)#|n[or°º]\.?|id|index|lp\.?|line|row|ms|recnbr|(?:scan|sweep|record|rec|sample|reading"
+    r"(?i)#|n[or°º]\.?|number|id|index|lp\.?|line|row|ms|recnbr|(?:scan|sweep|record|rec|sample|reading"
     r"|seq(?:uence)?|messung)[ ._]*(?:#|n[or]\.?|num(?:ber)?|count|id|index)?"
 )
 _FLAG = re.compile(
@@ -134,7 +134,7 @@ def not_measured(heading: str, unit: str | None) -> str | None:
         return "time"
     if TIME.search(heading) and unit in (None, "s", "ms", "min", "h"):
         return "time"
-    if _COUNTER.fullmatch(heading) and not unit:
+    if (_COUNTER.fullmatch(heading) and not unit) or heading == "ms":
         return "counter"
     flag = _FLAG.search(heading)
     return "flag" if flag and not (unit and flag.start()) else None
@@ -147,7 +147,8 @@ class StatedUnits:
         self._own: dict[str | None, set[str]] = defaultdict(set)
         self._general: set[str] = set()
         self._all: set[str] = set()
-        for row in dict.fromkeys(preamble):
+        title = ""
+        for row in preamble:
             parts = [p.strip() for cell in row for p in re.split("[:=]", cell) if p.strip()]
             pairs = [(p, unit_named(p)) if unit_named(p) else split_heading(p) for p in parts[:50]]
             # DCV names a function, whose readings may well be in mV.
@@ -157,6 +158,8 @@ class StatedUnits:
                 self._own[name] |= units
             if len(parts) == 2 and not labels[0]:
                 self._general |= units
+                self._own[title] |= units  # a channel's name, and under it "Unit: kPa"
+            title = row[0].casefold() if len(row) == 1 else ""
             self._all |= units
 
     def of(self, heading: str) -> str | None:

@@ -60,6 +60,8 @@ class Layout:
         at = bisect(self.lines, bulk.lines.start - 1)
         if self.stamp is None or at < 50 or self.lines[at - 1] != bulk.lines.start - 1:
             return None
+        if 0 < max(len(self.headings), len(self.units)) < max(map(len, self.rows)):
+            return None  # each row must be searched for split numbers
         stamps = bulk.columns[self.stamp] if self.stamp < len(bulk.columns) else [""]
         if any(map(any, bulk.columns[max(map(len, self.rows)) :])) or (
             self.stamp and ":\0" in "\0".join([*bulk.columns[0], ""])
@@ -115,9 +117,11 @@ def _key(row: Cells, shape: str) -> str:
 
 
 def _shapes_and_keys(rows: Sequence[Cells], *, timed: bool = True) -> tuple[list[str], list[str]]:
+    """Unless `timed`, a date or a time is a d, and counts as neither number nor word."""
+
     def judged(text: str) -> tuple[str, str]:
         row = tuple(text.split("\1"))
-        shape = _shape(row) if timed else _shape(row).replace("t", "m")
+        shape = _shape(row) if timed else _shape(row).replace("t", "d")
         return shape, _key(row, shape)
 
     texts = ["\1".join(row) for row in rows]
@@ -162,7 +166,7 @@ def _is_units(row: Cells) -> bool:
 def _numeric_places(shapes: Sequence[str]) -> list[int]:
     """The columns in which these rows have numbers or times, and never a word."""
     columns = map(set, zip_longest(*dict.fromkeys(shapes)))
-    return [place for place, kinds in enumerate(columns) if kinds & {*"nt"} and "w" not in kinds]
+    return [place for place, kinds in enumerate(columns) if kinds & {*"ntd"} and "w" not in kinds]
 
 
 def _has_readings_at(row: Cells, shape: str, places: Sequence[int]) -> bool:
@@ -170,7 +174,9 @@ def _has_readings_at(row: Cells, shape: str, places: Sequence[int]) -> bool:
     own = [(row[i], shape[i]) for i in places if i < len(row)]
     numbers = [cell for cell, _ in own if NUMBER.fullmatch(cell)]
     has_words = any(kind == "w" for _, kind in own)
-    return any(not has_words or not number.isdecimal() for number in numbers)
+    return any(kind == "d" for _, kind in own) or any(
+        not has_words or not number.isdecimal() for number in numbers
+    )
 
 
 def _headings_above(
@@ -181,6 +187,7 @@ def _headings_above(
     filled = [i for i, kind in enumerate(shape) if kind != "e"]
     stamp = shape.find("t")
     found: list[int] = []
+    doubtful: list[int] = []
     others, places = 0, _numeric_places(shapes[run.start : run.stop])
     for index in range(run.start - 1, -1, -1):
         row = rows[index]
@@ -209,7 +216,10 @@ def _headings_above(
         if is_time and 3 * named > len(filled):
             return index
         if 2 * named > len(filled) and "w" in shapes[index] and not is_label:
-            found.append(index)
+            # In a first row of readings, a gap may stand where the headings have a word.
+            is_named = all(shapes[index][i : i + 1] in ("w", "n") for i in places)
+            (found if is_named or stamp >= 0 else doubtful).append(index)
+    found = found or doubtful
     if not found and run.start:  # headings may be units alone, or words such as Min and Max
         above = rows[run.start - 1]
         if _is_units(above) or all(map(_PROCESSING.fullmatch, above)):
@@ -315,7 +325,7 @@ def _every_row(
             )
     while begin < first and (
         (row := grid.rows[begin]) == units
-        or all(_PROCESSING.fullmatch(c) or unit_named(c) for c in row)
+        or all(_PROCESSING.fullmatch(c.strip("-")) or unit_named(c) for c in row)
     ):
         begin += 1
     kept = [index for index in range(begin, len(grid.rows)) if grid.rows[index] != headings]

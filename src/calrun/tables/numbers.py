@@ -11,14 +11,14 @@ OVERLOAD = 9e37
 """SCPI instruments write ±9.9E+37 for an overload, and 9.91E+37 for no reading."""
 
 _DIGITS = r"(?:[0-9]+(?:[.,'’ \u00a0\u202f\u2009][0-9]{3})*(?:[.,][0-9]*)?|[.,][0-9]+)"
-NUMBER = re.compile(rf"[+\-−]?{_DIGITS}(?:[eE][+-]?[0-9]+)?")
+NUMBER = re.compile(rf"(?:[+\-−] {{0,8}})?{_DIGITS}(?:[eE][+-]?[0-9]+)?")
 MISSING = re.compile(
     r"(?i)[+\-]?(?:nan|inf(?:inity)?|o\.?l\.?|ovld|over(?:load|flow|range)?|under(?:range)?|otc"
     r"|open(?: t/?c)?|burnout|9\.91?0*e\+?37)"
     r"|n/?a|n\.a\.|null|none|err(?:or)?|#[a-z/0]+[!?]?|[-–—+*#?_.,\s]+"
 )
 _EITHER = re.compile(r"[+\-−]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-_GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
+_GROUPING = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))|(?<=^[+\-−]) +")
 _PLAIN = {
     mark: re.compile(rf"[+-]?[0-9]{{1,30}}(?:{fraction})?(?:[eE][+-]?[0-9]{{1,2}})?")
     for mark, fraction in ((".", r"\.[0-9]{0,30}"), (",", ",[0-9]{0,30}"), (None, ""))
