@@ -185,19 +185,23 @@ class Keysight3458A(Driver[Options3458A]):
     def leave(self) -> None:
         if self._to_undo and self._is_known:
             self.mend_link()
+        if self.link.is_open:
             for header, value in reversed(self._to_undo.items()):
                 self.link.send(f"{header} {value}")
             self._to_undo = {}
 
     def _put_back(self, found: Mapping[str, str]) -> None:
-        """What lets it run freely, or end its replies otherwise, comes last and is not checked."""
-        last = [f"{key} {found[key]}" for key in ("QFORMAT", "TARM", "END") if key in found]
+        """What lets it run freely, or end its replies otherwise, comes last."""
+        last = [f"{key} {found[key]}" for key in ("TARM", "QFORMAT", "END")]
         refused = []
         for header, value in found.items():
             command = value.replace(",", " ", 1) if header == "FUNC" else f"{header} {value}"
             if command not in last and (errors := self._attempt(command)):
                 refused.append(f"{command}: {'; '.join(errors)}")
-        for command in last:
+        self.link.send(last[0])
+        if _word("TARM", self._ask("TARM", _CHOICE)) != found["TARM"]:
+            self.link.reject(f"did not take back its trigger. Send it {last[0]}")
+        for command in last[1:]:
             self.link.send(command)
         self._to_undo = {}
         if refused:

@@ -27,6 +27,7 @@ from calrun_drivers.controllers import (
     vented_within,
 )
 from calrun_drivers.optional_queries import OptionalQueries
+from calrun_drivers.related_models import note_accepted, or_accepted
 
 _NUMBER = r"[+-]?\d+(?:\.\d*)?E[+-]\d\d"
 _SETTING = r"[+-]?\d+(?:\.\d*)?(?:E[+-]\d\d)?"
@@ -70,10 +71,12 @@ class Cpc6000(Source[MensorOptions]):
 
     def identify(self) -> Identity:
         try:
-            match = self.link.synchronise("*IDN?", _IDENTITY)
+            match = self.link.synchronise("*IDN?", or_accepted(self, _IDENTITY))
         except NoReply:  # only this query is confirmed for the CPC6050
-            match = self.link.synchronise("Id?", _IDENTITY)
+            match = self.link.synchronise("Id?", or_accepted(self, _IDENTITY))
+        note_accepted(self, _IDENTITY, match[0])
         model = "CPC6050" if "6050" in match[1] else "CPC6000"
+        model = model if re.search(_IDENTITY, match[0], re.IGNORECASE) else match[1].upper()
         return Identity(f"Mensor {model}", match[2].strip(), match[3].strip())
 
     def save(self) -> dict[str, str]:

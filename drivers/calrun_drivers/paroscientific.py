@@ -52,11 +52,14 @@ class Digiquartz(Driver[DigiquartzOptions]):
         super().__init__(link, options)
         self._probes = OptionalQueries(link)
         self._integration = _USUAL_INTEGRATION
+        self._has_listened = False
         self._streamed: str | None = None
         """A value from the stream that this driver has stopped, and has yet to start again."""
 
     def identify(self) -> Identity:
-        self._note_stream(self.link.discard(quiet=_STREAM_PERIOD, limit=0.2))
+        if not self._has_listened:  # later, what is heard may be a reply that came late
+            self._note_stream(self.link.discard(quiet=_STREAM_PERIOD, limit=0.2))
+            self._has_listened = True
         self.link.send(self._addressed("SN"))  # this one may only stop a stream
         self.link.discard(quiet=0.3)
         serial = self.link.synchronise(self._addressed("SN"), rf"{self._prefix}SN= *(\w+) *$")[1]

@@ -39,6 +39,8 @@ class Vaisala(VaisalaLine[OptionsT]):
         """The fields of a line in the format that was found, if that can be read."""
         self._displaced_format: str | None = None
         self._confirmed_format: str | None = None
+        self._endangered_format: str | None = None
+        """One that the unit has asked to replace, and may have replaced with the next command."""
         self.probes = OptionalQueries(link)
 
     @property
@@ -97,7 +99,7 @@ class Vaisala(VaisalaLine[OptionsT]):
             self.start_stream()
 
     def leave(self) -> None:
-        if own := self._displaced_format:
+        if own := self._displaced_format or self._endangered_format:
             if not self.link.is_open:
                 self.link.open()
             self.get_attention()
@@ -105,7 +107,7 @@ class Vaisala(VaisalaLine[OptionsT]):
                 self.version()
                 self._set_format(own)
                 self._confirm_format(own)
-            self._displaced_format = None
+            self._displaced_format = self._endangered_format = None
         super().leave()
 
     def _settings(self) -> dict[str, str]:
@@ -155,7 +157,7 @@ class Vaisala(VaisalaLine[OptionsT]):
         self._set_format(settings[FORMAT])
 
     def _set_format(self, form: str) -> None:
-        self._confirmed_format = None
+        self._confirmed_format = self._endangered_format = None
         # The reply differs between models and versions; each reading shows the effect.
         self.tell(f"FORM {form}", r"(?:^|\n)>?(?:OK|Output format.*)\n")
 
@@ -247,16 +249,22 @@ class Vaisala(VaisalaLine[OptionsT]):
         if not text.endswith(">"):
             text += self.link.discard(quiet=0.1, until=r"[>?] ?$")
         # It may be waiting for a new format. If one CR were sent and lost, so would be the old.
+        is_waiting = text.rstrip().endswith("?")
         for _ in range(0 if text.endswith("\n>") else 2):
             self._end_dialogue()
-            self.link.discard(quiet=0.05)
+            is_waiting &= not self.link.discard(quiet=0.05)
         lines = [line.strip(" >?") for line in text.splitlines()]
         shown = [line for line in lines if line not in ("", "FORM")]
         if all(re.fullmatch(_COMPLAINT, line, re.IGNORECASE) for line in shown):
             return self._unshown_format()
         if len(shown) != 1:
             self.link.reject(f"answered {self.format_query} with {text!r}, not with one format.")
-        return as_typed(re.sub(rf"^{FORMAT} *: *", "", shown[0]))
+        form = as_typed(re.sub(rf"^{FORMAT} *: *", "", shown[0]))
+        if is_waiting:
+            self._endangered_format = self._endangered_format or form
+        elif form == self._endangered_format:
+            self._endangered_format = None
+        return form
 
     def _unshown_format(self) -> str:
         self.link.reject(f"does not show its output format when asked with {self.format_query}.")

@@ -12,7 +12,8 @@ from calrun_drivers.related_models import accepted_model
 
 _PROMPT = r"\w.*\n.*\w.*\n>$"
 """After an echo and a reply. After one line alone it may be the last exchange's, come late."""
-_ANY_BANNER = r"\b[A-Z]{3} ?\d{3}\w*[ /]+\d+\.\S+"
+_ANY_BANNER = r"(?:\b[A-Z]{3} ?\d{3}\w*[ /]+\d+\.\S+|(?m:^\d\.\d\d(?=\s*$)))"
+"""Of any model, or a version number alone."""
 _LISTED = r"\n(?:Filter|Module 4|Averaging time).*\n"
 _MODE = r"(?:Start|Serial|Sending) mode[ :]+([A-Z]+)"
 _STREAMED = r"[\d*]\.[\d*]"
@@ -58,6 +59,7 @@ class VaisalaLine(Driver[OptionsT]):
         self.was_streaming = False
         """Whether this driver has stopped a stream, and has yet to start it again."""
         self._is_alone = self._is_shared = self._may_be_open = self._has_answered = False
+        self._answered_only_after_stop = False
 
     @property
     def polled(self) -> bool:
@@ -82,6 +84,8 @@ class VaisalaLine(Driver[OptionsT]):
             self._look_at_listener()
 
     def leave(self) -> None:
+        if self._answered_only_after_stop and self.link.is_open and self._answers():
+            self.listing()  # which tells whether there was a stream
         if not (self._may_be_open or self.was_streaming):
             return
         if not self.link.is_open:
@@ -89,15 +93,21 @@ class VaisalaLine(Driver[OptionsT]):
         if self._may_be_open:
             self._close()
         # What goes on streaming was never stopped, and may be no Vaisala unit at all.
-        if self.was_streaming and not self._hears_stream():
+        if self.was_streaming and (self._has_answered or not self._hears_stream()):
+            self._end_dialogue()
+            self.link.discard(quiet=0.5)  # the rest of a reply would pass for the stream
             self.start_stream()
 
     def start_stream(self) -> None:
         self.was_streaming = True
-        self.link.send("R")
-        # With a long interval no line comes soon, but then it has stopped answering.
-        if not self._hears_stream() and (self._answers() or not self._has_answered):
-            raise InstrumentError("did not start to send its readings again. Send it R.")
+        for _ in range(3):
+            self.link.send("R")
+            if self._hears_stream():
+                break
+            is_idle = self._answers() or not self._has_answered
+        else:  # with a long interval no line comes soon, but then it has stopped answering
+            if is_idle:
+                raise InstrumentError("did not start to send its readings again. Send it R.")
         self.was_streaming = False
 
     @contextmanager
@@ -137,16 +147,23 @@ class VaisalaLine(Driver[OptionsT]):
     def note_start_mode(self, listing: str) -> None:
         """A unit that starts in RUN mode may be streaming, although it answers."""
         is_run = re.findall(_MODE, listing) == ["RUN"]
-        if is_run and not self.was_streaming and self._hears_stream():
+        if self._answered_only_after_stop and not self.was_streaming:
+            self.was_streaming = is_run
+            if not is_run:
+                self.remark(
+                    "not-restored",
+                    "answered only after S. If it was sending at long intervals, send it R.",
+                )
+        elif is_run and not self.was_streaming and self._hears_stream():
             self.was_streaming = True
             self._send_stop()
+        self._answered_only_after_stop = False
 
     def tell(self, command: str, end: str = "", quiet: float = 0.5) -> str:
         """Send a command, and return all that comes up to the prompt, `end` or silence."""
         self.link.send(command)
-        patience = max(self.link.framing.timeout / self.framing.timeout, 1.0)
         until = f"{_PROMPT}|{end}" if end else _PROMPT
-        return self.link.discard(quiet=quiet * patience, limit=5.0, until=until)
+        return self.link.discard(quiet=quiet * self._slowness, limit=5.0, until=until)
 
     def _banner(self) -> re.Match[str]:
         try:
@@ -170,23 +187,31 @@ class VaisalaLine(Driver[OptionsT]):
             self.tell("CLOSE", "closed.*\n")
             self._open()  # only an answer shows that the line carries what is sent
             self.link.ask("CLOSE", " *line closed *")
-        elif self._answers() and not self._unpolled_modes(self.tell("?")):
-            self.tell("CLOSE", "closed.*\n")
+        for _ in range(0 if self._is_shared else 3):  # silence may be a fault that passes
+            if self._answers() and self._unpolled_modes(self.tell("?")):
+                break
+            if "closed" in self.tell("CLOSE", "closed.*\n"):
+                break
         self._may_be_open = False
+
+    def _knock(self) -> str:
+        self.link.send("VERS")
+        return self.link.discard(quiet=0.6 * self._slowness, limit=0.3, until=rf"{_ANY_BANNER} *\n")
+
+    @property
+    def _slowness(self) -> float:
+        """How much longer than usual the job's `timeout` says that replies take."""
+        return max(self.link.framing.timeout / self.framing.timeout, 1.0)
 
     def _answers(self) -> bool:
         self.link.discard(quiet=0.05, limit=0.1)
-        self.link.send("VERS")
-        heard = self.link.discard(quiet=0.6, limit=0.3, until=rf"{_ANY_BANNER} *\n")
+        heard = self._knock()
         return bool(re.search(_ANY_BANNER, heard)) and not self._streams_in(heard)
 
     def _someone_listens(self) -> bool:
         """Asked twice, since one lost query must not pass for a line on which all are polled."""
-        self.link.send("VERS")
-        heard = self.link.discard(quiet=0.6, limit=0.3, until=rf"{_ANY_BANNER} *\n")
-        if not re.search(_ANY_BANNER, heard):
-            self.link.send("VERS")
-            heard += self.link.discard(quiet=0.6, limit=0.3, until=rf"{_ANY_BANNER} *\n")
+        if not re.search(_ANY_BANNER, heard := self._knock()):
+            heard += self._knock()
         if self._streams_in(heard):
             self.was_streaming = True
             self._send_stop()
@@ -220,9 +245,7 @@ class VaisalaLine(Driver[OptionsT]):
 
     @staticmethod
     def _streams_in(heard: str) -> bool:
-        """A line that holds nothing but a version number is a reply."""
-        unasked = re.sub(rf"{_ANY_BANNER}|(?m:^\d\.\d\d\s*$)", "", heard)
-        return bool(re.search(_STREAMED, unasked))
+        return bool(re.search(_STREAMED, re.sub(_ANY_BANNER, "", heard)))
 
     def _hears_stream(self) -> bool:
         heard = self.link.discard(quiet=_STREAM_PERIOD, limit=0.2)
@@ -236,15 +259,8 @@ class VaisalaLine(Driver[OptionsT]):
         if not is_heard and self._answers():
             return
         self.was_streaming |= is_heard
+        self._answered_only_after_stop = not (self.was_streaming or self._has_answered)
         self._send_stop()
-        if not (self.was_streaming or self._has_answered) and self._answers():
-            listing = self.tell("?", _LISTED)
-            self.was_streaming = re.findall(_MODE, listing) == ["RUN"]
-            if not self.was_streaming:
-                self.remark(
-                    "not-restored",
-                    "answered only after S. If it was sending at long intervals, send it R.",
-                )
 
     def _send_stop(self) -> None:
         self._end_dialogue()

@@ -166,7 +166,7 @@ def test_a_checksum_that_is_different_or_refused_is_done_without_for_a_while(rep
 def test_an_hmp155_is_known_by_its_listing():
     listing = ("?", "HMP155 1.20\r\nSerial number  : E4820017")
     bare = ("VERS", "1.20")
-    script = [("", None), bare, bare, ("", None), *[("S", None)] * 5, bare, bare, listing, listing]
+    script = [("", None), bare, bare, listing, listing]
     with exchange("vaisala-hmp155", wire(script)) as driver:
         assert driver.identify() == Identity("Vaisala HMP155", "E4820017", "1.20")
 
