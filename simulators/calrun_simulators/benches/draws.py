@@ -1,9 +1,11 @@
 """Random numbers that depend only on the seed and on what they are for."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from random import Random
 
 from calrun.uncertainty import Input
+from calrun.uncertainty.correlation import Group
 
 
 class Draws:
@@ -37,6 +39,37 @@ class Draws:
     def true_value(self, name: str, stated: Input) -> float:
         error = self.standard(name, stated.distribution, stated.beta, stated.dof)
         return stated.value + stated.u * error
+
+    def true_values(
+        self, names: Mapping[Input, str], linked: Iterable[Group]
+    ) -> dict[Input, float]:
+        """Each of a group takes its share of the errors of those before it, which gives exactly
+        the stated correlation, though only the first keeps its shape exactly."""
+        errors = {
+            x: self.standard(name, x.distribution, x.beta, x.dof) for x, name in names.items()
+        }
+        for group in linked:
+            # What all items share has a name that begins with "/", and must not follow any item.
+            order = sorted(
+                range(len(group.members)), key=lambda i: names[group.members[i]][:1] != "/"
+            )
+            own = [errors[group.members[i]] for i in order]
+            shares = _cholesky([[group.r[i][j] for j in order] for i in order])
+            for i, row in zip(order, shares, strict=True):
+                errors[group.members[i]] = sum(a * b for a, b in zip(row, own, strict=False))
+        return {x: x.value + x.u * error for x, error in errors.items()}
+
+
+def _cholesky(r: Sequence[Sequence[float]]) -> list[list[float]]:
+    """The lower triangle, also where r = ±1 leaves an input nothing of its own."""
+    rows: list[list[float]] = []
+    for i, given in enumerate(r):
+        row: list[float] = []
+        for j, above in enumerate(rows):
+            left = given[j] - sum(a * b for a, b in zip(row, above, strict=False))
+            row.append(left / above[j] if above[j] > 1e-7 else 0.0)
+        rows.append([*row, math.sqrt(max(given[i] - sum(a * a for a in row), 0.0))])
+    return rows
 
 
 def _of_shape(random: Random, shape: str, beta: float) -> float:

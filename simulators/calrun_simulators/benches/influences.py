@@ -2,16 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 from calrun.jobs import Instrument, Job
-from calrun.jobs.model import resolved_at, unit_in_model, work_out
+from calrun.jobs.measurands import StatedInput
+from calrun.jobs.model import in_full, resolved_at, unit_in_model, work_out
 from calrun.jobs.tables import UucTable
 from calrun.uncertainty import Input, InputSpec
-from calrun.uncertainty.expression import value_of
+from calrun.uncertainty.correlation import groups
+from calrun.uncertainty.expression import Operand, value_of, walk
+from calrun.uncertainty.files.chain import correlations_of
 from calrun.uncertainty.formula import canonical
 from calrun.units import Amount, compatible
 from calrun_simulators.benches.draws import Draws
@@ -40,34 +43,59 @@ class Influences:
         self._job = job
         self._draws = draws
         self._truth = truth
-        self._in_model = {canonical(name) for name in re.findall(r"\w+", job.heading.model or "")}
+        written = " ".join((job.heading.model or "", *job.heading.define.values()))
+        self._in_model = {canonical(name) for name in re.findall(r"\w+", written)}
         self.stated = lru_cache(maxsize=None)(self._stated)
         self.on_uuc = lru_cache(maxsize=4096)(self._on_uuc)
         self.on_meter = lru_cache(maxsize=4096)(self._on_meter)
 
     def _stated(self, uuc: Uuc | None, function: str | None) -> dict[str, InputSpec]:
         """The `[simulation]` table replaces the job's inputs, and adds to them."""
-        claimed = {
-            **self._job.heading.inputs,
-            **(self._job.functions[function].inputs if function else {}),
-            **(uuc.table.inputs if uuc else {}),
-        }
+        claimed = {name: stated.spec for name, stated in self._claimed(uuc, function).items()}
         true = self._truth.inputs
         return claimed | {name: _with_value(true[name], claimed.get(name)) for name in true}
+
+    def _claimed(self, uuc: Uuc | None, function: str | None) -> Mapping[str, StatedInput]:
+        job = self._job
+        written = {
+            **job.heading.inputs,
+            **(job.functions[function].inputs if function else {}),
+            **(uuc.table.inputs if uuc else {}),
+        }
+        inputs = {name: StatedInput(x, ("inputs", name), False) for name, x in written.items()}
+        return job.chain.completed(inputs, job.file, has_model=bool(job.heading.model))
+
+    def _true_values(self, uuc: Uuc, point: float, function: str | None) -> dict[str, float]:
+        """By name. One that is from a budget file follows from the draws of that file's inputs."""
+        job, unit = self._job, self._job.unit_of(function)
+        specs, claimed = self.stated(uuc, function), self._claimed(uuc, function)
+        numbers: dict[str, Operand] = {}
+        identities: dict[Input, str] = {}
+        for name, spec in specs.items():
+            own_unit = unit_in_model(spec, unit) if canonical(name) in self._in_model else unit
+            found = _beyond_rounding(
+                self._resolved(name, uuc, point, function, own_unit),
+                self._step(name, uuc, point, function),
+            )
+            identity = self._identity(name, uuc, point, function)
+            numbers[name] = found if name in self._truth.inputs else in_full(claimed[name], found)
+            for x in (x for x in walk(numbers[name]) if isinstance(x, Input)):
+                identities.setdefault(x, identity if x is found else f"{identity}/{x.name}")
+        plain = {x.name: x for x in identities} | {
+            name: x for name, x in numbers.items() if isinstance(x, Input)
+        }
+        # The scheme's own terms are made by the bench, each by itself.
+        others = dict.fromkeys(name for each in job.heading.correlations for name in each.between)
+        links = correlations_of(job.heading.correlations, others | plain, specs, job.file.blame)
+        linked = groups(dict.fromkeys(identities, 1.0), (*job.chain.correlations, *links))
+        values = self._draws.true_values(identities, linked)
+        return {name: _worked_out(number, values) for name, number in numbers.items()}
 
     def _on_uuc(self, uuc: Uuc, point: float, function: str | None) -> Effect:
         job, unit = self._job, self._job.unit_of(function)
         bias, places, hysteresis, of_model = 0.0, [], None, {}
-        for name, spec in self.stated(uuc, function).items():
-            is_in_model = canonical(name) in self._in_model
-            own_unit = unit_in_model(spec, unit) if is_in_model else unit
-            value = self._draws.true_value(
-                self._identity(name, uuc, point, function),
-                _beyond_rounding(
-                    self._resolved(name, uuc, point, function, own_unit),
-                    self._step(name, uuc, point, function),
-                ),
-            )
+        for name, value in self._true_values(uuc, point, function).items():
+            spec, is_in_model = self.stated(uuc, function)[name], canonical(name) in self._in_model
             if is_in_model:
                 of_model[name] = (value, spec)
                 if _is_of_the_place(name):
@@ -79,9 +107,8 @@ class Influences:
             else:
                 bias += value
         if model := job.heading.model:
-            bias += _root(
-                lambda x: value_of(work_out(model, unit, (point, point + x, point), of_model, []))
-            )
+            at = partial(work_out, model, unit, inputs=of_model, definitions=job.heading.define)
+            bias += _root(lambda x: value_of(at((point, point + x, point), warnings=[])))
         return Effect(bias, sum(places) if places else None, hysteresis)
 
     def _step(self, name: str, uuc: Uuc, point: float, function: str | None) -> float:
@@ -147,6 +174,14 @@ class Influences:
                 in_budget = f"{name}_{key}_{sensor.role}" if whose else f"{name}_{key}"
                 if not self.is_stated(sensor, in_budget):
                     yield f"{name}/{whose}/{key}", key, spec
+
+
+def _worked_out(number: Operand, values: Mapping[Input, float]) -> float:
+    if isinstance(number, Input):
+        return values[number]
+    from calrun.uncertainty.montecarlo import one_trial
+
+    return one_trial(number, values)
 
 
 def _with_value(true: InputSpec, claimed: InputSpec | None) -> InputSpec:

@@ -1,9 +1,10 @@
 """What every comparison scheme does: a correction, a budget and a verdict at each point."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 
+from calrun.analysis.budgets import budgets_of, worst_case
 from calrun.analysis.observations import Observations
 from calrun.analysis.points import Point, Term, VisitReadings, refuse
 from calrun.analysis.pool import InputPool
@@ -11,12 +12,11 @@ from calrun.analysis.suspects import suspicious_readings
 from calrun.analysis.terms import with_reference_terms
 from calrun.jobs import Job
 from calrun.jobs.measurands import Measurand
-from calrun.results.point import BudgetLine, DecisionRule, RangeBudget
+from calrun.results.point import DecisionRule
 from calrun.results.result import Analysis
 from calrun.results.table import Form, Gap, ResultKey, ResultTable
 from calrun.results.verdicts import AS_LEFT, INCOMPLETE, worst
-from calrun.uncertainty import RULES, Budget, Coverage, Row, evaluate
-from calrun.uncertainty.budget import finite
+from calrun.uncertainty import RULES, Budget, Coverage
 from calrun.uncertainty.expression import Operand
 from calrun.units import compatible
 
@@ -26,7 +26,7 @@ def added_up(point: Point, terms: Sequence[Term]) -> Operand:
     names = [term.input.name for term in terms]
     total: Operand = point.reference - point.indication
     for term in terms:
-        total = total + term.sensitivity * term.input
+        total = total + term.sensitivity * point.in_full(term.input)
     for name, stated in point.stated.items():
         if name in names:
             continue
@@ -35,7 +35,7 @@ def added_up(point: Point, terms: Sequence[Term]) -> Operand:
                 stated.place,
                 f"did you mean '{close[0]}'? If this is a further term, give it a clearer name",
             )
-        total = total + point.resolve(name)
+        total = total + point.in_full(point.resolve(name))
     return total
 
 
@@ -78,6 +78,8 @@ class Comparison:
             raise refuse(job, f"this scheme is for {self.unit} and the like, not for {job.unit}")
         if job.heading.model and self.combine is added_up:
             raise job.file.error(("model",), 'only scheme = "gum" takes a model')
+        if job.heading.define and not job.heading.model:
+            raise job.file.error(("define",), "definitions are for a model, and the job has none")
         if not job.uucs:
             raise refuse(job, "there is nothing to calibrate. Add a [[uuc]] table")
         stated = job.heading.decision
@@ -109,15 +111,15 @@ class Comparison:
         item, coverage = measurand.item, self.coverage_of(job)
         points = self._points(job, measurand, series, seen, pool)
         self.check(job, measurand, points, seen)
-        budgets, own_terms = [], set()
+        expressions, own_terms = [], set()
         for point in points:
             terms = with_reference_terms(point, self.terms(point))
             own_terms |= {term.input.name for term in terms if term.of_uuc}
             own_terms |= {name for name, stated in point.stated.items() if stated.of_item}
-            budget = evaluate(
-                self.combine(point, terms), name="C", unit=point.unit, coverage=coverage
-            )
-            budgets.append(budget)
+            expressions.append(self.combine(point, terms))
+        own_terms = {row for point in points[:1] for x in own_terms for row in point.names_of(x)}
+        budgets = budgets_of(points, expressions, coverage)
+        for point, budget in zip(points, budgets, strict=True):
             point.warnings += suspicious_readings(point)
             if (required := item.table.required_uncertainty) and required < budget.U:
                 point.warnings.append(f"U exceeds the required {required:g} {point.unit}.")
@@ -130,8 +132,8 @@ class Comparison:
             series=series,
             unit=measurand.unit,
             points=tuple(rows),
-            range=_worst_case(budgets, coverage, set()),
-            best_capability=_worst_case(budgets, coverage, own_terms),
+            range=worst_case(budgets, coverage),
+            best_capability=worst_case(budgets, coverage, own_terms),
             verdict=worst(verdicts),
             missing=missing,
             warnings=tuple(dict.fromkeys(text for point in points for text in point.warnings)),
@@ -175,27 +177,4 @@ def _gaps(measurand: Measurand, series: str, seen: Observations) -> tuple[Gap, .
         )
         for visit, why in (*seen.missing, *absent)
         if visit.series == series
-    )
-
-
-def _worst_case(
-    budgets: Sequence[Budget], coverage: Coverage, without: set[str]
-) -> RangeBudget | None:
-    largest: dict[str, Row] = {}
-    for row in (row for budget in budgets for row in budget.rows if row.input.name not in without):
-        held = largest.setdefault(row.input.name, row)
-        if abs(row.contribution) > abs(held.contribution):
-            largest[row.input.name] = row
-    if not largest:
-        return None
-    total = sum((row.sensitivity * replace(row.input, value=0.0) for row in largest.values()), 0.0)
-    whole = evaluate(total, unit=budgets[0].unit, coverage=coverage)
-    # With fewer terms' dof in play, one point's k can exceed that of the worst case.
-    expanded = max(whole.U, 0.0 if without else max(budget.U for budget in budgets))
-    return RangeBudget(
-        u=whole.u,
-        dof=finite(whole.dof),
-        k=expanded / whole.u if expanded > whole.U else whole.k,
-        U=expanded,
-        budget=tuple(BudgetLine.from_json(row.to_json()) for row in whole.rows),
     )

@@ -14,13 +14,14 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Sample
 from calrun.jobs.fields import Scope
 from calrun.jobs.measurands import Estimate, Measurand, Sensor, StatedInput
-from calrun.jobs.model import resolved_at
+from calrun.jobs.model import in_full, resolved_at
 from calrun.jobs.tables import UucTable
-from calrun.results.point import BudgetLine, PointResult
+from calrun.results.point import BudgetLine, MonteCarloCheck, PointResult
 from calrun.results.table import ResultKey
 from calrun.store.journal import Direction, Visit
 from calrun.uncertainty import Budget, Input
-from calrun.uncertainty.budget import finite
+from calrun.uncertainty.budget import Doubt, finite
+from calrun.uncertainty.expression import Operand, walk
 from calrun.units import compatible, convert
 
 HYSTERESIS = "uuc_hysteresis"
@@ -155,7 +156,8 @@ class Point:
             own = self.unit if unit is None else unit
             found = resolved_at(spec, name, own, self.unit, reading=self.reference, **owner.sizes)
         scope = spec.scope_as(name, scope)
-        self.pool.declare(self.site, name, scope, owner.name)
+        for each in self.names_of(name):
+            self.pool.declare(self.site, each, scope, owner.name)
         if spec.scope == "visit":  # it is another at each, and so averages out
             found = replace(found, u=found.u / math.sqrt(len(self.stays)))
         is_of_reading = any("reading" in size.needs and not size.is_share for size in spec.sizes())
@@ -167,6 +169,15 @@ class Point:
                     'larger value. For that, write "of value".'
                 )
         return found
+
+    def in_full(self, found: Input) -> Operand:
+        """An input as it enters the budget: one from a budget file brings that file's inputs."""
+        return in_full(self.stated[found.name], found) if found.name in self.stated else found
+
+    def names_of(self, name: str) -> set[str]:
+        """The rows of the budget that a term or a stated input gives."""
+        source = self.stated[name].source if name in self.stated else None
+        return {x.name for x in walk(source.number) if isinstance(x, Input)} if source else {name}
 
     def term(
         self,
@@ -216,15 +227,17 @@ class Point:
                 row.input.value for row in of_item if self.stated[row.input.name].of_item
             )
         )
+        if not self.job.heading.model:
+            chained = (name for name, x in self.stated.items() if x.source and x.of_item)
+            applied += math.fsum(self.resolve(name).value for name in chained)
         if abs(applied) < 1e-12 * max(abs(self.reference), budget.u):
             applied = 0.0
         up, down = (self.corrections(direction) for direction in ("up", "down"))
-        loop = sum(row.contribution**2 for row in budget.rows if row.input.name == HYSTERESIS)
         lines = (
             row.to_json() | {"scope": self.pool.scope(self.site, row.input.name)}
             for row in budget.rows
         )
-        return PointResult(
+        found = PointResult(
             point=self.visit.point,
             reference=self.reference + (shift - applied),
             indication=self.indication,
@@ -248,8 +261,13 @@ class Point:
             probability=budget.coverage.stated_level,
             shape=budget.stated_shape,
             hysteresis=self.hysteresis,
-            u_one_way=math.sqrt(max(budget.u**2 - loop, 0.0)),
+            u_one_way=budget.u_without(self.names_of(HYSTERESIS)),
         )
+        if doubts := [str(text) for text in self.warnings if isinstance(text, Doubt)]:
+            found = found.but(doubts=tuple(dict.fromkeys(doubts)))
+        if run := budget.monte_carlo:
+            found = found.but(monte_carlo=MonteCarloCheck.from_json(run.to_json()))
+        return found
 
 
 def deviation(values: Sequence[float]) -> float:

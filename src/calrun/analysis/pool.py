@@ -47,8 +47,8 @@ class InputPool:
         """For each influence, its contribution to each budget that it is in, by their order."""
         found: dict[Hashable, dict[int, float]] = {}
         for index, (site, budget) in enumerate(budgets):
-            for row in budget.rows:
-                for influence in self.influences(site, row.input.name):
+            for name, contribution in budget.independent_parts():
+                for influence in self.influences(site, name):
                     effect = found.setdefault(influence, {})
-                    effect[index] = effect.get(index, 0.0) + row.contribution
+                    effect[index] = effect.get(index, 0.0) + contribution
         return list(found.values())

@@ -80,6 +80,14 @@ def _names(inputs: Mapping[str, JobInput]) -> Mapping[str, JobInput]:
     return inputs
 
 
+def _trials(value: Any) -> bool | int:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, int | float) or not 10_000 <= value <= 10_000_000 or value % 1:
+        raise InputError("should be true, or a number of trials from 10000 to 10000000")
+    return int(value)
+
+
 def rising(pair: tuple[float, float]) -> tuple[float, float]:
     if not pair[0] < pair[1]:
         raise InputError("give the lower limit first, then a higher one")
@@ -97,5 +105,6 @@ Formula = Annotated[DataSheet, PlainValidator(formula)]
 Unit = Annotated[Line, Field(min_length=1), AfterValidator(_unit)]
 Name = Annotated[Line, Field(min_length=1, max_length=80)]
 Date = Annotated[datetime.date, BeforeValidator(_date)]
+Trials = Annotated[bool | int, PlainValidator(_trials)]
 Flag = Annotated[bool, Field(strict=True)]
 Inputs = Annotated[Mapping[str, JobInput], Field(max_length=200), AfterValidator(_names)]

@@ -2,12 +2,13 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from calrun.errors import InputError
 from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.chain import Chain
 from calrun.jobs.conversions import Mirror, Sample
 from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import Instrument
@@ -53,6 +54,7 @@ class Job:
     """Why the run may use an expired certificate, or go beyond its table."""
     pressure: Pressure | None = None
     """None if the job is not about pressure."""
+    chain: Chain = field(default_factory=Chain)
 
     @cached_property
     def instruments(self) -> tuple[Instrument[InstrumentTable], ...]:
@@ -149,7 +151,7 @@ class Job:
             unit=self.unit_of(function),
             reference=Read(sensors[self.reference.name]),
             indication=Read(sensors[uuc.name]),
-            inputs=inputs,
+            inputs=self.chain.completed(inputs, self.file, has_model=bool(self.heading.model)),
             function=self._function(function),
             column=self._column,
         )

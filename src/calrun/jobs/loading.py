@@ -2,7 +2,8 @@
 
 import datetime
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import combinations, pairwise
 from pathlib import Path
@@ -11,12 +12,15 @@ from typing import Any
 from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
+from calrun.jobs.chain import read_chain
 from calrun.jobs.descriptions import KEY, SHIPPED, described, shipped
+from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.pressure import pressure_of
 from calrun.jobs.tables import PRESSURES, JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
+from calrun.schema import Place
 from calrun.units import compatible
 
 STANDARD = "standard:"
@@ -122,11 +126,18 @@ def load_job(
         files=files,
         pressure=pressure,
     )
+    job = replace(job, chain=read_chain(file, _input_tables(job), kept))
     _check_instruments(job)
     _check_wiring(job)
     _check_certificates(job)
     _check_heights(job)
     return job
+
+
+def _input_tables(job: Job) -> Iterator[tuple[Place, Mapping[str, JobInput]]]:
+    yield (), job.heading.inputs
+    yield from ((("functions", i), f.inputs) for i, f in enumerate(job.heading.functions))
+    yield from ((uuc.place, uuc.table.inputs) for uuc in job.uucs)
 
 
 def _check_instruments(job: Job) -> None:

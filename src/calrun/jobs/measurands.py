@@ -13,7 +13,8 @@ from calrun.jobs.pressure import Column
 from calrun.jobs.tables import ErrorLimits, Function, UucTable
 from calrun.physics.platinum import class_range, class_tolerance
 from calrun.schema import Place
-from calrun.uncertainty import decide
+from calrun.uncertainty import Input, decide
+from calrun.uncertainty.files.chain import Source
 from calrun.units import Amount, compatible, convert
 
 Limits = tuple[float | None, float | None]
@@ -130,6 +131,14 @@ class StatedInput:
     spec: JobInput
     place: Place
     of_item: bool
+    source: Source | None = None
+    """If it is from a budget file. `spec` then sums it up as one input."""
+    leader: str | None = None
+    """The input whose value is this one's reading."""
+
+    @property
+    def is_plain(self) -> bool:
+        return self.source is None or isinstance(self.source.number, Input)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,16 +1,20 @@
 """A job's own `model`: the correction as a function of the readings and the stated inputs."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import lru_cache
 
+from calrun.jobs.measurands import StatedInput
 from calrun.uncertainty import Input, InputSpec
-from calrun.uncertainty.expression import Operand
+from calrun.uncertainty.expression import Operand, value_of
+from calrun.uncertainty.files.budget_schema import check_distinct
+from calrun.uncertainty.files.chain import Blame
 from calrun.uncertainty.formula import canonical, parse
 from calrun.uncertainty.quantities import Calculator, in_unit, quantity_of
 from calrun.units import compatible, convert
 
 GIVEN = ("reference", "indication", "point")
-_parsed = lru_cache(maxsize=16)(parse)
+_parsed = lru_cache(maxsize=256)(parse)
 
 
 def unit_in_model(spec: InputSpec, unit: str) -> str:
@@ -39,12 +43,25 @@ def resolved_at(
     return spec.resolve(name, unit, **scale)
 
 
+def in_full(stated: StatedInput, summed_up: Input) -> Operand:
+    """An input from a budget file as that file's expression, in the unit of `summed_up`."""
+    if stated.source is None:
+        return summed_up
+    number, unit = stated.source.number, summed_up.unit
+    factor = convert(1.0, stated.source.unit or unit, unit, difference=True)
+    if factor == 1 and value_of(number) == summed_up.value:
+        return number
+    return summed_up.value + (number - value_of(number)) * factor
+
+
 def work_out(
     model: str,
     unit: str,
     given: tuple[Operand, Operand, float],
     inputs: Mapping[str, tuple[Operand, InputSpec]],
     warnings: list[str],
+    definitions: Mapping[str, str] | None = None,
+    blame: Blame = lambda *place: nullcontext(),
 ) -> Operand:
     """The correction in `unit`. `given` is in the order of `GIVEN`."""
     names = {
@@ -58,4 +75,9 @@ def work_out(
             stated=bool(spec.estimates()),
             difference=spec.difference,
         )
-    return in_unit(Calculator(names, warnings).work_out(_parsed(model)), unit, True, warnings)[0]
+    calculator = Calculator(names, warnings)
+    for name, text in (definitions or {}).items():
+        with blame("define", name):
+            check_distinct((*names, name))
+            names[canonical(name)] = calculator.work_out(_parsed(text))
+    return in_unit(calculator.work_out(_parsed(model)), unit, True, warnings)[0]

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -30,6 +31,7 @@ from calrun.jobs.fields import (
     Name,
     Size,
     Span,
+    Trials,
     Unit,
     Written,
     formula,
@@ -39,6 +41,12 @@ from calrun.jobs.plans import MAX_POINTS, read_points
 from calrun.physics.gas import STANDARD_GRAVITY
 from calrun.schema import Count, Line, Number, Seconds, Table, in_unit
 from calrun.uncertainty import RULES, DataSheet
+from calrun.uncertainty.files.budget_schema import (
+    MAX_DEFINITIONS,
+    CorrelationTable,
+    Order,
+    usable_names,
+)
 from calrun.units import parse_amount
 
 MAX_UUCS = 128
@@ -275,7 +283,7 @@ class RecoveryTable(Table):
 class CoverageTable(Table):
     k: Number | None = None
     probability: Number | None = None
-    method: Literal["student", "dominant"] | None = None
+    method: Literal["student", "dominant", "monte-carlo"] | None = None
 
 
 class Function(Table):
@@ -347,6 +355,15 @@ class JobTable(Table):
     form: Literal["correction", "error"] | None = None
     """How results are stated, if not as the scheme usually does."""
     model: Annotated[str, Field(max_length=2000)] | None = None
+    define: Annotated[
+        Mapping[str, Annotated[str, Field(max_length=2000)]],
+        Field(max_length=MAX_DEFINITIONS),
+        BeforeValidator(usable_names),
+    ] = Field(default_factory=dict)
+    order: Order = 1
+    correlations: Annotated[tuple[CorrelationTable, ...], Field(max_length=2000)] = ()
+    monte_carlo: Trials = False
+    """Whether each budget is checked by Monte Carlo, or with how many trials."""
     customer: Customer = Customer()
     plan: _Raw = Field(default_factory=dict)
     source: _Raw | None = None

@@ -163,6 +163,13 @@ def table_notes(table: ResultTable) -> Iterator[Text]:
     for reason, visits in reasons.items():
         listed = ", ".join(visits) if len(visits) <= 6 else f"{len(visits)} visits from {visits[0]}"
         yield _line(f"Missing, {listed}: {reason}", "red")
+    if checked := [(p, p.monte_carlo) for p in table.points if p.monte_carlo]:
+        found = "; ".join(
+            f"at {p.point:g} {unit}, ±{stated((run.interval[1] - run.interval[0]) / 2)} for "
+            f"U = {stated(p.U)}"
+            for p, run in checked
+        )
+        yield _line(f"Monte Carlo, with {checked[0][1].trials} trials: {found}.")
     yield from (_line(f"Note: {text}", "yellow") for text in table.warnings)
     where: dict[str, list[str]] = {}
     for point in table.points:

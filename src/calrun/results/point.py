@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from calrun.results.verdicts import worst
 from calrun.uncertainty import decide
+from calrun.uncertainty.coverage import coverage_factor
 from calrun.uncertainty.decisions import ERROR_SPAN
 
 
@@ -62,6 +63,14 @@ class RangeBudget(Record):
     budget: tuple[BudgetLine, ...] = ()
 
 
+class MonteCarloCheck(Record):
+    """Of the correction at one point, as in a budget's JSON."""
+
+    trials: int
+    interval: tuple[float, float]
+    validates_gum: bool
+
+
 class PointResult(Record):
     """Nothing is rounded. An infinite `dof` is None."""
 
@@ -85,6 +94,9 @@ class PointResult(Record):
     sentence: str = ""
     budget: tuple[BudgetLine, ...] = ()
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """The warnings that say that the figures here may be wrong. The table has them too."""
+    monte_carlo: MonteCarloCheck | None = None
     error: float = 0.0
     applied: float = 0.0
     """What a model, or an input of the item's, adds to reference − indication."""
@@ -138,7 +150,11 @@ class PointResult(Record):
             U = max(U, self.error_span_stated - abs(self.error))
         cases = [(self.error, U, self.stated_U, rule)]
         if self.rising is not None and self.falling is not None:
-            own = max(self.k * (self.u if self.u_one_way is None else self.u_one_way), self.U_floor)
+            # A k that the hysteresis's own shape has made small does not hold without it.
+            is_shaped = self.shape not in (None, "normal", "student")
+            k = max(self.k, coverage_factor(self.probability or 0.95)) if is_shaped else self.k
+            own = self.k * self.u if self.u_one_way is None else k * self.u_one_way
+            own = max(min(own, self.U) if is_shaped else own, self.U_floor)
             # An error span has allowed for the uncertainty of both directions already.
             rule = "simple" if rule == ERROR_SPAN else rule
             cases += [(-each, own, own, rule) for each in (self.rising, self.falling)]

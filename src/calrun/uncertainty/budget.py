@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from calrun.uncertainty.correlation import Correlation
+from calrun.uncertainty.correlation import Correlation, Group, groups
 from calrun.uncertainty.coverage import Coverage, truncated
 from calrun.uncertainty.expression import Input, Operand
 from calrun.uncertainty.rounding import statement
@@ -18,6 +19,12 @@ if TYPE_CHECKING:
 def finite(number: float) -> float | None:
     """For JSON, which has neither infinity nor NaN."""
     return number if math.isfinite(number) else None
+
+
+class Doubt(str):
+    """A warning that says that the figure may be wrong. The others are advice."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,32 @@ class Budget:
     @property
     def U(self) -> float:
         return self.k * self.u
+
+    @property
+    def linked(self) -> list[Group]:
+        return groups({row.input: row.sensitivity for row in self.rows}, self.correlations)
+
+    def independent_parts(self) -> list[tuple[str, float]]:
+        """Contributions whose squares add up to u². Correlated inputs share theirs out."""
+        parts = {row.input: row.contribution for row in self.rows}
+        if not all(map(math.isfinite, parts.values())):
+            return [("higher_order", self.u)]
+        for group in self.linked if self.correlations else ():
+            shared = group.factor() @ [parts[member] for member in group.members]
+            parts.update(zip(group.members, map(float, shared), strict=True))
+        higher = [("higher_order", math.sqrt(self.higher_order))] if self.higher_order > 0 else []
+        return [*((source.name, part) for source, part in parts.items()), *higher]
+
+    def u_without(self, names: Collection[str]) -> float:
+        """u, if these inputs were exact. What the second order adds is kept whole."""
+        gone = {row.input: row.contribution for row in self.rows if row.input.name in names}
+        variance = self.u**2
+        for group in self.linked if self.correlations and gone else ():
+            sizes = {row.input: row.contribution for row in self.rows}
+            left = [0.0 if gone.pop(x, None) is not None else sizes[x] for x in group.members]
+            variance -= group.variance([sizes[x] for x in group.members]) - group.variance(left)
+        variance -= sum(size**2 for size in gone.values())
+        return math.sqrt(max(variance, 0.0)) if math.isfinite(variance) else self.u
 
     @property
     def stated_shape(self) -> str:

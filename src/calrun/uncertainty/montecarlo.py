@@ -5,7 +5,7 @@ how many cores share the work.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -93,10 +93,22 @@ class _Model:
         for x in node.operands:
             if isinstance(x, Uncertain) and self.last_use[x] is node:
                 known.pop(x, None)
-        if node.operation == "tangent":
-            return node.value + node.slopes[0] * (operands[0] - value_of(node.operands[0]))
-        result: Array | float = _OPERATIONS[node.operation](*operands)
-        return result
+        return _operate(node, operands)
+
+
+def _operate(node: Step, operands: Sequence[Array | float]) -> Array | float:
+    if node.operation == "tangent":
+        return node.value + node.slopes[0] * (operands[0] - value_of(node.operands[0]))
+    result: Array | float = _OPERATIONS[node.operation](*operands)
+    return result
+
+
+def one_trial(expression: Operand, values: Mapping[Input, float]) -> float:
+    """What the expression comes to if these inputs have these values."""
+    known: dict[Operand, float] = dict(values.items())
+    for node in (node for node in walk(expression) if isinstance(node, Step)):
+        known[node] = float(_operate(node, [known.get(x, value_of(x)) for x in node.operands]))
+    return known.get(expression, value_of(expression))
 
 
 def numerical_tolerance(u: float) -> float:

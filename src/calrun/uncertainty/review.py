@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from calrun.errors import InputError
-from calrun.uncertainty.budget import Budget
+from calrun.uncertainty.budget import Budget, Doubt
 from calrun.uncertainty.correlation import Group
 from calrun.uncertainty.coverage import DOMINANCE, coverage_factor, truncated
 from calrun.uncertainty.expression import Input, Operand, Step, value_of, walk
@@ -17,7 +17,7 @@ ENOUGH_READINGS = 10  # EA-4/02 5.3
 
 def warnings(budget: Budget, linked: Sequence[Group], order: int) -> Iterator[str]:
     if order == 1:
-        yield from list(_vanishing(budget)) or _curved(budget, linked)
+        yield from list(_vanishing(budget, linked)) or _curved(budget, linked)
     for row in budget.rows:
         yield from _scatter(row.input, budget.coverage.k is not None)
     yield from _coverage(budget)
@@ -26,17 +26,20 @@ def warnings(budget: Budget, linked: Sequence[Group], order: int) -> Iterator[st
         yield from budget.monte_carlo.warnings
         low, high = budget.monte_carlo.interval
         if budget.shape == "monte-carlo" and abs((low + high) / 2 - budget.value) > budget.U / 10:
-            yield (
+            yield Doubt(
                 f"The Monte Carlo interval, {low:.9g} to {high:.9g}, is not centred on the "
                 "estimate. State that interval, and not y ± U."
             )
 
 
-def _vanishing(budget: Budget) -> Iterator[str]:
+def _vanishing(budget: Budget, linked: Sequence[Group]) -> Iterator[str]:
     flat = [row.input for row in budget.rows if row.input.u and row.sensitivity == 0]
     used = set(walk(budget.expression)) if flat else set()
     if names := ", ".join(source.name for source in flat if source in used):
-        yield (
+        # It does no harm where the input cancels, or where what it adds is known to be small.
+        is_counted = budget.shape == "monte-carlo" or not _bends(budget.expression)
+        is_harmless = is_counted or 0 < _left_out(budget, linked) <= 0.1 * budget.u * budget.u
+        yield (str if is_harmless else Doubt)(
             f"The sensitivity to {names} is zero at the estimates, so its uncertainty is not "
             "counted. Unless it truly cancels, use order = 2 or Monte Carlo."
         )
@@ -62,15 +65,21 @@ def _bends(expression: Operand) -> bool:
     return False
 
 
-def _curved(budget: Budget, linked: Sequence[Group]) -> Iterator[str]:
-    if budget.monte_carlo or not _bends(budget.expression):
-        return
+def _left_out(budget: Budget, linked: Sequence[Group]) -> float:
+    """The size of the variance that the second order would add."""
     from calrun.uncertainty.second_order import added_variance
 
     with suppress(InputError):  # too large a model, or one with no higher derivatives
-        if abs(added_variance(budget.expression, linked)) <= 0.1 * budget.u * budget.u:
-            return
-    yield (
+        return abs(added_variance(budget.expression, linked))
+    return math.inf
+
+
+def _curved(budget: Budget, linked: Sequence[Group]) -> Iterator[str]:
+    if budget.monte_carlo or not _bends(budget.expression):
+        return
+    if _left_out(budget, linked) <= 0.1 * budget.u * budget.u:
+        return
+    yield Doubt(
         "The model is not linear over the uncertainties of its inputs, so the first-order u may "
         "be off by more than 5 %. Use order = 2 or Monte Carlo."
     )
@@ -115,7 +124,7 @@ def _correlated(linked: Sequence[Group]) -> Iterator[str]:
     for group in linked:
         names = ", ".join(member.name for member in group.members)
         if group.bounded:
-            yield f"The correlation of {names} is unknown, so u is an upper bound."
+            yield Doubt(f"The correlation of {names} is unknown, so u is an upper bound.")
         if not group.shares_dof and any(math.isfinite(member.dof) for member in group.members):
             yield (
                 f"{names} are correlated and not all have infinite degrees of freedom, so the "

@@ -277,9 +277,9 @@ class _Scale:
 
 def _resolve(spec: InputSpec, scale: _Scale) -> Input:
     if spec.budget is not None:
-        raise InputError("only a budget file can take an input from another budget")
+        raise InputError("only the [inputs] of a budget file or a job can come from another budget")
     if isinstance(spec.reading, str) and spec.reading.isidentifier():
-        raise InputError("only in a budget file can reading name another input")
+        raise InputError("only in the [inputs] of a budget file or a job can reading be a name")
     if spec.reading is not None:  # 0.2 % of a reading of 50 °C is 0.1 K, so no offset
         scale = replace(scale, reading=scale.number(spec.reading))
     if spec.range is not None:

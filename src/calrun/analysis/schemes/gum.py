@@ -11,7 +11,7 @@ from calrun.analysis.readouts import readout_terms
 from calrun.errors import InputError
 from calrun.jobs.model import GIVEN, unit_in_model, work_out
 from calrun.uncertainty import Coverage
-from calrun.uncertainty.expression import Operand, walk
+from calrun.uncertainty.expression import Operand, Uncertain, walk
 from calrun.uncertainty.readings import agreeing_scatters
 from calrun.units import compatible
 
@@ -95,9 +95,9 @@ def _by_model(point: Point, found: Sequence[Term]) -> Operand:
     indication: Operand = point.indication
     for term in found:
         if term.of_uuc:
-            indication = indication - term.sensitivity * term.input
+            indication = indication - term.sensitivity * point.in_full(term.input)
         else:
-            reference = reference + term.sensitivity * term.input
+            reference = reference + term.sensitivity * point.in_full(term.input)
     built_in = {term.input.name for term in found}
     own = {}
     for name, stated in point.stated.items():
@@ -106,12 +106,20 @@ def _by_model(point: Point, found: Sequence[Term]) -> Operand:
                 stated.place, f"'{name}' comes from the readings. Choose another name"
             )
         if name not in built_in:
-            own[name] = (point.resolve(name, unit_in_model(stated.spec, point.unit)), stated.spec)
+            resolved = point.resolve(name, unit_in_model(stated.spec, point.unit))
+            own[name] = (point.in_full(resolved), stated.spec)
     with job.file.blame("model"):
         given = (reference, indication, point.visit.point)
-        correction = work_out(text, point.unit, given, own, point.warnings)
+        correction = work_out(
+            text, point.unit, given, own, point.warnings, job.heading.define, job.file.blame
+        )
         used = set(walk(correction))
-        needed = {name: number for name, (number, _) in own.items()}
+        leaders = {stated.leader for stated in point.stated.values()}
+        needed = {
+            name: number
+            for name, (number, spec) in own.items()
+            if isinstance(number, Uncertain) and (spec.form or name not in leaders)
+        }
         for name, number in {"reference": reference, "indication": indication, **needed}.items():
             if number not in used:
                 raise InputError(f"the model does not use {name}")

@@ -30,6 +30,7 @@ _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     paperwork.dates,
     readings.nominal_points,
     readings.uncertainty,
+    readings.budgets,
     readings.passes,
     readings.gross_errors,
     readings.tolerance,

@@ -37,6 +37,7 @@ class Figures:
     upper: float | None
     verdict: str | None
     visits: Sequence[VisitValues]
+    doubts: Sequence[str]
 
     @property
     def tolerance(self) -> float | None:
@@ -92,6 +93,7 @@ def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement
                     (point.error_limits or (None, None))[1],
                     point.verdict,
                     visits[result.series, point.point],
+                    point.doubts,
                 )
                 for point in result.points
             ],

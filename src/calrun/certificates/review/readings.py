@@ -103,6 +103,13 @@ def uncertainty(case: Case) -> Iterator[Finding]:
             yield case.warns("large-uncertainty", message)
 
 
+def budgets(case: Case) -> Iterator[Finding]:
+    for table in case.tables:
+        for doubt in dict.fromkeys(doubt for point in table.points for doubt in point.doubts):
+            where = at_points(table, (p.point for p in table.points if doubt in p.doubts))
+            yield case.warns("doubtful-budget", f"At {where}, U may be wrong. {doubt}")
+
+
 def tolerance(case: Case) -> Iterator[Finding]:
     """A tolerance in the wrong unit passes anything."""
     for table in case.tables:

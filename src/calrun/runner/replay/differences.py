@@ -18,7 +18,17 @@ _NOT_OF_THE_RESULT = frozenset({
     "files", "override", "imported",
 })  # fmt: skip
 _WORDING = frozenset(
-    {"method", "statement", "sentence", "description", "note", "notes", "reason", "warnings"}
+    {
+        "method",
+        "statement",
+        "sentence",
+        "description",
+        "note",
+        "notes",
+        "reason",
+        "warnings",
+        "doubts",
+    }
 )
 _PURE_NUMBERS = frozenset({"k", "conformance", "probability", "share"})
 _NAMING_AN_ITEM = ("uuc", "measurand", "series", "name", "point", "pass", "direction")

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 from pathlib import Path
 
 from calrun.errors import InputError, suggest
-from calrun.files import parse_toml, read_text
+from calrun.files import parse_toml
 from calrun.schema import locate, validate
 from calrun.uncertainty import formula
-from calrun.uncertainty.budget import Budget
+from calrun.uncertainty.budget import Budget, Doubt
 from calrun.uncertainty.correlation import Correlation
 from calrun.uncertainty.coverage import Coverage
 from calrun.uncertainty.expression import Input, Operand, Uncertain, value_of, walk
@@ -23,6 +22,7 @@ from calrun.uncertainty.files.budget_schema import (
     CoverageTable,
     ReportTable,
 )
+from calrun.uncertainty.files.chain import Folder, Source, correlations_of, follows, leader_of
 from calrun.uncertainty.propagation import Trials, evaluate
 from calrun.uncertainty.quantities import Calculator, Quantity, in_unit, quantity_of
 from calrun.uncertainty.spec import InputSpec
@@ -73,38 +73,60 @@ def read_budget(
     path: str | os.PathLike[str], values: Mapping[str, float | str] | None = None
 ) -> BudgetFile:
     """Read and check a file. `values` replace those of its inputs, to evaluate another point."""
-    return _Reader(Path(path), "", (), {}).read(values or {}).file
-
-
-@dataclass(frozen=True)
-class _Source:
-    """An input or a result, as another expression may use it."""
-
-    number: Operand
-    unit: str
-    stated: bool = True
-    difference: bool | None = None
+    return _Reader(Path(path)).read(values or {}).file
 
 
 @dataclass(frozen=True)
 class _Read:
     file: BudgetFile
-    result: _Source
-    sources: Mapping[str, _Source]
+    result: Source
+    sources: Mapping[str, Source]
     has_units: bool
 
 
 @dataclass
-class _Reader:
+class Includer:
+    """Takes inputs from budget files, on behalf of the file at `path`."""
+
     path: Path
-    prefix: str
-    including: tuple[str, ...]
+    folder: Folder = field(default_factory=Folder)
+    prefix: str = ""
+    including: tuple[str, ...] = ()
     # A file is read once, so an influence that two budgets owe to it stays one influence.
-    done: dict[str, _Read]
-    text: str = ""
+    done: dict[str, _Read] = field(default_factory=dict)
     includes_units: bool = False
     included: list[BudgetFile] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def include(self, key: str, other: str, part: str | None) -> Source:
+        """The result of the file `other`, or its input `part`, for the input `key`."""
+        path = self.path.parent / other.replace("\\", "/")
+        chain = (*self.including, self.folder.identity(self.path))
+        identity = self.folder.identity(path)
+        if identity in chain:
+            circle = " includes ".join(Path(step).name for step in (*chain, identity))
+            raise InputError(f"the budgets include each other: {circle}")
+        if identity not in self.done:
+            if len(self.done) + len(chain) >= MAX_FILES:
+                raise InputError(f"a budget is made of at most {MAX_FILES} files")
+            if not self.folder.has(path):
+                raise InputError(f"there is no file {path}")
+            prefix = f"{self.prefix}{key}." if part is None else f"{path.stem}."
+            self.done[identity] = _Reader(path, self.folder, prefix, chain, self.done).read({})
+        read = self.done[identity]
+        self.included.append(read.file)
+        self.includes_units |= read.has_units
+        self.warnings += read.file.warnings
+        if part is None:
+            return read.result
+        if part not in read.sources:
+            raise InputError(f"{other} has no input {part!r}. {suggest(part, read.sources)}")
+        return read.sources[part]
+
+
+@dataclass
+class _Reader(Includer):
+    text: str = ""
 
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
@@ -116,7 +138,7 @@ class _Reader:
 
     def read(self, values: Mapping[str, float | str]) -> _Read:
         name = str(self.path)
-        self.text = read_text(self.path)
+        self.text = self.folder.text(self.path)
         tables = validate(BudgetTables, parse_toml(self.text, name), name=name, text=self.text)
         specs = self._with_values(tables.inputs, values)
         sources = self._sources(specs)
@@ -132,6 +154,7 @@ class _Reader:
         self._review(tables, sources, used, inputs, checked=checked)
         report, measurand = tables.report or ReportTable(), tables.measurand
         inherited = (link for file in self.included for link in file.correlations)
+        links = correlations_of(tables.correlations, own, tables.inputs, self.at)
         file = BudgetFile(
             path=self.path,
             title=tables.title,
@@ -141,7 +164,7 @@ class _Reader:
             definitions=tables.define,
             expression=result.number,
             inputs=inputs,
-            correlations=tuple(dict.fromkeys((*inherited, *self._correlations(tables, own)))),
+            correlations=tuple(dict.fromkeys((*inherited, *links))),
             coverage=(tables.coverage or CoverageTable()).coverage(),
             order=max([measurand.order, *(file.order for file in self.included)]),
             rounding=report.rounding,
@@ -158,7 +181,7 @@ class _Reader:
             if key not in specs:
                 raise InputError(f"{self.path} has no input {key!r}. {suggest(key, specs)}")
             with self.at("inputs", key):
-                unit = _unit_of(specs[key])
+                unit = unit_of(specs[key])
             if isinstance(value, str) and parse_amount(value).unit and not unit:
                 raise InputError(f"{self.path}: {key} has no unit, so give it a bare number.")
             table = specs[key].model_dump(exclude_unset=True, warnings=False)
@@ -166,58 +189,31 @@ class _Reader:
             changed[key] = validate(InputSpec, table, name=str(self.path), at=("inputs", key))
         return changed
 
-    def _sources(self, specs: Mapping[str, InputSpec]) -> dict[str, _Source]:
-        sources: dict[str, _Source] = {}
+    def _sources(self, specs: Mapping[str, InputSpec]) -> dict[str, Source]:
+        sources: dict[str, Source] = {}
         # An input whose limit follows another's reading comes after that one.
-        for key in sorted(specs, key=lambda key: _follows(specs[key]) is not None):
+        for key in sorted(specs, key=lambda key: follows(specs[key]) is not None):
             spec = specs[key]
             with self.at("inputs", key):
                 if spec.budget:
-                    found = self._include(key, spec.budget, spec.input)
+                    found = self.include(key, spec.budget, spec.input)
                     is_told = spec.difference is not None
                     sources[key] = replace(found, difference=spec.difference) if is_told else found
                     continue
-                unit, reading, leader = _unit_of(spec), None, _follows(spec)
+                unit, reading, leader = unit_of(spec), None, leader_of(spec, specs)
                 if leader is not None:
-                    if leader not in specs or _follows(specs[leader]):
-                        free = [key for key in specs if not _follows(specs[key])]
-                        raise InputError(f"reading cannot be {leader!r}. {suggest(leader, free)}")
                     unit = unit or sources[leader].unit
                     shown = value_of(sources[leader].number)
                     reading = convert(shown, sources[leader].unit, unit, difference=True)
                     spec = spec.model_copy(update={"reading": None})
                 number = spec.resolve(self.prefix + key, unit, reading=reading)
                 difference = True if spec.abba else spec.difference
-                sources[key] = _Source(number, unit, bool(spec.estimates()), difference)
+                sources[key] = Source(number, unit, bool(spec.estimates()), difference)
         return {key: sources[key] for key in specs}
 
-    def _include(self, key: str, other: str, part: str | None) -> _Source:
-        path = self.path.parent / other.replace("\\", "/")
-        chain = (*self.including, os.path.realpath(self.path))
-        identity = os.path.realpath(path)
-        if identity in chain:
-            circle = " includes ".join(Path(step).name for step in (*chain, identity))
-            raise InputError(f"the budgets include each other: {circle}")
-        if identity not in self.done:
-            if len(self.done) + len(chain) >= MAX_FILES:
-                raise InputError(f"a budget is made of at most {MAX_FILES} files")
-            if not path.is_file():
-                raise InputError(f"there is no file {path}")
-            prefix = f"{self.prefix}{key}." if part is None else f"{path.stem}."
-            self.done[identity] = _Reader(path, prefix, chain, self.done).read({})
-        read = self.done[identity]
-        self.included.append(read.file)
-        self.includes_units |= read.has_units
-        self.warnings += read.file.warnings
-        if part is None:
-            return read.result
-        if part not in read.sources:
-            raise InputError(f"{other} has no input {part!r}. {suggest(part, read.sources)}")
-        return read.sources[part]
-
     def _result(
-        self, tables: BudgetTables, sources: Mapping[str, _Source], *, checked: bool
-    ) -> _Source:
+        self, tables: BudgetTables, sources: Mapping[str, Source], *, checked: bool
+    ) -> Source:
         measurand = tables.measurand
         if len(measurand.model) + sum(map(len, tables.define.values())) > MAX_MODEL_TEXT:
             raise InputError(
@@ -246,36 +242,12 @@ class _Reader:
         is_told = measurand.difference is not None or any(t.absolute for t in result.temperatures)
         if difference is False and not is_told:  # a product may want its number as it stands
             difference = None
-        return _Source(number, measurand.unit, difference=difference)
-
-    def _correlations(self, tables: BudgetTables, own: Mapping[str, Input]) -> list[Correlation]:
-        links: dict[frozenset[Input], Correlation] = {}
-        for number, table in enumerate(tables.correlations):
-            with self.at("correlations", number):
-                for key in table.between:
-                    if key not in own:
-                        raise InputError(f"{key!r} is not a plain input. {suggest(key, own)}")
-                    spec = tables.inputs[key]
-                    mixed = spec.pooled_s or spec.pooled_series or spec.uncorrected
-                    if table.from_readings and mixed:
-                        raise InputError(
-                            f"u of {key} does not come from its readings alone. Give r"
-                        )
-                for first, second in combinations([own[key] for key in table.between], 2):
-                    if (pair := frozenset((first, second))) in links:
-                        raise InputError(f"{first.name} and {second.name} are listed twice")
-                    r = table.r if isinstance(table.r, float) else None
-                    links[pair] = (
-                        Correlation.paired(first, second)
-                        if table.from_readings
-                        else Correlation(first, second, r)
-                    )
-        return list(links.values())
+        return Source(number, measurand.unit, difference=difference)
 
     def _review(
         self,
         tables: BudgetTables,
-        sources: Mapping[str, _Source],
+        sources: Mapping[str, Source],
         used: set[Uncertain],
         inputs: tuple[Input, ...],
         *,
@@ -285,35 +257,40 @@ class _Reader:
             spec, name = tables.inputs[key], self.prefix + key
             if source.number not in used and spec.form and not spec.omitted:
                 self.warnings.append(
-                    f"{name} is not in the model, so its uncertainty is not counted. If that is "
-                    'meant, give the reason: omitted = "...".'
+                    Doubt(
+                        f"{name} is not in the model, so its uncertainty is not counted. If that is "
+                        'meant, give the reason: omitted = "...".'
+                    )
                 )
             bare = not (checked or value_of(source.number) or spec.reading is not None)
             if bare and any(size.is_share for size in spec.sizes()):
                 self.warnings.append(
-                    f"{name} has no value to take a share of, so the share is read as a bare "
-                    "number. If it is a share of another input, name that with `reading`."
+                    Doubt(
+                        f"{name} has no value to take a share of, so the share is read as a bare "
+                        "number. If it is a share of another input, name that with `reading`."
+                    )
                 )
             if not checked and source.unit not in ("", "1", tables.measurand.unit):
                 self.warnings.append(
-                    f"{name} is in {source.unit} and is not converted, because no input of "
-                    f"{self.path.name} has a unit."
+                    Doubt(
+                        f"{name} is in {source.unit} and is not converted, because no input of "
+                        f"{self.path.name} has a unit."
+                    )
                 )
-        alike: dict[tuple[str, float, float], Input] = {}
-        for x in (x for x in inputs if x.u):
-            if (twin := alike.setdefault((x.name.rpartition(".")[2], x.value, x.u), x)) is not x:
-                self.warnings.append(
-                    f"{twin.name} and {x.name} look alike but count as independent. If they are "
-                    "one influence, state it once and take it from there with `budget` and `input`."
-                )
+        self.warnings += look_alikes(inputs)
 
 
-def _follows(spec: InputSpec) -> str | None:
-    """The input whose value is this one's reading."""
-    return spec.reading if isinstance(spec.reading, str) and spec.reading.isidentifier() else None
+def look_alikes(inputs: Iterable[Input]) -> Iterator[str]:
+    alike: dict[tuple[str, float, float], Input] = {}
+    for x in (x for x in inputs if x.u):
+        if (twin := alike.setdefault((x.name.rpartition(".")[2], x.value, x.u), x)) is not x:
+            yield (
+                f"{twin.name} and {x.name} look alike but count as independent. If they are "
+                "one influence, state it once and take it from there with `budget` and `input`."
+            )
 
 
-def _unit_of(spec: InputSpec) -> str:
+def unit_of(spec: InputSpec) -> str:
     """The unit of an input, which must leave no doubt about its value."""
     units = spec.written_units()
     if not units:

@@ -1,5 +1,6 @@
 """The tables of a budget file."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, StrictBool, field_validator, model_validator
@@ -22,12 +23,37 @@ def _coefficient(given: Any) -> float | str:
     return float(given)
 
 
+def usable_names(tables: Any) -> Any:
+    if not isinstance(tables, dict):
+        return tables
+    if len(tables) > MAX_INPUTS:
+        raise InputError(f"there are more than {MAX_INPUTS}")
+    for name in tables:
+        if not name.isidentifier() or len(name) > 100:
+            raise InputError(
+                f"{name[:40]!r} cannot be a name in a model. Use up to 100 letters, digits "
+                "and _, and start with a letter"
+            )
+    return tables
+
+
+def check_distinct(names: Iterable[str]) -> None:
+    seen = set()
+    for name in map(canonical, names):
+        if name in seen:
+            raise InputError(f"the name {name} is used twice among inputs and definitions")
+        seen.add(name)
+
+
+Order = Annotated[int, Field(strict=True, ge=1, le=2)]
+
+
 class MeasurandTable(Table):
     name: Line = "y"
     unit: Line = ""
     description: str = ""
     model: str
-    order: Annotated[int, Field(strict=True, ge=1, le=2)] = 1
+    order: Order = 1
     difference: StrictBool | None = None
 
 
@@ -76,23 +102,9 @@ class BudgetTables(Table):
     @field_validator("define", "inputs", mode="before")
     @classmethod
     def _usable_names(cls, tables: Any) -> Any:
-        if not isinstance(tables, dict):
-            return tables
-        if len(tables) > MAX_INPUTS:
-            raise InputError(f"there are more than {MAX_INPUTS}")
-        for name in tables:
-            if not name.isidentifier() or len(name) > 100:
-                raise InputError(
-                    f"{name[:40]!r} cannot be a name in a model. Use up to 100 letters, digits "
-                    "and _, and start with a letter"
-                )
-        return tables
+        return usable_names(tables)
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
-        seen = set()
-        for name in map(canonical, (*self.inputs, *self.define)):
-            if name in seen:
-                raise InputError(f"the name {name} is used twice among inputs and definitions")
-            seen.add(name)
+        check_distinct((*self.inputs, *self.define))
         return self
