@@ -26,6 +26,9 @@ unit = "mm"
 points = [50, 100]
 readings = 2
 settle = { at_least = "1 s" }
+[source]
+driver = "manual"
+limits = ["0 mm", "200 mm"]
 [reference]
 driver = "manual"
 resolution = "0.000001 mm"

@@ -85,7 +85,7 @@ def test_units_and_points(keys, unit, point, value, u):
         ("value = 50, u = '2 %'", "%rh", "either %rh or % of reading"),
         ("value = 400, u = '2 %'", "ppm", "write ppm or % of reading"),
         ("u = '-1 hPa'", "hPa", "negative"),
-        ("budget = 'other.toml'", "V", "only a budget file"),
+        ("budget = 'other.toml'", "V", "a budget file or a job"),
         ("lower = 2, upper = 1", "", "lower is above upper"),
         ("lower = 2", "", "go together"),
         ("expanded = 1", "", "needs its k"),

@@ -158,3 +158,14 @@ def far_from_a_point(job: Job, stored: Stored) -> bool:
             if near and abs(each["reference"] - each["point"]) > near:
                 return True
     return False
+
+
+def hides_a_doubt(job: Job, stored: Stored) -> bool:
+    """Such an analysis has the doubt only in words, which are those of its release."""
+    return bool(job.heading.model) and any(
+        text.startswith(("The sensitivity to", "The model is not linear"))
+        for table in stored["results"]
+        for point in table["points"]
+        for text in point.get("warnings", ())
+        if text not in table["warnings"]
+    )

@@ -239,6 +239,17 @@ CORRECTIONS = (
         "the drift too small.",
         jobs="Jobs whose standard was entered from such a DCC. Enter it again, and reanalyse them.",
     ),
+    Correction(
+        "model-doubt-hidden",
+        "0.2.0",
+        ("gum",),
+        wrong="Where a model is not linear, as with the product of two inputs that are both zero, "
+        "U could be far too small, and neither the table nor the certificate said so. They now do. "
+        "To mend U, add `order = 2` to the job and analyse the run again.",
+        jobs="Jobs with a `model`, where a point's budget warns of a sensitivity of zero or that "
+        "the model is not linear.",
+        applies=jobs.hides_a_doubt,
+    ),
 )
 
 

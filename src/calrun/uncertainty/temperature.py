@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from calrun.errors import InputError
+from calrun.uncertainty.budget import Doubt
 from calrun.units import Scale
 
 SMALL_KELVIN = 10.0  # beside °C, a value in K below this is a difference
@@ -102,8 +103,10 @@ def _guesses(terms: Terms) -> list[str]:
     """Warnings for values in °C so small that they may be meant the other way."""
     unsure = (t for t in terms if t.zero and t.absolute is None and abs(t.value) < 1)
     return [
-        f"{term.name} could be a temperature or a difference, and the result depends on it. "
-        "Check the result, and add difference = true or false to the input."
+        Doubt(
+            f"{term.name} could be a temperature or a difference, and the result depends on it. "
+            "Check the result, and add difference = true or false to the input."
+        )
         for term in unsure
     ]
 

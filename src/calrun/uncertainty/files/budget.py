@@ -258,8 +258,8 @@ class _Reader(Includer):
             if source.number not in used and spec.form and not spec.omitted:
                 self.warnings.append(
                     Doubt(
-                        f"{name} is not in the model, so its uncertainty is not counted. If that is "
-                        'meant, give the reason: omitted = "...".'
+                        f"{name} is not in the model, so its uncertainty is not counted. If that "
+                        'is meant, give the reason: omitted = "...".'
                     )
                 )
             bare = not (checked or value_of(source.number) or spec.reading is not None)
