@@ -19,20 +19,29 @@ from calrun.bench import (
 )
 from calrun.errors import InputError
 from calrun.schema import Number, amount_in
+from calrun_drivers.fluke_outputs import check_output
 from calrun_drivers.multimeter import FUNCTIONS, ElectricalQuantity
 from calrun_drivers.scpi import ANY_LINE_END, ScpiDriver
 
 HAZARDOUS_VOLTS = 33.0
 _COMPENSATED_BELOW_OHMS = 110e3
 _SETTLING_SECONDS = 27.0
-_UNITS = {"voltage": "V", "current": "A", "resistance": "OHM"}
-_COARSEST_STEP_NEAR_ZERO = {"V": 1e-6, "A": 1e-8, "OHM": 1e-3}
+_UNITS = {
+    "voltage": "V", "frequency": "V", "current": "A", "resistance": "OHM", "capacitance": "F",
+    "temperature": "CEL",
+}  # fmt: skip
+_FARADS = {"PF": 1e-12, "NF": 1e-9, "UF": 1e-6, "MF": 1e-3}
+_COARSEST_STEP_NEAR_ZERO = {"V": 1e-6, "A": 1e-8, "OHM": 1e-3, "F": 1e-13, "CEL": 0.01}
 _FIELD = r"[+-]?\d(?:\.\d+)?E[+-]\d\d"
 _OUTPUT = rf"([+-]?\d\.\d+E[+-]\d\d),(\w+),{_FIELD},(\w+),({_FIELD})"
 
 
 class CalibratorOptions(Options):
-    quantity: ElectricalQuantity | None = None
+    quantity: ElectricalQuantity | Literal["capacitance", "frequency", "temperature"] | None = None
+    volts: Annotated[Number, Field(gt=0)] | None = None
+    """The amplitude of the signal whose frequency is set."""
+    simulates: Literal["B", "E", "J", "K", "N", "R", "S", "T"] | None = None
+    """The type of thermocouple whose voltage stands for a temperature."""
     frequency: Annotated[Number, Field(ge=0)] | None = None
     """Needed to set an AC quantity, and ignored by the others."""
     wires: Literal[2, 4] = 4
@@ -65,12 +74,13 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
     description = "Fluke 5500A, 5520A or 5522A multi-product calibrator"
     evidence = (
         "Manual excerpts, other programs and the log of one unit in standby. "
-        "How it behaves in operate is recalled."
+        "How it behaves in operate is recalled, as are its limits and what it answers for a "
+        "capacitance or a temperature."
     )
     maker = "Fluke"
     identity = "FLUKE,(55(?:00|20|22)A)"
     error_query = "ERR?"
-    quantities = tuple(FUNCTIONS)
+    quantities = (*FUNCTIONS, "capacitance", "frequency", "temperature")
     options_table = CalibratorOptions
     line = SerialLine(9600, "8N1", "xonxoff")
     if_silent = ("The cable. It needs a null-modem cable, on SERIAL 1 FROM HOST.",)
@@ -80,21 +90,34 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
     """Whether the present output is one that `set` built up from a reset."""
     _found: _Output | None = None
     revision = 2
-    reading_replies = ((r"^OUT\?", "{value},"),)
+    reading_replies = (
+        (r"^OUT\?", "{value},"),
+        (r"^OUT\?", "[^,]+,V,[^,]+,0,{frequency}"),
+        *((r"^OUT\?", f"{{value}},{name},", name[0].lower() + "F") for name in _FARADS),
+    )
 
     @classmethod
     def check_set_point(cls, options: CalibratorOptions, value: float) -> None:
         quantity = cls.main_quantity(options)
-        hazardous = quantity.endswith("voltage") and not abs(value) <= HAZARDOUS_VOLTS
-        if hazardous and not options.allow_hazardous_voltage:
+        volts = value if quantity.endswith("voltage") else 0.0
+        if quantity == "frequency":
+            volts = options.volts or 0.0
+        if not abs(volts) <= HAZARDOUS_VOLTS and not options.allow_hazardous_voltage:
             raise InputError(
-                f"{value:g} V is hazardous, being above {HAZARDOUS_VOLTS:g} V. If the bench is "
+                f"{volts:g} V is hazardous, being above {HAZARDOUS_VOLTS:g} V. If the bench is "
                 "safe for it, set allow_hazardous_voltage = true for the calibrator."
             )
-        if value < 0 and not quantity.startswith("dc"):
+        if value < 0 and not quantity.startswith(("dc", "temperature")):
             raise InputError(f"{quantity} cannot be negative, as {value:g} is.")
         if quantity.startswith("ac") and not options.frequency:
             raise InputError(f'{quantity} needs a frequency, like frequency = "1 kHz".')
+        if quantity == "frequency":
+            check_output("ac-voltage", volts, hertz=value)
+        else:
+            is_high = bool(cls.terminals(options))
+            check_output(
+                quantity, value, options.frequency, options.simulates, high_current=is_high
+            )
 
     @classmethod
     def terminals(cls, options: CalibratorOptions) -> str:
@@ -125,7 +148,7 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
         self.distrust_errors()
         if not self._is_own_function(output):
             raise InvalidReading(f"puts out {output}, not the {self.quantity} that was asked for.")
-        return [Reading.of(self.quantity, output.amplitude)]
+        return [Reading.of(self.quantity, self._value_of(output))]
 
     def set(self, value: float) -> None:
         self.check_set_point(self.options, value)
@@ -158,7 +181,7 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
     def _program(self, value: float) -> None:
         options, unit = self.options, self._unit
         self.drain()
-        if unit == "OHM" or not (self._in_control and self._is_operating()):
+        if unit not in ("V", "A") or not (self._in_control and self._is_operating()):
             # A waveform or an offset left on the panel would change what the amplitude means.
             self.command("STBY")
             if self._found and self._found.amplitude:
@@ -167,8 +190,8 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
             self._settle()
             if self.terminals(options):
                 self.command("CUR_POST A20")
-        hertz = options.frequency if self.quantity.startswith("ac") else 0
-        self.command(f"OUT {value:.9G} {unit}" + ("" if unit == "OHM" else f", {hertz:.9G} HZ"))
+        for command in self._commands(value):
+            self.command(command)
         if unit == "OHM" and options.lead_compensation and value < _COMPENSATED_BELOW_OHMS:
             self.command(f"ZCOMP WIRE{options.wires}")
         elif unit == "OHM" and options.lead_compensation and options.wires == 4:
@@ -181,17 +204,41 @@ class Fluke5522A(ScpiDriver[CalibratorOptions], Source[CalibratorOptions]):
         step = _COARSEST_STEP_NEAR_ZERO[unit]
         if not (
             self._is_own_function(output)
-            and isclose(output.amplitude, value, rel_tol=1e-4, abs_tol=step)
+            and isclose(self._value_of(output), value, rel_tol=1e-4, abs_tol=step)
         ):
             raise InstrumentError(f"is set to {output} instead of {value:g} {unit}.")
 
+    def _commands(self, value: float) -> list[str]:
+        options, unit = self.options, self._unit
+        match self.quantity:
+            case "resistance":
+                return [f"OUT {value:.9G} OHM"]
+            case "capacitance":
+                return [f"OUT {value * 1e6:.9G} UF"]
+            case "frequency":
+                return [f"OUT {options.volts:.9G} V, {value:.9G} HZ"]
+            case "temperature":
+                kind = f"TC_TYPE {options.simulates}"
+                return ["TSENS_TYPE TC", kind, "TC_REF INT", f"OUT {value:.9G} CEL"]
+        hertz = options.frequency if self.quantity.startswith("ac") else 0
+        return [f"OUT {value:.9G} {unit}, {hertz:.9G} HZ"]
+
+    def _value_of(self, output: _Output) -> float:
+        return output.frequency if self.quantity == "frequency" else output.amplitude
+
     def _output(self) -> _Output:
         match = self.link.ask("OUT?", _OUTPUT)
-        return _Output(float(match[1]), match[2].upper(), match[3], float(match[4]))
+        amplitude, unit = float(match[1]), match[2].upper()
+        if unit in _FARADS:
+            amplitude, unit = amplitude * _FARADS[unit], "F"
+        return _Output(amplitude, unit, match[3], float(match[4]))
 
     def _is_own_function(self, output: _Output) -> bool:
         if (output.unit, output.second_unit) != (self._unit, "0"):
             return False
+        if self.quantity == "frequency":
+            wanted = self.options.volts or output.amplitude
+            return output.frequency > 0 and isclose(output.amplitude, wanted, rel_tol=5e-3)
         if not self.quantity.startswith("ac"):
             return output.frequency == 0
         wanted = self.options.frequency or output.frequency

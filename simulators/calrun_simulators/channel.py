@@ -67,6 +67,10 @@ class Channel:
             self.values[self.target[0]] = self.target[1]
         self.target = None
 
+    def counts_cycles(self) -> bool:
+        """Whether it is an AC signal's frequency that is being measured, and not its size."""
+        return self.options.get("quantity") == "frequency"
+
     def act(self, action: str) -> None:
         """The operator does something to this sensor: adjust, swap, withdraw or immerse it."""
 

@@ -115,7 +115,7 @@ class Influences:
         """The steps in which the bench gives readings, if this input is about those."""
         job, unit = self._job, self._job.unit_of(function)
         if name == "uuc_resolution" and function:
-            return job.functions[function].resolution.to(unit)
+            return job.functions[function].resolution.to(unit, difference=True)
         sensor: Instrument[Any] = uuc if name == "uuc_resolution" else job.reference
         size: Amount | None = sensor.table.resolution
         if name not in ("uuc_resolution", "reference_resolution") or not size or function:

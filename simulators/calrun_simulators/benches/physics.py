@@ -81,10 +81,12 @@ HUMIDITY = Physics(
 )  # fmt: skip
 
 
-def physics_for(unit: str, limits: tuple[float, float] | None) -> Physics:
+def physics_for(
+    unit: str, limits: tuple[float, float] | None, *, is_electrical: bool = False
+) -> Physics:
     """The bench for a job in `unit`, whose source may be set within `limits`."""
     usual = next((p for p in (PRESSURE, BATH, HUMIDITY) if compatible(p.unit, unit)), None)
-    if usual is None:
+    if usual is None or is_electrical:
         return _quick(quantity_in(unit), unit, limits[1] - limits[0] if limits else 1.0)
     if limits is None or usual is HUMIDITY:
         return usual

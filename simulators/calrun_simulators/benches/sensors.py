@@ -41,7 +41,8 @@ class BenchChannel(Channel):
     def _is_medium(self, quantity: str) -> bool:
         physics = self._world.physics
         if self._world.job.functions:
-            return quantity in UNITS and UNITS[quantity] in ("V", "A", "Ω")
+            own = (function.quantity for function in self._world.job.functions.values())
+            return UNITS.get(quantity) in ("V", "A", "Ω") or quantity in own
         return (
             quantity not in _LAYERS
             and compatible(UNITS.get(quantity, self.other_unit), physics.unit)
@@ -75,7 +76,9 @@ class BenchChannel(Channel):
 
     def act(self, action: str) -> None:
         world, flaws = self._world, self._flaws
-        if action == "adjust":
+        if action.startswith("select "):
+            world.selected = world.job.functions[action.removeprefix("select ")]
+        elif action == "adjust":
             flaws.adjustment = -flaws.offset
         elif action == "zero" and self._instrument.role == "uuc":
             flaws.adjustment -= world.error(self.name, 0.0, None)
@@ -86,6 +89,17 @@ class BenchChannel(Channel):
             flaws.place, other.place = other.place, flaws.place
         elif action in ("withdraw", "immerse"):
             flaws.withdrawn = action == "withdraw"
+
+    def counts_cycles(self) -> bool:
+        return bool(self._world.selected and self._world.selected.quantity == "frequency")
+
+    def _quantity_in(self, unit: str) -> str:
+        """A display's unit does not tell AC from DC. The dial does."""
+        world = self._world
+        function = world.selected or world.job.functions.get(world.function or "")
+        if function and self._instrument.role != "room" and compatible(unit, function.unit):
+            return function.quantity
+        return super()._quantity_in(unit)
 
     def sense(self, quantity: str, now: float, *, excitation: float | None = None) -> float:
         if self.overloaded:
@@ -252,8 +266,11 @@ class BenchChannel(Channel):
         effect = world.influences.on_uuc(self._instrument, world.point, function.name)
         value += world.error(self.name, value, function.name) + effect.bias + (effect.place or 0.0)
         value += side * amount_or(effect.hysteresis or 0.0, given.hysteresis, unit) / 2
-        digit = function.resolution.to(unit)
-        noise = self._random.gauss(0, amount_or(0.7 * digit, given.noise, unit))
+        digit = function.resolution.to(unit, difference=True)
+        flicker = (
+            0.1 if self._instrument.driver.needs_operator else 0.7
+        )  # a coarse display is steady
+        noise = self._random.gauss(0, amount_or(flicker * digit, given.noise, unit))
         return _in_steps(value + self._meter_error(value, unit) + noise, digit)
 
 

@@ -6,7 +6,7 @@ from random import Random
 from typing import Any
 
 from calrun.jobs import Instrument, Job
-from calrun.jobs.tables import UucTable
+from calrun.jobs.tables import Function, UucTable
 from calrun.units import Amount, compatible, convert
 from calrun_simulators.benches import gauges
 from calrun_simulators.benches.draws import Draws
@@ -61,11 +61,13 @@ class World:
         self.physics = (
             gauge_physics(*self.reach or (0.0, 1000.0))
             if self.is_gauge
-            else physics_for(job.unit, limits)
+            else physics_for(job.unit, limits, is_electrical=bool(job.functions))
         )
         self.point = convert(self.physics.ambient, self.physics.unit, job.unit)
         """The last set point, in the job's unit. What the job states is evaluated there."""
         self.function: str | None = None
+        self.selected: Function | None = None
+        """The function that the operator last set up."""
         self._points_set: set[float] = set()
         middle = sum(limits) / 2 if limits else self.point
         self.middle = convert(middle, job.unit, self.physics.unit)
@@ -175,6 +177,12 @@ class World:
         fitting = [function for function in functions if function.quantity == quantity]
         listing = (f for f in fitting if any(math.isclose(target, x) for x in f.points))
         chosen = next(listing, fitting[0] if fitting else None)
+        if (
+            (told := self.selected) in fitting
+            and told
+            and any(math.isclose(target, x) for x in told.points)
+        ):
+            chosen = told
         if chosen is not present:
             self._points_set.clear()
         self._points_set.add(target)
@@ -197,10 +205,14 @@ class World:
         """A gain error and an offset for each quantity, some ten digits in its finest range."""
         functions, given = self.job.functions, self.flaws[name].given
         quantity, unit = functions[function].quantity, functions[function].unit
-        finest = min(f.resolution.to(unit) for f in functions.values() if f.quantity == quantity)
+        alike = (f for f in functions.values() if f.quantity == quantity)
+        finest = min(f.resolution.to(unit, difference=True) for f in alike)
         usual = 1.5e-5 if quantity in ("dc-voltage", "resistance") else 2e-4
+        digits = 8.0
+        if any(uuc.name == name and uuc.driver.needs_operator for uuc in self.job.uucs):
+            usual, digits = 3e-4, 0.5  # a hand-held meter
         gain = usual * self.draws.standard(f"{name}/{quantity}/gain")
-        offset = 8 * finest * self.draws.standard(f"{name}/{quantity}/offset")
+        offset = digits * finest * self.draws.standard(f"{name}/{quantity}/offset")
         gain = gain if given.gain is None else given.gain
         return gain * value + amount_or(offset, given.offset, unit)
 

@@ -10,6 +10,8 @@ _UNITS = {
     **{name: ("A", size) for name, size in (("UA", 1e-6), ("MA", 1e-3), ("A", 1))},
     **{name: ("OHM", size) for name, size in (("OHM", 1), ("KOHM", 1e3), ("MOHM", 1e6))},
     **{name: ("HZ", size) for name, size in (("HZ", 1), ("KHZ", 1e3), ("MHZ", 1e6))},
+    **{name: ("F", size) for name, size in (("PF", 1e-12), ("NF", 1e-9), ("UF", 1e-6))},
+    "CEL": ("CEL", 1),
 }
 _QUANTITIES = {
     "DCV": "dc-voltage",
@@ -17,6 +19,8 @@ _QUANTITIES = {
     "DCI": "dc-current",
     "ACI": "ac-current",
     "RES": "resistance",
+    "CAP": "capacitance",
+    "TC_OUT": "temperature",
 }
 _HIGH_VOLTAGE = 33
 # Of this module's codes, only 321 and 539 are known to be the real ones.
@@ -56,8 +60,8 @@ class Fluke5522A(ScpiSimulator):
 
     @property
     def function(self) -> str:
-        if self.unit == "OHM":
-            return "RES"
+        if self.unit not in ("V", "A"):
+            return {"OHM": "RES", "F": "CAP", "CEL": "TC_OUT"}[self.unit]
         return ("AC" if self.frequency else "DC") + ("V" if self.unit == "V" else "I")
 
     def commands(self) -> Mapping[str, Handler]:
@@ -78,6 +82,9 @@ class Fluke5522A(ScpiSimulator):
             "ZCOMP?": lambda call: self.compensation,
             "CUR_POST": lambda call: setattr(self, "post", call.choice("AUX", "A20")),
             "CUR_POST?": lambda call: self.post,
+            "TSENS_TYPE": lambda call: self._one_of(call, "TC", "RTD"),
+            "TC_TYPE": lambda call: self._one_of(call, *"BEJKNRST"),
+            "TC_REF": lambda call: self._one_of(call, "INT", "EXT"),
             **dict.fromkeys(("REMOTE", "LOCAL", "LOCKOUT"), lambda call: None),
         }
 
@@ -96,6 +103,9 @@ class Fluke5522A(ScpiSimulator):
 
     def _unknown(self, call: Call) -> None:
         raise Refused(-113)
+
+    def _one_of(self, call: Call, *known: str) -> None:
+        call.choice(*known)
 
     def _hertz(self) -> str:
         return f"{self.frequency:.{4 if self.frequency else 2}E}"
@@ -119,12 +129,14 @@ class Fluke5522A(ScpiSimulator):
         if len(given) > 1:  # dual outputs are not simulated
             raise Refused(-224)
         unit, amplitude = given.popitem() if given else (self.unit, self.amplitude)
-        limit = {"V": 1020, "A": 20.5 if self.post == "A20" else 2.99999, "OHM": 1.1e9}[unit]
-        if abs(amplitude) > limit or (amplitude < 0 and (frequency or unit == "OHM")):
+        amperes = 20.5 if self.post == "A20" else 2.99999
+        limit = {"V": 1020, "A": amperes, "OHM": 1.1e9, "F": 0.11, "CEL": 1820}[unit]
+        frequency = frequency if unit in ("V", "A") else 0.0
+        if abs(amplitude) > limit or (amplitude < 0 and (frequency or unit in ("OHM", "F"))):
             raise Refused(509, "Output exceeds limit")
         function, was_high = self.function, self._is_high()
         self.amplitude, self.unit = amplitude, unit
-        self.frequency = 0.0 if unit == "OHM" else frequency
+        self.frequency = frequency
         if unit != "OHM" or amplitude >= 110e3:
             self.compensation = "NONE"
         big = function != self.function or (self._is_high() and not was_high)
@@ -145,7 +157,9 @@ class Fluke5522A(ScpiSimulator):
         was_on, self.operating = self.operating, on
         self.settled_at = self.now + (2.0 if on else 0.0)
         for channel in self.channels:  # the source and the reference are the same terminals
-            if on:
+            if on and self.function == "ACV" and channel.counts_cycles():
+                channel.drive("frequency", self.frequency, self.now)
+            elif on:
                 channel.drive(_QUANTITIES[self.function], self.amplitude, self.now)
             elif was_on:
                 channel.release(self.now)

@@ -30,6 +30,8 @@ class Operator(Simulator):
                 if not isfinite(value):
                     return
                 answer = f"{value:.10g}"
+            case "judge":
+                answer = "1.0"
             case "set" if channel:
                 channel.command(prompt["value"], prompt["unit"], self.now)
             case "release" if channel:

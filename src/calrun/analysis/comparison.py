@@ -97,6 +97,7 @@ class Comparison:
             for measurand in job.measurands_in(function) or job.measurands_of(uuc)[:1]
             if measurand.item is uuc
         ]
+        tables += (_answered(m, seen) for m in job.measurands if m.function and m.function.question)
         return Analysis(method=self.method, decision=decision, results=tuple(tables))
 
     def _table(
@@ -140,6 +141,8 @@ class Comparison:
             measurand=measurand.name,
             form=job.heading.form or self.form,
         )
+        if measurand.function and item.driver.needs_operator:
+            table = table.but(shown_in=measurand.function.range.unit)
         return self.conclude(Evaluated(points, budgets, decision), table) if points else table
 
     def _points(
@@ -158,6 +161,18 @@ class Comparison:
             for value in sorted(by_point)
         ]
         return points
+
+
+def _answered(measurand: Measurand, seen: Observations) -> ResultTable:
+    """A function that is a question, such as whether a meter beeps, has a verdict and no points."""
+    item, function = measurand.item.name, measurand.function
+    assert function
+    own = [yes for who, at, yes in seen.answers if (who, at.function) == (item, function.name)]
+    verdict = "fail" if not all(own) else INCOMPLETE if len(own) < len(function.points) else "pass"
+    return ResultTable(
+        uuc=item, series=function.name, unit=measurand.unit, points=(), verdict=verdict,
+        missing=(), warnings=(), measurand=function.name, question=function.question,
+    )  # fmt: skip
 
 
 def _gaps(measurand: Measurand, series: str, seen: Observations) -> tuple[Gap, ...]:

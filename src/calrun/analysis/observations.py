@@ -9,6 +9,7 @@ from itertools import groupby
 from statistics import fmean
 
 from calrun.bench import Reading
+from calrun.bench.operator import JUDGE
 from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.jobs.conversions import Sample
@@ -54,6 +55,8 @@ class Observations:
     is_finished: bool = True
     is_trial: bool = False
     is_imported: bool = False
+    answers: Sequence[tuple[str, Visit, bool]] = ()
+    """To questions that are answered yes or no, each with its item."""
 
 
 ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
@@ -79,6 +82,12 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
         adjusted,
         is_finished,
         is_imported=is_imported,
+        answers=[
+            (name, asked.visit, bool(answer))
+            for index, asked in journal.finished.items()
+            if asked.visit and asked.data.get("action") == JUDGE
+            for name, answer in journal.outcomes[index]["means"].items()
+        ],
     )
 
 

@@ -31,6 +31,8 @@ UNITS: Mapping[str, str] = {
     "dc-current": "A",
     "ac-current": "A",
     "resistance": "Ω",
+    "capacitance": "F",
+    "frequency": "Hz",
 }
 """The quantities, and the unit in which drivers give and take each."""
 
@@ -38,7 +40,8 @@ UNITS: Mapping[str, str] = {
 @lru_cache(maxsize=256)
 def quantity_in(unit: str) -> str:
     """The first quantity that `unit` can measure, or "other"."""
-    return next((name for name, usual in UNITS.items() if compatible(usual, unit)), "other")
+    found = next((name for name, usual in UNITS.items() if compatible(usual, unit)), "other")
+    return "other" if found in ("capacitance", "frequency") else found  # as stored since 0.1
 
 
 @stored_with("model", "serial", "firmware")

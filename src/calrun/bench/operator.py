@@ -19,6 +19,15 @@ from calrun.units import parse_number
 FRAMING = Framing(command_end="\n", reply_end="\n", timeout=24 * 3600.0, encoding="utf-8")
 _WITHDRAWN = "-"
 _ANSWER = "="
+JUDGE = "judge"
+"""The action of a question that is answered yes or no, which is recorded as 1 or 0."""
+
+
+def parse_answer(typed: str) -> bool:
+    word = typed.strip().casefold()
+    if word not in ("y", "yes", "pass", "n", "no", "fail"):
+        raise InputError(f"answer yes or no, not {typed[:40]!r}")
+    return word in ("y", "yes", "pass")
 
 
 class Interrupted(Exception):
@@ -46,6 +55,8 @@ class Prompt:
         """The answer that `typed` stands for. `InputError` says why it is none."""
         if self.kind != "number":
             return "done"
+        if self.action == JUDGE:
+            return repr(float(parse_answer(typed)))
         return repr(parse_number(typed.strip().removesuffix(self.unit)))
 
     def doubt(self, answer: str) -> str | None:

@@ -190,6 +190,9 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
         if series.setting:
             yield text(series.setting, "note")
         yield from tables.results(series, words)
+    if c.tests:
+        yield text(words("function_tests"), "heading")
+        yield tables.tests(c, words)
     if any(row.raised for row in c.rows):
         yield text(f"{tables.RAISED} {words('raised')}", "note")
     if any(row.outside_scope for row in c.rows):
@@ -206,7 +209,7 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
 
 
 def _conformity(c: Certificate, words: Words) -> Iterator[Block]:
-    if not any(series.verdict for series in c.series):
+    if not (c.tests or any(series.verdict for series in c.series)):
         if c.states_class:
             yield {
                 "kind": "fields",
@@ -221,6 +224,8 @@ def _conformity(c: Certificate, words: Words) -> Iterator[Block]:
     for series in c.series:
         key = key_of("series", series.name) if series.name in (AS_FOUND, AS_LEFT) else "verdict"
         groups.setdefault(key, []).extend(row.verdict for row in series.rows)
+    if c.tests:
+        groups["function_tests"] = [verdict for _, verdict in c.tests]
     for key, verdicts in groups.items():
         counts = "; ".join(
             words(

@@ -162,6 +162,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         remarks=tuple(filter(None, (*narrative.remarks(result, own, words), details.remark))),
         particulars=tuple(narrative.particulars(job, uuc, own, words)),
         unjudged=narrative.unjudged(results, words),
+        tests=tuple(narrative.tests(job, own, words)),
         states_class=any(each.has_class for each in results),
         look=look if details.budget is None else look.model_copy(update={"budget": details.budget}),
     )
@@ -190,7 +191,7 @@ def _verdict(results: list[ResultTable], adjusted: bool, status: str) -> str | N
         return None
     standing = [each for each in results if each.series == AS_LEFT or not adjusted]
     verdicts = {each.verdict for each in standing}
-    if status != "complete" or not standing or not all(each.points for each in standing):
+    if status != "complete" or not standing or not all(t.points or t.question for t in standing):
         verdicts.add(INCOMPLETE)
     return worst(verdicts)
 

@@ -43,6 +43,7 @@ def stated_series(
         points.append(point)
 
     verdicts = {row.verdict for row in rows}
+    verdicts |= {table.verdict} if table.question else set()
     if verdicts - {None} and (table.missing or table.verdict == INCOMPLETE):
         verdicts.add(INCOMPLETE)
     table = table.but(points=tuple(points), verdict=worst(verdicts))
@@ -52,10 +53,10 @@ def stated_series(
         table = table.without("best_class", "advice")
     series = Series(
         name=table.series,
-        unit=table.unit,
+        unit=table.shown[0],
         is_function=function is not None,
         setting=_setting(function, words) if function else "",
-        rows=tuple(rows),
+        rows=tuple(_moved(row, table.shown[1]) for row in rows),
         coefficients=_coefficients(table.fit, widening, rounding) if table.fit else (),
         fit_points=_fit_points(table.fit, rows, table.unit) if table.fit else (),
         notes=(*_conclusions(table, rows, words), *_close_calls(table, rows, decision, words)),
@@ -63,6 +64,23 @@ def stated_series(
         columns=tuple(columns_of(table, [row.U for row in rows])) if rows else (),
     )
     return series, _as_stated(table, rows)
+
+
+def _moved(row: Row, places: int) -> Row:
+    """In a unit that is `places` powers of ten smaller."""
+    if not places:
+        return row
+    factor = 10.0**places
+    kept = ("k", "probability")
+    moved = {k: x.scaleb(places) for k, x in row if isinstance(x, Decimal) and k not in kept}
+    budget = tuple(
+        term.model_copy(
+            update={k: x * factor for k, x in term if x and k in ("sensitivity", "contribution")}
+        )
+        for term in row.budget
+    )
+    further = {"point": moved["point"].normalize(), "u": row.u * factor, "budget": budget}
+    return row.model_copy(update=moved | further)
 
 
 def _as_stated(table: ResultTable, rows: Sequence[Row]) -> ResultTable:
@@ -79,8 +97,16 @@ def _as_stated(table: ResultTable, rows: Sequence[Row]) -> ResultTable:
 def _setting(function: Function, words: Words) -> str:
     size = words.amount(function.range.value, function.range.unit)
     parts = [words.term("quantity", function.quantity), words("range", range=size)]
+    step = words.amount(function.resolution.value, function.resolution.unit)
+    parts.append(words("step", resolution=step))
     if function.frequency:
         parts.append(words.amount(function.frequency, "Hz"))
+    if function.amplitude:
+        parts.append(words.amount(function.amplitude, "V"))
+    if function.thermocouple:
+        parts.append(words("simulated_thermocouple", type=function.thermocouple))
+    if function.wires:
+        parts.append(words("wires", count=function.wires))
     return "; ".join(parts)
 
 

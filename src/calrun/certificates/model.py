@@ -262,6 +262,8 @@ class Certificate(Part):
     unjudged: Text = ""
     """The points that `verdict` does not cover."""
     states_class: bool = False
+    tests: tuple[tuple[Text, str], ...] = ()
+    """What was passed or failed without a reading, and its verdict."""
     findings: tuple[Text, ...] = ()
     """What the review has just found. A draft prints them, and they are never stored."""
 

@@ -15,6 +15,7 @@ from calrun.store.journal import Journal
 from calrun.store.record import Run
 from calrun.stored import Json
 from calrun.uncertainty import DataSheet
+from calrun.units import convert
 
 # Retries that succeeded, and what the bench did after the last reading, bear on no result.
 _DEPARTING_EVENTS = (
@@ -90,6 +91,18 @@ def particulars(
     }
     wanted = ("medium", "position", "reference_level") if any(t.sequence for t in own) else ()
     return ((key, said) for key, said in found.items() if said or key in wanted)
+
+
+def tests(job: Job, own: Sequence[ResultTable], words: Words) -> Iterator[tuple[str, str]]:
+    for table in own:
+        if table.question and table.verdict:
+            function = job.functions[table.measurand]
+            unit = function.range.unit
+            at = "; ".join(
+                words.amount(convert(x, table.unit, unit), unit) for x in function.points
+            )
+            said = words("function_test", name=function.name, points=at, question=table.question)
+            yield said, table.verdict
 
 
 def unjudged(own: Sequence[ResultTable], words: Words) -> str:

@@ -103,6 +103,14 @@ def results(series: Series, words: Words) -> Iterator[Block]:
         yield _table(*map(drawn, columns))
 
 
+def tests(certificate: Certificate, words: Words) -> Block:
+    said, verdicts = zip(*certificate.tests, strict=True)
+    return _table(
+        _Column(words("function_tests"), said, align="left"),
+        _Column(words("verdict"), [words.term("verdict", v) for v in verdicts], align="center"),
+    )
+
+
 def standards(certificate: Certificate, words: Words) -> Block:
     names, marks, numbers = [], [], []
     found = certificate.standards

@@ -11,7 +11,7 @@ from typing import TypeVar
 from calrun.bench import NotReady
 from calrun.bench.access import Bench
 from calrun.bench.clock import GivenUp, RealClock
-from calrun.bench.operator import Interrupted, Prompt
+from calrun.bench.operator import JUDGE, Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
 from calrun.engine.holding import Strayed
 from calrun.engine.outline import check_step, outline
@@ -203,6 +203,7 @@ class Engine:
     def _attempt(self, index: int, step: Step) -> Outcome:
         station, here = self._station, self._set_point.wanted
         in_visit = isinstance(step, Approach | Settle | Measure | Wait)
+        in_visit |= isinstance(step, Ask) and step.action == JUDGE
         skipped = self._given_up.get(here.index, "") if here and in_visit else ""
         if in_visit and not skipped:
             station.get_ready()
@@ -232,6 +233,9 @@ class Engine:
                 self._station.event("discarded", f"A measurement is set aside: {reason}")
             case Wait(seconds):
                 self._sampler.wait(seconds, seq, here.approach.visit if here else None)
+            case Ask(text, action, instrument) if action == JUDGE:
+                answer = self._set_point.ask(Prompt(text, "number", action, instrument))
+                return Outcome(means={instrument: float(answer)})
             case Ask(text, action, instrument):
                 self._set_point.ask(Prompt(text, action=action, instrument=instrument))
             case Change():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from calrun.bench import Source
+from calrun.engine.briefing import briefings
 from calrun.engine.procedures import Planned
 from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Step, Wait
 from calrun.errors import InputError, suggest
@@ -50,9 +51,17 @@ def options_for(job: Job, name: str, function: str | None, changes: Any = ()) ->
     known = instrument.driver.options_table.known_keys()
     chosen = job.functions[function].options if function and instrument.role != "room" else {}
     if chosen and instrument.driver.needs_operator:
-        chosen["unit"] = job.unit_of(function)
+        chosen["unit"] = job.functions[function or ""].range.unit  # as its display has it
     wanted = {key: value for key, value in chosen.items() if key in known} | dict(changes)
     return instrument.options_with(wanted) if wanted else instrument.options
+
+
+def special_terminals(job: Job, function: str | None) -> str:
+    """The end of a sentence, if there are any. A high current would blow the usual ones' fuse."""
+    named = (
+        (i.name, i.driver.terminals(options_for(job, i.name, function))) for i in job.instruments
+    )
+    return "".join(f", on the {own} terminals of {name}" for name, own in named if own)
 
 
 def check_step(job: Job, step: Step) -> None:
@@ -104,7 +113,7 @@ def outline(planned: Planned) -> Outline:
     pace = _pace(job)
     position, travel = pace[3] if pace else 0.0, 0.0
     advance = planned.start()
-    outcome = None
+    outcome, last = None, None
     with job.file.blame("plan"):
         for _ in range(MAX_STEPS):
             if (step := advance(outcome)) is None:
@@ -113,6 +122,11 @@ def outline(planned: Planned) -> Outline:
             outcome = Outcome(dry=True)
             if isinstance(step, Approach):
                 found.set_points.append(step.visit.point)
+                terminals = special_terminals(job, step.visit.function) if job.functions else ""
+                told = [each.text for each in briefings(job, last, step.visit, terminals)]
+                found.prompts += told
+                found.seconds += _SECONDS_A_PROMPT * len(told)
+                last = step.visit
             match step:
                 case Approach(visit) if pace:
                     target = convert(visit.point, job.unit, pace[0])

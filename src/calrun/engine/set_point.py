@@ -7,9 +7,10 @@ from typing import Any
 
 from calrun.bench import InstrumentError
 from calrun.bench.operator import Prompt, ask
+from calrun.engine.briefing import briefings, hazard, is_attended
 from calrun.engine.guards import GuardTripped
 from calrun.engine.holding import Hold, Strayed
-from calrun.engine.outline import options_for
+from calrun.engine.outline import options_for, special_terminals
 from calrun.engine.safe_state import SourceState, command_safe_state
 from calrun.engine.sampling import Sampler, Taken
 from calrun.engine.station import Station
@@ -46,6 +47,8 @@ class SetPointControl:
         self._at: int | None = None
         """The index of the position that the source was last sent to, if it is still there."""
         self._function: str | None = None
+        self._briefed: Visit | None = None
+        """The visit that the operator last set up for. In standby, anything may be touched."""
         self._changes: dict[str, Any] = {}
         self.planned: Sequence[Visit] = ()
         self._strays: Counter[int] = Counter()
@@ -141,6 +144,7 @@ class SetPointControl:
         station, visit = self._station, position.approach.visit
         self._at, self.settled = None, False
         self.apply_options(visit.function)
+        self._brief(visit)
         unit = self._job.unit_of(visit.function)
         if (instruction := position.approach.instruction) and station.source:
             self.ask(Prompt(instruction, "confirm", "set", station.source.name, visit.point, unit))
@@ -151,6 +155,17 @@ class SetPointControl:
                 )
             )
         self._at = position.index
+
+    def _brief(self, visit: Visit) -> None:
+        """It is no step, so it comes again after a pause or a resume, in any procedure."""
+        job = self._job
+        terminals = special_terminals(job, visit.function) if job.functions else ""
+        for prompt in briefings(job, self._briefed, visit, terminals):
+            self.standby()
+            self.ask(prompt)
+            self._briefed = visit
+        if (output := hazard(job, visit)) and not is_attended(job):
+            self._station.event("hazard", f"DANGER: {output} goes onto the terminals now")
 
     def apply_options(self, function: str | None) -> None:
         station = self._station
@@ -164,6 +179,7 @@ class SetPointControl:
 
     def standby(self) -> SourceState | None:
         self.lose_position()
+        self._briefed = None
         states: list[SourceState] = []
         self._station.command_source(lambda source: states.append(command_safe_state(source)))
         return states[0] if states else None
@@ -230,9 +246,9 @@ class SetPointControl:
         is_fixed = here.settling is not None and here.settling.within is None
         return is_fixed and value is not None and low < value < high
 
-    def ask(self, prompt: Prompt) -> None:
+    def ask(self, prompt: Prompt) -> str:
         try:
-            ask(self._station.operator_link(), prompt)
+            return ask(self._station.operator_link(), prompt)
         except InstrumentError as error:
             raise CalrunError(f"the operator {error}") from error
 

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
+from calrun.bench.operator import JUDGE
 from calrun.engine.steps import Outcome
 from calrun.errors import InputError
 from calrun.importing.channels import as_sample
 from calrun.importing.visits import ImportedSample, ImportedVisit
 from calrun.jobs import Job
 from calrun.jobs.conversions import temperature_in
+from calrun.store.journal import Visit
 from calrun.store.recorder import Recorder
 from calrun.stored import encoded
 from calrun.tables.table import ReadingsTable
@@ -52,6 +54,7 @@ def record(
     takes: Sequence[tuple[ImportedVisit, Outcome | None]],
     adjusted: Sequence[str],
     start: float,
+    answers: Sequence[tuple[str, Visit, bool]] = (),
 ) -> float:
     """`times` has the time of each row of the table. Returns the time of the last reading."""
     in_order = sorted(range(len(takes)), key=lambda place: takes[place][0].number)
@@ -80,4 +83,9 @@ def record(
             index, "Ask", ImportedVisit(0, None), text=text, action="adjust", instrument=name
         )
         recorder.entry(now, "outcome", {"step": seq, "outcome": encoded(Outcome())})
+    for index, (name, visit, yes) in enumerate(answers, start=len(takes) + len(adjusted)):
+        text = job.functions[visit.series].question
+        seq = step(index, "Ask", ImportedVisit(0, visit), text=text, action=JUDGE, instrument=name)
+        answer = Outcome(means={name: float(yes)})
+        recorder.entry(now, "outcome", {"step": seq, "outcome": encoded(answer)})
     return end

@@ -16,6 +16,7 @@ from calrun.engine.outline import Outline
 from calrun.engine.procedures import plan_job
 from calrun.engine.steps import Outcome
 from calrun.errors import InputError, suggest
+from calrun.importing.answers import without_answers
 from calrun.importing.channels import further_quantities, map_columns
 from calrun.importing.labels import KEYS, key_columns
 from calrun.importing.listing import read_listing
@@ -62,7 +63,7 @@ def import_run(
     _check_names(job, options.columns)
     is_example = bool(Checked(job, plan_job(job), Outline()).examples)
     tables = _read(job, [path] if isinstance(path, Path) else path, options)
-    tables[0] = unfolded(job, tables[0])
+    tables[0], answers = without_answers(job, unfolded(job, tables[0]))
     table, *others = tables
     clocks = _clocks(tables, options)
     first, times = min(clocks[0]), [time for clock in clocks for time in clock]
@@ -100,7 +101,7 @@ def import_run(
 
     run = MemoryRun(header, {**job.files, **{ORIGINAL + n: t.content for n, t in files.items()}})
     recorder = Recorder.into(run)
-    ended = record(recorder, job, times, takes, adjusted, first)
+    ended = record(recorder, job, times, takes, adjusted, first, answers)
     warnings = list(
         dict.fromkeys(filter(None, [*(w for each in tables for w in each.warnings), why]))
     )

@@ -64,7 +64,13 @@ def unfolded(job: Job, table: ReadingsTable) -> ReadingsTable:
         "direction": [ways[n % 2] for n, _ in order],
     }
     columns += [Column(0, key, key, None, "text", cells) for key, cells in labels.items()]
-    times = table.times and replace(table.times, seconds=[table.times.seconds[r] for _, r in order])
-    return replace(
-        table, lines=[table.lines[row] for _, row in order], columns=columns, times=times
-    )
+    return with_rows(table, [row for _, row in order], columns)
+
+
+def with_rows(
+    table: ReadingsTable, rows: Sequence[int], columns: list[Column] | None = None
+) -> ReadingsTable:
+    """With these rows, in this order. `columns` are in that order already."""
+    columns = columns or [replace(c, cells=[c.cells[row] for row in rows]) for c in table.columns]
+    times = table.times and replace(table.times, seconds=[table.times.seconds[r] for r in rows])
+    return replace(table, lines=[table.lines[row] for row in rows], columns=columns, times=times)

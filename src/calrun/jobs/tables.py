@@ -297,6 +297,15 @@ class Function(Table):
     resolution: Size
     tolerance: Tolerance | None = None
     inputs: Inputs = Field(default_factory=dict)
+    amplitude: Annotated[float, Field(gt=0), in_unit("V")] | None = None
+    """The r.m.s. voltage of the signal whose frequency is measured."""
+    thermocouple: Literal["B", "E", "J", "K", "N", "R", "S", "T"] | None = None
+    """The type that the calibrator simulates."""
+    wires: Literal[2, 4] | None = None
+    terminals: Line = ""
+    instruction: Line = ""
+    question: Line = ""
+    """Answered yes or no at each point, in place of a reading. Yes passes."""
 
     @model_validator(mode="before")
     @classmethod
@@ -305,7 +314,8 @@ class Function(Table):
             size = data.get("range")
             own = parse_amount(size).unit if isinstance(size, str) else ""
             unit = UNITS.get(str(data.get("quantity")), own)
-            return data | {"points": read_points(data["points"], unit) if unit else [0.0]}
+            unread = {"resolution": size} if data.get("question") else {}
+            return unread | data | {"points": read_points(data["points"], unit) if unit else [0.0]}
         return data
 
     @model_validator(mode="after")
@@ -315,7 +325,20 @@ class Function(Table):
         self.resolution.to(self.unit)
         if self.quantity.startswith("ac-") != (self.frequency is not None):
             raise InputError("an AC function needs a frequency, and no other may have one")
+        if (self.quantity == "frequency") != (self.amplitude is not None):
+            raise InputError(
+                'a frequency needs an amplitude, like "5 V", and no other may have one'
+            )
+        if self.thermocouple and self.quantity != "temperature":
+            raise InputError('a thermocouple goes with quantity = "temperature"')
+        if self.question and (self.tolerance or self.inputs):
+            raise InputError("a question is answered yes or no, so it has no tolerance or inputs")
         return self
+
+    @property
+    def needs_hands(self) -> bool:
+        """Whether a person must come before it, even if the item is set over a link."""
+        return bool(self.instruction or self.terminals or self.question or self.wires)
 
     @property
     def unit(self) -> str:
@@ -325,10 +348,12 @@ class Function(Table):
     def options(self) -> dict[str, Any]:
         """What it sets in those drivers that have these options."""
         frequency = None if self.frequency is None else f"{self.frequency!r} Hz"
+        own = {"wires": self.wires, "volts": self.amplitude, "simulates": self.thermocouple}
         return {
             "quantity": self.quantity,
             "range": self.range.to(self.unit),
             "frequency": frequency,
+            **{key: value for key, value in own.items() if value},
         }
 
 

@@ -103,7 +103,11 @@ def budget_of(lines: Sequence[BudgetLine]) -> RenderableType:
 
 def _table_views(table: ResultTable, budgets: str) -> Iterator[RenderableType]:
     unit, name = table.unit, ", ".join(filter(None, (table.uuc, table.series)))
-    yield _line(f"\n{name}: {table.form}s in {unit} ({sign_of(table)})", "bold")
+    if table.question:
+        style = _VERDICT_STYLES.get(table.verdict or "", "yellow")
+        yield _line(f"\n{name}: {table.question} Verdict: {table.verdict}", style)
+        return
+    yield _line(f"\n{name}: {table.form}s in {table.shown[0]} ({sign_of(table)})", "bold")
     for panel, columns in panels_of(columns_of(table)).items() if table.points else ():
         cells: list[Sequence[str | Text]] = [cells_of(column) for column in columns]
         headings = [column.heading for column in columns]
@@ -133,9 +137,12 @@ def table_notes(table: ResultTable) -> Iterator[Text]:
     unit, best = table.unit, table.best_capability
     if whole := table.range:
         U = max(whole.U, *(point.stated_U for point in table.points))
-        capability = f"; best capability {stated(best.U)} {unit}" if best else ""
+        shown, factor = table.shown[0], 10.0 ** table.shown[1]
+        capability = f"; best capability {stated(best.U * factor)} {shown}" if best else ""
         capability += ", which is computed and is no declared CMC" if best else ""
-        yield _line(f"For the whole range U = {stated(U)} {unit} (k = {whole.k:.3g}){capability}.")
+        yield _line(
+            f"For the whole range U = {stated(U * factor)} {shown} (k = {whole.k:.3g}){capability}."
+        )
     if table.zero_deviation is not None:
         yield _line(
             f"Zero deviation {table.zero_deviation:.3g} {unit}. The mean is reduced by the zero "

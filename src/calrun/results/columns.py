@@ -1,6 +1,6 @@
 """The columns of a table of results, rounded once, for the terminal, screen and certificate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Literal
 
@@ -34,10 +34,12 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
     points, form, sign = table.points, table.form, table.sign
     Us = stated or [round_to_uncertainty(0.0, point.stated_U)[1] for point in points]
 
-    def given(key: str, heading: str, values: Sequence[Decimal], signed: bool = False) -> Column:
-        return Column(
-            key=key, heading=heading, values=tuple(values), unit=table.unit, signed=signed
-        )
+    def given(
+        key: str, heading: str, values: Iterable[Decimal | None], signed: bool = False
+    ) -> Column:
+        unit, places = table.shown
+        moved = tuple(None if x is None else x.scaleb(places) for x in values)
+        return Column(key=key, heading=heading, values=moved, unit=unit, signed=signed)
 
     def further(
         key: str, heading: str, values: Sequence[float | None], panel: Panel, signed: bool = False
@@ -46,9 +48,7 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
             placed = (
                 None if x is None else to_place(x, U) for x, U in zip(values, Us, strict=True)
             )
-            yield given(key, heading, (), signed).model_copy(
-                update={"values": tuple(placed), "panel": panel}
-            )
+            yield given(key, heading, placed, signed).model_copy(update={"panel": panel})
 
     def each(field: str, factor: float = 1.0) -> list[float | None]:
         return [None if (x := getattr(point, field)) is None else factor * x for point in points]

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from calrun.results.point import PointResult, RangeBudget, Record
+from calrun.results.rounding import in_decades
 
 Form = Literal["correction", "error"]
 
@@ -61,6 +62,10 @@ class ResultTable(Record):
     dropped: str | None = None
     measurand: str = ""
     form: Form = "correction"
+    shown_in: str | None = None
+    """The unit of the item's display, in which tables give the figures. JSON keeps `unit`."""
+    question: str = ""
+    """What was answered yes or no, in place of any points."""
     sequence: str | None = None
     zero_deviation: float | None = None
     """None where zero is not in the range, and the means are then not reduced by it."""
@@ -70,6 +75,11 @@ class ResultTable(Record):
         return ResultKey(
             self.uuc, self.measurand, "" if self.measurand == self.series else self.series
         )
+
+    @property
+    def shown(self) -> tuple[str, int]:
+        """The unit for tables, and the places by which a figure's decimal point moves for it."""
+        return in_decades(self.unit, self.shown_in)
 
     @property
     def has_class(self) -> bool:

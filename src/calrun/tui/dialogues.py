@@ -178,7 +178,7 @@ class PromptDialogue(Asking[str]):
     def body(self) -> ComposeResult:
         if self.prompt.kind == "number":
             with Horizontal(classes="field"):
-                yield Label("Reading")
+                yield Label("Reading" if self.prompt.unit else "Answer")
                 yield field(placeholder=self.prompt.unit)
         yield Static(id="problem")
 
@@ -188,7 +188,8 @@ class PromptDialogue(Asking[str]):
             answer = self.prompt.accept(typed)
         except InputError as error:
             self.app.bell()
-            self.complain(f"{sentence(error)}. Type the reading in {self.prompt.unit}.")
+            advice = f" Type the reading in {self.prompt.unit}." * bool(self.prompt.unit)
+            self.complain(f"{sentence(error)}.{advice}")
             self.query_one(Input).select_all()
             return
         if question := self.prompt.doubt(answer):

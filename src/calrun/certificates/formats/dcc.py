@@ -179,6 +179,11 @@ def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
             optional("conformity", _CONFORMITY.get(c.verdict) if is_whole else None),
             refType="basic_conformity",
         )
+    for said, verdict in c.tests:
+        conformity = optional("conformity", _CONFORMITY.get(verdict))
+        yield node(
+            "statement", text("declaration", said), conformity, refType="calrun_functionTest"
+        )
     if c.verdict == INCOMPLETE:
         yield _statement("calrun_incomplete", words("incomplete"))
     yield from (_statement("calrun_departure", departure) for departure in c.departures)
