@@ -1,5 +1,7 @@
 """Certificates and their numbers, on benches that are copied, restored and renamed."""
 
+from pathlib import Path
+
 import pytest
 
 from calrun.errors import InputError
@@ -145,3 +147,19 @@ def test_a_certificate_is_never_written_with_another_copys_version_of_its_run(sh
     assert f"replaced by {ours}" in refused(
         "certificate", 1, "--db", "twin/calrun.db", "-o", "c.html"
     )
+
+
+def test_signed_files_and_a_cancellation_reach_a_restored_copy(shared, monkeypatch):
+    monkeypatch.setenv("CALRUN_KEY_PASSWORD", "correct horse")
+    measured("a", "WORK"), sync("a", shared), copy("a", "twin")
+    with on("a"):
+        ok("key", "new", "head.p12", "--name", "Head")
+    number = issue("a", 1, "--key", "head.p12", "-o", "c.pdf")["number"]
+    with on("a"):
+        signed = Path("c.pdf").read_bytes()
+        ok("certificate", "--cancel", number, "--by", "Head", "--reason", "Another item")
+    sync("a", shared), sync("twin", shared)
+    with on("twin"):
+        for where in ((), ("--db", shared)):
+            assert "cancelled" in ok("certificate", "--number", number, "-o", "c.pdf", *where).err
+            assert Path("c.pdf").read_bytes() == signed

@@ -1,5 +1,6 @@
 """What a replacement changes (ISO/IEC 17025, 7.8.8), found by comparing what the two print."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -72,10 +73,11 @@ def _cells(table: dict[str, Any], heading: str) -> Iterator[tuple[str, str]]:
 def _sentences(doc: dict[str, Any]) -> dict[str, list[str]]:
     return {
         section["heading"]: [
-            text
+            sentence
             for block in section["blocks"]
             if block["kind"] in ("text", "note", "list")
             for text in block.get("entries") or [block["text"]]
+            for sentence in re.split(r"(?<=\.) (?=[A-Z])", text)
         ]
         for section in doc["sections"]
         if section["key"] not in _NOT_COMPARED

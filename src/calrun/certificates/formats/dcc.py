@@ -152,6 +152,7 @@ def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
         yield _statement("calrun_simulated", f"SIMULATED. {words('simulated_notice')}")
     if not c.number:
         yield _statement("calrun_draft", f"DRAFT. {words('draft_notice')}")
+        yield from (_statement("calrun_finding", finding) for finding in c.findings)
     if c.replaces:
         yield _statement("calrun_replaces", words("replaces", number=c.replaces, reason=c.reason))
     for each in c.amendment.changes if c.amendment else ():
