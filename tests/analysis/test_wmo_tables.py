@@ -2,14 +2,14 @@
 
 import json
 import math
-from pathlib import Path
 
 import pytest
 
+from calrun.validation.worked_examples import EXAMPLES
 from support.runs import template
 from support.tables import analysed, terms
 
-CASES = next((Path(__file__).parents[1] / "uncertainty").glob("**/wmo-119"))
+CASES = EXAMPLES / "wmo-119"
 HEAD = 'procedure = "cycles"\nscheme = "{}"\nunit = "{}"\n'
 CERTIFICATE = '[[reference.certificates]]\nnumber = "{}"\ndate = {}-01-01\n'
 
