@@ -56,6 +56,7 @@ def test_a_first_row_with_fewer_words_is_no_heading():
         "v,who,note\n1.5,AB,ok\n2.5,AB,\n3.5,AB,",
         "who,note,v\nAB,ok,1.5\nAB,,2.5\nAB,ok,3.5",
         "v;note\n1,5;\n2,5;\n3,5;",
+        "Title\nnote;v\n;1,5\nok;2,5\n;3,5",
         "v,clock\n1.5,\n2.5,10:01\n3.5,10:02",
     ],
 )

@@ -69,7 +69,7 @@ def to_dsi(unit: str) -> str:
 
 def from_dsi(text: str) -> str:
     r"""`\hecto\pascal` as `hPa`. `\percent` is `%` and `\one` is `1`, whatever they measure."""
-    spelled = text.strip().lower()
+    spelled = text.strip().lower().replace("¥", "\\")  # what Shift JIS makes of a backslash
     factors = list(_FACTOR.finditer(spelled))
     is_whole = factors and "".join(factor[0] for factor in factors) == spelled
     if not is_whole or any(factor[2] not in _SYMBOLS for factor in factors):

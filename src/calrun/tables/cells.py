@@ -177,7 +177,7 @@ def _delimiter(text: str) -> str:
     shares = {m: sum(n for line, n in texts.items() if m in line.strip(" ")) for m in "\t;|, "}
     usual = [mark for mark, count in shares.items() if 2 * count > sample.total()]
     for mark in usual:
-        if mark in "\t;|" and any(mark in line.rstrip(f"{mark} ") for line in words[:1]):
+        if mark in "\t;|" and any(mark in line.rstrip(f"{mark} ") for line in words):
             return mark
     if found[","] and 4 * found[","] > most:
         if not words or any(re.search(r"(?<!\d),|,(?!\d)", line) for line in words):

@@ -217,7 +217,7 @@ def _headings_above(
             return index
         if 2 * named > len(filled) and "w" in shapes[index] and not is_label:
             # In a first row of readings, a gap may stand where the headings have a word.
-            is_named = all(shapes[index][i : i + 1] in ("w", "n") for i in places)
+            is_named = all(shapes[index][i : i + 1] in ("w", "n") or "#" in row for i in places)
             (found if is_named or stamp >= 0 else doubtful).append(index)
     found = found or doubtful
     if not found and run.start:  # headings may be units alone, or words such as Min and Max
@@ -318,7 +318,9 @@ def _every_row(
     for line, row in zip(grid.lines[:top], grid.rows, strict=False):
         shape = _shape(row)
         is_like = places and all(shape[i : i + 1] in ("n", "t") for i in places)
-        if is_like and (shape[0] != "w" or (header is None and len(places) > 1)):
+        is_like = is_like and (shape[0] != "w" or (header is None and len(places) > 1))
+        is_as_wide = header is None and len(row) == len(grid.rows[first]) > 2
+        if is_like or (is_as_wide and _has_readings_at(row, shape, places)):
             raise InputError(
                 f"{name}, line {grid.lines[top - (header is None)]}: this stands among the "
                 f"rows of numbers, which begin in line {line}. Remove it."
