@@ -174,7 +174,10 @@ class VaisalaLine(Driver[OptionsT]):
     def explained(self, error: InstrumentError) -> InstrumentError:
         if self.polled or self._has_answered or not isinstance(error, NoReply):
             return error
-        return NoReply(f"{error} A unit in POLL mode answers only if its `address` is given.")
+        return NoReply(
+            f"{error} A unit in POLL mode answers only if its `address` is given. One that was "
+            "sending its readings unheard has been sent S, and needs R."
+        )
 
     def _open(self) -> None:
         address = self.options.address
