@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 CALRUN = [sys.executable, "-m", "calrun"]
 MODELS = ("vaisala-ptb220", "vaisala-ptb330", "vaisala-hmp155", "vaisala-hmt330")
@@ -37,7 +38,8 @@ def timed(command, name, port):
         with subprocess.Popen(arguments, stdout=subprocess.DEVNULL) as reading:
             with listener.accept()[0] as near, socket.create_connection(("127.0.0.1", port)) as far:
                 connected = time.perf_counter()
-                relay(near, far)
+                with suppress(ConnectionResetError):  # it may hang up on an unread prompt
+                    relay(near, far)
                 connection = time.perf_counter() - connected
             if reading.wait():
                 sys.exit(f"{' '.join(arguments)} failed.")
