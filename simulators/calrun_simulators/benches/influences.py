@@ -139,11 +139,16 @@ class Influences:
         with job.file.blame(
             *(("simulation",) if name in self._truth.inputs else ()), "inputs", name
         ):
-            scale = job.scale_of(uuc if _is_own(name, uuc) else job.reference, function)
-            of_job = job.unit_of(function)
-            return _as_it_is(
-                spec, lambda each: resolved_at(each, name, unit, of_job, reading=point, **scale)
-            )
+            owner = job.sensors(function)[(uuc if _is_own(name, uuc) else job.reference).name]
+
+            def resolve(each: InputSpec) -> Input:
+                if unit == owner.unit and owner.conversion.signal:
+                    sample = job.ideal_sample(owner.instrument, point, unit)
+                    if found := owner.of_signal(each, name, sample):
+                        return found
+                return resolved_at(each, name, unit, owner.unit, reading=point, **owner.sizes)
+
+            return _as_it_is(spec, resolve)
 
     def is_stated(self, sensor: Instrument[Any], name: str) -> bool:
         """Whether the job has an input in place of this term of a sensor's."""

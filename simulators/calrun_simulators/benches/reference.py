@@ -5,8 +5,9 @@ from collections.abc import Collection
 from functools import lru_cache
 from itertools import pairwise
 
-from calrun.jobs import Job
+from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.tables import ReferenceTable
 from calrun.units import compatible, convert
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.nature import between, resistance
@@ -16,13 +17,20 @@ class ReferenceErrors:
     """For one function. A term that the job states as an input is drawn there, and not here."""
 
     def __init__(
-        self, job: Job, function: str | None, draws: Draws, stated: Collection[str]
+        self,
+        job: Job,
+        function: str | None,
+        draws: Draws,
+        stated: Collection[str],
+        standard: Instrument[ReferenceTable] | None = None,
     ) -> None:
+        self._standard = standard or job.reference
+        self._key = f"{standard.name}/{function}" if standard else function
         self._job = job
         self._function = function
         self._draws = draws
         self._stated = stated
-        history = job.certificates(function)
+        history = job.standards(function)[self._standard.name].certificates
         self.certificate = history[-1] if history else None
         self._table = self.certificate if history and history[-1].points else None
         tables = [certificate for certificate in history if certificate.points]
@@ -49,7 +57,7 @@ class ReferenceErrors:
 
     def _uncorrected(self, value: float, unit: str, point: float) -> float:
         """What is left after the certificate's correction."""
-        draws, table, function = self._draws, self._table, self._function
+        draws, table, function = self._draws, self._table, self._key
         drift = self._drift_limit(value, unit, point)
         terms = {"drift": draws.within(f"{function}/drift", drift)}
         if table and table.unit and table.k and compatible(table.unit, unit):
@@ -64,9 +72,9 @@ class ReferenceErrors:
     def _drift_limit(self, value: float, unit: str, point: float) -> float:
         """The figure in use, if that is the larger: a standard uncertainty, in the job's unit."""
         job, own = self._job, self._job.unit_of(self._function)
-        if in_use := (job.reference.table.drift_in_use or 0.0) * math.sqrt(3):
-            sample = job.ideal_sample(job.reference, point, own)
-            slope = abs(job.reference.conversion.slope(sample, own))
+        if in_use := (self._standard.table.drift_in_use or 0.0) * math.sqrt(3):
+            sample = job.ideal_sample(self._standard, point, own)
+            slope = abs(self._standard.conversion.slope(sample, own))
             of_signal = slope * self._known_drift(sample[0].value, sample[0].unit)
             if in_use > (self._known_drift(point, own) or of_signal):
                 return _if_it_fits(in_use, own, unit)
@@ -74,7 +82,7 @@ class ReferenceErrors:
 
     def _known_drift(self, value: float, unit: str) -> float:
         """The largest change between certificates, else the data sheet's; 0 in another unit."""
-        job, sheet = self._job, self._job.reference.table.drift
+        job, sheet = self._job, self._standard.table.drift
         own = job.unit_of(self._function)
         if self._largest_change is not None and self._table and self._table.unit:
             return _if_it_fits(self._largest_change, self._table.unit, unit)
@@ -85,7 +93,7 @@ class ReferenceErrors:
             return sheet.at(unit, reading=value) if fits else 0.0
         if not compatible(own, unit):
             return 0.0
-        scale = job.scale_of(job.reference, self._function)
+        scale = job.scale_of(self._standard, self._function)
         return _if_it_fits(sheet.at(own, reading=convert(value, unit, own), **scale), own, unit)
 
     def _change(self, old: ReferenceCertificate, new: ReferenceCertificate) -> float | None:
@@ -111,7 +119,7 @@ class ReferenceErrors:
 
     def _moved(self, old: ReferenceCertificate, new: ReferenceCertificate, x: float) -> float:
         """How much warmer the newer coefficients make the same resistance."""
-        before, after = (each.probe or self._job.reference.table.probe for each in (old, new))
+        before, after = (each.probe or self._standard.table.probe for each in (old, new))
         if not (before and after and new.unit and compatible(new.unit, "°C")):
             return 0.0
         t = convert(x, new.unit, "°C")

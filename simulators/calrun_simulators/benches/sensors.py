@@ -22,7 +22,7 @@ class BenchChannel(Channel):
         serial = {"serial": instrument.table.serial} if instrument.table.serial else {}
         super().__init__({**instrument.written_options, **serial})
         self.name = instrument.name
-        self.other_unit = world.physics.unit
+        self.other_unit = instrument.conversion.signal_unit or world.physics.unit
         self.reach = world.reach
         self.barometer = _AMBIENT_HPA if world.is_gauge and instrument.role != "room" else None
         self.overloaded = self.frozen = False
@@ -32,7 +32,9 @@ class BenchChannel(Channel):
         self._random = world.random(f"{instrument.name}/noise")
         self._last: dict[str, float] = {}
         self._is_reference = instrument.role == "reference"
-        certificate = world.reference[None].certificate if self._is_reference else None
+        certificate = self._certificate = next(
+            (s.certificate for name, s in world.job.standards().items() if name == self.name), None
+        )
         own: Probe | None = getattr(instrument.table, "probe", None)
         self._probe = (certificate and certificate.probe) or own
         self._resolution = getattr(instrument.table, "resolution", None)
@@ -113,6 +115,8 @@ class BenchChannel(Channel):
         world, physics = self._world, self._world.physics
         if self._instrument.role == "room":
             return self._surroundings(quantity, world.room_temperature(now))
+        if self._instrument.role == "sensor":
+            return self._beside_the_bench(quantity, now)
         if world.job.functions and self._is_medium(quantity):
             return self._electrical(quantity, now)
         if self._probe and quantity == "resistance":
@@ -120,11 +124,11 @@ class BenchChannel(Channel):
             celsius += self.self_heating() * ((current / _USUAL_CURRENT) ** 2 - 1)
             return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
         scale = getattr(self._instrument.table, "scale", None)
-        if scale and compatible(UNITS.get(quantity, ""), scale.outputs[0].unit):
-            start, end = (amount.to(UNITS[quantity]) for amount in scale.outputs)
+        if scale and compatible(signal := UNITS.get(quantity, self.other_unit), scale.signal_unit):
+            start, end = (amount.to(signal) for amount in scale.outputs)
             value = self._stepped(self._indication(now), world.job.unit)
             share = (value - scale.to[0]) / (scale.to[1] - scale.to[0])
-            return self._through_meter(start * (1 - share) + end * share, UNITS[quantity], now)
+            return self._through_meter(start * (1 - share) + end * share, signal, now)
         if self._is_medium(quantity) or (quantity in _LAYERS and physics.quantity == "temperature"):
             unit = UNITS.get(quantity, physics.unit)
             value = convert(self._indication(now), physics.unit, unit)
@@ -147,6 +151,17 @@ class BenchChannel(Channel):
                 else world.draws.true_value(f"{self.name}/air", correction)
             )
         return self._surroundings(quantity, air)
+
+    def _beside_the_bench(self, quantity: str, now: float) -> float:
+        """A `[[sensor]]` is at the room's temperature. Its errors are in the job's term for it."""
+        celsius = self._world.room_temperature(now)
+        if (certificate := self._certificate) and certificate.points and certificate.unit:
+            true = convert(celsius, "°C", certificate.unit)
+            shown = true - nature.between(certificate.points, certificate.mean_corrections, true)
+            celsius = convert(shown, certificate.unit, "°C")
+        if self._probe and quantity == "resistance":
+            return nature.resistance(self._probe, celsius)
+        return _in_steps(celsius, amount_or(1e-4, self._resolution, "K"))
 
     def _stepped(self, indication: float, unit: str) -> float:
         """What a probe or scale puts out, in `unit`, and in steps if those are given for it."""
@@ -197,7 +212,7 @@ class BenchChannel(Channel):
             value += world.error(self.name, value, None) + memory + flaws.wander
             value += self._in_physics(effect.bias)
         elif self._is_reference:
-            value += world.reference[None].error(value, world.physics.unit, world.point, side)
+            value += world.standards[self.name].error(value, world.physics.unit, world.point, side)
             value += self._room_effect(now)
         else:
             value += flaws.offset
@@ -238,7 +253,7 @@ class BenchChannel(Channel):
         world = self._world
         if self._is_reference and not compatible(unit, world.physics.unit):
             _, side = world.felt(self.name, now)
-            value += world.reference[None].error(value, unit, world.point, side)
+            value += world.standards[self.name].error(value, unit, world.point, side)
         value += self._meter_error(value, unit)
         has_scale = getattr(self._instrument.table, "scale", None)
         is_of_value = has_scale and compatible(unit, world.job.unit)  # and is in steps already

@@ -52,6 +52,12 @@ class World:
             )
             for function in (None, *job.functions)
         }
+        self.standards = {job.reference.name: self.reference[None]} | {
+            each.name: ReferenceErrors(
+                job, None, self.draws, self.influences.stated(None, None), each
+            )
+            for each in job.further_references
+        }
         limits = job.limits(next(iter(job.functions), None)) if job.source else None
         self.is_gauge = job.pressure == "gauge"
         self.reach = None

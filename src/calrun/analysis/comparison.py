@@ -8,8 +8,9 @@ from calrun.analysis.budgets import budgets_of, worst_case
 from calrun.analysis.observations import Observations
 from calrun.analysis.points import Point, Term, VisitReadings, refuse
 from calrun.analysis.pool import InputPool
+from calrun.analysis.sensors import terms_of_all
+from calrun.analysis.signals import with_signals
 from calrun.analysis.suspects import suspicious_readings
-from calrun.analysis.terms import with_reference_terms
 from calrun.jobs import Job
 from calrun.jobs.measurands import Measurand
 from calrun.results.point import DecisionRule
@@ -114,7 +115,7 @@ class Comparison:
         self.check(job, measurand, points, seen)
         expressions, own_terms = [], set()
         for point in points:
-            terms = with_reference_terms(point, self.terms(point))
+            terms = terms_of_all(point, self.terms)
             own_terms |= {term.input.name for term in terms if term.of_uuc}
             own_terms |= {name for name, stated in point.stated.items() if stated.of_item}
             expressions.append(self.combine(point, terms))
@@ -143,6 +144,7 @@ class Comparison:
         )
         if measurand.function and item.driver.needs_operator:
             table = table.but(shown_in=measurand.function.range.unit)
+        table = with_signals(table, measurand.indication.sensors[0])
         return self.conclude(Evaluated(points, budgets, decision), table) if points else table
 
     def _points(

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import groupby
@@ -13,6 +13,7 @@ from calrun.bench.operator import JUDGE
 from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.jobs.conversions import Sample
+from calrun.jobs.measurands import Sensor
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
 from calrun.units import convert
@@ -71,7 +72,7 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
         assert attempt.visit
         try:
             found[attempt.index] = _measurement(job, attempt.number, attempt.visit, rows)
-        except InputError as error:  # the reference was outside its certificate
+        except InputError as error:  # a reference was outside its certificate, or the like
             missing.append((attempt.visit, str(error)))
     adjusted = frozenset(name for action, name in journal.actions if action == "adjust")
     is_imported = not journal.sessions and journal.ending is not None
@@ -102,17 +103,17 @@ def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReadi
         samples = taken[row.instrument]
         samples[row.sample] = (*samples.get(row.sample, ()), (row.quantity, row.value, row.unit))
 
-    def trace(name: str, value_of: Callable[[Sample], float]) -> Trace:
-        plain = taken[name].values()
+    def trace(sensor: Sensor) -> Trace:
+        plain: Collection[_Plain] = taken[sensor.name].values()
+        if sensor.conversion.signal or sensor.conversion.thermometer:
+            plain = _completed(job, sensor, taken)
+        value_of = partial(sensor.value, anywhere=bool(job.override))
         values = (value_of([Reading(*fields) for fields in sample]) for sample in plain)
         return Trace(array("d", values), _mean(plain))
 
-    anywhere = bool(job.override)
-    traces = {
-        name: trace(name, partial(sensor.value, anywhere=anywhere))
-        for name, sensor in job.sensors(visit.function).items()
-        if name in taken
-    }
+    traces = {name: trace(s) for name, s in job.sensors(visit.function).items() if name in taken}
+    if why := job.discord({name: each.mean for name, each in traces.items()}, visit.function):
+        raise InputError(why)
     room = taken.get(job.room_sensor.name) if job.room_sensor else None
     conditions = {
         reading.quantity: convert(reading.value, reading.unit, ROOM_UNITS[reading.quantity])
@@ -120,6 +121,17 @@ def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReadi
         if reading.quantity in ROOM_UNITS
     }
     return Measurement(number, visit, traces, conditions)
+
+
+def _completed(job: Job, sensor: Sensor, taken: Mapping[str, dict[int, _Plain]]) -> list[_Plain]:
+    """With the visit's mean of the thermometer that its conversion names."""
+    name = sensor.conversion.thermometer
+    if name and name not in taken:
+        raise InputError(f"there is no reading of {name}, which {sensor.name} needs")
+    beside = {name: _mean(taken[name].values())} if name else {}
+    samples = ([Reading(*fields) for fields in each] for each in taken[sensor.name].values())
+    whole = (job.completed(sensor.instrument, sample, beside) for sample in samples)
+    return [tuple((r.quantity, r.value, r.unit) for r in sample) for sample in whole]
 
 
 def _mean(samples: Iterable[_Plain]) -> Sample:

@@ -86,6 +86,8 @@ class Point:
     is_trial: bool
     """Whether the readings are made up, to check the job."""
     warnings: list[str] = field(default_factory=list)
+    turn: int = 0
+    """Of several references, the one whose terms are being gathered."""
 
     @property
     def visit(self) -> Visit:
@@ -106,7 +108,7 @@ class Point:
     @property
     def standard(self) -> Sensor:
         """The sensor behind the reference's value."""
-        return self.measurand.reference.sensors[0]
+        return self.measurand.reference.sensors[self.turn]
 
     @property
     def sensor(self) -> Sensor:
@@ -154,7 +156,9 @@ class Point:
         spec, owner = stated.spec, self.sensor if stated.of_item else self.standard
         with self.job.file.blame(*stated.place):
             own = self.unit if unit is None else unit
-            found = resolved_at(spec, name, own, self.unit, reading=self.reference, **owner.sizes)
+            found = (own == self.unit and owner.of_signal(spec, name, self.sample(owner))) or (
+                resolved_at(spec, name, own, self.unit, reading=self.reference, **owner.sizes)
+            )
         scope = spec.scope_as(name, scope)
         for each in self.names_of(name):
             self.pool.declare(self.site, each, scope, owner.name)

@@ -76,12 +76,16 @@ def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
     """Why the certificates do not cover this run. Each needs an override with its reason."""
     found = [text for c in job.meter_certificates().values() if (text := c.expiry(job.date))]
     for visit in visits:
-        for certificate in job.certificates(visit.function)[-1:]:
+        for sensor in job.standards(visit.function).values():
+            if not (certificate := sensor.certificate):
+                continue
             found += filter(None, [certificate.expiry(job.date)])
-            unit, conversion = job.unit_of(visit.function), job.reference.conversion
+            if sensor.instrument.role != "reference":  # it is not at the point
+                continue
+            unit, conversion = sensor.unit, sensor.conversion
             try:
                 x = certificate.argument(
-                    conversion, job.ideal_sample(job.reference, visit.point, unit), unit
+                    conversion, job.ideal_sample(sensor.instrument, visit.point, unit), unit
                 )
             except InputError as error:
                 raise job.file.error(
@@ -124,7 +128,10 @@ def check_visits(job: Job, visits: Sequence[Visit]) -> None:
 
 def expired_since(job: Job, day: date) -> list[str]:
     """The certificates that were valid when the run began, and are not on `day`."""
-    own = (c for function in job.functions or (None,) for c in job.certificates(function)[-1:])
+    standards = (
+        s for function in job.functions or (None,) for s in job.standards(function).values()
+    )
+    own = (each.certificate for each in standards if each.certificate)
     in_force = (*own, *job.meter_certificates().values())
     found = (text for c in in_force if not c.expiry(job.date) and (text := c.expiry(day)))
     return list(dict.fromkeys(found))
@@ -157,8 +164,9 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
     room = _room(seen)
     visits = [measurement.visit for measurement in seen.measurements]
     functions = dict.fromkeys(visit.function for visit in visits) or {None: None}
-    certificates = {id(c): c for function in functions for c in job.certificates(function)}
-    in_force = {id(c) for function in functions for c in job.certificates(function)[-1:]}
+    standards = [each for function in functions for each in job.standards(function).values()]
+    certificates = {id(c): (each.name, c) for each in standards for c in each.certificates}
+    in_force = {id(each.certificate) for each in standards}
     return found | {
         "scheme": job.heading.scheme,
         "scheme_revision": revision_of(job.heading.scheme),
@@ -167,7 +175,8 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
         "instruments": [_described(instrument, journal) for instrument in job.instruments],
         "certificates": [
             {"in_force": key in in_force, **_dumped(certificate)}
-            for key, certificate in certificates.items()
+            | ({} if name == job.reference.name else {"instrument": name})
+            for key, (name, certificate) in certificates.items()
         ],
         "meters": [
             {

@@ -7,7 +7,6 @@ from statistics import fmean
 from typing import Any
 
 from calrun.analysis.points import HYSTERESIS, Point, Term, deviation
-from calrun.bench import UNITS
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Probe
 from calrun.jobs.measurands import Sensor
@@ -191,7 +190,9 @@ def resolution(point: Point, *, of_uuc: bool) -> Term:
 
 def _could_be_the_signals(point: Point, sensor: Sensor) -> bool:
     """Whether a scale, such as a divider's, turns one kind of unit into more of the same."""
-    if not (sensor.conversion.signal and compatible(UNITS[sensor.conversion.signal], point.unit)):
+    if not (
+        sensor.conversion.signal_unit and compatible(sensor.conversion.signal_unit, point.unit)
+    ):
         return False
     sample = point.sample(sensor)
     direct = convert(1.0, sample[0].unit, point.unit)

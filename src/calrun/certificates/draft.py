@@ -231,14 +231,20 @@ def _conditions(room: Mapping[str, tuple[float, float]]) -> Iterator[Condition]:
 def _standards(
     result: Result, job: Job, uuc: Instrument[UucTable], words: Words
 ) -> Iterator[Standard]:
-    reference = result.instrument(job.reference.name)
-    if not reference.description and isinstance(job.reference.conversion, Probe):
-        reference = reference.but(description=words("reference_probe"))
-    in_force: list[CertificateUsed | None] = [c for c in result.certificates if c.in_force]
-    for each in in_force or [None]:
-        yield _standard("reference", reference, _own_identity(reference, job), reference.id, each)
+    standards = (*job.references, *job.thermometers)
+    for standard in standards:
+        used = result.instrument(standard.name)
+        if not used.description and isinstance(standard.conversion, Probe):
+            used = used.but(description=words("reference_probe"))
+        in_force: list[CertificateUsed | None] = [
+            c
+            for c in result.certificates
+            if c.in_force and (c.instrument or job.reference.name) == standard.name
+        ]
+        for each in in_force or [None]:
+            yield _standard(standard.role, used, _own_identity(used, job), used.id, each)
     for meter in result.meters:
-        if through := [i for i in (job.reference, uuc) if i.table.meter == meter.name]:
+        if through := [i for i in (*standards, uuc) if i.table.meter == meter.name]:
             reported = result.instrument(through[0].name).identity or ReportedIdentity()
             yield _standard("meter", meter, reported, meter.standard, meter.certificate)
 

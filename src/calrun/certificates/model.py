@@ -59,7 +59,7 @@ class Item(Part):
 class Standard(Part):
     """An instrument that the results rest on, with one of its certificates."""
 
-    role: Literal["reference", "meter"]
+    role: Literal["reference", "meter", "sensor"]
     name: Text
     description: Text = ""
     serial: Text = ""

@@ -57,6 +57,10 @@ def method_notes(
     if job.heading.head:
         yield words("head")
     yield from filter(None, [job.reference.conversion.described(words, job.unit, of_item=False)])
+    if job.further_references:
+        yield words("mean_of_references", count=len(job.references))
+    if within := job.heading.references_within:
+        yield words("references_agreed", limit=words.amount(within.value, within.unit))
     if job.unit == "%rh":
         of_source = job.source.written_options.get("temperature") if job.source else None
         if temperature := of_source or job.heading.plan.get("temperature"):

@@ -86,9 +86,10 @@ def _check_set_point(job: Job, step: Approach) -> None:
     source, visit = job.source, step.visit
     if source is None:
         raise InputError("the procedure sets points, so the job needs a [source]")
-    if step.instruction and not source.driver.needs_operator:
-        raise InputError('this procedure has the operator set the source: use driver = "manual"')
     unit = job.unit_of(visit.function)
+    instruction = step.instruction or job.reference.conversion.instruction(visit.point, unit)
+    if instruction and not source.driver.needs_operator:
+        raise InputError('this procedure has the operator set the source: use driver = "manual"')
     low, high = job.limits(visit.function)
     slack = 1e-12 * max(abs(low), abs(high))
     if not low - slack <= visit.point <= high + slack:
@@ -159,10 +160,10 @@ def _pace(job: Job) -> tuple[str, float, float, float] | None:
 
 
 def _ideal(job: Job, visit: Visit) -> Outcome:
-    names = [instrument.name for instrument in (job.reference, *job.uucs)]
+    names = [instrument.name for instrument in job.compared]
     return Outcome(
         means=dict.fromkeys(names, visit.point),
         spreads=dict.fromkeys(names, 0.0),
-        corrections=dict.fromkeys(names[1:], 0.0),
+        corrections={uuc.name: 0.0 for uuc in job.uucs},
         dry=True,
     )

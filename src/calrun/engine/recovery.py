@@ -57,7 +57,7 @@ class Recovery:
         self, unit: ConnectedInstrument, error: InstrumentError, starting: bool, first: bool
     ) -> bool:
         exchanged = starting and isinstance(error, WrongInstrument)
-        return first or exchanged or unit.instrument.role in ("source", "reference")
+        return first or exchanged or unit.instrument.role in ("source", "reference", "sensor")
 
     def drop(self, name: str, why: str, **more: object) -> None:
         """Unless it is `for_good`, a resumed run tries the instrument again."""

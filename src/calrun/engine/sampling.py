@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from calrun.bench import InvalidReading, NotReady
@@ -36,6 +37,8 @@ class Sampler:
         self._wait_until = wait_until
         self.guards = Guards(station.job, station.clock.now())
         self.last_reference: float | None = None
+        self._latest: dict[str, Sample] = {}
+        """By name, for the conversions that need another sensor's reading."""
 
     def sweep(
         self,
@@ -51,10 +54,13 @@ class Sampler:
         """
         function = visit.function if visit else None
         taken: dict[str, Taken] = {}
+        if named := {unit.instrument.conversion.thermometer for unit in units} - {None}:
+            beside = (u for u in self._automatic("sensor", "room") if u.name in named)
+            units = [*units, *(unit for unit in beside if unit not in units)]
 
         def take(unit: ConnectedInstrument) -> Taken | None:
             try:
-                return self._take(unit, visit)
+                return self._take(unit, visit, is_there=not_ready is None)
             except NotReady as error:
                 if not_ready is None:
                     raise
@@ -75,19 +81,37 @@ class Sampler:
                 for r in each.sample:
                     recorder.reading(each.time, step, sample, name, r.quantity, r.value, r.unit)
             recorder.commit()
+        self._latest |= {name: each.sample for name, each in taken.items()}
+        for unit in (u for u in units if u.instrument.conversion.thermometer and u.name in taken):
+            with suppress(InputError):  # the next sweep says why, and the analysis refuses this one
+                each = taken[unit.name]
+                each.value = self.job.value_of(unit.instrument, each.sample, function, self._latest)
         if reference := taken.get(self.job.reference.name):
             self.last_reference = reference.value
-            self.guards.check_limits(reference.value, function)
+            try:
+                self.guards.check_limits(reference.value, function)
+            except GuardTripped as error:
+                raise GuardTripped(f"{error} {self._miswired(visit)}".strip()) from None
         self.guards.check_time(self.station.time)
         return taken
 
-    def _take(self, unit: ConnectedInstrument, visit: Visit | None) -> Taken:
+    def _miswired(self, visit: Visit | None) -> str:
+        """What the reference's last reading says of its wiring, once it has missed the point."""
+        reference = self.job.reference
+        try:
+            if visit and (sample := self._latest.get(reference.name)):
+                self.job.value_of(reference, sample, visit.function, self._latest, visit.point)
+        except InputError as error:
+            return f"For {reference.name}, {error}."
+        return ""
+
+    def _take(self, unit: ConnectedInstrument, visit: Visit | None, *, is_there: bool) -> Taken:
         driver, role = unit.driver, unit.instrument.role
         function = visit.function if visit else None
         wanted = self.job.unit_of(function)
         if driver.needs_operator:
             raw = driver.main_unit(driver.options)
-            is_at_point = visit and role != "room" and compatible(raw, wanted)
+            is_at_point = visit and role not in ("room", "sensor") and compatible(raw, wanted)
             driver.expected = convert(visit.point, wanted, raw) if visit and is_at_point else None
         sample = driver.read()
         time, given = driver.link.time, sample[0].quantity
@@ -97,7 +121,9 @@ class Sampler:
         ):
             raise InvalidReading(f"gives {given} where {driver.quantity} is wanted.")
         try:
-            return Taken(time, sample, self.job.value_of(unit.instrument, sample, function))
+            point = visit.point if visit and is_there else None
+            value = self.job.value_of(unit.instrument, sample, function, self._latest, point)
+            return Taken(time, sample, value)
         except InputError as error:
             raise InvalidReading(f"read {sample[0].value:g} {sample[0].unit}: {error}.") from error
 
@@ -180,6 +206,7 @@ class Sampler:
             if not problems and waited >= rule.at_least:
                 return ""
             if problems and waited >= rule.give_up_after:
+                problems += filter(None, [self._miswired(visit).rstrip(".")])
                 return f"not settled after {waited:.0f} s ({'; '.join(problems)})"
             self._wait_until(began + rule.interval)
 
@@ -219,13 +246,14 @@ class Sampler:
         room = None
         for count in range(order.readings):
             began = self.station.clock.now()
-            units = watched if count else [*watched, *self.station.units("room")]
+            first = [*self.station.units("sensor"), *watched, *self.station.units("room")]
+            units = watched if count else first
             taken = self.sweep(units, step, count, visit)
             hold(taken)
             if not count:
                 if job.room_sensor and job.room_sensor.name in taken:
                     room = self._note_room(taken[job.room_sensor.name].sample)
-                if problem := self._beyond_certificate(taken[job.reference.name].sample, visit):
+                if problem := self._beyond_certificate(visit):
                     return Outcome(skipped=problem)
             for name in totals:
                 value = taken[name].value
@@ -249,9 +277,12 @@ class Sampler:
             self.station.event("room", f"Measured although {problem}")
         return temperature_in(sample)
 
-    def _beyond_certificate(self, sample: Sample, visit: Visit) -> str:
+    def _beyond_certificate(self, visit: Visit) -> str:
+        job, latest = self.job, self._latest
         try:
-            self.job.reference_value(sample, visit.function)
+            for name, sensor in job.standards(visit.function).items():
+                sample = job.completed(sensor.instrument, latest[name], latest)
+                sensor.value(sample, anywhere=bool(job.override))
         except InputError as error:
             self.station.event("skipped", f"A visit is given up: {error}")
             return str(error)

@@ -146,7 +146,8 @@ class SetPointControl:
         self.apply_options(visit.function)
         self._brief(visit)
         unit = self._job.unit_of(visit.function)
-        if (instruction := position.approach.instruction) and station.source:
+        by_reference = self._job.reference.conversion.instruction(visit.point, unit)
+        if (instruction := position.approach.instruction or by_reference) and station.source:
             self.ask(Prompt(instruction, "confirm", "set", station.source.name, visit.point, unit))
         else:
             station.command_source(
@@ -222,6 +223,10 @@ class SetPointControl:
 
         try:
             outcome = self._sampler.measure(order, seq, True, check)
+            if why := self._job.discord(outcome.means, visit.function):
+                problems.insert(0, why)
+                is_kept = False
+                raise Strayed
         except Strayed:
             self.doubt_position()
             if self._at is None and here.before and self._is_on_its_way(here, here.before):

@@ -26,7 +26,7 @@ _ROOM = ("temperature", "humidity", "pressure")
 
 def own_reading(job: Job, instrument: AnyInstrument, function: str | None) -> tuple[str, str]:
     """The quantity and the unit of an instrument's main reading."""
-    if function and instrument.role != "room":
+    if function and instrument.role not in ("room", "sensor"):
         return job.functions[function].quantity, job.functions[function].unit
     return instrument.quantity, instrument.driver.main_unit(instrument.options)
 
@@ -137,19 +137,26 @@ class Wide:
         if not (readings := self.readings(name, row, 0, function)):
             return math.nan
         try:
-            return self.job.value_of(
-                self.channels[name][0].instrument, as_sample(readings), function
-            )
+            instrument = self.channels[name][0].instrument
+            beside = {n: as_sample(self.readings(n, row, 0, None)) for n in self._beside(name)}
+            beside = {other: sample for other, sample in beside.items() if sample}
+            return self.job.value_of(instrument, as_sample(readings), function, beside)
         except InputError:
             return math.nan
 
     def values(self, name: str, function: str | None) -> list[float]:
         """`value` for every row. A log repeats its numbers, so each is worked out once."""
         known: dict[tuple[float, ...], float] = {}
+        columns = [c.values for each in (name, *self._beside(name)) for c in self.channels[each]]
         return [
             known[key] if key in known else known.setdefault(key, self.value(name, row, function))
-            for row, key in enumerate(zip(*(c.values for c in self.channels[name]), strict=True))
+            for row, key in enumerate(zip(*columns, strict=True))
         ]
+
+    def _beside(self, name: str) -> list[str]:
+        """The thermometer that its conversion names, if that is in this table."""
+        named = self.channels[name][0].instrument.conversion.thermometer
+        return [named] if named and named in self.channels else []
 
     def taken(self, rows: Sequence[int], function: str | None) -> list[ImportedSample]:
         return [
@@ -213,7 +220,7 @@ def _main_column(table: ReadingsTable, instrument: AnyInstrument, chosen: str) -
     if wanted := chosen or instrument.table.column:
         return required_column(table, wanted, name)
     column = main_column(table, instrument, "")
-    if column is None and instrument.role in ("reference", "uuc"):
+    if column is None and instrument.role in ("reference", "uuc", "sensor"):
         known = ", ".join(repr(c.heading) for c in table.columns if c.kind == MEASURED)
         raise InputError(
             f'{table.name} has no column headed {name}. Add column = "HEADING" to its table in '
@@ -284,7 +291,7 @@ def map_columns(
                 )
         if own:
             channels[name] = own
-    _refuse_shared(table, [job.reference.name, *(uuc.name for uuc in job.uucs)], channels)
+    _refuse_shared(table, [each.name for each in job.compared], channels)
     return Wide(job, table, channels)
 
 

@@ -40,7 +40,7 @@ def _walk(planned: Planned, answer: Callable[[Step], Outcome]) -> Iterator[Step]
 
 
 def planned_visits(planned: Planned) -> list[PlannedVisit]:
-    names = [sensor.name for sensor in (planned.job.reference, *planned.job.uucs)]
+    names = [sensor.name for sensor in planned.job.compared]
 
     def ideal(step: Step) -> Outcome:
         if not isinstance(step, Measure):

@@ -24,11 +24,13 @@ def outcome_of(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome:
     for reading in take.readings:
         samples[reading.instrument][reading.sample].append(reading)
     means, spreads = {}, {}
-    for sensor in (job.reference, *job.uucs):
+    beside = {name: as_sample(next(iter(own.values()))) for name, own in samples.items()}
+    point = take.visit.point if take.visit else None
+    for sensor in job.compared:
         values = []
         for readings in samples[sensor.name].values():
             try:
-                values.append(job.value_of(sensor, as_sample(readings), function))
+                values.append(job.value_of(sensor, as_sample(readings), function, beside, point))
             except InputError as error:
                 raise table.problem(readings[0].row, None, f"{sensor.name}: {error}") from error
         if values:
@@ -41,7 +43,7 @@ def outcome_of(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome:
 
 def _paired(job: Job, readings: list[ImportedSample]) -> list[ImportedSample]:
     """The analysis pairs readings by their order, so samples that a sensor lacks go last."""
-    sensors = {sensor.name for sensor in (job.reference, *job.uucs)}
+    sensors = {sensor.name for sensor in job.compared}
     pairs = {(each.sample, each.instrument) for each in readings if each.instrument in sensors}
     present = Counter(sample for sample, _ in pairs)
     return sorted(readings, key=lambda each: (-present[each.sample], each.sample))

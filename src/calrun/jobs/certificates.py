@@ -87,6 +87,10 @@ class ReferenceCertificate(Table):
             raise InputError("the points must rise, and each stand once")
         return self
 
+    def curve(self, conversion: Conversion) -> Conversion:
+        """The standard's conversion, with this certificate's coefficients if it has any."""
+        return self.probe or conversion
+
     @cached_property
     def mean_corrections(self) -> tuple[float, ...]:
         if self.corrections_down:
@@ -133,13 +137,13 @@ class ReferenceCertificate(Table):
         """Where in the table this sample falls."""
         if self.is_of_reading(unit):
             return convert(sample[0].value, sample[0].unit, self.unit or unit)
-        return convert((self.probe or conversion).value(sample, unit), unit, self.unit or unit)
+        return convert(self.curve(conversion).value(sample, unit), unit, self.unit or unit)
 
     def corrected(
         self, conversion: Conversion, sample: Sample, unit: str, *, anywhere: bool = False
     ) -> float:
         """The value in `unit` that a sample stands for by this certificate."""
-        curve = self.probe or conversion
+        curve = self.curve(conversion)
         if not (self.points and self.unit):
             return curve.value(sample, unit)
         x = self.argument(conversion, sample, unit)

@@ -14,7 +14,7 @@ from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection, InstrumentTable, MeterTable, SensorTable, refuse_misspelt
 from calrun.schema import Place, Table
 
-Role = Literal["source", "reference", "uuc", "room"]
+Role = Literal["source", "reference", "uuc", "sensor", "room"]
 TableT = TypeVar("TableT", bound=InstrumentTable, covariant=True)
 
 
@@ -68,6 +68,9 @@ def read_instrument(
 ) -> Instrument[TableT]:
     """`quantity` is what the job measures, where its unit leaves that open. A driver that can read
     it is set to it; one that reads anything only if the job `is_stated` to be for it."""
+    for key in data.keys() & plugins.names("conversion"):
+        if implied := plugins.load("conversion", key).driver:
+            data = {"driver": implied, **data}
     wiring = _with_meter(file, data, place, meters)
     connection, driver = _connection(file, wiring, place, kind)
     _refuse_strangers(file, data, place, kind, connection, driver)
@@ -84,7 +87,7 @@ def read_instrument(
         written.setdefault("quantity", quantity)
     if driver.needs_operator:
         usual = signal or (str(written.get("quantity", "temperature")) if role == "room" else "")
-        written.setdefault("unit", UNITS.get(usual, unit))
+        written.setdefault("unit", conversion.signal_unit or UNITS.get(usual, unit))
     try:
         options = file.validate(driver.options_table, written, place, unit)
     except InputError as error:

@@ -9,11 +9,11 @@ from typing import Any
 from calrun.errors import InputError
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.chain import Chain
-from calrun.jobs.conversions import Mirror, Sample
+from calrun.jobs.conversions import Mirror, Sample, temperature_in
 from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.measurands import Limits, Measurand, Read, Sensor, StatedInput
+from calrun.jobs.measurands import Limits, Mean, Measurand, Read, Sensor, StatedInput
 from calrun.jobs.pressure import Column
 from calrun.jobs.tables import (
     Function,
@@ -27,7 +27,7 @@ from calrun.jobs.tables import (
     UucTable,
 )
 from calrun.schema import Place
-from calrun.units import compatible
+from calrun.units import compatible, convert
 
 ROOM_TEMPERATURE = 20.0
 """In °C, for the density of the gas when the job says nothing about its room."""
@@ -55,10 +55,22 @@ class Job:
     pressure: Pressure | None = None
     """None if the job is not about pressure."""
     chain: Chain = field(default_factory=Chain)
+    further_references: tuple[Instrument[ReferenceTable], ...] = ()
+    """Those beside `reference`, which steers the bench."""
+    thermometers: tuple[Instrument[ReferenceTable], ...] = ()
+    """The `[[sensor]]` tables. Their values are in °C."""
+
+    @property
+    def references(self) -> tuple[Instrument[ReferenceTable], ...]:
+        return (self.reference, *self.further_references)
+
+    @property
+    def compared(self) -> tuple[Instrument[ReferenceTable] | Instrument[UucTable], ...]:
+        return (*self.references, *self.uucs)
 
     @cached_property
     def instruments(self) -> tuple[Instrument[InstrumentTable], ...]:
-        everything = (self.source, self.reference, *self.uucs, self.room_sensor)
+        everything = (self.source, *self.compared, *self.thermometers, self.room_sensor)
         return tuple(instrument for instrument in everything if instrument)
 
     @cached_property
@@ -95,13 +107,70 @@ class Job:
         """By name, the reference's and the items', as they are during a function."""
         return self._sensors[function if function in self.functions else None]
 
-    def value_of(self, instrument: Instrument[Any], sample: Sample, function: str | None) -> float:
-        """A sample in the job's unit, and for the reference corrected. The room's is unchanged."""
-        if sensor := self.sensors(function).get(instrument.name):
-            return sensor.value(sample)
+    def standards(self, function: str | None = None) -> Mapping[str, Sensor]:
+        """By name, the sensors that may have certificates."""
+        sensors = self.sensors(function)
+        return {each.name: sensors[each.name] for each in self.references} | self._thermometers
+
+    def in_force(self) -> list[tuple[str, ReferenceCertificate]]:
+        """The certificates of those, each once, with the name of its instrument."""
+        found = {
+            (name, each.certificate.number): (name, each.certificate)
+            for function in (None, *self.functions)
+            for name, each in self.standards(function).items()
+            if each.certificate
+        }
+        return list(found.values())
+
+    def completed(
+        self, instrument: Instrument[Any], sample: Sample, beside: Mapping[str, Sample]
+    ) -> Sample:
+        """A sample with what its conversion needs of those `beside` it, which are by name."""
+        name = instrument.conversion.thermometer
+        if name is None or name not in beside:
+            return instrument.conversion.completed(sample, None)
+        own, given = self._thermometers.get(name), beside[name]
+        celsius = own.value(given, anywhere=bool(self.override)) if own else temperature_in(given)
+        if celsius is None:
+            raise InputError(f"{name} gives no temperature")
+        return instrument.conversion.completed(sample, celsius)
+
+    def value_of(
+        self,
+        instrument: Instrument[Any],
+        sample: Sample,
+        function: str | None,
+        beside: Mapping[str, Sample] | None = None,
+        point: float | None = None,
+    ) -> float:
+        """A sample in the job's unit, and for the reference corrected. The room's is unchanged.
+
+        `point` is where the bench is known to stand, which shows a fault of the wiring.
+        """
         if instrument.role == "room":
             return sample[0].value
+        sample = self.completed(instrument, sample, beside or {})
+        if sensor := self.sensors(function).get(instrument.name):
+            if point is not None:
+                sensor.conversion.check_reading(sample, point, sensor.unit)
+            return sensor.value(sample)
+        if sensor := self._thermometers.get(instrument.name):
+            return sensor.value(sample)
         return instrument.conversion.value(sample, self.unit_of(function))
+
+    def discord(self, means: Mapping[str, float], function: str | None) -> str:
+        """A sentence if the references' means in one measurement are too far apart."""
+        own = {each.name: means[each.name] for each in self.references if each.name in means}
+        if not (own and (stated := self.heading.references_within)):
+            return ""
+        unit, names = self.unit_of(function), sorted(own, key=own.__getitem__)
+        gap = convert(own[names[-1]] - own[names[0]], unit, stated.unit, difference=True)
+        if gap <= stated.value * (1 + 1e-9):
+            return ""
+        return (
+            f"the references disagree: {names[-1]} is {gap:.3g} {stated.unit} above {names[0]}, "
+            f"and {stated.value:g} {stated.unit} is allowed"
+        )
 
     def corrections(
         self, means: Mapping[str, float], point: float, function: str | None, room: float | None
@@ -125,11 +194,18 @@ class Job:
                     each,
                     self.unit_of(function),
                     self._function(function),
-                    tuple(self._history(function)) if each is self.reference else (),
+                    self._history(each, function) if each.role == "reference" else (),
                 )
-                for each in (self.reference, *self.uucs)
+                for each in self.compared
             }
             for function in (None, *self.functions)
+        }
+
+    @cached_property
+    def _thermometers(self) -> dict[str, Sensor]:
+        return {
+            each.name: Sensor(each.name, each, "°C", None, self._history(each, None))
+            for each in self.thermometers
         }
 
     def _measurand(self, uuc: Instrument[UucTable], function: str | None) -> Measurand:
@@ -149,7 +225,9 @@ class Job:
         return Measurand(
             item=uuc,
             unit=self.unit_of(function),
-            reference=Read(sensors[self.reference.name]),
+            reference=Mean([sensors[each.name] for each in self.references])
+            if self.further_references
+            else Read(sensors[self.reference.name]),
             indication=Read(sensors[uuc.name]),
             inputs=self.chain.completed(inputs, self.file, has_model=bool(self.heading.model)),
             function=self._function(function),
@@ -159,18 +237,21 @@ class Job:
     @cached_property
     def _column(self) -> Column | None:
         room = sum(self.room.temperature or (ROOM_TEMPERATURE,) * 2) / 2
-        stated = self.heading.head
+        head = self.heading.head
+        stated = head and head.model_copy(update=self.reference.conversion.site)
         return Column(stated, self.unit, self.pressure == "gauge", room) if stated else None
 
     def certificates(self, function: str | None = None) -> list[ReferenceCertificate]:
         """The reference's certificates up to the day of the run, oldest first."""
         return list(self.sensors(function)[self.reference.name].certificates)
 
-    def _history(self, function: str | None) -> list[ReferenceCertificate]:
-        stated = self.reference.table.certificates
+    def _history(
+        self, standard: Instrument[Any], function: str | None
+    ) -> tuple[ReferenceCertificate, ...]:
+        stated = standard.table.certificates
         own = [c for c in stated if c.function == function and c.date <= self.date]
         general = [c for c in stated if c.function is None and c.date <= self.date]
-        return sorted(own or general, key=lambda certificate: certificate.date)
+        return tuple(sorted(own or general, key=lambda certificate: certificate.date))
 
     def meter_certificates(self) -> dict[str, ReferenceCertificate]:
         """By meter, the certificate in force, for those that have one."""

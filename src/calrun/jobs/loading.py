@@ -15,7 +15,7 @@ from calrun.files import parse_toml, read_text
 from calrun.jobs.chain import read_chain
 from calrun.jobs.descriptions import KEY, SHIPPED, described, shipped
 from calrun.jobs.fields import JobInput
-from calrun.jobs.instruments import read_instrument, read_meter
+from calrun.jobs.instruments import Instrument, read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.pressure import pressure_of
@@ -76,7 +76,7 @@ def load_job(
         with file.blame(*place, KEY):
             return described(data, kept)
 
-    def completed(data: Mapping[str, Any], *place: str) -> Mapping[str, Any]:
+    def completed(data: Mapping[str, Any], *place: str | int) -> Mapping[str, Any]:
         if "standard" not in data:
             return in_full(data, *place)
         with file.blame(*place, "standard"):
@@ -87,10 +87,15 @@ def load_job(
 
     wiring = {name: completed(data, "meters", name) for name, data in heading.meters.items()}
     meters = {name: read_meter(file, name, data) for name, data in wiring.items()}
-    reference = completed(heading.reference, "reference")
+    written: dict[tuple[str | int, ...], Mapping[str, Any]] = (
+        {("reference", index): data for index, data in enumerate(heading.reference)}
+        if isinstance(heading.reference, tuple)
+        else {("reference",): heading.reference}
+    )
+    of_references = {place: completed(data, *place) for place, data in written.items()}
     of_source, of_room = in_full(heading.source or {}, "source"), in_full(heading.room, "room")
     of_uucs = [in_full(data, "uuc", index) for index, data in enumerate(heading.uuc)]
-    pressure = pressure_of(heading, unit, (of_source, reference, *of_uucs))
+    pressure = pressure_of(heading, unit, (of_source, *of_references.values(), *of_uucs))
     if heading.pressure and not pressure:
         raise file.error(("pressure",), f"this is for a job whose unit is a pressure, not {unit}")
     read = partial(
@@ -105,14 +110,28 @@ def load_job(
     if heading.procedure.endswith(".py"):
         with file.blame("procedure"):
             kept(heading.procedure)
+    reference, *further = (
+        read(
+            "reference", ReferenceTable, data, place,
+            default_name=f"reference-{number}" if len(written) > 1 else "reference",
+        )
+        for number, (place, data) in enumerate(of_references.items(), start=1)
+    )  # fmt: skip
+    thermometers = tuple(
+        read(
+            "sensor", ReferenceTable, completed(data, "sensor", index), ("sensor", index),
+            default_name=f"sensor-{index + 1}", unit="°C", quantity="temperature", is_stated=False,
+        )
+        for index, data in enumerate(heading.sensor)
+    )  # fmt: skip
     job = Job(
         file=file,
         heading=heading,
         unit=unit,
         source=source,
-        reference=read(
-            "reference", ReferenceTable, reference, ("reference",), default_name="reference"
-        ),
+        reference=reference,
+        further_references=tuple(further),
+        thermometers=thermometers,
         uucs=tuple(
             read("uuc", UucTable, data, ("uuc", index), default_name=f"uuc-{index + 1}")
             for index, data in enumerate(of_uucs)
@@ -129,7 +148,9 @@ def load_job(
     job = replace(job, chain=read_chain(file, _input_tables(job), kept))
     _check_instruments(job)
     _check_wiring(job)
-    _check_certificates(job)
+    for standard in (*job.references, *job.thermometers):
+        _check_certificates(job, standard)
+    _check_named_sensors(job)
     _check_heights(job)
     return job
 
@@ -149,6 +170,8 @@ def _check_instruments(job: Job) -> None:
             if instrument.role == "room":
                 if instrument.quantity not in ("temperature", "humidity", "pressure"):
                     raise InputError(f"a room's sensor cannot be one for {instrument.quantity}")
+            elif instrument.role == "sensor":
+                instrument.conversion.check(instrument.driver, instrument.options, "°C")
             elif not job.functions:
                 instrument.conversion.check(instrument.driver, instrument.options, job.unit)
             elif instrument.driver.needs_operator:
@@ -157,7 +180,7 @@ def _check_instruments(job: Job) -> None:
                 *instrument.driver.quantities
             }:
                 raise InputError(f"{instrument.driver_name} has no {min(lacking)}")
-    for instrument in (job.reference, *job.uucs):
+    for instrument in job.compared:
         raw = instrument.driver.main_unit(instrument.options)
         for key in ("resolution", "full_scale"):
             size = getattr(instrument.table, key)
@@ -191,7 +214,7 @@ def _check_wiring(job: Job) -> None:
         if first.address.line != second.address.line and (is_twin or is_bus):
             raise job.file.error(second.place, f"its line settings differ from those of {first}")
         is_one_input = is_twin and _input_of(first.options) == _input_of(second.options)
-        if not (is_twin or is_bus) or (is_one_input and second.role == "uuc"):
+        if not (is_twin or is_bus) or (is_one_input and not _may_be_one(first, second)):
             raise job.file.error(
                 (*second.place, "at"),
                 f"{first.name} is at this address too. Instruments that share one need "
@@ -199,16 +222,40 @@ def _check_wiring(job: Job) -> None:
             )
 
 
+def _may_be_one(first: Instrument[Any], second: Instrument[Any]) -> bool:
+    """One input can serve as source and reference, or give the room's conditions too."""
+    return second.role == "room" or (first.role, second.role) == ("source", "reference")
+
+
 def _input_of(options: object) -> tuple[object, ...]:
     keys = ("channel", "address", "read", "device", "function", "command", "position")
     return tuple(getattr(options, key, None) for key in keys)
 
 
-def _check_certificates(job: Job) -> None:
-    reference = job.reference
+def _check_named_sensors(job: Job) -> None:
+    known = [each.name for each in (*job.thermometers, job.room_sensor) if each]
+    for each in job.instruments:
+        name = each.conversion.thermometer
+        if name and (name not in known or each.role == "sensor"):
+            raise job.file.error(
+                each.place,
+                f'{name!r} is no temperature, like "22 °C", and not the name of a [[sensor]] that '
+                f"measures one by itself. {suggest(name, known)}",
+            )
+        if each.conversion.driver and (each.role != "reference" or job.further_references):
+            raise job.file.error(each.place, "this can only be the job's one reference")
+    with job.file.blame("references_within"):
+        if stated := job.heading.references_within:
+            stated.to(job.unit, difference=True)
+            if not job.further_references:
+                raise InputError("this needs two references, each under [[reference]]")
+
+
+def _check_certificates(job: Job, reference: Instrument[ReferenceTable]) -> None:
+    at, own = (*reference.place, "certificates"), "°C" if reference.role == "sensor" else None
     raw = reference.driver.main_unit(reference.options)
     for index, certificate in enumerate(reference.table.certificates):
-        with job.file.blame("reference", "certificates", index):
+        with job.file.blame(*at, index):
             function = certificate.function
             if function is not None and function not in job.functions:
                 raise InputError(
@@ -216,18 +263,18 @@ def _check_certificates(job: Job) -> None:
                 )
             if job.functions and certificate.points and function is None:
                 raise InputError("say which function this table is for")
-            units = (job.unit_of(function),) if job.functions else (job.unit, raw)
+            units = (job.unit_of(function),) if job.functions else (own or job.unit, raw)
             if certificate.unit and not any(compatible(certificate.unit, u) for u in units):
                 raise InputError(f"its unit {certificate.unit} does not fit {units[0]}")
             if certificate.probe and not compatible(raw, UNITS["resistance"]):
                 raise InputError("a probe's coefficients need the reference to be read in ohms")
     for function in _functions(job):
-        history = job.certificates(function)
+        history = job.standards(function)[reference.name].certificates
         if reference.table.certificates and not history:
-            raise job.file.error(("reference", "certificates"), f"none is in force on {job.date}")
+            raise job.file.error(at, f"none is in force on {job.date}")
         for older, newer in pairwise(history):
             if older.date == newer.date and not reference.table.standard:  # a register keeps order
-                raise job.file.error(("reference", "certificates"), f"two are dated {older.date}")
+                raise job.file.error(at, f"two are dated {older.date}")
 
 
 def _check_heights(job: Job) -> None:
@@ -240,6 +287,12 @@ def _check_heights(job: Job) -> None:
             f"the medium is {job.heading.medium}, but the head would be that of {stated.gas}. "
             'Give the gas, or a liquid\'s density, like density = "860 kg/m³"',
         )
+    for key, value in job.reference.conversion.site.items():
+        if stated and key in stated.model_fields_set and getattr(stated, key) != value:
+            raise job.file.error(("head", key), "the reference states another. Leave this one out")
+    for each in job.further_references:
+        if each.table.height != job.reference.table.height:
+            raise job.file.error((*each.place, "height"), "the references must be at one height")
     for uuc in job.uucs:
         if uuc.table.height != job.reference.table.height and not job.heading.head:
             raise job.file.error(

@@ -1,8 +1,9 @@
 """What is being measured: sensors, the estimates made from them, and what is compared with what."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any, Protocol
 
 from calrun.jobs.certificates import ReferenceCertificate
@@ -13,7 +14,7 @@ from calrun.jobs.pressure import Column
 from calrun.jobs.tables import ErrorLimits, Function, UucTable
 from calrun.physics.platinum import class_range, class_tolerance
 from calrun.schema import Place
-from calrun.uncertainty import Input, decide
+from calrun.uncertainty import Input, InputSpec, decide
 from calrun.uncertainty.files.chain import Source
 from calrun.units import Amount, compatible, convert
 
@@ -56,9 +57,27 @@ class Sensor:
         in_force = self.certificates[-1]
         return in_force.corrected(self.conversion, sample, self.unit, anywhere=anywhere)
 
+    @cached_property
+    def curve(self) -> Conversion:
+        """Its conversion, with the coefficients of the certificate in force."""
+        return self.certificate.curve(self.conversion) if self.certificate else self.conversion
+
     def check_point(self, point: float) -> None:
-        curve = (self.certificate and self.certificate.probe) or self.conversion
-        curve.check_point(point, self.unit)
+        self.curve.check_point(point, self.unit)
+
+    def of_signal(self, spec: InputSpec, name: str, sample: Sample) -> Input | None:
+        """An input that is stated in the unit of the signal, as its effect on the value."""
+        written, raw = next(iter(spec.written_units()), self.unit), sample[0]
+        if compatible(written, self.unit) or not compatible(written, raw.unit):
+            return None
+        full = getattr(self.instrument.options, "range", None)
+        found = spec.resolve(name, raw.unit, reading=raw.value, range=full)
+        slope = self.conversion.slope(sample, self.unit)
+        u = convert(found.u, raw.unit, written, difference=True)
+        return replace(
+            found, value=found.value * slope, u=found.u * abs(slope), unit=self.unit, readings=(),
+            note=found.note if spec.omitted else f"u = {u:.3g} {written} in the signal",
+        )  # fmt: skip
 
     def size(self, size: float, unit: str | None, sample: Sample) -> float:
         """A difference that is stated as one of the value or as one of the signal."""
@@ -69,6 +88,8 @@ class Sensor:
 
     def step(self, sample: Sample) -> float | None:
         """Its resolution, if that is stated."""
+        if self.conversion.driver:  # nothing is read
+            return 0.0
         size: Amount | None = self.instrument.table.resolution
         if self.function and self.instrument.role == "uuc":
             size = self.function.resolution
@@ -124,6 +145,15 @@ class Read:
 
     def at(self, values: Values, point: float) -> Sequence[float]:
         return values[self.sensor.name]
+
+
+@dataclass(frozen=True)
+class Mean:
+    sensors: Sequence[Sensor]
+
+    def at(self, values: Values, point: float) -> Sequence[float]:
+        each = (values[sensor.name] for sensor in self.sensors)
+        return [fmean(sweep) for sweep in zip(*each, strict=False)]
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class Column:
         pascals = convert(pressure, self.unit, "Pa") + _AMBIENT * self.is_gauge
         rho = self.table.density or density(max(pascals, 1e-9), celsius, self.table.gas)
         if self.is_gauge:  # the air outside has a head too
-            rho -= density(_AMBIENT, celsius, "air")
+            rho -= self.table.air_density or density(_AMBIENT, celsius, "air")
         return convert(head(rho, self.table.gravity, 1.0), "Pa", self.unit)
 
 

@@ -258,6 +258,8 @@ class Head(Table):
     density: Annotated[float, Field(ge=300, le=20_000), in_unit("kg/m³")] | None = None
     """Of a liquid, which then stands in for the gas."""
     gravity: Annotated[float, Field(ge=9.7, le=9.9), in_unit("m/s²")] = STANDARD_GRAVITY
+    air_density: Annotated[float, Field(ge=0.6, le=1.4), in_unit("kg/m³")] | None = None
+    """Of the room, if not that at sea level."""
     height_limit: Annotated[Metres, Field(ge=0)]
     """The most by which a difference of two heights may be wrong."""
 
@@ -392,7 +394,12 @@ class JobTable(Table):
     customer: Customer = Customer()
     plan: _Raw = Field(default_factory=dict)
     source: _Raw | None = None
-    reference: _Raw
+    reference: _Raw | Annotated[tuple[_Raw, ...], Field(min_length=1, max_length=MAX_UUCS)]
+    """Of several, the mean is taken, and the first steers the bench."""
+    references_within: Size | None = None
+    """How far apart the references may be at a visit."""
+    sensor: Annotated[tuple[_Raw, ...], Field(max_length=MAX_UUCS)] = ()
+    """Thermometers that a conversion names, such as that of a reference junction."""
     uuc: Annotated[tuple[_Raw, ...], Field(max_length=MAX_UUCS)] = ()
     meters: Mapping[Name, _Raw] = Field(default_factory=dict)
     room: _Raw = Field(default_factory=dict)
@@ -405,9 +412,11 @@ class JobTable(Table):
     simulation: _Raw = Field(default_factory=dict)
     """Read by the simulated bench, and by nothing else."""
 
-    @field_validator("uuc", mode="before")
+    @field_validator("uuc", "sensor", mode="before")
     @classmethod
-    def _double_brackets(cls, value: Any) -> Any:
+    def _double_brackets(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, dict):
-            raise InputError("write [[uuc]], with two pairs of brackets, above each instrument")
+            raise InputError(
+                f"write [[{info.field_name}]], with two pairs of brackets, above each instrument"
+            )
         return value

@@ -35,12 +35,18 @@ def origin_of(run: Run, uuc: str, analysis: int) -> Json:
 
 
 def standards_used(result: Mapping[str, Any], uuc: str) -> list[Json]:
-    """The reference, and the meters through which it and this UUC were read."""
+    """The standards, and the meters through which they and this UUC were read."""
     instruments = result["instruments"]
-    reference = next(each for each in instruments if each["role"] == "reference")
-    meters = {reference["meter"], *(each["meter"] for each in instruments if each["name"] == uuc)}
-    in_force = {c["number"]: c for c in result["certificates"] if c["in_force"]}
-    used = [(reference, reference["id"], c) for c in [*in_force.values()] or [None]]
+    standards = [each for each in instruments if each["role"] in ("reference", "sensor")]
+    meters = {each["meter"] for each in instruments if each in standards or each["name"] == uuc}
+    used = []
+    for each in standards:
+        in_force = {
+            c["number"]: c
+            for c in result["certificates"]
+            if c["in_force"] and c.get("instrument", standards[0]["name"]) == each["name"]
+        }
+        used += [(each, each["id"], c) for c in [*in_force.values()] or [None]]
     used += [(m, m["standard"], m["certificate"]) for m in result["meters"] if m["name"] in meters]
     return [
         {

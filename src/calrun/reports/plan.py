@@ -37,8 +37,7 @@ def plan_views(job: Job, outline: Outline) -> Iterator[RenderableType]:
         table.add_row(*map(Text, (i.name, i.role, i.driver_name, i.address.at)))
     yield table
     yield Text()
-    in_force = {c.number: c for f in (None, *job.functions) for c in job.certificates(f)[-1:]}
-    for certificate in in_force.values():
+    for _, certificate in job.in_force():
         until = f", valid until {certificate.valid_until}" if certificate.valid_until else ""
         yield Text(f"Certificate {certificate.number} of {certificate.date}{until}")
     passes = [

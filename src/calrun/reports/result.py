@@ -110,7 +110,7 @@ def _table_views(table: ResultTable, budgets: str) -> Iterator[RenderableType]:
     yield _line(f"\n{name}: {table.form}s in {table.shown[0]} ({sign_of(table)})", "bold")
     for panel, columns in panels_of(columns_of(table)).items() if table.points else ():
         cells: list[Sequence[str | Text]] = [cells_of(column) for column in columns]
-        headings = [column.heading for column in columns]
+        headings = [c.heading + f"\n{c.unit}" * (c.unit not in ("", unit)) for c in columns]
         if panel == "results":
             verdicts = (point.verdict or "" for point in table.points)
             cells.append([Text(each, _VERDICT_STYLES.get(each, "yellow")) for each in verdicts])

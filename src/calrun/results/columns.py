@@ -50,9 +50,24 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
             )
             yield given(key, heading, placed, signed).model_copy(update={"panel": panel})
 
+    def scaled(
+        key: str, heading: str, values: Sequence[float | None], unit: str, factor: float | None,
+        panel: Panel = "results", signed: bool = False,
+    ) -> Iterator[Column]:  # fmt: skip
+        """In another unit, of which `factor` make one of the table's."""
+        if factor and any(value is not None for value in values):
+            places = (round_to_uncertainty(0.0, float(U) * abs(factor))[1] for U in Us)
+            placed = tuple(
+                None if x is None else to_place(x, U) for x, U in zip(values, places, strict=True)
+            )
+            yield Column(
+                key=key, heading=heading, values=placed, unit=unit, signed=signed, panel=panel
+            )
+
     def each(field: str, factor: float = 1.0) -> list[float | None]:
         return [None if (x := getattr(point, field)) is None else factor * x for point in points]
 
+    percent = 100 / table.span if table.span else None
     sums = [adding_up(point, U) for point, U in zip(points, Us, strict=True)]
     reference, indication, applied, correction = ([row[i] for row in sums] for i in range(4))
     if form == "error":
@@ -60,9 +75,11 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
     found = [
         given("point", "Point", [exact(point.point) for point in points]),
         given("reference", "Reference", reference),
+        *scaled("signal", "Signal", each("signal"), table.signal_unit, table.signal_slope),
         given("indication", "Indication", indication),
         *[given("applied", "Applied", applied, True)] * any(applied),
         given(form, form.capitalize(), correction, True),
+        *scaled("of_span", "Of span", each("error_of_span", -sign), "%", percent, signed=True),
         given("U", "U", Us),
         Column(key="k", heading="k", values=tuple(to_place(p.k, Decimal("0.01")) for p in points)),
         *further("error_span", "Error span", each("error_span_stated"), "results"),

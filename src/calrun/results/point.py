@@ -118,6 +118,10 @@ class PointResult(Record):
     """U + |error|."""
     error_span_stated: float | None = None
     """The same from the stated U, and not below the method's floor."""
+    signal: float | None = None
+    """What stands for `indication`, in the table's `signal_unit`."""
+    error_of_span: float | None = None
+    """In %."""
 
     @model_validator(mode="before")
     @classmethod

@@ -49,6 +49,8 @@ class CertificateUsed(Record):
     date: datetime.date
     valid_until: datetime.date | None = None
     example: bool = False
+    instrument: str | None = None
+    """Whose it is, if not the first reference's."""
 
 
 class Equipment(Record):

@@ -69,6 +69,11 @@ class ResultTable(Record):
     sequence: str | None = None
     zero_deviation: float | None = None
     """None where zero is not in the range, and the means are then not reduced by it."""
+    signal_unit: str = ""
+    signal_slope: float | None = None
+    """The least change of the signal for one of `unit`, which tells the digits to give."""
+    span: float | None = None
+    """That of a transmitter."""
 
     @property
     def key(self) -> ResultKey:

@@ -22,9 +22,11 @@ class Checked:
     def examples(self) -> list[Place]:
         """Where the job still has a template's made-up figures."""
         job = self.job
-        certificates = enumerate(job.reference.table.certificates)
         places: list[Place] = [
-            ("reference", "certificates", i) for i, c in certificates if c.example
+            (*standard.place, "certificates", i)
+            for standard in (*job.references, *job.thermometers)
+            for i, c in enumerate(standard.table.certificates)
+            if c.example
         ]
         return places + [
             ("meters", name)

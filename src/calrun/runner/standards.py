@@ -36,7 +36,13 @@ def standards_for(
     def snapshot(standard: str) -> bytes:
         job = parse_toml(job_text, "the job")  # the loader has checked its heading by now
         instrument = register()[standard]
-        is_reference = str(job["reference"].get("standard")) == standard
+        listed = job["reference"] if isinstance(job["reference"], list) else [job["reference"]]
+        sensors = [
+            t for t in (*listed, *job.get("sensor", ())) if str(t.get("standard")) == standard
+        ]
+        is_reference = bool(sensors)
+        if len(sensors) > 1:
+            raise InputError(f"{standard} stands twice in the job")
         meters = [m for m in job.get("meters", {}).values() if str(m.get("standard")) == standard]
         if is_reference and meters:
             raise InputError(f"{standard} cannot be both the reference and a meter")
@@ -48,7 +54,7 @@ def standards_for(
             _refuse_unfit(instrument, tables, is_reference)
         elif not tables:  # its probe's coefficients may be all that makes the job readable
             tables = [t for c in instrument.calibrations[-1:] for t in c.tables if "number" in t]
-        own = job["reference"] if is_reference else meters[0]
+        own = (sensors or meters)[0]
         table = _sheet_for(instrument, own, is_reference) | {"certificates": tables}
         if tables and "probe" in tables[-1] and "probe" in table:
             # The plan is checked against the range by the instrument's curve, so it has just one.

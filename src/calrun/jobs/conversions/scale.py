@@ -9,9 +9,9 @@ from calrun.bench import Reading
 from calrun.errors import InputError
 from calrun.jobs.conversions.base import Conversion, Sample, Wording
 from calrun.jobs.fields import Level, Written
-from calrun.units import compatible
+from calrun.units import Amount, compatible
 
-_SIGNALS = {"V": "dc-voltage", "A": "dc-current", "Ω": "resistance"}
+_SIGNALS = {"V": "dc-voltage", "A": "dc-current", "Ω": "resistance", "mV/V": "other"}
 
 
 class Scale(Conversion):
@@ -32,7 +32,7 @@ class Scale(Conversion):
         for unit in _SIGNALS:
             if compatible(self.outputs[0].unit, unit):
                 return unit
-        raise InputError("a scale goes from a voltage, a current or a resistance")
+        raise InputError("a scale goes from a voltage, a current, a resistance or a ratio in mV/V")
 
     def value(self, sample: Sample, unit: str) -> float:
         above_start = sample[0].value - self.outputs[0].to(sample[0].unit)
@@ -51,6 +51,10 @@ class Scale(Conversion):
     @property
     def signal(self) -> str:
         return _SIGNALS[self.signal_unit]
+
+    def signal_at(self, value: float, unit: str) -> Amount:
+        (reading,), written = self.sample_for(value, unit), self.outputs[1].unit
+        return Amount(Amount(reading.value, reading.unit).to(written), written)
 
     def ends(self, unit: str) -> tuple[float, float] | None:
         """A divider's two pairs of figures give its ratio, and not its range."""

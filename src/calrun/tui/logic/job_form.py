@@ -59,10 +59,11 @@ def _value_at(data: Any, place: Place) -> str:
 
 
 def _entrants(data: Mapping[str, Any]) -> Iterator[FormInstrument]:
-    uucs, meters = data.get("uuc"), data.get("meters")
+    meters = data.get("meters")
     tables: list[tuple[str, Place]] = [(role, (role,)) for role in ("source", "reference")]
-    if isinstance(uucs, list):
-        tables += [(f"uuc-{index + 1}", ("uuc", index)) for index in range(len(uucs))]
+    for role in ("reference", "uuc", "sensor"):
+        if isinstance(listed := data.get(role), list):
+            tables += [(f"{role}-{index + 1}", (role, index)) for index in range(len(listed))]
     if isinstance(meters, dict):
         tables += [(name, ("meters", name)) for name in meters]
     for name, place in [*tables, ("room", ("room",))]:

@@ -27,7 +27,8 @@ class LiveRun:
         self.job, self.header, self.journal = job, header, Journal()
         self.paused = self._safe = self._awaits_room = False
         self._time = header.started
-        self._sensors = {sensor.name: sensor for sensor in (job.reference, *job.uucs)}
+        self._sensors = {sensor.name: sensor for sensor in job.compared}
+        self._latest: dict[str, list[Reading]] = {}
         self._function: str | None = None
         self._sample: list[StoredReading] = []
         self._sweep = -1
@@ -74,14 +75,14 @@ class LiveRun:
         name, self._fault = first.instrument, ""
         if job.room_sensor and name == job.room_sensor.name:
             self._room |= {row.quantity: (row.value, row.unit) for row in rows}
+        sample = self._latest[name] = [Reading(row.quantity, row.value, row.unit) for row in rows]
         if name not in self._sensors:
             return
         if first.sample < self._sweep:  # settling begins anew after a wait for the room
             self._begin_watch(self.journal.attempts[first.step])
         self._sweep = first.sample
-        sample = [Reading(row.quantity, row.value, row.unit) for row in rows]
         with suppress(InputError):
-            value = job.value_of(self._sensors[name], sample, self._function)
+            value = job.value_of(self._sensors[name], sample, self._function, self._latest)
             if name == job.reference.name:
                 self._trace.append((first.time, value))
             self._values[name] = value

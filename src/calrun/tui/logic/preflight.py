@@ -28,5 +28,4 @@ def call_roll(checked: Checked, options: RunOptions) -> list[Answer]:
 
 def certificates_in_force(job: Job) -> list[tuple[str, ReferenceCertificate]]:
     """Each with the name of its instrument."""
-    own = {c.number: c for f in (None, *job.functions) for c in job.certificates(f)[-1:]}
-    return [*((job.reference.name, c) for c in own.values()), *job.meter_certificates().items()]
+    return [*job.in_force(), *job.meter_certificates().items()]
