@@ -82,7 +82,7 @@ def test_a_dead_uuc_is_dropped_and_the_other_finishes(fault):
         ("unplug:reference@130s+forever", "unplugged"),
         ("exchange:reference@130s", "the run began with"),
         ("overload:reference@130s+forever", "no reply"),
-        ("freeze:reference@95s", "the source reads"),
+        ("freeze:reference@85s", "the source reads"),  # on the way to the second point
         ("unsettled@100s", "not settled after"),
     ],
 )
