@@ -20,6 +20,7 @@ from calrun.rehearsal import Tally, trials
 
 TEMPLATES = (
     "multimeter", "gum", "hygrometer", "chamber", "barometer", "field-barometer", "thermometer",
+    "thermocouple", "transmitter", "transducer", "piston-gauge",
 )  # fmt: skip
 SAVE_EVERY = 10
 

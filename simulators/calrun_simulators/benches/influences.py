@@ -8,6 +8,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 from calrun.jobs import Instrument, Job
+from calrun.jobs.conversions.piston_gauge import PistonGauge
+from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.measurands import StatedInput
 from calrun.jobs.model import in_full, resolved_at, unit_in_model, work_out
 from calrun.jobs.tables import UucTable
@@ -23,6 +25,12 @@ from calrun_simulators.benches.truth import Truth
 Uuc = Instrument[UucTable]
 _OF_THE_PLACE = ("homogeneity", "uniformity", "gradient")
 _SCATTER = ("noise", "repeatability", "reproducibility", "resolution")
+_PHYSICAL: dict[type, dict[str, str]] = {
+    Thermocouple: {"junction": "K"},
+    PistonGauge: {
+        "piston_temperature": "K", "gravity": "m/s²", "air_density": "kg/m³", "distortion": "1/Pa",
+    },
+}  # fmt: skip
 _OF_THE_POINT = ("stability", *_SCATTER)
 
 
@@ -47,13 +55,42 @@ class Influences:
         self._in_model = {canonical(name) for name in re.findall(r"\w+", written)}
         self.stated = lru_cache(maxsize=None)(self._stated)
         self.on_uuc = lru_cache(maxsize=4096)(self._on_uuc)
+        self.of_conversion = lru_cache(maxsize=None)(self._of_conversion)
         self.on_meter = lru_cache(maxsize=4096)(self._on_meter)
 
     def _stated(self, uuc: Uuc | None, function: str | None) -> dict[str, InputSpec]:
         """The `[simulation]` table replaces the job's inputs, and adds to them."""
         claimed = {name: stated.spec for name, stated in self._claimed(uuc, function).items()}
         true = self._truth.inputs
-        return claimed | {name: _with_value(true[name], claimed.get(name)) for name in true}
+        specs = claimed | {name: _with_value(true[name], claimed.get(name)) for name in true}
+        return {name: spec for name, spec in specs.items() if not self._is_physical(name, spec)}
+
+    def _is_physical(self, name: str, spec: InputSpec) -> bool:
+        """Whether it acts through a sensor's own physics, and is not simply added."""
+        job, whose = self._job, ("", "uuc_", "reference_")
+        written = next(iter(spec.written_units()), job.unit)
+        return any(
+            name in (prefix + key for prefix in whose) and compatible(written, unit)
+            for each in job.compared
+            for key, unit in _PHYSICAL.get(type(each.conversion), {}).items()
+        )
+
+    def _of_conversion(self, sensor: Instrument[Any], key: str, unit: str) -> float:
+        """The hidden error of such a figure. A measured junction is one for all that name it."""
+        specs = {
+            **self._job.heading.inputs,
+            **getattr(sensor.table, "inputs", {}),
+            **self._truth.inputs,
+        }
+        shared = sensor.conversion.thermometer
+        names = [f"{sensor.role}_{key}", key]
+        if shared:
+            names = [key, f"uuc_{key}", f"reference_{key}"]
+        for name in names:
+            if name in specs and self._is_physical(name, specs[name]):
+                owner = shared or ("" if name == key else sensor.name)
+                return self._draws.true_value(f"{owner}/{key}", specs[name].resolve(name, unit))
+        return 0.0
 
     def _claimed(self, uuc: Uuc | None, function: str | None) -> Mapping[str, StatedInput]:
         job = self._job

@@ -71,6 +71,14 @@ BATH = Physics(
     reversal=3.0, gradient=0.02,
 )  # fmt: skip
 
+# A dry block or a furnace: quicker than a bath, and less steady.
+FURNACE = replace(
+    BATH, step=5.0, approach=90.0, fastest=lambda value, rising: (20.0 if rising else 8.0) / 60,
+    wobble=((0.015, 130.0), (0.01, 470.0)), source_error=0.3, reference_noise=0.004,
+    uuc_lag=(10.0, 60.0), uuc_noise=0.004,
+)  # fmt: skip
+_HOTTEST_BATH = 300.0
+
 HUMIDITY = Physics(
     quantity="humidity", unit="%rh", ambient=45.0, step=3.0,
     approach=180.0, fastest=lambda value, rising: 3.0 / 60, release=1800.0,
@@ -91,6 +99,8 @@ def physics_for(
     if limits is None or usual is HUMIDITY:
         return usual
     low, high = (convert(limit, unit, usual.unit) for limit in limits)
+    if usual is BATH and high > _HOTTEST_BATH:
+        return FURNACE
     if usual is BATH:
         return replace(BATH, fastest=partial(_bath_rate, floor=min(_BATH_FLOOR, low - 6.0)))
     return PRESSURE if low >= 0 and 500 <= high <= 2000 else _other_pressures(low, high)

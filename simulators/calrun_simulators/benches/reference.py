@@ -7,10 +7,12 @@ from itertools import pairwise
 
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.tables import ReferenceTable
 from calrun.units import compatible, convert
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.nature import between, resistance
+from calrun_simulators.benches.thermocouples import kelvin_between
 
 
 class ReferenceErrors:
@@ -119,6 +121,10 @@ class ReferenceErrors:
 
     def _moved(self, old: ReferenceCertificate, new: ReferenceCertificate, x: float) -> float:
         """How much warmer the newer coefficients make the same resistance."""
+        older, newer = (each.curve(self._standard.conversion) for each in (old, new))
+        if isinstance(older, Thermocouple) and isinstance(newer, Thermocouple) and new.unit:
+            kelvin = kelvin_between(older, newer, convert(x, new.unit, "°C"))
+            return convert(kelvin, "K", new.unit, difference=True)
         before, after = (each.probe or self._standard.table.probe for each in (old, new))
         if not (before and after and new.unit and compatible(new.unit, "°C")):
             return 0.0

@@ -6,9 +6,11 @@ from typing import Any
 from calrun.bench import UNITS
 from calrun.jobs import Instrument
 from calrun.jobs.conversions import Probe
+from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.tables import Function
 from calrun.units import compatible, convert
 from calrun_simulators.benches import nature
+from calrun_simulators.benches.thermocouples import microvolts
 from calrun_simulators.benches.world import World, amount_or
 from calrun_simulators.channel import Channel
 
@@ -37,6 +39,9 @@ class BenchChannel(Channel):
         )
         own: Probe | None = getattr(instrument.table, "probe", None)
         self._probe = (certificate and certificate.probe) or own
+        self._wires = (
+            certificate.curve(instrument.conversion) if certificate else instrument.conversion
+        )
         self._resolution = getattr(instrument.table, "resolution", None)
         self._uucs = {uuc.name: uuc for uuc in world.job.uucs}
 
@@ -123,6 +128,11 @@ class BenchChannel(Channel):
             celsius = self._stepped(self._indication(now), "°C")
             celsius += self.self_heating() * ((current / _USUAL_CURRENT) ** 2 - 1)
             return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
+        if isinstance(wires := self._wires, Thermocouple) and quantity == "dc-voltage":
+            cold = world.temperature_at(wires.junction, now)
+            cold += world.influences.of_conversion(self._instrument, "junction", "K")
+            emf = microvolts(wires, self._stepped(self._indication(now), "°C"), cold)
+            return self._through_meter(emf * 1e-6, "V", now)
         scale = getattr(self._instrument.table, "scale", None)
         if scale and compatible(signal := UNITS.get(quantity, self.other_unit), scale.signal_unit):
             start, end = (amount.to(signal) for amount in scale.outputs)
@@ -227,6 +237,11 @@ class BenchChannel(Channel):
         if "height" not in world.influences.stated(self._instrument, None):
             below += world.draws.within(f"{self.name}/height", head.height_limit)
         room = world.room_temperature(now)
+        head = head.model_copy(update=world.job.reference.conversion.site)
+        if head.density:
+            outside = (head.air_density or 1.2) * world.is_gauge
+            pascals = (head.density - outside) * head.gravity * below
+            return pressure + convert(pascals, "Pa", world.physics.unit)
         inside = nature.pressure_ratio(below, head.gas, head.gravity, room)
         if not world.is_gauge:
             return pressure * inside

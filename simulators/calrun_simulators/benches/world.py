@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from random import Random
 from typing import Any
 
 from calrun.jobs import Instrument, Job
+from calrun.jobs.conversions.piston_gauge import PistonGauge
+from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.tables import Function, UucTable
 from calrun.units import Amount, compatible, convert
 from calrun_simulators.benches import gauges
@@ -13,6 +16,7 @@ from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.influences import Influences
 from calrun_simulators.benches.medium import Medium
 from calrun_simulators.benches.physics import gauge_physics, physics_for
+from calrun_simulators.benches.pistons import floating_pressure
 from calrun_simulators.benches.reference import ReferenceErrors
 from calrun_simulators.benches.truth import UucTruth, read_truth
 
@@ -69,6 +73,8 @@ class World:
             if self.is_gauge
             else physics_for(job.unit, limits, is_electrical=bool(job.functions))
         )
+        if isinstance(job.reference.conversion, PistonGauge):  # weights do not hunt
+            self.physics = replace(self.physics, wobble=(), source_error=0.0)
         self.point = convert(self.physics.ambient, self.physics.unit, job.unit)
         """The last set point, in the job's unit. What the job states is evaluated there."""
         self.function: str | None = None
@@ -86,6 +92,11 @@ class World:
         self._room = (coldest + warmest) / 2, (warmest - coldest) / 2
         self._room_phase = self.random("room").uniform(0, math.tau)
         self.room_excess = 0.0
+        self._wires = {
+            uuc.name: self.temperature_at(uuc.conversion.junction, 0.0)
+            for uuc in job.uucs
+            if isinstance(uuc.conversion, Thermocouple)
+        }
         self.air: float | None = None
         """The temperature inside a chamber, while it is controlled."""
         self._wanderers = {
@@ -114,6 +125,8 @@ class World:
                 uuc_offset=gauges.OFFSET * element.limit,
                 uuc_gain=gauges.SPAN_ERROR * element.limit / element.span,
             )
+        if isinstance(instrument.conversion, Thermocouple):  # most are within class 1
+            physics = replace(physics, uuc_offset=0.0, uuc_gain=1.5e-3, uuc_hysteresis=0.0)
         lag, offset = random.uniform(*physics.uuc_lag), random.gauss(0, physics.uuc_offset)
         gain, width = random.gauss(0, physics.uuc_gain), random.uniform(0, physics.uuc_hysteresis)
         if element:
@@ -145,6 +158,10 @@ class World:
     def room_temperature(self, now: float) -> float:
         return self._room[0] + self.room_departure(now)
 
+    def temperature_at(self, stated: float | str, now: float) -> float:
+        """Of a junction or a piston, but for its hidden error. A measured one is the room's."""
+        return self.room_temperature(now) if isinstance(stated, str) else stated
+
     def room_departure(self, now: float) -> float:
         """From the middle of the room's limits, four fifths of which it uses in a day."""
         swing = 0.8 * self._room[1] * math.sin(math.tau * now / _DAY + self._room_phase)
@@ -166,6 +183,12 @@ class World:
             if flaws.element:  # this may be a turning point
                 flaws.element.load(self.felt(name, now)[0], now)
         source = self.flaws[self.job.source.name].offset if self.job.source else 0.0
+        if isinstance(gauge := self.job.reference.conversion, PistonGauge):
+            celsius = self.temperature_at(gauge.temperature, now)
+            off_by = partial(self.influences.of_conversion, self.job.reference)
+            nominal = convert(target, self.physics.unit, "Pa")
+            pascals = floating_pressure(gauge, nominal, celsius, off_by)
+            target = convert(pascals, "Pa", self.physics.unit)
         is_vented = self.is_gauge and abs(target) < 1e-9
         self.medium.drive(None if is_vented else target - source, now)
 
@@ -205,6 +228,8 @@ class World:
         if element := flaws.element:  # its offset is that at the low end of its range
             bent = flaws.gain * (value - element.low) + element.bow(value)
             return flaws.offset + bent + adjustment
+        if name in self._wires:  # with both junctions alike there is no emf, and so no error
+            return flaws.offset + flaws.gain * (value - self._wires[name]) + adjustment
         return flaws.offset + flaws.gain * (value - self.middle) + adjustment
 
     def _meter_error(self, name: str, value: float, function: str) -> float:

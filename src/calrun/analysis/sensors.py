@@ -91,4 +91,6 @@ def _term(point: Point, name: str, influence: Influence, sign: float) -> Term:
             stated.place, "give only its uncertainty here. Its value is in the instrument's table"
         )
     found = replace(found, description=found.description or influence.description)
+    if not influence.sensitivity:
+        return Term(replace(found, u=0.0, note="it has no effect here"), sign, of_uuc=sign < 0)
     return Term(found, sign * influence.sensitivity, of_uuc=sign < 0)

@@ -8,7 +8,7 @@ from typing import Any
 
 from calrun.analysis.points import HYSTERESIS, Point, Term, deviation
 from calrun.jobs.certificates import ReferenceCertificate
-from calrun.jobs.conversions import Probe
+from calrun.jobs.conversions import Conversion
 from calrun.jobs.measurands import Sensor
 from calrun.uncertainty import DataSheet
 from calrun.units import compatible, convert
@@ -49,7 +49,7 @@ def calibration(point: Point) -> Term:
 
 
 def largest_change(
-    old: ReferenceCertificate, new: ReferenceCertificate, usual: Probe | None = None
+    old: ReferenceCertificate, new: ReferenceCertificate, usual: Conversion | None = None
 ) -> float | None:
     """Between two certificates, in the newer one's unit, wherever both tables reach.
 
@@ -59,7 +59,7 @@ def largest_change(
         return None
     if not (old.unit and new.unit and compatible(old.unit, new.unit)):
         return None
-    curves = [c.probe or usual for c in (old, new)]
+    curves = [c.curve(usual) if usual else c.probe for c in (old, new)]
     changes = []
     for x in (*new.points, *(convert(x, old.unit, new.unit) for x in old.points)):
         then = convert(x, new.unit, old.unit)
@@ -97,10 +97,13 @@ def drift(point: Point, *, otherwise: float | None = None) -> Term:
     Taking all the pairs is what keeps the term from falling below the figure used before.
     """
     table = point.standard.instrument.table
+    usual = (
+        table.conversion if any(c.deviation for c in point.standard.certificates) else table.probe
+    )
     changes = [
         (_in_job_unit(point, change, new.unit), (new.date - old.date).days)
         for old, new in pairwise(c for c in point.standard.certificates if c.points)
-        if (change := largest_change(old, new, table.probe)) is not None
+        if (change := largest_change(old, new, usual)) is not None
     ]
     u, note = otherwise, "no history: taken as equal to the calibration term"
     largest = max((change for change, _ in changes), default=0.0)

@@ -8,8 +8,9 @@ from calrun.certificates.laboratory import Laboratory
 from calrun.certificates.model import Coefficient, FitPoint, Row, Series, Term
 from calrun.certificates.wording import Words
 from calrun.jobs import Job
+from calrun.jobs.conversions.thermocouple import polynomial_text
 from calrun.jobs.tables import Function
-from calrun.results.columns import adding_up, columns_of
+from calrun.results.columns import adding_up, columns_of, transmission_unit
 from calrun.results.point import DecisionRule, PointResult
 from calrun.results.rounding import exact, to_place
 from calrun.results.table import ProbeFit, ResultTable
@@ -60,6 +61,7 @@ def stated_series(
         coefficients=_coefficients(table.fit, widening, rounding) if table.fit else (),
         fit_points=_fit_points(table.fit, rows, table.unit) if table.fit else (),
         notes=(*_conclusions(table, rows, words), *_close_calls(table, rows, decision, words)),
+        panel_notes=tuple(_panel_notes(table, words)),
         form=table.form,
         columns=tuple(columns_of(table, [row.U for row in rows])) if rows else (),
     )
@@ -181,7 +183,8 @@ def _fit_points(fit: ProbeFit, rows: list[Row], unit: str) -> tuple[FitPoint, ..
 
 def _conclusions(table: ResultTable, rows: Sequence[Row], words: Words) -> Iterator[str]:
     if table.has_class:
-        yield words("best_class", name=table.best_class) if table.best_class else words("no_class")
+        key = "best_class" if table.best_class else "no_class"
+        yield words(key, name=table.best_class, standard=table.classes_by)
     if table.advice:
         yield words.term("advice", table.advice)
     if table.zero_deviation is not None:
@@ -192,6 +195,24 @@ def _conclusions(table: ResultTable, rows: Sequence[Row], words: Words) -> Itera
         for point, row in zip(table.points, rows, strict=True)
     ):
         yield words("sequence_floor", sequence=table.sequence)
+
+
+def _panel_notes(table: ResultTable, words: Words) -> Iterator[tuple[str, str]]:
+    if own := table.deviation_function:
+        low, high = (words.amount(round(end), "°C") for end in own.range)
+        yield (
+            "emf",
+            words(
+                "deviation_function",
+                terms=polynomial_text(own.coefficients, words),
+                range=words("from_to", low=low, high=high),
+                u=f"{words.number(round_to_uncertainty(0.0, own.u)[1])} K",
+            ),
+        )
+    if table.transmission is not None:
+        least = min(point.transmission.U for point in table.points if point.transmission)
+        value = words.number(round_to_uncertainty(table.transmission, least)[0])
+        yield "transmission", words("transmission", value=f"{value} {transmission_unit(table)}")
 
 
 def _close_calls(

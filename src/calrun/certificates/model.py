@@ -145,6 +145,8 @@ class Series(Part):
     form: Form = "correction"
     columns: tuple[Column, ...] = ()
     """Empty if it was issued by release 0.1, which printed only what a `Row` has."""
+    panel_notes: tuple[tuple[str, Text], ...] = ()
+    """Each stands under the panel of that name."""
 
     @property
     def directions(self) -> list[Column]:

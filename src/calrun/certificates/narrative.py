@@ -128,7 +128,9 @@ def was_adjusted(run: Run, uuc: str) -> bool:
 def specification(job: Job, uuc: Instrument[UucTable], words: Words) -> str:
     table = uuc.table
     if table.tolerance_class:
-        return words("tolerance_class", name=table.tolerance_class)
+        return words(
+            "tolerance_class", name=table.tolerance_class, standard=uuc.conversion.classes_by
+        )
     if isinstance(table.tolerance, DataSheet):
         return words("limit", limit=_either_way(table.tolerance, words))
     by_function = [

@@ -101,6 +101,7 @@ def results(series: Series, words: Words) -> Iterator[Block]:
     for panel, columns in panels.items():
         yield text(words(f"panel_{panel}"), "heading")
         yield _table(*map(drawn, columns))
+        yield from (text(note) for own, note in series.panel_notes if own == panel)
 
 
 def tests(certificate: Certificate, words: Words) -> Block:

@@ -187,9 +187,7 @@ class Station:
     def _check_identity(self, unit: ConnectedInstrument, identity: Identity) -> None:
         table = unit.instrument.table
         # With a meter, probe or scale, the job's serial number is the sensor's, which cannot tell.
-        is_its_own = not (
-            table.meter or getattr(table, "probe", None) or getattr(table, "scale", None)
-        )
+        is_its_own = not (table.meter or unit.instrument.conversion.signal)
         is_its_own = is_its_own and "channel" not in unit.instrument.written_options
         stated = (
             self.job.meters[table.meter].serial

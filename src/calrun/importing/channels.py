@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from calrun.bench import UNITS, Reading
@@ -220,6 +220,8 @@ def _main_column(table: ReadingsTable, instrument: AnyInstrument, chosen: str) -
     if wanted := chosen or instrument.table.column:
         return required_column(table, wanted, name)
     column = main_column(table, instrument, "")
+    if column is None and instrument.conversion.driver:
+        return _points_as_readings(table, instrument)
     if column is None and instrument.role in ("reference", "uuc", "sensor"):
         known = ", ".join(repr(c.heading) for c in table.columns if c.kind == MEASURED)
         raise InputError(
@@ -227,6 +229,16 @@ def _main_column(table: ReadingsTable, instrument: AnyInstrument, chosen: str) -
             f"the job, or give --column {name}=HEADING. The columns are {known[:600]}."
         )
     return column
+
+
+def _points_as_readings(table: ReadingsTable, instrument: AnyInstrument) -> Column:
+    """For a standard that is set and not read. A sheet need not repeat a point in each row."""
+    points = table.named("point") or required_column(table, "point", instrument.name)
+    cells: list[str] = []
+    for cell in points.cells:
+        cells.append(cell or (cells[-1] if cells else ""))
+    unit = points.unit or instrument.driver.main_unit(instrument.options)
+    return replace(points, cells=cells, unit=unit)
 
 
 def _units(

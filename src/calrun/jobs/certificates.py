@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from calrun.errors import InputError
 from calrun.jobs.conversions import Conversion, Probe, Sample
+from calrun.jobs.conversions.thermocouple import Deviation, Thermocouple
 from calrun.jobs.fields import Date, Flag, Name, Unit, Written
 from calrun.jobs.plans import MAX_POINTS
 from calrun.schema import Line, Number, Table
@@ -22,6 +23,9 @@ END_MARGIN = 0.02
 its span, the correction at that end still holds."""
 
 _Column = Annotated[tuple[Number, ...], Field(max_length=MAX_POINTS)]
+
+
+_deviating = lru_cache(maxsize=256)(Thermocouple.with_deviation)
 
 
 class ReferenceCertificate(Table):
@@ -49,6 +53,8 @@ class ReferenceCertificate(Table):
     k: Annotated[Number, Field(gt=0)] | None = None
     dof: Annotated[Number, Field(gt=0)] | None = None
     probe: Probe | None = None
+    deviation: Deviation = ()
+    """A thermocouple's, from its reference function."""
     interpolation: Written | None = None
     """The standard uncertainty of the curve between the points."""
 
@@ -75,12 +81,14 @@ class ReferenceCertificate(Table):
         for key in ("corrections", "errors", "corrections_down", "as_found", "U"):
             if (column := getattr(self, key)) and len(column) != len(self.points):
                 raise InputError(f"{key} has {len(column)} values for {len(self.points)} points")
+        if self.deviation and (self.corrections or self.errors or not self.points):
+            raise InputError("a deviation takes the place of corrections, and needs points and U")
         if not self.points:
             return self
         if not (self.unit and self.U and self.k):
             raise InputError("a table of points needs its unit, U and k")
-        if not (self.corrections or self.errors or self.probe):
-            raise InputError("give corrections, errors or the probe's coefficients")
+        if not (self.corrections or self.errors or self.probe or self.deviation):
+            raise InputError("give corrections, errors, the probe's coefficients or a deviation")
         if min(self.U) <= 0:
             raise InputError("U must be above 0")
         if any(low >= high for low, high in pairwise(self.points)):
@@ -89,7 +97,11 @@ class ReferenceCertificate(Table):
 
     def curve(self, conversion: Conversion) -> Conversion:
         """The standard's conversion, with this certificate's coefficients if it has any."""
-        return self.probe or conversion
+        if not self.deviation:
+            return self.probe or conversion
+        if not isinstance(conversion, Thermocouple):
+            raise InputError("a deviation needs the standard's thermocouple table")
+        return _deviating(conversion, self.deviation)
 
     @cached_property
     def mean_corrections(self) -> tuple[float, ...]:

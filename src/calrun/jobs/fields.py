@@ -39,6 +39,11 @@ def _positive(amount: Amount) -> Amount:
     return amount
 
 
+def _temperature(value: Any) -> float | str:
+    is_name = isinstance(value, str) and value.strip()[:1].isalpha() and value.isprintable()
+    return value.strip() if is_name else amount_in(value, "°C")
+
+
 def formula(value: Any) -> DataSheet:
     sheet = DataSheet.parse(value) if isinstance(value, str) else None
     if sheet is None or not (sheet.units or sheet.needs):
@@ -101,6 +106,8 @@ Span = Annotated[float, Field(gt=0), BeforeValidator(_span)]
 Written = Annotated[Amount, PlainValidator(_amount)]
 """An amount whose dimension only its use can tell."""
 Size = Annotated[Written, AfterValidator(_positive)]
+Temperature = Annotated[float | str, PlainValidator(_temperature)]
+"""In °C, or the name of the sensor that measures it."""
 Formula = Annotated[DataSheet, PlainValidator(formula)]
 Unit = Annotated[Line, Field(min_length=1), AfterValidator(_unit)]
 Name = Annotated[Line, Field(min_length=1, max_length=80)]

@@ -13,11 +13,13 @@ from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
 from calrun.jobs.chain import read_chain
+from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.descriptions import KEY, SHIPPED, described, shipped
 from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import Instrument, read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
+from calrun.jobs.measurands import Measurand
 from calrun.jobs.pressure import pressure_of
 from calrun.jobs.tables import PRESSURES, JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
 from calrun.schema import Place
@@ -189,9 +191,24 @@ def _check_instruments(job: Job) -> None:
     for measurand in job.measurands:
         with file.blame(*measurand.item.place, "tolerance"):
             measurand.error_limits(0.0)
+        if measurand.item.conversion.signal_unit == "mV/V":
+            _refuse_ratios(job, measurand)
     for function in _functions(job) if job.source else ():
         with file.blame("source", "limits"):
             job.limits(function)
+
+
+def _refuse_ratios(job: Job, measurand: Measurand) -> None:
+    """Only the item's own inputs are in its signal. Elsewhere mV/V is a share of the point."""
+    if getattr(measurand.item.table.tolerance, "ratios", ()):
+        raise job.file.error(
+            (*measurand.item.place, "tolerance"), f"give this in {job.unit} or in % of span"
+        )
+    for name, stated in measurand.inputs.items():
+        if not stated.of_item and any(size.ratios for size in stated.spec.sizes()):
+            raise job.file.error(
+                stated.place, f"if this is in the item's signal, call it uuc_{name}"
+            )
 
 
 def _functions(job: Job) -> list[str | None]:
@@ -266,6 +283,10 @@ def _check_certificates(job: Job, reference: Instrument[ReferenceTable]) -> None
             units = (job.unit_of(function),) if job.functions else (own or job.unit, raw)
             if certificate.unit and not any(compatible(certificate.unit, u) for u in units):
                 raise InputError(f"its unit {certificate.unit} does not fit {units[0]}")
+            if isinstance(certificate.curve(reference.conversion), Thermocouple) and (
+                certificate.is_of_reading("°C")
+            ):
+                raise InputError('the points and U of a thermocouple are temperatures: unit = "°C"')
             if certificate.probe and not compatible(raw, UNITS["resistance"]):
                 raise InputError("a probe's coefficients need the reference to be read in ohms")
     for function in _functions(job):

@@ -67,7 +67,10 @@ class Sensor:
 
     def of_signal(self, spec: InputSpec, name: str, sample: Sample) -> Input | None:
         """An input that is stated in the unit of the signal, as its effect on the value."""
-        written, raw = next(iter(spec.written_units()), self.unit), sample[0]
+        units, raw = spec.written_units(), sample[0]
+        if self.conversion.signal and compatible(raw.unit, "mV/V"):
+            units += (unit for size in spec.sizes() for unit in size.ratios)
+        written = next(iter(units), self.unit)
         if compatible(written, self.unit) or not compatible(written, raw.unit):
             return None
         full = getattr(self.instrument.options, "range", None)
@@ -211,12 +214,15 @@ class Measurand:
     def error_limits(self, value: float) -> Limits | None:
         """The tolerance of the error (indication − reference) at `value`, if there is one."""
         unit, table = self.unit, self.item.table
-        if table.tolerance_class:
-            celsius = convert(value, unit, "°C")
-            low, high = class_range(table.tolerance_class, table.construction)
-            if not low <= celsius <= high:
+        if name := table.tolerance_class:
+            celsius, conversion = convert(value, unit, "°C"), self.item.conversion
+            if name.isdigit() or conversion.classes_by != Conversion.classes_by:
+                kelvin = conversion.class_tolerance(name, celsius)
+            else:
+                low, high = class_range(name, table.construction)
+                kelvin = class_tolerance(name, celsius) if low <= celsius <= high else None
+            if kelvin is None:
                 return None
-            kelvin = class_tolerance(table.tolerance_class, celsius)
             limit = convert(kelvin, "K", unit, difference=True)
             return -limit, limit
         tolerance = table.tolerance or (self.function.tolerance if self.function else None)

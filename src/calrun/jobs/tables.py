@@ -54,6 +54,8 @@ Pressure = Literal["gauge", "absolute"]
 PRESSURES: Mapping[Pressure, str] = {"gauge": "gauge-pressure", "absolute": "pressure"}
 """The quantity of each kind of pressure."""
 
+_Class = Literal["AA", "A", "B", "C", "1", "2", "3"]
+"""Letters for platinum thermometers, and numbers for thermocouples."""
 Metres = Annotated[float, Field(ge=-100, le=100), in_unit("m")]
 Celsius = Annotated[float, Field(ge=-100, le=100), in_unit("°C")]
 Percent = Annotated[float, Field(ge=0, le=100), in_unit("%rh")]
@@ -182,7 +184,7 @@ class UucTable(SensorTable):
     condition: Line = ""
     received: Date | None = None
     tolerance: Tolerance | None = None
-    tolerance_class: Literal["AA", "A", "B", "C"] | None = None
+    tolerance_class: Annotated[_Class, BeforeValidator(str)] | None = None
     construction: Literal["wire-wound", "film"] = "wire-wound"
     required_uncertainty: Span | None = None
     adjusted: Flag = False

@@ -7,7 +7,7 @@ from calrun import plugins
 from calrun.bench.clock import day_of
 from calrun.errors import InputError
 from calrun.files import parse_toml
-from calrun.register.tabulating import Json, Row, curve_of, table_of
+from calrun.register.tabulating import Json, Row, curve_of, table_of, tidy, uncertainty_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.store.journal import Journal
 from calrun.store.record import Run
@@ -84,7 +84,7 @@ def tables_of(results: Sequence[Mapping[str, Any]], origin: Mapping[str, Any]) -
     if not left["points"] or (origin["adjusted_during"] and left["series"] != AS_LEFT):
         raise InputError("it has no results for the instrument as it was left")
     probe = origin["sheet"].get("probe")
-    curve = None if found else _by_coefficients(left, probe)
+    curve = None if found else _by_coefficients(left, probe) or _by_deviation(left)
     # After an adjustment before the run, "as found" no longer shows the drift.
     before = _rows(found) if found and not origin["adjusted_before"] else ()
     table = curve or table_of(_rows(left), before)
@@ -97,6 +97,21 @@ def _rows(result: Mapping[str, Any]) -> list[Row]:
         Row(p["indication"], p["correction"], p["U"], p["k"], p["point"], p["dof"])
         for p in result["points"]
     ]
+
+
+def _by_deviation(result: Mapping[str, Any]) -> Json | None:
+    """A thermocouple by its deviation function, unless that misses a point by more than its u."""
+    fit, points = result.get("deviation_function"), result["points"]
+    if not fit or any(abs(p["emf"]["residual"]) > p["emf"]["U"] / p["k"] for p in points):
+        return None
+    rows = _rows(result)
+    return {
+        "deviation": fit["coefficients"],
+        "points": [tidy(row.indication + row.correction) for row in rows],
+        "range": [rows[0].point, rows[-1].point],
+        "interpolation": f"{fit['u']:.3g} K",
+        **uncertainty_of(rows),
+    }
 
 
 def _by_coefficients(result: Mapping[str, Any], probe: Any) -> Json | None:

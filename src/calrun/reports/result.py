@@ -9,7 +9,7 @@ from rich.text import Text
 
 from calrun.analysis.observations import ROOM_UNITS
 from calrun.reports.budget import budget_table
-from calrun.results.columns import Column, columns_of, panels_of
+from calrun.results.columns import Column, columns_of, panels_of, transmission_unit
 from calrun.results.point import BudgetLine
 from calrun.results.result import Result, RunEvent
 from calrun.results.table import FittedValue, ResultTable
@@ -156,8 +156,17 @@ def table_notes(table: ResultTable) -> Iterator[Text]:
             for name, c in table.fit.coefficients.items()
         ]
         yield _line(f"Fitted, with U at k = 2: {'; '.join(parts)}")
+    if table.transmission is not None:
+        yield _line(
+            f"For the whole range S′ = {table.transmission:.7g} {transmission_unit(table)}."
+        )
+    if own := table.deviation_function:
+        listed = ", ".join(f"{a:.6g}" for a in own.coefficients)
+        yield _line(f'As a reference: deviation = [{listed}] and interpolation = "{own.u:.2g} K"')
     if table.has_class:
-        yield _line(f"Best IEC 60751 class met at these points: {table.best_class or 'none'}.")
+        yield _line(
+            f"Best {table.classes_by} class met at these points: {table.best_class or 'none'}."
+        )
     if table.advice:
         yield _line(_ADVICE.get(table.advice, table.advice))
     if table.verdict and (unjudged := [f"{p.point:g}" for p in table.points if not p.verdict]):

@@ -11,7 +11,7 @@ from calrun.results.rounding import exact, to_place
 from calrun.results.table import ResultTable
 from calrun.uncertainty import round_to_uncertainty
 
-Panel = Literal["results", "passes", "details"]
+Panel = Literal["results", "passes", "details", "emf", "relative", "transmission"]
 """Columns that stand together. Each panel begins with the points."""
 
 
@@ -56,10 +56,7 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
     ) -> Iterator[Column]:  # fmt: skip
         """In another unit, of which `factor` make one of the table's."""
         if factor and any(value is not None for value in values):
-            places = (round_to_uncertainty(0.0, float(U) * abs(factor))[1] for U in Us)
-            placed = tuple(
-                None if x is None else to_place(x, U) for x, U in zip(values, places, strict=True)
-            )
+            placed = _placed(values, [_short(float(U) * abs(factor)) for U in Us])
             yield Column(
                 key=key, heading=heading, values=placed, unit=unit, signed=signed, panel=panel
             )
@@ -92,7 +89,70 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
             found += further(f"{form}_{way}", way.capitalize(), each(way, sign), "details", True)
     for field in ("hysteresis", "repeatability", "reproducibility"):
         found += further(field, field.capitalize(), each(field), "details")
-    return found
+    return [*found, *_of_emf(table), *_of_transmission(table)]
+
+
+def _placed(
+    values: Sequence[float | None], places: Sequence[Decimal]
+) -> tuple[Decimal | None, ...]:
+    return tuple(None if x is None else to_place(x, U) for x, U in zip(values, places, strict=True))
+
+
+def _short(value: float) -> Decimal:
+    return round_to_uncertainty(0.0, value)[1]
+
+
+def _of_emf(table: ResultTable) -> Iterator[Column]:
+    """Its U follows the one that is stated for the temperature."""
+    if not (emfs := [point.emf for point in table.points if point.emf]):
+        return
+    places = [
+        _short(emf.U * (point.stated_U / point.U if point.U else 1.0))
+        for emf, point in zip(emfs, table.points, strict=True)
+    ]
+    for key, heading, values, signed in (
+        ("emf", "Emf", [emf.at_point for emf in emfs], False),
+        ("emf_deviation", "Deviation", [emf.deviation for emf in emfs], True),
+        ("emf_U", "U", [float(U) for U in places], False),
+        ("emf_residual", "Residual", [emf.residual for emf in emfs], True),
+    ):
+        if None not in values:
+            placed = _placed(values, places)
+            yield Column(
+                key=key, heading=heading, values=placed, unit="µV", signed=signed, panel="emf"
+            )
+
+
+def transmission_unit(table: ResultTable) -> str:
+    return f"{table.signal_unit}/{table.unit}"
+
+
+def _of_transmission(table: ResultTable) -> Iterator[Column]:
+    """There is none at zero. A floor under the point's U holds here too."""
+    if table.transmission is None:
+        return
+    found: list[dict[str, float | None]] = []
+    for point in table.points:
+        own = point.transmission.model_dump() if point.transmission else {}
+        if own:
+            own["W"] = max(own["W"], point.U_floor / abs(point.reference))
+            own["U"] = own["W"] * abs(own["S"])
+            own["error_span"] = own["U"] + abs(own["delta_S"])
+        found.append(own)
+    for key in ("zero_deviation", "repeatability", "reproducibility", "hysteresis", "W"):
+        values = tuple(None if (x := own.get(key)) is None else _short(100 * x) for own in found)
+        if any(x is not None for x in values):
+            heading = key.replace("_", " ").capitalize()
+            yield Column(
+                key=f"relative_{key}", heading=heading, values=values, unit="%", panel="relative"
+            )
+    places = [_short(own.get("U") or 0.0) for own in found]
+    for key, heading in (("S", "S"), ("delta_S", "ΔS"), ("U", "U(S)"), ("error_span", "U′(S)")):
+        yield Column(
+            key=f"transmission_{key}", heading=heading, unit=transmission_unit(table),
+            values=_placed([own.get(key) for own in found], places), signed=key == "delta_S",
+            panel="transmission",
+        )  # fmt: skip
 
 
 def panels_of(columns: Sequence[Column]) -> dict[Panel, list[Column]]:

@@ -71,6 +71,33 @@ class MonteCarloCheck(Record):
     validates_gum: bool
 
 
+class Emf(Record):
+    """A thermocouple at the nominal point, in µV, with its reference junction at 0 °C."""
+
+    at_point: float
+    deviation: float
+    """From the reference function."""
+    seebeck: float
+    """In µV/K."""
+    U: float
+    residual: float | None = None
+    """From the deviation function."""
+
+
+class Transmission(Record):
+    """A transducer's signal for one of the unit. W and the four widths are relative."""
+
+    S: float
+    delta_S: float
+    W: float
+    U: float
+    error_span: float
+    zero_deviation: float | None = None
+    repeatability: float | None = None
+    reproducibility: float | None = None
+    hysteresis: float | None = None
+
+
 class PointResult(Record):
     """Nothing is rounded. An infinite `dof` is None."""
 
@@ -122,6 +149,8 @@ class PointResult(Record):
     """What stands for `indication`, in the table's `signal_unit`."""
     error_of_span: float | None = None
     """In %."""
+    emf: Emf | None = None
+    transmission: Transmission | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -45,6 +45,16 @@ class ProbeFit(Record):
     dof: int
 
 
+class DeviationFunction(Record):
+    """What a thermocouple adds to its reference function: µV from °C, from the constant on."""
+
+    coefficients: tuple[float, ...]
+    range: tuple[float, float]
+    u: float
+    """In K, from the residuals."""
+    dof: int
+
+
 class ResultTable(Record):
     uuc: str
     series: str = ""
@@ -74,6 +84,10 @@ class ResultTable(Record):
     """The least change of the signal for one of `unit`, which tells the digits to give."""
     span: float | None = None
     """That of a transmitter."""
+    transmission: float | None = None
+    """A transducer's one coefficient for the whole range."""
+    deviation_function: DeviationFunction | None = None
+    classes_by: str = "IEC 60751"
 
     @property
     def key(self) -> ResultKey:

@@ -62,6 +62,12 @@ class DataSheet:
         return tuple(term.unit for term in terms if term.base == "amount" and term.unit)
 
     @property
+    def ratios(self) -> tuple[str, ...]:
+        """Those such as µV/V: shares of the reading, unless that is itself such a ratio."""
+        terms = (term for choice in self._choices for term in choice)
+        return tuple(term.unit for term in terms if term.base == "share" and "/" in term.unit)
+
+    @property
     def needs(self) -> frozenset[str]:
         """What it depends on: any of "reading", "range", "digit" and "value"."""
         bases = {term.base for choice in self._choices for term in choice} - {"amount"}

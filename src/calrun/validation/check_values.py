@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from calrun.physics import gas, humidity, its90, platinum
+from calrun.physics.thermocouples import EmfCurve
 from calrun.uncertainty import coverage_factor
 from calrun.units import convert
 from calrun.validation.lines import Line, Section, attempted
@@ -46,6 +47,16 @@ def _tables() -> Iterator[_Table]:
     yield _Table(
         "IEC 60751: class {} at 100 °C", "K", lambda name: platinum.class_tolerance(name, 100),
         {"AA": "0.2700", "A": "0.3500", "B": "0.8000", "C": "1.6000"},
+    )  # fmt: skip
+    yield _Table(
+        "NIST SRD 60: type {0[0]} at {0[1]} °C", "µV", lambda at: EmfCurve(at[0]).emf(at[1]),
+        {
+            ("B", 600): "1792", ("B", 1700): "12433", ("E", -200): "-8825", ("E", 900): "68787",
+            ("J", 700): "39132", ("J", 1000): "57953", ("K", -200): "-5891", ("K", 100): "4096",
+            ("K", 1200): "48838", ("N", -200): "-3990", ("N", 1200): "43846", ("R", 1000): "10506",
+            ("R", 1400): "16040", ("R", 1700): "20222", ("S", 1000): "9587", ("S", 1400): "14373",
+            ("S", 1700): "17947", ("T", -200): "-5603", ("T", 350): "17819",
+        },
     )  # fmt: skip
     yield _Table(
         "ITS-90: reference ratio at {} °C", "", its90.reference_ratio,

@@ -8,6 +8,7 @@ from calrun.analysis.comparison import Comparison, added_up
 from calrun.analysis.platinum import describe_probe
 from calrun.analysis.points import Point, Term, deviation
 from calrun.analysis.readouts import readout_terms
+from calrun.analysis.thermocouples import describe_thermocouple
 from calrun.errors import InputError
 from calrun.jobs.model import GIVEN, unit_in_model, work_out
 from calrun.uncertainty import Coverage
@@ -132,5 +133,5 @@ SCHEME = Comparison(
     _terms,
     Coverage(),
     combine=_by_model,
-    conclude=describe_probe,
+    conclude=lambda found, table: describe_thermocouple(found, describe_probe(found, table)),
 )

@@ -300,6 +300,7 @@ def _results(series: Series, c: Certificate, words: Words) -> Iterator[Element]:
         yield node(
             "result",
             text("name", f"{name}: {words('further_figures')}"),
+            text("description", *(note for _, note in series.panel_notes)),
             node("data", *further),
             refType=f"calrun_furtherFigures {stage}".strip(),
         )

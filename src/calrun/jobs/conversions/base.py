@@ -53,6 +53,8 @@ class Conversion(Table):
     """The quantities that must come with the main reading."""
     either: ClassVar[frozenset[str]] = frozenset()
     """Quantities of which any will do as the main reading."""
+    classes_by: ClassVar[str] = "IEC 60751"
+    """The standard that an item's `tolerance_class` is from."""
     driver: ClassVar[str] = ""
     """The driver of a standard that has no scale, and whose reading is the point that was set."""
 
@@ -93,6 +95,10 @@ class Conversion(Table):
     def signal_at(self, value: float, unit: str) -> Amount | None:
         """The signal that stands for `value`, if results are to show it."""
         return None
+
+    def class_tolerance(self, name: str, celsius: float) -> float | None:
+        """In K, for a class that only this kind of sensor has. None where it sets no limit."""
+        raise InputError(f"class {name} is for a thermocouple that is read as a voltage")
 
     def instruction(self, point: float, unit: str) -> str:
         """What the operator must do to have this reference give the point."""
