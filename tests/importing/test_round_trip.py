@@ -24,10 +24,12 @@ SHORT = {
     "chamber": {"points": "[10, 60]", "readings": 3},
     "multimeter": {"readings": 3},
     "gum": {"points": "[800, 1100]", "readings": 3},
+    "thermocouple": {"points": "[100, 200]", "readings": 3},
+    "piston-gauge": {},
     "homogeneity": {"points": "[20]", "readings": 3},
     "stability": {"points": "[20]", "readings": 5},
 }
-CALIBRATIONS = list(SHORT)[:7]
+CALIBRATIONS = list(SHORT)[:9]
 
 
 def rows_of(run):

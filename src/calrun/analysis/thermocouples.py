@@ -29,13 +29,16 @@ def describe_thermocouple(evaluated: Evaluated, table: ResultTable) -> ResultTab
     ]
     fit, residuals = _fit(item, t, junctions, seen, standard)
     rows = []
-    for row, deviation, residual in zip(table.points, seen, residuals, strict=True):
+    for row, deviation, residual, junction in zip(
+        table.points, seen, residuals, junctions, strict=True
+    ):
         nominal = convert(row.point, unit, "°C")
         emf = Emf(
             at_point=standard.emf(nominal) + deviation,
             deviation=deviation,
             seebeck=standard.slope(nominal),
             U=convert(row.U, unit, "K", difference=True) * standard.slope(nominal),
+            junction=junction,
             residual=residual,
         )
         rows.append(row.but(emf=emf))

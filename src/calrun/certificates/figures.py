@@ -198,8 +198,12 @@ def _conclusions(table: ResultTable, rows: Sequence[Row], words: Words) -> Itera
 
 
 def _panel_notes(table: ResultTable, words: Words) -> Iterator[tuple[str, str]]:
+    if junctions := [round(point.emf.junction, 1) for point in table.points if point.emf]:
+        low, high = (words.amount(end, "°C") for end in (min(junctions), max(junctions)))
+        at = low if low == high else words("from_to", low=low, high=high)
+        yield "emf", words("junction_was", temperature=at)
     if own := table.deviation_function:
-        low, high = (words.amount(round(end), "°C") for end in own.range)
+        low, high = (words.amount(table.points[i].point, table.unit) for i in (0, -1))
         yield (
             "emf",
             words(

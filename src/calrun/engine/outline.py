@@ -123,8 +123,8 @@ def outline(planned: Planned) -> Outline:
             outcome = Outcome(dry=True)
             if isinstance(step, Approach):
                 found.set_points.append(step.visit.point)
-                told = job.reference.conversion.instruction(step.visit.point, job.unit)
-                found.prompts += [told] * (bool(told) and told not in found.prompts)
+                load = job.reference.conversion.instruction(step.visit.point, job.unit)
+                found.prompts += [load] * (bool(load) and load not in found.prompts)
                 terminals = special_terminals(job, step.visit.function) if job.functions else ""
                 told = [each.text for each in briefings(job, last, step.visit, terminals)]
                 found.prompts += told

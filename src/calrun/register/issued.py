@@ -23,10 +23,13 @@ def origin_of(run: Run, uuc: str, analysis: int) -> Json:
     job = parse_toml(result.get("job_text") or header.job_text, header.job_name)
     names = [each["name"] for each in result["instruments"] if each["role"] == "uuc"]
     table = job["uuc"][names.index(uuc)]
+    sheet = {key: table[key] for key in (*_OF_THE_UUC, *CONVERSIONS) if key in table}
+    if wires := sheet.get("thermocouple"):  # the next job must say where its junction is
+        sheet["thermocouple"] = {key: wires[key] for key in ("type", "deviation") if key in wires}
     return {
         "started": header.started,
         "date": day_of(header.started).isoformat(),
-        "sheet": {key: table[key] for key in (*_OF_THE_UUC, *CONVERSIONS) if key in table},
+        "sheet": sheet,
         "functions": [function["name"].strip() for function in job.get("functions", ())],
         "adjusted_before": table.get("adjusted", False),
         "adjusted_during": ("adjust", uuc) in journal.actions,
@@ -85,6 +88,8 @@ def tables_of(results: Sequence[Mapping[str, Any]], origin: Mapping[str, Any]) -
         raise InputError("it has no results for the instrument as it was left")
     probe = origin["sheet"].get("probe")
     curve = None if found else _by_coefficients(left, probe) or _by_deviation(left)
+    if not curve and origin["sheet"].get("thermocouple", {}).get("deviation"):
+        raise InputError("its corrections are to the thermocouple's earlier deviation function")
     # After an adjustment before the run, "as found" no longer shows the drift.
     before = _rows(found) if found and not origin["adjusted_before"] else ()
     table = curve or table_of(_rows(left), before)

@@ -80,6 +80,8 @@ class Emf(Record):
     seebeck: float
     """In µV/K."""
     U: float
+    junction: float
+    """Its temperature during the readings, in °C."""
     residual: float | None = None
     """From the deviation function."""
 

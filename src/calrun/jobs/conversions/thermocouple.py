@@ -137,12 +137,11 @@ class Thermocouple(Conversion):
     def described(self, words: Wording, unit: str, *, of_item: bool) -> str:
         if not of_item:
             return ""
-        said = [
-            words("thermocouple_own" if self.deviation else "thermocouple", type=self.kind),
-            words("junction_measured")
-            if isinstance(self.junction, str)
-            else words("junction_fixed", temperature=words.amount(self.junction, "°C")),
-        ]
+        said = [words("thermocouple_own" if self.deviation else "thermocouple", type=self.kind)]
+        if isinstance(self.junction, str):
+            said.append(words("junction_measured"))
+        else:
+            said.append(words("junction_fixed", temperature=words.amount(self.junction, "°C")))
         if self.deviation:
             said.append(words("its_deviation", terms=polynomial_text(self.deviation, words)))
         if self.immersion:
