@@ -2,13 +2,15 @@
 
 import pytest
 
+from calrun.bench import Reading
 from calrun.errors import InputError
 from calrun.jobs import load_job
 from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.physics.thermocouples import EmfCurve, class_tolerance
 from calrun.runner import check_job
 from calrun_simulators.benches.thermocouples import microvolts
-from support.runs import simulate, template
+from support.register import issue, job_from
+from support.runs import calrun, simulate, template
 from support.sheets import case, certified, imported
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -224,6 +226,25 @@ def test_slips_in_the_job_are_named(text, cause):
 def test_reversed_leads_are_named(t, emf):
     with pytest.raises(InputError, match="leads seem to be reversed"):
         imported(job(points=[t]), f"{SHEET}{t},{t},{emf}")
+
+
+def test_an_issued_thermocouple_is_a_standard_by_its_deviation_function():
+    points = [100, 300, 500, 700]
+    sheet = SHEET + "\n".join(f"{t},{t},{EmfCurve('K').emf(t) + 0.05 * t}" for t in points)
+    issue(imported(job(points=points, more='id = "TC-1"'), sheet), "C-1")
+    assert "deviation" in calrun("register", "show", "TC-1").out
+    with pytest.raises(InputError, match="junction: this is required"):
+        job_from(job(reference='standard = "TC-1"'))
+    wires = 'standard = "TC-1"\nthermocouple = { type = "K", junction = "0 °C" }'
+    volts = (EmfCurve("K").emf(400) + 20) * 1e-6
+    value = job_from(job(reference=wires)).reference_value([Reading.of("dc-voltage", volts)])
+    assert value == pytest.approx(400, abs=1e-4)
+
+
+def test_references_that_disagree_on_the_bench_are_read_again_and_then_stop_the_run():
+    result, _, _ = simulate(template("thermocouple", points="[100]", references_within='"1 mK"'))
+    assert "the references disagree" in result["message"]
+    assert [event["kind"] for event in result["events"]].count("strayed") == 3
 
 
 def test_the_template_finds_the_hidden_error():

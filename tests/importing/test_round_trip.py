@@ -26,10 +26,11 @@ SHORT = {
     "gum": {"points": "[800, 1100]", "readings": 3},
     "thermocouple": {"points": "[100, 200]", "readings": 3},
     "piston-gauge": {},
+    "transmitter": {"points": "[0, 10]", "cycles": 1, "preload": '1\npreload_hold = "20 s"'},
     "homogeneity": {"points": "[20]", "readings": 3},
     "stability": {"points": "[20]", "readings": 5},
 }
-CALIBRATIONS = list(SHORT)[:9]
+CALIBRATIONS = list(SHORT)[:10]
 
 
 def rows_of(run):

@@ -20,7 +20,7 @@ from calrun.tables.headings import unit_named
 from calrun.tables.table import ReadingsTable
 from calrun.units import convert
 
-_KINDS = {"measure": "Measure", "settle": "Settle", "lead-in": "LeadIn"}
+_KINDS = {"measure": "Measure", "settle": "Settle", "lead-in": "LeadIn", "wait": "Wait"}
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "x", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "", "falsch", "faux"), False)
 _SENSORS = ("reference", "uuc")

@@ -14,7 +14,7 @@ COLUMNS = (
     "time", "visit", "point", "pass", "direction", "instrument", "role", "value", "unit", "used",
     "quantity", "phase", "sample", "series", "function", "simulated",
 )  # fmt: skip
-_PHASES = {"Measure": "measure", "Settle": "settle", "LeadIn": "lead-in"}
+_PHASES = {"Measure": "measure", "Settle": "settle", "LeadIn": "lead-in", "Wait": "wait"}
 
 
 def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
@@ -22,12 +22,14 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
     roles = {instrument.name: instrument.role for instrument in job.instruments}
     mains = {instrument.name: instrument.quantity for instrument in job.instruments}
     # Of what comes with a main reading, the result rests only on a mirror's air temperature.
-    mirrors = {sensor.name for sensor in (job.reference, *job.uucs) if sensor.conversion.either}
+    mirrors = {sensor.name for sensor in job.compared if sensor.conversion.either}
+    named = {each.conversion.thermometer for each in job.compared}
+    room_counts = bool(job.heading.head or (job.room_sensor and job.room_sensor.name in named))
     for reading in run.readings():
         attempt, name = journal.attempts[reading.step], reading.instrument
         visit, role = attempt.visit, roles[name]
         if role == "room":
-            matters = reading.quantity == "temperature" and job.heading.head is not None
+            matters = reading.quantity == "temperature" and room_counts
         else:
             main = (
                 job.functions[visit.function].quantity if visit and visit.function else mains[name]

@@ -84,7 +84,7 @@ class Thermocouple(Conversion):
         try:
             return self.curve.temperature(measured + self.junction_emf(self.junction_at(sample)))
         except InputError as error:
-            raise InputError(f"{error}{'. Are the leads reversed' * (measured < 0)}") from None
+            raise InputError(f"{error}{'. The leads may be reversed' * (measured < 0)}") from None
 
     def value(self, sample: Sample, unit: str) -> float:
         return convert(self._celsius(sample), "°C", unit)
