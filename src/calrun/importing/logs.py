@@ -62,6 +62,7 @@ def read_log(
     if len(plan) * len(settled) > _MAX_PAIRS:
         raise InputError(f"{table.name} and the plan have too many visits to match. Split them.")
     matches = _aligned(plan, settled, rules)
+    shares = _shared_turns(plan, matches)
     rivals = {
         id(stay): _rivals(stay, own, rules) for stay, own in zip(stays, arrivals, strict=True)
     }
@@ -93,6 +94,7 @@ def read_log(
             if rivals[id(stay)]:
                 raise doubt(visit.point, [stay, *rivals[id(stay)]])
             table.warnings.append(f"The point {visit.point:g} is taken to be {listed([stay])}.")
+        stay = replace(stay, settled=shares.get(index, stay.settled))
         if pairing:
             planned = replace(planned, interval=max(planned.interval, pairing.pace))
         rows = [order[row] for row in rows_to_read(log, stay, planned)]
@@ -117,6 +119,26 @@ def read_log(
         places = listed(sorted(spare, key=lambda stay: stay.settled[0]))
         table.warnings.append(f"Settled, but with no place in the plan: {places}.")
     return FoundVisits("log", takes, wide.headings)
+
+
+def _shared_turns(
+    plan: Sequence[PlannedVisit], matches: dict[int, Plateau]
+) -> dict[int, Sequence[int]]:
+    """Where one pass ends at the point at which the next begins, the log has one stay for both.
+
+    The visit that was left without is added to `matches`. Gives each its half of the rows.
+    """
+    shares: dict[int, Sequence[int]] = {}
+    for index, (one, other) in enumerate(pairwise(plan)):
+        first, second, found = one.visit, other.visit, matches.keys() & {index, index + 1}
+        is_turn = (first.point, first.series) == (second.point, second.series)
+        is_turn &= first.direction != second.direction and bool(one.readings and other.readings)
+        if is_turn and len(found) == 1 and index not in shares:
+            stay = matches[found.pop()]
+            if half := len(stay.settled) // 2:
+                matches[index] = matches[index + 1] = stay
+                shares |= {index: stay.settled[:half], index + 1: stay.settled[half:]}
+    return shares
 
 
 def _rivals(

@@ -287,16 +287,26 @@ def _doubts(job: Job, plan: Sequence[PlannedVisit], found: FoundVisits, takes: T
 
 
 def _lacking(job: Job, plan: Sequence[PlannedVisit], takes: Takes) -> list[dict[str, str]]:
-    """The planned points that the table does not mention. A later series may not have been due."""
+    """The planned points and directions that the table lacks. A later series may not be due."""
     visits = [take.visit for take, outcome in takes if take.visit and outcome]
     present = {(visit.function or visit.series, f"{visit.point:.9g}") for visit in visits}
     series = {visit.series for visit in visits}
-    absent = dict.fromkeys(
-        f"{visit.point:g} {job.unit_of(visit.function)}" + f" ({visit.series})" * bool(visit.series)
-        for visit in (each.visit for each in plan if each.readings)
-        if (visit.function or visit.series in series)
-        and (visit.function or visit.series, f"{visit.point:.9g}") not in present
-    )
+    ways = {(visit.series, f"{visit.point:.9g}", visit.direction) for visit in visits}
+    planned = [each.visit for each in plan if each.readings]
+    ends = {min(visit.point for visit in planned), max(visit.point for visit in planned)}
+    ups, downs = ({x.point for x in planned if x.direction == way} for way in ("up", "down"))
+    both_ways = (ups & downs) - ends  # an end is reached from inside, whatever its pass is called
+    absent: dict[str, None] = {}
+    for visit in (each for each in planned if each.function or each.series in series):
+        point, where = f"{visit.point:.9g}", f"{visit.point:g} {job.unit_of(visit.function)}"
+        of_series = f" ({visit.series})" * bool(visit.series)
+        has_sides = not visit.function and visit.point in both_ways
+        if (visit.function or visit.series, point) not in present:
+            absent[where + of_series] = None
+        elif has_sides and (visit.series, point, visit.direction) not in ways:
+            absent[f"{where} {'rising' if visit.direction == 'up' else 'falling'}{of_series}"] = (
+                None
+            )
     message = f"Planned, but not in the table of readings: {', '.join(absent)}"
     return [{"kind": "lacking", "message": message}] if absent else []
 

@@ -9,7 +9,7 @@ from calrun.certificates.document import words_of
 from calrun.certificates.draft import Analysed, Details, Draft, draft
 from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import plain
-from calrun.certificates.review import history, paperwork, readings, standards
+from calrun.certificates.review import history, mix_ups, paperwork, readings, standards
 from calrun.certificates.review.case import Case, Finding
 from calrun.certificates.review.figures import measurements_of, tables_of
 from calrun.errors import CalrunError
@@ -24,6 +24,8 @@ __all__ = ["Finding", "review_drafts", "review_lines", "review_run", "reviewed"]
 _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     paperwork.completeness,
     standards.doubts,
+    paperwork.gaps,
+    paperwork.conditions,
     paperwork.corrections,
     paperwork.serial_number,
     paperwork.identification,
@@ -34,9 +36,11 @@ _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     readings.passes,
     readings.gross_errors,
     readings.tolerance,
-    readings.mix_ups,
+    mix_ups.copies,
+    mix_ups.resolutions,
     history.change,
     standards.age,
+    standards.reach,
     standards.identification,
     paperwork.adjustment,
     paperwork.accreditation,

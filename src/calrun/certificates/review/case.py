@@ -50,6 +50,14 @@ class Case:
     register: Register
     today: datetime.date
 
+    @property
+    def is_logged(self) -> bool:
+        """Whether a machine took the item's readings, and not a person."""
+        if imported := (self.source.result.model_extra or {}).get("imported"):
+            return bool(imported["layout"] == "log")
+        item = next(each for each in self.source.job.uucs if each.name == self.uuc)
+        return not item.driver.needs_operator
+
     def warns(self, check: str, message: str) -> Finding:
         return Finding("warns", self.uuc, message, check)
 

@@ -17,8 +17,10 @@ class VisitValues:
     indication: Sequence[float]
     others: dict[str, Sequence[float]]
     """What the other items read meanwhile."""
-    read_in: str
-    """The unit in which the item was read."""
+    units: dict[str, str]
+    """That in which each instrument was read."""
+    correction: float
+    """What its certificate added to the reference, if that was read in the table's unit."""
 
     @property
     def difference(self) -> float:
@@ -38,6 +40,8 @@ class Figures:
     verdict: str | None
     visits: Sequence[VisitValues]
     doubts: Sequence[str]
+    errors: Sequence[float]
+    """Those that were judged: the mean, and each direction's."""
 
     @property
     def tolerance(self) -> float | None:
@@ -75,8 +79,12 @@ def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement
         traces = {name: trace.values for name, trace in each.traces.items()}
         reference, own = traces.pop(source.job.reference.name, None), traces.pop(draft.uuc, None)
         if reference and own:
-            unit = each.traces[draft.uuc].sample[0].unit
-            values = VisitValues(each.visit.direction, reference, own, traces, unit)
+            read = {name: trace.sample[0] for name, trace in each.traces.items()}
+            units = {name: reading.unit for name, reading in read.items()}
+            standard = read[source.job.reference.name]
+            is_direct = standard.unit == source.job.unit_of(each.visit.function)
+            correction = fmean(reference) - standard.value if is_direct else 0.0
+            values = VisitValues(each.visit.direction, reference, own, traces, units, correction)
             visits[each.visit.series, each.visit.point].append(values)
     return [
         Table(
@@ -94,6 +102,7 @@ def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement
                     point.verdict,
                     visits[result.series, point.point],
                     point.doubts,
+                    [-x for x in (point.correction, point.rising, point.falling) if x is not None],
                 )
                 for point in result.points
             ],

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from calrun.certificates.capability import folded
 from calrun.certificates.draft import kind_of
-from calrun.certificates.review.case import Case, Finding, same_serial
+from calrun.certificates.review.case import Case, Finding, at_points, same_serial
+from calrun.certificates.review.figures import Table
 from calrun.runner.corrected import correction_notices
 
 _LOGINS = frozenset(
@@ -21,6 +22,29 @@ def is_login(name: str) -> bool:
 def completeness(case: Case) -> Iterator[Finding]:
     if (status := case.source.run.status) != "complete":
         yield case.blocks("unfinished", f"The run is {status}, and not complete.", liftable=False)
+
+
+def gaps(case: Case) -> Iterator[Finding]:
+    """The visit that is missing may be the very one that would have failed."""
+    result = case.source.result
+    for table in result.tables_of(case.uuc):
+        if table.missing:
+            where = at_points(Table(table.series, table.unit, ()), (x.point for x in table.missing))
+            yield case.warns("not-measured", f"At {where}, a planned visit has no readings.")
+    for event in (event for event in result.events if event.kind == "lacking"):
+        yield case.warns("not-measured", f"{event.message}.")
+
+
+def conditions(case: Case) -> Iterator[Finding]:
+    job, result = case.source.job, case.source.result
+    for quantity, (low, high) in result.room.items():
+        limits, unit = job.room.limits_of(quantity)
+        if limits and not limits[0] <= low <= high <= limits[1]:
+            yield case.warns(
+                "room",
+                f"The room was at {low:g} to {high:g} {unit}, and U holds only for "
+                f"{limits[0]:g} to {limits[1]:g} {unit}.",
+            )
 
 
 def corrections(case: Case) -> Iterator[Finding]:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from statistics import fmean, stdev
+from statistics import fmean, linear_regression, stdev
 
 from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.certificates.review.figures import Figures, Table
+from calrun.jobs.tables import ErrorLimits
 from calrun.units import compatible, convert
 
 _MANY_TIMES = 3
@@ -58,10 +59,9 @@ def nominal_points(case: Case) -> Iterator[Finding]:
 def _other_unit(table: Table, pairs: Sequence[tuple[float, float]], who: str) -> str:
     """A sentence, if another unit would explain nearly all of the gap in (expected, read) pairs."""
     gap = sum(abs(read - expected) for expected, read in pairs)
-    kin = (unit for units in _UNITS if compatible(units[0], table.unit) for unit in units)
     left = {
         unit: sum(abs(convert(read, unit, table.unit) - expected) for expected, read in pairs)
-        for unit in kin
+        for unit in _kin(table.unit)
     }
     best = min(left, key=lambda unit: left[unit], default=None)
     return f" The {who} may have been read in {best}." if best and left[best] < gap / 10 else ""
@@ -83,6 +83,25 @@ def gross_errors(case: Case) -> Iterator[Finding]:
                 "ordinary error."
                 + (_other_unit(table, pairs, "item") or " Check its unit and its wiring."),
             )
+        elif unit := _unit_by_slope(table):
+            yield case.warns(
+                "other-unit",
+                f"The item's errors grow just as if it had been read in {unit}. Check its unit.",
+            )
+
+
+def _unit_by_slope(table: Table) -> str:
+    """Units that are nearly alike, as bar and kgf/cm² are, leave the low points passing."""
+    pairs = [(point.reference, point.error) for point in table.points]
+    if len({x for x, _ in pairs}) < 3 or not any(p.excess(p.error) for p in table.points):
+        return ""
+    slope = linear_regression(*zip(*pairs, strict=True)).slope
+    gains = {unit: convert(1.0, table.unit, unit, difference=True) - 1 for unit in _kin(table.unit)}
+    return next((x for x, gain in gains.items() if abs(slope - gain) < abs(gain) / 10), "")
+
+
+def _kin(unit: str) -> Iterator[str]:
+    return (each for units in _UNITS if compatible(units[0], unit) for each in units)
 
 
 def uncertainty(case: Case) -> Iterator[Finding]:
@@ -124,6 +143,28 @@ def tolerance(case: Case) -> Iterator[Finding]:
                 "wide-tolerance",
                 f"A tolerance of {widest:g} {table.unit} passes almost anything. Check its unit.",
             )
+        elif written := _foreign_unit(case, table):
+            size = convert(1.0, written, table.unit, difference=True)
+            passed = (p for p in table.points if p.verdict == "pass")
+            if saved := [p.point for p in passed if any(p.excess(x * size) for x in p.errors)]:
+                yield case.warns(
+                    "wide-tolerance",
+                    f"The tolerance alone is written in {written}. If {table.unit} was meant, the "
+                    f"item fails at {at_points(table, saved)}.",
+                )
+
+
+def _foreign_unit(case: Case, table: Table) -> str:
+    """That of the tolerance, if it is far larger than the unit that the item is read in."""
+    own = next(each.table for each in case.source.job.uucs if each.name == case.uuc)
+    if isinstance(own.tolerance, ErrorLimits):
+        units = [x.unit for x in (own.tolerance.lower, own.tolerance.upper) if x]
+    else:
+        units = list(own.tolerance.units) if own.tolerance else []
+    usual = {visit.units[case.uuc] for point in table.points for visit in point.visits}
+    usual |= {own.resolution.unit} if own.resolution else set()
+    foreign = (unit for unit in units if unit not in usual and compatible(unit, table.unit))
+    return next((x for x in foreign if convert(1.0, x, table.unit, difference=True) > 3), "")
 
 
 def passes(case: Case) -> Iterator[Finding]:
@@ -179,46 +220,3 @@ def _scatter(point: Figures) -> float:
 
 def _movement(point: Figures) -> float:
     return max(max(visit.reference) - min(visit.reference) for visit in point.visits)
-
-
-def mix_ups(case: Case) -> Iterator[Finding]:
-    """One sensor read twice, or a sensor read under another's name."""
-    job = case.source.job
-    for table in case.tables:
-        visits = [visit for point in table.points for visit in point.visits]
-        own = [value for visit in visits for value in visit.indication]
-        changes = sum(len(set(visit.indication)) - 1 for visit in visits)
-        twins = [name for name in (visits[0].others if visits else ()) if all(
-            list(visit.others.get(name, ())) == list(visit.indication) for visit in visits
-        )]  # fmt: skip
-        if visits and all(_is_copy(visit.indication, visit.reference) for visit in visits):
-            twins.insert(0, "the reference")
-        # Two steady instruments may well agree to the last digit. Two that flicker do not.
-        if twins and changes >= 3:
-            yield case.warns(
-                "read-twice",
-                f"Its readings follow those of {twins[0]} digit for digit. "
-                "One sensor may have been read twice.",
-            )
-        is_as_read = all(visit.read_in == table.unit for visit in visits)
-        step = job.resolution(case.uuc, table.unit) if is_as_read else 0.0
-        if step and _is_finer(own, step):
-            yield case.warns(
-                "resolution",
-                f"Its readings are finer than its resolution of {step:g} {table.unit}. "
-                "They may be another instrument's, or in another unit.",
-            )
-            return
-
-
-def _is_copy(first: Sequence[float], second: Sequence[float]) -> bool:
-    """Apart from the reference's correction, which hardly changes within a visit."""
-    if len(first) != len(second):
-        return False
-    gaps = [one - other for one, other in zip(first, second, strict=True)]
-    return max(gaps) - min(gaps) <= 0.01 * (max(first) - min(first))
-
-
-def _is_finer(values: Sequence[float], step: float) -> bool:
-    off = sum(abs(value / step - round(value / step)) > 0.02 for value in values)
-    return off > len(values) / 2

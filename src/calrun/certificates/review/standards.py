@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from calrun.certificates.model import Standard
-from calrun.certificates.review.case import Case, Finding
+from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.register.doubts import doubts_about
 
 _USUAL_INTERVAL = 366
@@ -39,6 +39,29 @@ def age(case: Case) -> Iterator[Finding]:
                 "more than the budget allows. "
                 "Give valid_until, or interval_months in the register.",
             )
+
+
+def reach(case: Case) -> Iterator[Finding]:
+    """Only a run with an override gets beyond the reference's certificate."""
+    job = case.source.job
+    for table in case.tables if job.override else ():
+        function = table.name if table.name in job.functions else None
+        for held in job.certificates(function)[-1:]:
+            samples = {
+                p.point: job.ideal_sample(job.reference, p.point, table.unit) for p in table.points
+            }
+            if beyond := [
+                point
+                for point, sample in samples.items()
+                if not held.covers(
+                    held.argument(job.reference.conversion, sample, table.unit), 1e-6
+                )
+            ]:
+                where = at_points(table, beyond)
+                yield case.warns(
+                    "uncovered",
+                    f"At {where} the reference was used outside {held.coverage}.",
+                )
 
 
 def identification(case: Case) -> Iterator[Finding]:
