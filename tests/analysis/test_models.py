@@ -10,6 +10,7 @@ from GTC import set_correlation, ureal
 from lxml import html
 
 from calrun.jobs import read_job
+from calrun.jobs.model import with_inputs
 from calrun.rehearsal import rehearse
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.influences import Influences
@@ -240,3 +241,16 @@ def test_the_simulator_draws_as_the_job_says():
     report = rehearse(job, 20, 1, cores=1)
     assert not report["failures"]
     assert report["coverage"] >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("top", "tables", "expected"),
+    [
+        ("", '[inputs.a]\nvalue = "3 µm"\nu = "1 µm"', 0.013),
+        ('model = "reference * g - indication"', "[inputs.g]\nvalue = 1.001\nu = 1e-6", 0.06),
+    ],
+)
+def test_the_correction_so_far_has_what_the_job_applies(top, tables, expected):
+    write(top, tables)
+    job = read_job(Path("job.toml"))
+    assert with_inputs(job.heading, job.measurands[0], 50.0, 0.01) == pytest.approx(expected)

@@ -1,10 +1,12 @@
 """A job's own `model`: the correction as a function of the readings and the stated inputs."""
 
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import lru_cache
 
-from calrun.jobs.measurands import StatedInput
+from calrun.jobs.measurands import Measurand, StatedInput
+from calrun.jobs.tables import JobTable
 from calrun.uncertainty import Input, InputSpec
 from calrun.uncertainty.expression import Operand, value_of
 from calrun.uncertainty.files.budget_schema import check_distinct
@@ -81,3 +83,28 @@ def work_out(
             check_distinct((*names, name))
             names[canonical(name)] = calculator.work_out(_parsed(text))
     return in_unit(calculator.work_out(_parsed(model)), unit, True, warnings)[0]
+
+
+def with_inputs(heading: JobTable, measurand: Measurand, point: float, difference: float) -> float:
+    """The correction that reference − indication gives with the job's model and stated values."""
+    unit, model = measurand.unit, heading.model
+    written = " ".join((model or "", *heading.define.values()))
+    in_model = {canonical(name) for name in re.findall(r"\w+", written)}
+    added, inputs = 0.0, {}
+    for name, stated in measurand.inputs.items():
+        spec, is_in_model = stated.spec, canonical(name) in in_model
+        owner = (measurand.indication if stated.of_item else measurand.reference).sensors
+        own = unit_in_model(spec, unit) if is_in_model else unit
+        sizes = owner[0].sizes if owner else {}
+        has_value = bool(spec.estimates())
+        value = (
+            resolved_at(spec, name, own, unit, reading=point, **sizes).value if has_value else 0.0
+        )
+        if is_in_model:
+            inputs[name] = (value, spec)
+        else:
+            added += value
+    if not model:
+        return difference + added
+    given = (point, point - difference - added, point)
+    return value_of(work_out(model, unit, given, inputs, [], heading.define))

@@ -1,12 +1,15 @@
 """What there is to show of a run at one moment. It never changes, so any thread may read it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean
 
 from calrun.bench.operator import Prompt
+from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.jobs.measurands import Limits, is_outside
+from calrun.jobs.model import with_inputs
 from calrun.store.journal import Event, Journal, Visit
 from calrun.store.record import Header, Status
 
@@ -102,6 +105,15 @@ def correction_limits(job: Job, name: str, point: float, function: str | None) -
     return None if upper is None else -upper, None if lower is None else -lower
 
 
+def _as_judged(job: Job, name: str, visit: Visit, difference: float) -> float:
+    """With what the job's model and inputs add, as in the result."""
+    for measurand in job.measurands_in(visit.function):
+        if measurand.item.name == name:
+            with suppress(InputError):  # the analysis will say what is wrong
+                return with_inputs(job.heading, measurand, visit.point, difference)
+    return difference
+
+
 def standing_of(job: Job, journal: Journal, name: str, last: int) -> CorrectionsSoFar:
     """`last` is the index of the step that was measured last."""
     latest = journal.measured[last].visit
@@ -121,7 +133,7 @@ def standing_of(job: Job, journal: Journal, name: str, last: int) -> Corrections
     for visit, values in taken.items():
         limits = correction_limits(job, name, visit.point, visit.function)
         is_judged |= limits != (None, None)
-        if is_outside(fmean(values), limits):
+        if is_outside(_as_judged(job, name, visit, fmean(values)), limits):
             outside[visit.point, visit.function] = f"{visit.point:g} {job.unit_of(visit.function)}"
     marks = tuple(
         Mark(visit.point, visit.direction, fmean(values))
