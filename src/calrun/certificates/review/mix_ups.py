@@ -141,5 +141,5 @@ def _hiding_step(case: Case, table: Table, own: Sequence[float], step: float) ->
             for x in p.errors
             for side in (-1, 1)
         ):
-            return coarse
+            return float(coarse)
     return 0.0
