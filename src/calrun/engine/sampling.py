@@ -19,6 +19,8 @@ from calrun.units import compatible, convert
 
 _ROOM_INTERVAL = 60.0
 _GUARD_INTERVAL = 5.0
+_GUARD_INTERVAL_OF_HOURS = 30.0
+"""A wait of over ten minutes is for a slow bench, and its readings are spread out up to this."""
 
 
 @dataclass(slots=True)
@@ -135,13 +137,13 @@ class Sampler:
         end = began + seconds
         guarded = self._automatic("source", "reference")
         if visit and guarded and seconds > 2 * _GUARD_INTERVAL:
-            first = None
+            first, every = None, min(max(seconds / 120, _GUARD_INTERVAL), _GUARD_INTERVAL_OF_HOURS)
             for count in itertools.count():
                 self.sweep(guarded, step, count, visit, not_ready={})
                 first = first or station.time
-                if station.time - first + 2 * _GUARD_INTERVAL > seconds:
+                if station.time - first + 2 * every > seconds:
                     break
-                self._wait_until(began + _GUARD_INTERVAL)
+                self._wait_until(began + every)
                 began = station.clock.now()
         self._wait_until(end)
 
