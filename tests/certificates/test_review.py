@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from calrun.results.point import PointResult
 from certificates.making import DETAILS, certificate, issue, laboratory, page_text, refusal
 from support.runs import calrun, edited
 
@@ -205,3 +206,13 @@ def test_a_point_measured_far_from_its_nominal(bench):
     assert findings() == {}
     measured(reference=lambda point: 922 if point == 900 else point)
     assert findings(2) == {"off-nominal": "blocks"}
+
+
+def test_a_stored_pass_on_the_mean_alone_is_blocked(bench, monkeypatch):
+    """Falling, it is 0.01 hPa outside its tolerance, which is less than U."""
+    job = edited(JOB, procedure='"cycles"', points="[900, 950, 1000]\ncycles = 1")
+    visits = ((900, 0.2), (950, 0.2), (1000, 0.2), (950, 0.31), (900, 0.2))
+    with monkeypatch.context() as old:
+        old.setattr(PointResult, "judged", lambda point, decision: point.but(verdict="pass"))
+        measured(job, rows=[(x, x, x + error) for x, error in visits for _ in range(4)])
+    assert findings()["one-direction"] == "blocks"

@@ -9,7 +9,6 @@ from tempfile import TemporaryDirectory
 from calrun.certificates import review_run
 from calrun.errors import CalrunError
 from calrun.jobs import load_job
-from calrun.jobs.templates import template_text
 from calrun.runner import RunOptions, check_job, result_of
 from calrun.runner.sessions import run_in_memory
 from calrun.store.database import Database
@@ -126,11 +125,3 @@ def trial(number, seed, folder):
 def is_missed(outcome):
     """Whether a wrong Pass has no finding, although something could have shown it."""
     return outcome.fate == "unseen" and not (outcome.kind != SOUND and MISHAPS[outcome.kind].hidden)
-
-
-def sound_trial(template, seed, folder):
-    """The findings on a simulated run of a template as it comes."""
-    with TemporaryDirectory(dir=folder) as own:
-        db = Database(Path(own, "calrun.db"), create=True)
-        stored_live(template_text(template), db, seed=seed)
-        return review_run(db, 1)

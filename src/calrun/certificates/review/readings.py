@@ -175,7 +175,7 @@ def passes(case: Case) -> Iterator[Finding]:
             yield case.blocks(
                 "one-direction",
                 f"At {at_points(table, hidden)} the mean passes, but the error in one direction "
-                "exceeds the tolerance by more than U.",
+                "exceeds the tolerance. `calrun reanalyse` judges both.",
             )
         rest = [point for point in passed if point.point not in hidden]
         if apart := [
@@ -205,6 +205,9 @@ def _room(point: Figures) -> float:
 
 
 def _fails_one_way(point: Figures) -> bool:
+    """By its own figures, as in an analysis that judged only the mean; or else by the readings."""
+    if any(point.excess(error) > 1e-6 * (point.tolerance or point.U) for error in point.errors):
+        return True
     ways = ([visit for visit in point.visits if visit.direction == way] for way in ("up", "down"))
     return any(point.excess(point.error_in(visits)) > point.U for visits in ways if visits)
 
