@@ -113,6 +113,8 @@ def _key(row: Cells, shape: str) -> str:
         return shape[: shape.index("t") + 1] if re.search("[nm]", shape) else ""
     if shape.count("n") >= max(1, min(2, shape.count("w"))):
         return "n"
+    if "n" in shape and any(cell.casefold() in ("yes", "no") for cell in row[1:]):
+        return "n"  # a point, and an answer in place of a reading
     return "?" if "n" in shape else ""
 
 
