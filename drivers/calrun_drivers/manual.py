@@ -1,10 +1,12 @@
 """The operator sets the source, or types the reading."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
-from calrun.bench import Identity, Reading, Source
+from calrun.bench import UNITS, Identity, Reading, Source
 from calrun.bench.address import OPERATOR
-from calrun.bench.operator import FRAMING, Prompt, ask
+from calrun.bench.decoding import Exchange, values_in
+from calrun.bench.operator import FRAMING, Prompt, ask, read_prompt
 from calrun.jobs.fields import Size, Unit
 from calrun.schema import Line
 from calrun.units import compatible, convert
@@ -18,6 +20,8 @@ class ManualOptions(DescribedOptions):
     unit: Unit
     """What the instrument's scale is in. In a job it is the job's unit unless given."""
     query_beyond: Size | None = None
+    also: tuple[Literal["humidity", "pressure"], ...] = ()
+    """What else is read each time, for a room."""
     safe_instruction: Line = ""
     """Shown whenever a source should be made safe."""
 
@@ -47,7 +51,20 @@ class Manual(Described[ManualOptions], Source[ManualOptions]):
             unit,
             self._plausible(),
         )
-        return [Reading(self.quantity, float(ask(self.link, prompt)), unit)]
+        found = [Reading(self.quantity, float(ask(self.link, prompt)), unit)]
+        for quantity in self.options.also:
+            text = f"Read the {quantity} of {self.name}, in {UNITS[quantity]}."
+            further = Prompt(text, "number", "read", self.name, unit=UNITS[quantity])
+            found.append(Reading.of(quantity, ask(self.link, further)))
+        return found
+
+    @classmethod
+    def decode(cls, options: ManualOptions, exchange: Exchange) -> Iterator[Reading]:
+        """Each answer is in the unit that its prompt named."""
+        for _, value, _ in values_in(exchange, cls.reading_replies, options):
+            unit = read_prompt(exchange.command.splitlines()[-1]).unit
+            further = (quantity for quantity in options.also if UNITS[quantity] == unit)
+            yield Reading(next(further, cls.main_quantity(options)), value, unit)
 
     def set(self, value: float) -> None:
         unit = self.options.unit

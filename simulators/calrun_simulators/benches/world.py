@@ -105,7 +105,8 @@ class World:
             if not {"uuc_repeatability", "uuc_reproducibility"}
             & self.influences.stated(uuc, None).keys()
         }
-        for uuc in job.uucs if self._truth.inputs else ():  # refuse a wrong unit before the run
+        for uuc in job.uucs if self._truth.inputs and not job.is_of_measures else ():
+            # to refuse a wrong unit before the run
             for function in job.functions or (None,):
                 point = job.functions[function].points[0] if function else middle
                 self.influences.on_uuc(uuc, point, function)

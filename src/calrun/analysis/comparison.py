@@ -18,6 +18,7 @@ from calrun.results.result import Analysis
 from calrun.results.table import Form, Gap, ResultKey, ResultTable
 from calrun.results.verdicts import AS_LEFT, INCOMPLETE, worst
 from calrun.uncertainty import RULES, Budget, Coverage
+from calrun.uncertainty.decisions import DOBBERT
 from calrun.uncertainty.expression import Operand
 from calrun.units import compatible
 
@@ -142,6 +143,8 @@ class Comparison:
             measurand=measurand.name,
             form=job.heading.form or self.form,
         )
+        if job.heading.decision.ratios or decision.rule == DOBBERT:
+            table = table.but(with_ratios=True)
         if measurand.function and item.driver.needs_operator:
             table = table.but(shown_in=measurand.function.range.unit)
         table = with_signals(table, measurand.indication.sensors[0])

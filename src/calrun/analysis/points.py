@@ -40,13 +40,14 @@ class VisitReadings:
     room_temperature: float | None
     traces: Mapping[str, Trace]
     """By sensor, what the two estimates were made from."""
+    room: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, measurand: Measurand, taken: Measurement) -> "VisitReadings":
         reference, item = (_trace(e, taken) for e in (measurand.reference, measurand.indication))
         room = taken.room.get("temperature")
         head = measurand.head(reference.mean, room)
-        return cls(taken.number, taken.visit, reference, item, head, room, taken.traces)
+        return cls(taken.number, taken.visit, reference, item, head, room, taken.traces, taken.room)
 
     @property
     def correction(self) -> float:
@@ -61,7 +62,8 @@ class VisitReadings:
 
 def _trace(estimate: Estimate, taken: Measurement) -> Trace:
     traces = {sensor.name: taken.traces[sensor.name] for sensor in estimate.sensors}
-    values = estimate.at({name: each.values for name, each in traces.items()}, taken.visit.point)
+    every = {name: each.values for name, each in taken.traces.items()}
+    values = estimate.at(every, taken.visit.point)
     return Trace(values, next((each.sample for each in traces.values()), ()))
 
 

@@ -12,7 +12,7 @@ from calrun.certificates.model import Certificate
 from calrun.certificates.tables import Block, text
 from calrun.certificates.wording import Words, key_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT, INCOMPLETE
-from calrun.uncertainty.decisions import ERROR_SPAN
+from calrun.uncertainty.decisions import ERROR_SPAN, WITH_OWN_BAND
 
 
 def words_of(certificate: Certificate) -> Words:
@@ -107,7 +107,7 @@ def coverage(c: Certificate, words: Words) -> str:
 
 
 def decision_rule(c: Certificate, words: Words) -> str:
-    guard = "" if c.rule in ("simple", ERROR_SPAN) else f" {words('guard_band', guard=c.guard)}"
+    guard = "" if c.rule in WITH_OWN_BAND else f" {words('guard_band', guard=c.guard)}"
     each_way = "each_way_within" if c.rule == ERROR_SPAN else "each_way"
     return words(key_of("rule", c.rule)) + guard + f" {words(each_way)}" * c.has_directions
 
@@ -157,12 +157,18 @@ def _cover(c: Certificate, words: Words) -> Iterator[dict[str, Any]]:
 
 
 def _particulars(c: Certificate, words: Words) -> Iterator[Block]:
-    if c.particulars:
-        fields = [_field(words, key, said, required=True) for key, said in c.particulars]
+    fields = [_field(words, key, said, required=True) for key, said in c.particulars]
+    fields += [
+        _field(words, "conditions", said, required=True) | {"label": label}
+        for label, said in c.stated_particulars
+    ]
+    if fields:
         yield {"kind": "fields", "fields": fields}
 
 
 def sign(c: Certificate, words: Words) -> str:
+    if any(each.form == "value" for each in c.series):
+        return words("sign_value")
     return words("sign_error" if any(each.form == "error" for each in c.series) else "sign")
 
 
@@ -183,13 +189,16 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
     if not c.series:
         yield text(words("no_results"))
         return
-    yield text(f"{sign(c, words)} {words('added_up' if c.series[0].columns else 'rounded')}")
+    rounding = words("added_up" if c.series[0].columns else "rounded")
+    yield text(sign(c, words) + f" {rounding}" * (c.series[0].form != "value"))
     for series in c.series:
         if series.name:
             yield text(words.term("series", series.name), "heading")
         if series.setting:
             yield text(series.setting, "note")
         yield from tables.results(series, words)
+    if any(column.panel == "decision" for series in c.series for column in series.columns):
+        yield text(words("ratios"), "note")
     if c.tests:
         yield text(words("function_tests"), "heading")
         yield tables.tests(c, words)

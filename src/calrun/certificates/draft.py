@@ -39,6 +39,9 @@ _IMPLIED_KINDS = {
     "probe": "resistance thermometer",
     "thermocouple": "thermocouple",
     "scale": "transmitter",
+    "resistor": "resistor",
+    "weight": "weight",
+    "gauge_block": "gauge block",
 }
 
 
@@ -161,6 +164,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         departures=tuple(dict.fromkeys(narrative.departures(result, name, words))),
         remarks=tuple(filter(None, (*narrative.remarks(result, own, words), details.remark))),
         particulars=tuple(narrative.particulars(job, uuc, own, words)),
+        stated_particulars=tuple(narrative.stated_particulars(job, uuc)),
         unjudged=narrative.unjudged(results, words),
         tests=tuple(narrative.tests(job, own, words)),
         states_class=any(each.has_class for each in results),

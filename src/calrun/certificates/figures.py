@@ -32,6 +32,10 @@ def stated_series(
 ) -> tuple[Series, ResultTable]:
     """The table for the certificate, and `table` with U and the verdicts as they stand there."""
     function, rounding = job.functions.get(table.series), laboratory.table.rounding
+    if laboratory.table.form and not job.heading.form and table.form != "value":
+        table = table.but(form=laboratory.table.form)
+    if laboratory.table.ratios:
+        table = table.but(with_ratios=True)
     rows, points, methods = [], [], (job.heading.scheme, job.heading.procedure)
     for evaluated in table.points:
         floor = laboratory.capability(evaluated.point, table.unit, function, methods, kind)
@@ -124,6 +128,7 @@ def _probability(point: PointResult) -> float:
 
 def _row(point: PointResult, U: Decimal, *, raised: bool, outside_scope: bool) -> Row:
     lower, upper = (_limit(limit, U) for limit in point.error_limits or (None, None))
+    accepted = [_limit(limit, U) for limit in point.acceptance_limits or (None, None)]
     reference, indication, _, correction = adding_up(point, U)
     return Row(
         point=exact(point.point),
@@ -136,6 +141,8 @@ def _row(point: PointResult, U: Decimal, *, raised: bool, outside_scope: bool) -
         dof=int(truncated(point.dof)) if point.shape == "student" and point.dof else None,
         lower=lower,
         upper=upper,
+        accepted_from=accepted[0],
+        accepted_to=accepted[1],
         verdict=point.verdict,
         raised=raised,
         outside_scope=outside_scope,

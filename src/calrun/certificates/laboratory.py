@@ -75,6 +75,9 @@ class LaboratoryTable(Table):
     conditions: Paragraph = ""
     number: Annotated[Line, AfterValidator(check_pattern)] = DEFAULT_PATTERN
     rounding: Literal["nearest", "up"] = "nearest"
+    form: Literal["correction", "error"] | None = None
+    """For a job that does not choose."""
+    ratios: Flag = False
     budget: Flag = False
     decimal_comma: Flag = False
     language: Code = "en"

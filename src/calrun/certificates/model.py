@@ -114,6 +114,16 @@ class Row(Part):
     u: float
     """As the budget gives it."""
     budget: tuple[Term, ...]
+    accepted_from: Decimal | None = None
+    """The acceptance limits of the error."""
+    accepted_to: Decimal | None = None
+
+    @property
+    def of_deviation(self) -> "Row":
+        """With the limits of value − nominal, which is a material measure's error turned round."""
+        pairs = (("lower", "upper"), ("accepted_from", "accepted_to"))
+        turned = {a: getattr(self, b) for pair in pairs for a, b in (pair, pair[::-1])}
+        return self.model_copy(update={key: x and -x for key, x in turned.items()})
 
 
 class Coefficient(Part):
@@ -259,6 +269,8 @@ class Certificate(Part):
     look: Look
     signer: Signer | None = None
     amendment: Amendment | None = None
+    stated_particulars: tuple[tuple[Text, Text], ...] = ()
+    """The job's own conditions, each with its label."""
     particulars: tuple[tuple[str, Text], ...] = ()
     """How the item was calibrated, such as the medium: a key of the wording, and its text."""
     unjudged: Text = ""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from calrun.bench.clock import day_of
 from calrun.certificates.wording import Words
 from calrun.jobs import Instrument, Job
+from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.tables import UucTable
 from calrun.results.result import Result, RunEvent
 from calrun.results.rounding import exact
@@ -48,6 +49,9 @@ def method_notes(
     if sequence := next((result.sequence for result in own if result.sequence), None):
         count = max(len(point.indications) for point in points)
         yield words("sequence", sequence=sequence, count=count)
+    elif job.is_of_measures and points:
+        counts = sorted({point.visits or 0 for point in points})
+        yield words("cycles", count=" / ".join(map(str, counts)))
     elif points and all(point.visits for point in points):
         readings, visits = (sum(getattr(p, key) for p in points) for key in ("readings", "visits"))
         yield words("means", readings=readings, visits=visits)
@@ -79,8 +83,12 @@ def particulars(
     """Those that the job states. A gauge's certificate shows the gaps too."""
     table, heading = uuc.table, job.heading
     ends = [words.amount(end, job.unit) for end in table.measuring_range or ()]
-    size = table.resolution if ends else None
+    size = None if job.functions else table.resolution
+    number, revision = heading.procedure_number, heading.procedure_revision
     found = {
+        "procedure": words("revision", number=number, revision=revision).lstrip(", ")
+        if revision
+        else number,
         "measuring_range": words("from_to", low=ends[0], high=ends[1]) if ends else "",
         "resolution": words.amount(size.value, size.unit) if size else "",
         "kind_of_pressure": words(f"pressure_{job.pressure}") if heading.pressure else "",
@@ -95,6 +103,12 @@ def particulars(
     }
     wanted = ("medium", "position", "reference_level") if any(t.sequence for t in own) else ()
     return ((key, said) for key, said in found.items() if said or key in wanted)
+
+
+def stated_particulars(job: Job, uuc: Instrument[UucTable]) -> Iterator[tuple[str, str]]:
+    """The job's `[conditions]`, and then the item's. A key such as immersion_depth is spelt out."""
+    for key, said in {**job.heading.conditions, **uuc.table.conditions}.items():
+        yield key.replace("_", " ").capitalize() if key.islower() else key, said
 
 
 def tests(job: Job, own: Sequence[ResultTable], words: Words) -> Iterator[tuple[str, str]]:
@@ -127,6 +141,8 @@ def was_adjusted(run: Run, uuc: str) -> bool:
 
 def specification(job: Job, uuc: Instrument[UucTable], words: Words) -> str:
     table = uuc.table
+    if isinstance(measure := uuc.conversion, MaterialMeasure) and measure.specification(words):
+        return measure.specification(words)
     if table.tolerance_class:
         return words(
             "tolerance_class", name=table.tolerance_class, standard=uuc.conversion.classes_by

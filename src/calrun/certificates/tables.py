@@ -8,6 +8,7 @@ from typing import Any
 from calrun.certificates.model import Certificate, Row, Series
 from calrun.certificates.wording import Words, default_wording
 from calrun.results.columns import Column, panels_of
+from calrun.results.rounding import in_decades
 
 Block = dict[str, Any]
 RAISED, OUTSIDE = "*", "†"
@@ -59,7 +60,9 @@ def _marked(cells: Sequence[str], marked: Sequence[bool], mark: str) -> list[str
     ]
 
 
-def _tolerance(row: Row, words: Words) -> str:
+def _tolerance(row: Row, words: Words, places: int = 0) -> str:
+    moved = {side: (x := getattr(row, side)) and x.scaleb(places) for side in ("lower", "upper")}
+    row = row.model_copy(update=moved)
     if row.lower is None:
         return _NOTHING if row.upper is None else f"≤ {words.number(row.upper, signed=True)}"
     if row.upper is None:
@@ -86,20 +89,27 @@ def results(series: Series, words: Words) -> Iterator[Block]:
             cells = _marked(nominal, [row.outside_scope for row in rows], OUTSIDE)
         elif column.key == "U":
             cells = _marked(cells, [row.raised for row in rows], RAISED)
-        return _Column(heading_of(column, words), cells, column.unit)
+        is_nominal = column.key == "point" and series.form == "value"
+        heading = words("nominal") if is_nominal else heading_of(column, words)
+        return _Column(heading, cells, column.unit)
 
     dofs = [str(row.dof or _NOTHING) for row in rows]
     verdicts = [words.term("verdict", row.verdict) if row.verdict else _NOTHING for row in rows]
-    limits = [_tolerance(row, words) for row in rows]
+    unit = next(column.unit for column in series.shown if column.key == "U")
+    places = in_decades(series.unit, unit)[1]
+    judged = [row.of_deviation for row in rows] if series.form == "value" else rows
+    limits = [_tolerance(row, words, places) for row in judged]
+    permitted = words("permitted_deviation" if series.form == "value" else "tolerance")
     yield _table(
         *map(drawn, panels.pop("results")),
         _Column("ν", dofs) if any(row.dof for row in rows) else None,
-        _Column(words("tolerance"), limits, series.unit) if series.verdict else None,
+        _Column(permitted, limits, unit) if series.verdict else None,
         _Column(words("verdict"), verdicts, align="center") if series.verdict else None,
     )
     yield from (text(note) for note in series.notes)
     for panel, columns in panels.items():
-        yield text(words(f"panel_{panel}"), "heading")
+        if panel != "decision":  # its headings say what it is
+            yield text(words(f"panel_{panel}"), "heading")
         yield _table(*map(drawn, columns))
         yield from (text(note) for own, note in series.panel_notes if own == panel)
 
@@ -202,7 +212,7 @@ def budgets(certificate: Certificate, words: Words) -> Iterator[Block]:
 def plotted(all_series: Sequence[Series]) -> list[list[list[Series]]]:
     """Plots, of panels, of series. A function has its own panel; as found and as left share one."""
     panels: dict[tuple[str, str], list[Series]] = {}
-    for series in all_series:
+    for series in (each for each in all_series if each.form != "value"):  # pieces make no curve
         key = (series.name if series.is_function else "", series.unit)
         panels.setdefault(key, []).append(series)
     every = list(panels.values())

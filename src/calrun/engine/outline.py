@@ -142,6 +142,12 @@ def outline(planned: Planned) -> Outline:
                     found.visits.append(visit)
                     found.readings.append(readings)
                     found.seconds += readings * max(interval, longest_lane * _SECONDS_A_READING)
+                    found.seconds += readings * (1 + len(job.uucs)) * _seconds_a_piece(step)
+                    if (
+                        step.exchange
+                        and (said := step.exchange.format("each piece")) not in found.prompts
+                    ):
+                        found.prompts.append(said)
                     outcome = _ideal(job, visit)
                 case Wait(seconds):
                     found.seconds += seconds
@@ -153,6 +159,10 @@ def outline(planned: Planned) -> Outline:
         if not found.visits:
             raise InputError("the procedure measures nothing")
     return found
+
+
+def _seconds_a_piece(step: Measure) -> float:
+    return step.wait + _SECONDS_A_PROMPT / 2 * bool(step.exchange)
 
 
 def _pace(job: Job) -> tuple[str, float, float, float] | None:

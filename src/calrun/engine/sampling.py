@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from calrun.bench import InvalidReading, NotReady
+from calrun.bench import InstrumentError, InvalidReading, NotReady
+from calrun.bench.operator import Prompt, ask
 from calrun.engine.guards import Guards, GuardTripped, room_problem
 from calrun.engine.settling import Watch
 from calrun.engine.station import ConnectedInstrument, Station
 from calrun.engine.steps import Measure, Outcome
-from calrun.errors import InputError
+from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job, Settling
 from calrun.jobs.conversions import Sample, temperature_in
 from calrun.store.journal import Visit
@@ -114,6 +115,7 @@ class Sampler:
         if driver.needs_operator:
             raw = driver.main_unit(driver.options)
             is_at_point = visit and role not in ("room", "sensor") and compatible(raw, wanted)
+            is_at_point = is_at_point and not self.job.is_of_measures  # a comparator may be at zero
             driver.expected = convert(visit.point, wanted, raw) if visit and is_at_point else None
         sample = driver.read()
         time, given = driver.link.time, sample[0].quantity
@@ -250,7 +252,10 @@ class Sampler:
             began = self.station.clock.now()
             first = [*self.station.units("sensor"), *watched, *self.station.units("room")]
             units = watched if count else first
-            taken = self.sweep(units, step, count, visit)
+            if order.exchange or order.wait:
+                taken = self._in_turn(units, order, step, count)
+            else:
+                taken = self.sweep(units, step, count, visit)
             hold(taken)
             if not count:
                 if job.room_sensor and job.room_sensor.name in taken:
@@ -272,6 +277,31 @@ class Sampler:
             spreads={name: highs[name] - lows[name] for name in means},
             corrections=job.corrections(means, visit.point, visit.function, room),
         )
+
+    def _in_turn(
+        self, units: Sequence[ConnectedInstrument], order: Measure, step: int, sample: int
+    ) -> dict[str, Taken]:
+        """A sweep in which each piece is first brought to the comparator. The room is read before
+        them, so that the readings of a cycle are evenly spaced."""
+        visit, unit = order.visit, self.job.unit
+        rooms = [each for each in units if each.instrument.role == "room"]
+        taken = self.sweep(rooms, step, sample, visit) if rooms else {}
+        pieces = [each for each in units if each not in rooms]
+        for each in pieces[::-1] if sample % 2 else pieces:
+            if order.exchange:
+                nominal = each.instrument.conversion.sample_for(visit.point, unit)[0].value
+                text = order.exchange.format(f"{each.name} ({nominal:.12g} {unit})")
+                text = f"Cycle {visit.pass_number}. {text}."
+                self.ask(Prompt(text, "confirm", "set", each.name, visit.point, unit))
+            self._wait_until(self.station.clock.now() + order.wait)
+            taken |= self.sweep([each], step, sample, visit)
+        return taken
+
+    def ask(self, prompt: Prompt) -> str:
+        try:
+            return ask(self.station.operator_link(), prompt)
+        except InstrumentError as error:
+            raise CalrunError(f"the operator {error}") from error
 
     def _note_room(self, sample: Sample) -> float | None:
         """The room's temperature, if the sample has it."""

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from calrun.bench import InstrumentError
-from calrun.bench.operator import Prompt, ask
+from calrun.bench.operator import Prompt
 from calrun.engine.briefing import briefings, hazard, is_attended
 from calrun.engine.guards import GuardTripped
 from calrun.engine.holding import Hold, Strayed
@@ -101,7 +100,8 @@ class SetPointControl:
             case Settle(settling):
                 data["settling"] = settling.model_dump()
             case Measure():
-                data |= {"readings": step.readings, "operator": bool(by_hand - {"source"})}
+                is_manned = bool(by_hand - {"source"} or step.exchange)
+                data |= {"readings": step.readings, "operator": is_manned}
             case _:
                 data |= encoded(step) | {"operator": isinstance(step, Ask)}
         return self._station.entry("step", **data, **more)
@@ -252,10 +252,7 @@ class SetPointControl:
         return is_fixed and value is not None and low < value < high
 
     def ask(self, prompt: Prompt) -> str:
-        try:
-            return ask(self._station.operator_link(), prompt)
-        except InstrumentError as error:
-            raise CalrunError(f"the operator {error}") from error
+        return self._sampler.ask(prompt)
 
 
 def _named(unit: str, visit: Visit) -> str:

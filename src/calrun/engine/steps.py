@@ -31,6 +31,10 @@ class Measure:
     visit: Visit
     readings: int
     interval: float = 0.0
+    exchange: str = ""
+    """For pieces that take turns on one comparator: what to do, with {} for the piece."""
+    wait: float = 0.0
+    """Seconds before each piece is read."""
 
 
 @stored_with("reason", "instrument")

@@ -32,6 +32,8 @@ def _is_stuck(then: Outcome, name: str, value: float) -> bool:
 
 def drop_frozen_uucs(station: Station, recovery: Recovery, index: int, now: Outcome) -> None:
     job, visit = station.job, station.journal.measured[index].visit
+    if job.is_of_measures:  # a comparator may well read the same with every piece
+        return
     if not (visit and (earlier := _last_elsewhere(station.journal, visit, index))):
         return
     before, then = earlier

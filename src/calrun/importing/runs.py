@@ -18,6 +18,7 @@ from calrun.engine.steps import Outcome
 from calrun.errors import InputError, suggest
 from calrun.importing.answers import without_answers
 from calrun.importing.channels import further_quantities, map_columns
+from calrun.importing.cycle_sheets import by_readings
 from calrun.importing.labels import KEYS, key_columns
 from calrun.importing.listing import read_listing
 from calrun.importing.logs import read_log
@@ -63,7 +64,7 @@ def import_run(
     _check_names(job, options.columns)
     is_example = bool(Checked(job, plan_job(job), Outline()).examples)
     tables = _read(job, [path] if isinstance(path, Path) else path, options)
-    tables[0], answers = without_answers(job, unfolded(job, tables[0]))
+    tables[0], answers = without_answers(job, by_readings(job, unfolded(job, tables[0])))
     table, *others = tables
     clocks = _clocks(tables, options)
     first, times = min(clocks[0]), [time for clock in clocks for time in clock]

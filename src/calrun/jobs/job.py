@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,12 @@ from calrun.errors import InputError
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.chain import Chain
 from calrun.jobs.conversions import Mirror, Sample, temperature_in
+from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.measurands import Limits, Mean, Measurand, Read, Sensor, StatedInput
+from calrun.jobs.measures import Compared, Nominal
 from calrun.jobs.pressure import Column
 from calrun.jobs.tables import (
     Function,
@@ -222,7 +224,7 @@ class Job:
             for stated, place in tables
             for name, spec in stated.items()
         }
-        return Measurand(
+        measurand = Measurand(
             item=uuc,
             unit=self.unit_of(function),
             reference=Mean([sensors[each.name] for each in self.references])
@@ -233,6 +235,24 @@ class Job:
             function=self._function(function),
             column=self._column,
         )
+        if not self.is_of_measures:
+            return measurand
+        standard, item = sensors[self.reference.name], sensors[uuc.name]
+        return replace(measurand, reference=Compared(standard, item), indication=Nominal((item,)))
+
+    @property
+    def is_of_measures(self) -> bool:
+        """Whether its items show nothing themselves, as weights do not."""
+        return isinstance(self.reference.conversion, MaterialMeasure)
+
+    @property
+    def room_quantities(self) -> tuple[str, ...]:
+        """What the room's sensor may give."""
+        if not (sensor := self.room_sensor):
+            return ()
+        if sensor.driver.quantities == ("any",):
+            return (sensor.quantity, *getattr(sensor.options, "also", ()))
+        return tuple(sensor.driver.quantities)
 
     @cached_property
     def _column(self) -> Column | None:

@@ -13,6 +13,7 @@ from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
 from calrun.jobs.chain import read_chain
+from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.descriptions import KEY, SHIPPED, described, shipped
 from calrun.jobs.fields import JobInput
@@ -148,6 +149,7 @@ def load_job(
         pressure=pressure,
     )
     job = replace(job, chain=read_chain(file, _input_tables(job), kept))
+    _check_measures(job)
     _check_instruments(job)
     _check_wiring(job)
     for standard in (*job.references, *job.thermometers):
@@ -211,6 +213,36 @@ def _refuse_ratios(job: Job, measurand: Measurand) -> None:
             )
 
 
+def _check_measures(job: Job) -> None:
+    """Material measures are all of one kind, and are read on one comparator."""
+    pieces = (job.reference, *job.uucs)
+    kinds = (each.conversion for each in pieces if isinstance(each.conversion, MaterialMeasure))
+    if (kind := next(kinds, None)) is None:
+        for name, meter in job.meters.items():
+            for key in sorted(meter.model_fields_set & {"resolution", "pooled_s"}):
+                raise job.file.error(("meters", name, key), "only a comparator has this key")
+        return
+    if job.further_references:
+        raise job.file.error(("reference",), "a material measure is compared with one standard")
+    for each in pieces:
+        if type(each.conversion) is not type(kind):
+            raise job.file.error(each.place, f"add {kind.key} = {{ … }}, as the others have")
+        if not each.table.meter or each.table.meter != job.reference.table.meter:
+            cause = 'name the one comparator of standard and items, like meter = "comparator"'
+            raise job.file.error(each.place, cause)
+        if each.table.resolution:
+            cause = f"this belongs under [meters.{each.table.meter}]"
+            raise job.file.error((*each.place, "resolution"), cause)
+        if each.role == "uuc" and getattr(each.conversion, "nominal", None):
+            raise job.file.error((*each.place, kind.key), "an item's nominal value is the point")
+        if job.meters[each.table.meter].inputs or job.meters[each.table.meter].channel_inputs:
+            cause = "a comparator's terms belong under the job's own [inputs]"
+            raise job.file.error(("meters", each.table.meter), cause)
+    if job.heading.scheme == "gum":
+        cause = f'a material measure needs scheme = "{kind.key.replace("_", "-")}"'
+        raise job.file.error(("scheme",), cause)
+
+
 def _functions(job: Job) -> list[str | None]:
     return [*job.functions] or [None]
 
@@ -231,6 +263,7 @@ def _check_wiring(job: Job) -> None:
         if first.address.line != second.address.line and (is_twin or is_bus):
             raise job.file.error(second.place, f"its line settings differ from those of {first}")
         is_one_input = is_twin and _input_of(first.options) == _input_of(second.options)
+        is_one_input &= not job.is_of_measures  # they take turns on it
         if not (is_twin or is_bus) or (is_one_input and not _may_be_one(first, second)):
             raise job.file.error(
                 (*second.place, "at"),

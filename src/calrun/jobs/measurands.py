@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Conversion, Sample
+from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.fields import JobInput
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.pressure import Column
@@ -52,7 +53,7 @@ class Sensor:
 
     def value(self, sample: Sample, *, anywhere: bool = True) -> float:
         """Converted, and corrected by the certificate in force. `anywhere` is beyond its table."""
-        if not self.certificates:
+        if not self.certificates or isinstance(self.conversion, MaterialMeasure):
             return self.conversion.value(sample, self.unit)
         in_force = self.certificates[-1]
         return in_force.corrected(self.conversion, sample, self.unit, anywhere=anywhere)
@@ -213,7 +214,9 @@ class Measurand:
 
     def error_limits(self, value: float) -> Limits | None:
         """The tolerance of the error (indication − reference) at `value`, if there is one."""
-        unit, table = self.unit, self.item.table
+        unit, table, measure = self.unit, self.item.table, self.item.conversion
+        if isinstance(measure, MaterialMeasure) and (most := measure.permitted(value, unit)):
+            return -most, most
         if name := table.tolerance_class:
             celsius, conversion = convert(value, unit, "°C"), self.item.conversion
             if name.isdigit() or conversion.classes_by != Conversion.classes_by:
@@ -233,6 +236,8 @@ class Measurand:
                 x.to(unit, difference=True) if x else None
                 for x in (tolerance.lower, tolerance.upper)
             )
+            if isinstance(measure, MaterialMeasure):  # its limits are those of value − nominal
+                return upper and -upper, lower and -lower
             return lower, upper
         limit = tolerance.at(unit, reading=value, **self.indication.sensors[0].sizes)
         return -limit, limit

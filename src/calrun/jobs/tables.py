@@ -59,6 +59,8 @@ _Class = Literal["AA", "A", "B", "C", "1", "2", "3"]
 Metres = Annotated[float, Field(ge=-100, le=100), in_unit("m")]
 Celsius = Annotated[float, Field(ge=-100, le=100), in_unit("°C")]
 Percent = Annotated[float, Field(ge=0, le=100), in_unit("%rh")]
+Conditions = Annotated[Mapping[Name, Line], Field(max_length=40)]
+"""What a certificate is to say of how an item was calibrated, each under its own label."""
 
 
 def refuse_misspelt(quantity: str) -> None:
@@ -193,12 +195,15 @@ class UucTable(SensorTable):
     """Whether its user sets it to zero before each use."""
     position: Line = ""
     reference_level: Line = ""
+    conditions: Conditions = Field(default_factory=dict)
     inputs: Inputs = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _one_tolerance(self) -> Self:
         if self.tolerance and self.tolerance_class:
             raise InputError("give tolerance or tolerance_class, not both")
+        if self.tolerance and getattr(self.conversion, "accuracy_class", None):
+            raise InputError("give a tolerance or a class, not both")
         if self.tolerance_class and self.probe and not self.probe.is_standard:
             raise InputError(
                 'a class is about the standard curve: write probe = "Pt100", or give a tolerance'
@@ -242,6 +247,9 @@ class MeterTable(Table):
     """Each is one influence, shared by all the channels."""
     channel_inputs: Inputs = Field(default_factory=dict)
     """Each is another influence on every channel."""
+    resolution: Size | None = None
+    pooled_s: Size | None = None
+    """Of a comparator: the standard deviation of one cycle's result, from earlier work."""
 
 
 class RoomTable(InstrumentTable):
@@ -269,6 +277,8 @@ class Head(Table):
 class DecisionTable(Table):
     rule: Line = "simple"
     guard: Annotated[Number, Field(ge=0, le=10)] = 1.0
+    ratios: Flag = False
+    """Whether tables give the share of the tolerance, the TUR and the acceptance limits."""
 
     @field_validator("rule")
     @classmethod
@@ -377,6 +387,10 @@ class JobTable(Table):
     title: Line = ""
     procedure: Line
     scheme: Line
+    procedure_number: Line = ""
+    """Of the laboratory's written procedure, as is the revision."""
+    procedure_revision: Line = ""
+    conditions: Conditions = Field(default_factory=dict)
     unit: Unit | None = None
     operator: Line = ""
     pressure: Pressure | None = None
@@ -413,6 +427,11 @@ class JobTable(Table):
     inputs: Inputs = Field(default_factory=dict)
     simulation: _Raw = Field(default_factory=dict)
     """Read by the simulated bench, and by nothing else."""
+
+    @field_validator("procedure_number", "procedure_revision", mode="before")
+    @classmethod
+    def _digits_are_text(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
 
     @field_validator("uuc", "sensor", mode="before")
     @classmethod

@@ -85,6 +85,8 @@ def run_notes(run: Result) -> Iterator[Text]:
 
 
 def sign_of(table: ResultTable) -> str:
+    if table.form == "value":
+        return f"deviation = value − nominal, in {table.deviation_in or table.unit} as U is"
     order = "indication − reference" if table.form == "error" else "reference − indication"
     return f"{table.form} = {order}" + " + applied" * any(point.applied for point in table.points)
 

@@ -1,17 +1,17 @@
 """The columns of a table of results, rounded once, for the terminal, screen and certificate."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from calrun.results.point import PointResult
-from calrun.results.rounding import exact, to_place
+from calrun.results.rounding import exact, in_decades, to_place
 from calrun.results.table import ResultTable
 from calrun.uncertainty import round_to_uncertainty
 
-Panel = Literal["results", "passes", "details", "emf", "relative", "transmission"]
+Panel = Literal["results", "passes", "details", "emf", "relative", "transmission", "decision"]
 """Columns that stand together. Each panel begins with the points."""
 
 
@@ -81,6 +81,8 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
         Column(key="k", heading="k", values=tuple(to_place(p.k, Decimal("0.01")) for p in points)),
         *further("error_span", "Error span", each("error_span_stated"), "results"),
     ]
+    if form == "value":
+        found = list(_of_measures(table, found))
     for number in range(max((len(point.indications) for point in points), default=0)):
         values = [(*point.indications[number:], None)[0] for point in points]
         found += further(f"M{number + 1}", f"M{number + 1}", values, "passes")
@@ -89,7 +91,55 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
             found += further(f"{form}_{way}", way.capitalize(), each(way, sign), "details", True)
     for field in ("hysteresis", "repeatability", "reproducibility"):
         found += further(field, field.capitalize(), each(field), "details")
-    return [*found, *_of_emf(table), *_of_transmission(table)]
+    found += (*_of_emf(table), *_of_transmission(table))
+    return [*found, *_of_decision(table, Us)] if table.with_ratios else found
+
+
+def _in_small_unit(table: ResultTable, column: Column) -> Column:
+    unit, places = in_decades(column.unit, table.deviation_in)
+    moved = tuple(None if x is None else x.scaleb(places) for x in column.values)
+    return column.model_copy(update={"values": moved, "unit": unit})
+
+
+def _of_measures(table: ResultTable, usual: Sequence[Column]) -> Iterator[Column]:
+    """A material measure has no indication but its nominal value."""
+    by_key = {column.key: column for column in usual}
+    yield by_key["point"].model_copy(update={"heading": "Nominal"})
+    yield by_key["reference"].model_copy(update={"key": "value", "heading": "Value"})
+    named = {"key": "deviation", "heading": "Deviation"}
+    yield _in_small_unit(table, by_key["value"].model_copy(update=named))
+    yield _in_small_unit(table, by_key["U"])
+    yield by_key["k"]
+
+
+def _of_decision(table: ResultTable, Us: Sequence[Decimal]) -> Iterator[Column]:
+    """A share is rounded up and a ratio down, so that neither looks better than it is."""
+    points, (unit, places) = table.points, table.shown
+    for key, heading, own, step, way in (
+        ("tolerance_share", "Of tolerance", "%", "1", ROUND_CEILING),
+        ("tur", "TUR", "", "0.1", ROUND_FLOOR),
+    ):
+        figures = (getattr(point, key) for point in points)
+        values = tuple(
+            x if x is None else exact(x, 6).quantize(Decimal(step), way) for x in figures
+        )
+        if any(value is not None for value in values):
+            yield Column(key=key, heading=heading, values=values, unit=own, panel="decision")
+    if all(point.acceptance_limits in (None, point.error_limits) for point in points):
+        return
+    for side, name in enumerate(("from", "to")):
+        index, sign = (1 - side, -1) if table.form == "value" else (side, 1)
+        limits = ((point.acceptance_limits or (None, None))[index] for point in points)
+        values = tuple(
+            None if x is None else to_place(sign * x, U).scaleb(places)
+            for x, U in zip(limits, Us, strict=True)
+        )
+        if any(value is not None for value in values):
+            column = Column(
+                key=f"accepted_{name}", heading=f"Accepted {name}", values=values, unit=unit,
+                signed=True, panel="decision",
+            )  # fmt: skip
+            yield _in_small_unit(table, column)
 
 
 def _placed(

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from calrun.results.verdicts import worst
 from calrun.uncertainty import decide
 from calrun.uncertainty.coverage import coverage_factor
-from calrun.uncertainty.decisions import ERROR_SPAN
+from calrun.uncertainty.decisions import ERROR_SPAN, uncertainty_ratio
 
 
 class Record(BaseModel):
@@ -153,6 +153,13 @@ class PointResult(Record):
     """In %."""
     emf: Emf | None = None
     transmission: Transmission | None = None
+    value: float | None = None
+    """Of a material measure. `point` is then its nominal value, and `correction` its deviation."""
+    tolerance_share: float | None = None
+    """In %: 0 in the middle of the tolerance, and 100 at a limit."""
+    tur: float | None = None
+    acceptance_limits: tuple[float | None, float | None] | None = None
+    """Of the error. None if the rule lets nothing pass."""
 
     @model_validator(mode="before")
     @classmethod
@@ -202,4 +209,24 @@ class PointResult(Record):
         ]  # fmt: skip
         verdict = worst(each.verdict for each in found)
         deciding = next(each for each in found if each.verdict == verdict)
-        return self.but(verdict=verdict, conformance=deciding.probability)
+        band, ratio = found[0].guard_band, uncertainty_ratio(lower, upper, self.stated_U)
+        accepted = (
+            None if lower is None else lower + band,
+            None if upper is None else upper - band,
+        )
+        best = upper - band if lower is None and upper is not None else (lower or 0.0) + band
+        can_pass = decide(
+            best, U, lower=lower, upper=upper, rule=decision.rule, guard=decision.guard
+        ).verdict
+        return self.but(
+            verdict=verdict, conformance=deciding.probability, tur=ratio,
+            tolerance_share=_share(self.error, lower, upper),
+            acceptance_limits=accepted if can_pass == "pass" else None,
+        )  # fmt: skip
+
+
+def _share(error: float, lower: float | None, upper: float | None) -> float | None:
+    if lower is not None and upper is not None:
+        return 100 * abs(2 * error - lower - upper) / (upper - lower) if upper > lower else None
+    limit = upper if lower is None else lower
+    return max(100 * error / limit, 0.0) if limit and (limit > 0) == (lower is None) else None

@@ -7,7 +7,7 @@ from pydantic import Field
 from calrun.results.point import PointResult, RangeBudget, Record
 from calrun.results.rounding import in_decades
 
-Form = Literal["correction", "error"]
+Form = Literal["correction", "error", "value"]
 
 
 class ResultKey(NamedTuple):
@@ -74,6 +74,10 @@ class ResultTable(Record):
     form: Form = "correction"
     shown_in: str | None = None
     """The unit of the item's display, in which tables give the figures. JSON keeps `unit`."""
+    deviation_in: str | None = None
+    """A smaller unit for a material measure's deviation and U, such as mg."""
+    with_ratios: bool = False
+    """Whether tables give the share of the tolerance, the TUR and the acceptance limits."""
     question: str = ""
     """What was answered yes or no, in place of any points."""
     sequence: str | None = None
@@ -99,6 +103,11 @@ class ResultTable(Record):
     def shown(self) -> tuple[str, int]:
         """The unit for tables, and the places by which a figure's decimal point moves for it."""
         return in_decades(self.unit, self.shown_in)
+
+    @property
+    def figure(self) -> str:
+        """The name of the figure that is stated with U."""
+        return "deviation" if self.form == "value" else self.form
 
     @property
     def has_class(self) -> bool:

@@ -43,7 +43,7 @@ def _grid(table: ResultTable) -> tuple[list[str], list[list[Text]]]:
     of_range = {"point": "range", "U": stated(U), "k": f"{whole.k:.2f}"} if whole else {}
     columns = columns_of(table)
     cells = [
-        [number(text, "bold" * (column.key == table.form)) for text in cells_of(column)]
+        [number(text, "bold" * (column.key == table.figure)) for text in cells_of(column)]
         + [number(of_range.get(column.key, ""), FAINT)] * bool(whole)
         for column in columns
     ]
@@ -159,7 +159,7 @@ class ResultsScreen(Page):
         result, row = self._results[self._index], max(self.query_one(Grid).cursor_row, 0)
         points, unit = result.points, result.unit
         plot = self.query_one("#plot", Drawn)
-        entitle(plot, f"{result.form.capitalize()}, {unit}", _LEGEND)
+        entitle(plot, f"{result.figure.capitalize()}, {unit}", _LEGEND)
         plot.show(lambda w, h: plots.result_plot(result, row, w, h))
         chosen = points[row] if row < len(points) else result.range
         where = f"at {points[row].point:g} {unit}" if row < len(points) else "of the range"

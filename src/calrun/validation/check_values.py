@@ -9,6 +9,7 @@ from typing import Any
 
 from calrun.physics import gas, humidity, its90, platinum
 from calrun.physics.thermocouples import EmfCurve
+from calrun.physics.weighing import moist_air_density
 from calrun.uncertainty import coverage_factor
 from calrun.units import convert
 from calrun.validation.lines import Line, Section, attempted
@@ -68,6 +69,10 @@ def _tables() -> Iterator[_Table]:
     yield _Table(
         "ITS-90: {} Ω with R(tpw) = 25.5 Ω, a = −0.00015, b = 0.00002", "°C", _sprt,
         {20: "-53.62730", 35: "94.78964"},
+    )  # fmt: skip
+    yield _Table(
+        "CIPM-2007: air at {} °C, 1013.25 hPa and 50 %rh", "kg/m³",
+        lambda t: moist_air_density(t, 101325, 0.5), {20: "1.199314"},
     )  # fmt: skip
     yield _Table(
         "Hardy: vapour pressure over water at {} °C", "Pa", humidity.saturation_pressure,

@@ -1,6 +1,7 @@
 """The certificate as a DCC. docs/certificates.md lists the refTypes for those who read one."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from calrun.certificates.document import coverage, decision_rule, sign, words_of
@@ -40,6 +41,7 @@ _STAGES = {
     AS_LEFT: ("calrun_asLeft", "afterAdjustment"),
 }
 _SIGN = "correction = reference - indication; measurement error = indication - reference"
+_OF_VALUE = "deviation = value - nominal value"
 
 
 def to_dcc(certificate: Certificate) -> bytes:
@@ -162,7 +164,7 @@ def _statements(c: Certificate, words: Words) -> Iterator[Element | None]:
     yield _statement("calrun_place", c.place)
     yield node(
         "statement",
-        node("convention", _SIGN),
+        node("convention", _OF_VALUE if any(s.form == "value" for s in c.series) else _SIGN),
         text("declaration", sign(c, words)),
         refType="calrun_signConvention",
     )
@@ -254,6 +256,9 @@ def _conditions(c: Certificate, words: Words) -> Iterator[Element]:
     for key, said in c.particulars:
         data = node("data", text("text", said or words("not_stated")))
         yield node("influenceCondition", text("name", words(key)), data, refType=f"calrun_{key}")
+    for label, said in c.stated_particulars:
+        data = node("data", text("text", said or words("not_stated")))
+        yield node("influenceCondition", text("name", label), data, refType="calrun_condition")
     if c.stated_conditions:
         yield node(
             "influenceCondition",
@@ -314,6 +319,22 @@ def _columns(series: Series, words: Words) -> Iterator[Element]:
         return Values(numbers, unit, True, U, k, probability)
 
     planned = _at_points("basic_calibrationValue", words("point"), rows, unit)
+    raised, outside = [r for r in rows if r.raised], [r for r in rows if r.outside_scope]
+    about = (
+        _conformity(series, words),
+        _at_points("calrun_declaredCapability", words("raised"), raised, unit),
+        _at_points("calrun_outsideScope", words("outside_scope"), outside, unit),
+    )
+    if series.form == "value":
+        yield quantity(
+            "basic_nominalValue", words("nominal"), Values([r.point for r in rows], unit)
+        )
+        values = replace(uncertain([row.reference for row in rows]), difference=False)
+        yield quantity("basic_measuredValue", words("value"), values)
+        deviations = uncertain([row.correction for row in rows])
+        more = group("measurementMetaData", about)
+        yield quantity("calrun_deviation", words("deviation"), deviations, more)
+        return
     yield quantity(
         "basic_referenceValue",
         words("reference"),
@@ -322,12 +343,6 @@ def _columns(series: Series, words: Words) -> Iterator[Element]:
     )
     indications = Values([row.indication for row in rows], unit)
     yield quantity("basic_measuredValue", words("indication"), indications)
-    raised, outside = [r for r in rows if r.raised], [r for r in rows if r.outside_scope]
-    about = (
-        _conformity(series, words),
-        _at_points("calrun_declaredCapability", words("raised"), raised, unit),
-        _at_points("calrun_outsideScope", words("outside_scope"), outside, unit),
-    )
     yield quantity(
         "basic_measurementError",
         words("error"),
@@ -342,7 +357,9 @@ def _columns(series: Series, words: Words) -> Iterator[Element]:
 def _further(series: Series, words: Words) -> Iterator[Element]:
     """A list cannot have a blank, so each further column has the points of its own."""
     for column in series.columns:
-        if column.key in ("point", "reference", "indication", series.form, "U", "k"):
+        if column.key.startswith("accepted_"):  # they stand with the tolerance
+            continue
+        if column.key in ("point", "reference", "indication", series.form, "deviation", "U", "k"):
             continue
         pairs = zip(series.rows, column.values, strict=True)
         points, values = zip(*((row.point, x) for row, x in pairs if x is not None), strict=True)
@@ -363,7 +380,7 @@ def _at_points(ref_type: str, said: str, rows: Sequence[Row], unit: str) -> Elem
 
 def _conformity(series: Series, words: Words) -> Element | None:
     """A list of verdicts cannot have a blank, so a shorter one names its points."""
-    judged = [row for row in series.rows if row.verdict]
+    judged = [r.of_deviation if series.form == "value" else r for r in series.rows if r.verdict]
     if not judged:
         return None
     is_whole, data = len(judged) == len(series.rows), []
@@ -375,6 +392,10 @@ def _conformity(series: Series, words: Words) -> Element | None:
         if None not in limits:
             values = Values(limits, series.unit, difference=True)
             data.append(quantity(f"basic_toleranceLimit{side.title()}", words("tolerance"), values))
+    for side, key in (("Lower", "accepted_from"), ("Upper", "accepted_to")):
+        if None not in (limits := [getattr(row, key) for row in judged]):
+            values = Values(limits, series.unit, difference=True)
+            data.append(quantity(f"basic_acceptanceLimit{side}", words("acceptance_limit"), values))
     return node(
         "metaData",
         text("declaration", words("conformity")),

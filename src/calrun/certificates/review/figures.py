@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from calrun.analysis.observations import Measurement, observe
+from calrun.analysis.points import VisitReadings
 from calrun.certificates.draft import Analysed, Draft
 from calrun.store.journal import Journal
 
@@ -84,6 +85,11 @@ def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement
             standard = read[source.job.reference.name]
             is_direct = standard.unit == source.job.unit_of(each.visit.function)
             correction = fmean(reference) - standard.value if is_direct else 0.0
+            if source.job.is_of_measures:  # a comparator's readings tell nothing one by one
+                (measurand,) = (m for m in source.job.measurands if m.item.name == draft.uuc)
+                reference = [VisitReadings.of(measurand, each).reference.mean]
+                own, traces = [each.visit.point], {}
+                correction = 0.0
             values = VisitValues(each.visit.direction, reference, own, traces, units, correction)
             visits[each.visit.series, each.visit.point].append(values)
     return [
