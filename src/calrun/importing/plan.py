@@ -61,7 +61,7 @@ def planned_visits(planned: Planned) -> list[PlannedVisit]:
                     found.append(PlannedVisit(approached, rule, 0))
             case Measure(visit, readings, interval):
                 found.append(PlannedVisit(visit, rule, readings, interval, moved))
-                moved = False
+                moved = planned.job.is_of_measures  # each cycle stands by itself
     if not any(each.readings for each in found):
         raise planned.job.file.error(("plan",), "the procedure measures nothing")
     return found

@@ -26,6 +26,7 @@ from calrun.units import compatible
 M = TypeVar("M", bound=MaterialMeasure)
 CONDITIONS = ("air_temperature", "air_pressure", "air_humidity", "air_density")
 """Inputs that enter through another term."""
+_OF_A_SCALE = ("rising", "falling", "hysteresis")
 _GROSS = 0.05
 _SMALL_UNITS = ("mg", "µm")
 
@@ -51,7 +52,7 @@ class Piece(Point):
     def result(self, budget: Budget) -> PointResult:
         found = super().result(budget)
         value = found.point + found.correction
-        return found.but(value=value, reference=value, applied=0.0, rising=None)
+        return found.but(value=value, reference=value, applied=0.0, **dict.fromkeys(_OF_A_SCALE))
 
 
 class _OfStandard(Piece):
@@ -63,7 +64,7 @@ class _OfStandard(Piece):
 
 
 def comparator_of(point: Point) -> MeterTable:
-    return point.job.meters[point.uuc.table.meter]
+    return point.job.meters[point.uuc.table.meter or ""]
 
 
 def pair(point: Point, kind: type[M]) -> tuple[M, M]:
@@ -89,7 +90,7 @@ def _of_standard(point: Point) -> Iterator[Term]:
 def _repeatability(point: Point) -> Term:
     """From the comparator's pooled s while the cycles bear it out, and otherwise from them."""
     cycles, stated = [stay.correction for stay in point.stays], comparator_of(point).pooled_s
-    with point.job.file.blame("meters", point.uuc.table.meter, "pooled_s"):
+    with point.job.file.blame("meters", point.uuc.table.meter or "", "pooled_s"):
         pooled = stated.to(point.unit) if stated else None
     count, own = len(cycles), deviation(cycles)
     s, dof, note = (own if count > 1 else None), max(count - 1.0, 1.0), f"{count} cycles"
