@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
-from certificates.making import DETAILS, certificate, found, issue, pages, refusal
+from certificates.making import DETAILS, certificate, found, issue, laboratory, pages, refusal
 from certificates.test_review import JOB, bench, enter, findings, measured  # noqa: F401
 from support.runs import calrun, edited
 
 
 def test_a_fail_cannot_become_a_pass_as_a_typo(bench):  # noqa: F811
     measured(error=0.4)
+    laboratory('[[capability]]\nrange = "500 to 950 hPa"\nU = "0.01 hPa"')
     first = issue(1, "--order", "PO-1")
+    laboratory()
     Path("job.toml").write_text(edited(JOB, tolerance='"0.5 hPa"'))
     assert calrun("reanalyse", 1, "job.toml", "--reason", "typo").status == 0
     again = ("--replaces", first["number"], "--reason", "typo", "--order", "PO-2")
@@ -18,6 +20,7 @@ def test_a_fail_cannot_become_a_pass_as_a_typo(bench):  # noqa: F811
     changes = {each["what"]: (each["before"], each["after"]) for each in second["changes"]}
     assert draft["changes"] == second["changes"]
     assert changes["Order"] == ("PO-1", "PO-2")
+    assert changes["1000 hPa: Point"] == ("†", "")
     for point in (900, 1000):
         assert changes[f"{point} hPa: Verdict"] == ("fail", "pass")
         assert changes[f"{point} hPa: Permitted error"] == ("±0.300 hPa", "±0.500 hPa")

@@ -7,6 +7,7 @@ from typing import Any
 
 from calrun.certificates.document import document
 from calrun.certificates.model import Amendment, Certificate, Change
+from calrun.certificates.tables import OUTSIDE
 
 _NOT_COMPARED = ("changes", "record", "annex")
 _Place = tuple[str, int]
@@ -60,13 +61,15 @@ def _labelled(doc: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _cells(table: dict[str, Any], heading: str) -> Iterator[tuple[str, str]]:
-    """A row is known by its first cell."""
+    """A row is known by its first cell, whether or not that is marked as outside the scope."""
     for row in table["rows"]:
         first, *rest = (
             (column["heading"], f"{cell.strip()} {column['unit']}".strip())
             for column, cell in zip(table["columns"], row, strict=True)
         )
-        name = " ".join(first[1].split())
+        name = " ".join(first[1].replace(OUTSIDE, "").split())
+        if OUTSIDE in first[1]:
+            yield f"{heading}{name}: {first[0]}", OUTSIDE
         yield from ((f"{heading}{name}: {label}", value) for label, value in rest)
 
 
