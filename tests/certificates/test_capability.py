@@ -26,6 +26,8 @@ def scope(*tables):
         ('"1e-6·p; at least 0.012 mbar"', 0.012),
         ('"Q[0.3 mbar, 2e-4·p]"', 0.5),
         ('"rss(0,3 mbar; 200 ppm of reading)"', 0.5),
+        ('"Q[0.3 mbar,2e-4·p]"', 0.5),
+        ('"0.3·10⁻³·bar + 8e-5·p"', 0.46),
         ('["0.1 mbar", "0.8 mbar"]', 0.3),
     ],
 )

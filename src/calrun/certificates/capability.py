@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from calrun.errors import InputError
 from calrun.jobs.fields import Flag, Written, formula
@@ -22,7 +24,8 @@ _TIMES = r"\s*[·⋅×*]\s*"
 _POWER_OF_TEN = re.compile(rf"(?<=[0-9]){_TIMES}10(?:\^|(?=[-−–⁻]))([-−–⁻]?[0-9⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 _PLAIN_DIGITS = str.maketrans("−–⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "---0123456789")
 _FACTOR = re.compile(
-    rf"([0-9.,]+(?:[eE][+-]?[0-9]+)?)\s*(%?){_TIMES}\|?[A-Za-zθϑφ][A-Za-z_]*\|?(?=\s*(?:[+,;)\]]|but|at|not|$))"
+    rf"(\.?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?)\s*(%?){_TIMES}\|?([A-Za-zθϑφ][A-Za-z_]*)\|?"
+    r"(?=\s*(?:[+,;)\]]|but|at|not|$))"
 )
 _FLOOR = re.compile(r"[,;]?\s*(?:but\s+)?(?:not less than|at least)\s+")
 _ROOT = re.compile(r"(?:Q\[(.*)\]|rss\((.*)\))")
@@ -45,7 +48,7 @@ class Declared:
         return max(size, self.floor.at(unit, reading=reading) if self.floor else 0.0)
 
 
-def _declared(stated: Any) -> Declared:
+def _declared(stated: Any, info: ValidationInfo) -> Declared:
     if isinstance(stated, list):
         if len(stated) != 2:
             raise InputError('give U at the two ends of the range, like ["0.02 K", "0.05 K"]')
@@ -53,14 +56,19 @@ def _declared(stated: Any) -> Declared:
     if not isinstance(stated, str) or len(stated) > MAX_LENGTH:
         return Declared((formula(stated),))
     text = _POWER_OF_TEN.sub(lambda match: f"e{match[1].translate(_PLAIN_DIGITS)}", stated.strip())
-    body, *floors = _FLOOR.split(_FACTOR.sub(_share, text), maxsplit=1)
+    unit = info.data["range"][1].unit if "range" in info.data else ""
+    body, *floors = _FLOOR.split(_FACTOR.sub(partial(_share, unit), text), maxsplit=1)
     root = _ROOT.fullmatch(body)
     parts = re.split(r";|,(?![0-9])|(?<![0-9]),", root[1] or root[2] or "") if root else [body]
     return Declared(tuple(map(formula, parts)), formula(floors[0]) if floors else None)
 
 
-def _share(factor: re.Match[str]) -> str:
-    """8e-5·p, whatever the letter, is a share of the measured value."""
+def _share(unit: str, factor: re.Match[str]) -> str:
+    """8e-5·p, whatever the letter, is a share of the measured value. 20·mK is an amount."""
+    if len(factor[3]) > 1 and not factor[2]:
+        with suppress(InputError):
+            if compatible(factor[3], unit):
+                return f"{factor[1]} {factor[3]}"
     return f"{parse_number(factor[1]) * (1 if factor[2] else 100):.12e} % of reading"
 
 
