@@ -51,6 +51,7 @@ def test_a_failure_puts_the_work_since_the_last_good_check_in_doubt(charted):
     for number, age in (("before", 60), ("since", 40)):
         issue(measure(barometer_job("REF"), age=age), number)
     assert [typed(*c).json["outcome"] for c in ((0.13, 50), (0.17, 30))] == ["pass", "warning"]
+    assert typed(5, 20, "--chart", "another").json["outcome"] == "baseline"
     failed = typed(0.19, 10)
     assert (failed.status, failed.json["outcome"], failed.json["doubt_since"]) == (
         1,
@@ -59,6 +60,9 @@ def test_a_failure_puts_the_work_since_the_last_good_check_in_doubt(charted):
     )
     assert [each["certificate"] for each in ask("impact", "REF")["certificates"]] == ["since"]
     assert ask("list")[0]["status"] == "out of tolerance"
+    assert "is out of use" in failed.err and "still out of use" in typed(0.13, 5).err
+    enter("REF", certificate("N-2", 3))
+    assert "has been calibrated again" in typed(0.20, 4).err
 
 
 @pytest.mark.parametrize(
@@ -130,3 +134,4 @@ def test_a_proficiency_test():
     ask(*given, "99.96 °C", "0.04 K", "--why", "Mistyped")
     assert [each["E_n"] for each in ask("proficiency")] == [approx(-0.8)]
     assert "-0.80" in ok("register", "proficiency").out
+    assert "+1.004" in ok("register", *given, "100.0502 °C", "0.04 K", "--point", "close").out

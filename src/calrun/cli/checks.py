@@ -54,9 +54,16 @@ def check(
     show_as({"id": standard} | checks.described(entered.check) | dates, check_views, as_json)
     if entered.check.outcome == "fail":
         since = f"since {entered.doubt_since}" if entered.doubt_since else "so far"
+        state = "is out of use" if entered.is_out_of_use else "has been calibrated again"
+        until = "" if entered.is_out_of_use else ", up to that calibration"
         raise CalrunError(
-            f"{standard} failed its check, and is out of use. Its work {since} is in doubt: "
+            f"{standard} failed its check, and {state}. Its work {since} is in doubt{until}: "
             f"`calrun register impact {standard}` lists the certificates."
+        )
+    if entered.is_out_of_use:
+        warn(
+            f"{standard} is still out of use. That takes a new certificate, or "
+            "`register out-of-tolerance --cancel` if the finding was a mistake."
         )
 
 

@@ -1,6 +1,7 @@
 """Entering a check of a standard (ISO/IEC 17025, 6.4.10), and freezing a chart's limits."""
 
 import datetime
+import sys
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -31,6 +32,8 @@ class Entered:
     doubt_since: datetime.date | None
     """After a failure, the last day on which the standard is known to have been right."""
     next_due: datetime.date | None
+    is_out_of_use: bool
+    """Whether a finding stands against it, be it from this check or from before."""
 
 
 def check_of_run(instrument: Instrument, result: Result, uuc: str | None) -> Check:
@@ -83,7 +86,7 @@ def typed_check(value: str, chart: str, day: datetime.date | None) -> Check:
     if day > today():
         raise InputError(f"--date {day} is in the future; today is {today()} in UTC.")
     mantissa = value.strip().removesuffix(amount.unit).strip().replace(",", ".").replace("−", "-")
-    digit = 10.0 ** int(Decimal(mantissa).as_tuple().exponent)
+    digit = 10.0 ** min(int(Decimal(mantissa).as_tuple().exponent), sys.float_info.max_10_exp)
     values = {chart: Value(amount.value, amount.unit, digit)}
     return Check(f"{day} {chart}", day, 0.0, chart, values)
 
@@ -109,7 +112,10 @@ def enter_check(db: Database, standard: str, check: Check, *, by: str, why: str)
         if check.outcome == "fail":
             since = _last_good_day(instrument, earlier, first)
             _find_against(editor, instrument, check, since)
-    return Entered(check, since, next_check(read_register(db)[standard], today()))
+    instrument = read_register(db)[standard]
+    held_now = instrument.in_force(today())
+    against = instrument.finding_against(held_now) if held_now else instrument.findings
+    return Entered(check, since, next_check(instrument, today()), bool(against))
 
 
 def _content(check: Check) -> Json:
@@ -164,8 +170,9 @@ def _judged(check: Check, earlier: Sequence[Check], limits: Limits | None) -> tu
 def _last_good_day(
     instrument: Instrument, earlier: Sequence[Check], first: Check
 ) -> datetime.date | None:
+    """Another chart tries another thing, and does not vouch for what this one has found."""
     before = earlier[: earlier.index(first)] if first in earlier else earlier
-    days = [each.date for each in before if each.outcome in ("pass", "baseline")]
+    days = [c.date for c in before if c.chart == first.chart and c.outcome in ("pass", "baseline")]
     return max(
         [*days, *(c.date for c in instrument.counting if c.date <= first.date)], default=None
     )

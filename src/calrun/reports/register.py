@@ -254,7 +254,7 @@ def interval_views(found: Json) -> Views:
 
 def proficiency_views(results: Sequence[Json]) -> Views:
     def shown(result: Json, value: str, U: str) -> str:
-        return f"({result[value]:.10g} ± {result[U]:.3g}) {result['unit']}"
+        return f"({result[value]:.14g} ± {result[U]:.3g}) {result['unit']}"
 
     rows = [
         (
@@ -263,7 +263,7 @@ def proficiency_views(results: Sequence[Json]) -> Views:
             r["point"],
             shown(r, "value", "U"),
             shown(r, "assigned", "U_assigned"),
-            f"{r['E_n']:+.2f}",
+            f"{r['E_n']:+.{2 if r['satisfactory'] or abs(r['E_n']) >= 1.01 else 6}f}",
             "satisfactory" if r["satisfactory"] else "UNSATISFACTORY",
         )
         for r in results
