@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -19,6 +20,7 @@ from lxml import etree
 from pypdf import PdfReader
 
 from calrun.certificates import issue as issuing
+from calrun.errors import InputError
 from calrun.signatures.keys import Key, as_pem, as_pkcs12
 from calrun.signatures.trust import asn1
 from calrun.store import ledger
@@ -145,6 +147,44 @@ def test_a_customer_is_told_intact_apart_from_trusted(signed, name):
     assert verified(other) == (1, False, False)
 
 
+STYLE = b'?>\n<?xml-stylesheet type="text/xsl" href="dcc.xsl"?>'
+
+
+def test_what_is_added_beside_the_root_or_within_the_signature_is_a_change(signed):
+    hidden = b"<ds:Object><dcc:statement/></ds:Object></ds:Signature>"
+    added = ((b"?>", STYLE), (b"</ds:Signature>", hidden), (b"?>", b"?><!-- no content -->"))
+    assert [calrun("verify", changed("c.xml", *each)).status for each in added] == [1, 1, 0]
+
+
+def test_a_dcc_that_xmlsec1_signed_with_its_style_sheet_is_intact(signed):
+    made("Other")
+    unsigned = re.sub(
+        rb"<ds:X509Data>.*</ds:X509Data>",
+        b"<ds:X509Data/>",
+        Path("c.xml").read_bytes().replace(b"?>", STYLE, 1),
+        flags=re.DOTALL,
+    )
+    # Only the first reference, which is to the whole file, is kept.
+    unsigned = re.sub(rb"(?s)(</ds:Reference>).*(</ds:SignedInfo>)", rb"\1\2", unsigned)
+    Path("plain.xml").write_bytes(unsigned.replace(b"#rsa-sha256", b"#ecdsa-sha256"))
+    key = ("--pkcs12", "Other.p12", "--pwd", PASSWORD)
+    assert tool("xmlsec1", "--sign", *key, "--output", "o.xml", "plain.xml").returncode == 0
+    assert calrun("verify", "o.xml", "--trust", "Other.pem").status == 0
+    assert calrun("verify", changed("o.xml", b"dcc.xsl", b"own.xsl")).status == 1
+
+
+def test_a_key_that_pdf_readers_cannot_check_is_refused(folder):
+    with pytest.raises(InputError, match="brainpoolP256r1"):
+        made("Head", private=ec.generate_private_key(ec.BrainpoolP256R1())).check_usable()
+    request = "req -x509 -newkey rsa-pss -nodes -keyout pss.key -out pss.pem -subj /CN=Head"
+    assert tool("openssl", *request.split()).returncode == 0
+    private = serialization.load_pem_private_key(
+        Path("pss.key").read_bytes(), None, unsafe_skip_rsa_key_validation=True
+    )
+    with pytest.raises(InputError, match="RSA-PSS"):
+        Key(private, x509.load_pem_x509_certificate(Path("pss.pem").read_bytes())).check_usable()
+
+
 def test_a_draft_is_not_signed_and_does_not_pass(barometers):
     made("Head")
     assert "goes with --issue" in refusal(1, "-o", "c.xml", "--key", "Head.p12")
@@ -169,7 +209,8 @@ def test_the_register_checks_a_dcc(signed):
 def test_who_may_not_issue_uses_no_number(barometers, monkeypatch):
     ann, old, _ = made("Ann Lee"), made("Old", days=-1), made("Stranger")
     listed = "".join(
-        f'[[signatories]]\nname = "{key.name}"\nkey = "{key.fingerprint}"\n' for key in (ann, old)
+        f'[[signatories]]\nname = "{key.name}"\nkey = "{key.fingerprint}"\nrole = "Deputy"\n'
+        for key in (ann, old)
     )
     laboratory(f"independent_signatory = true\n{listed}")
     asked = (1, "--issue", *UNNAMED, "--technician")
@@ -177,6 +218,7 @@ def test_who_may_not_issue_uses_no_number(barometers, monkeypatch):
     assert "not among" in refusal(*asked, "Bo", "--key", "Stranger.p12")
     assert "expired on" in refusal(*asked, "Bo", "--key", "Old.p12")
     assert "cannot sign for" in refusal(*asked, "Bo", "--key", "Ann Lee.p12", "--by", "Old")
+    assert "listed as Deputy" in refusal(*asked, "Bo", "--key", "Ann Lee.p12", "--role", "Head")
     assert "another signatory" in refusal(*asked, "LEE, Ann", "--key", "Ann Lee.p12")
     assert "does not say who" in refusal(*asked, "root", "--key", "Ann Lee.p12")
     assert "not a PKCS#12" in refusal(*asked, "Bo", "--key", "Ann Lee.pem")
@@ -206,7 +248,7 @@ def test_a_crash_leaves_nothing_and_a_row_that_comes_meanwhile_does_no_harm(baro
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(issuing, "signed_files", sign)
-        patch.setattr(issuing, "_try_printing", lambda *_: None)
+        patch.setattr(issuing, "_try_printing", lambda *_, **__: None)
         patch.setattr(issuing.ledger, "keep_signed", crash)
         with pytest.raises(MemoryError):
             issue(1, "--key", "Head.p12")

@@ -82,7 +82,7 @@ def issue(
         trial = each.certificate.model_copy(update={"number": number, "issued": today})
         for old in replaced[each.uuc][:1]:
             trial = amended(trial, old.certificate)
-        _try_printing(trial, run)
+        _try_printing(trial, run, pdf=not key)  # signing makes the PDF before it stores anything
     analysis = source.result.analysis
     result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
     seal = {"rows": result.seq, "digest": result.digest.hex()}
@@ -141,10 +141,11 @@ def _past_review(source: Analysed, drafts: Sequence[Draft], laboratory: Laborato
     return [each for each, _ in outcomes]
 
 
-def _try_printing(trial: Certificate, run: StoredRun) -> None:
+def _try_printing(trial: Certificate, run: StoredRun, *, pdf: bool) -> None:
     from calrun.certificates.formats.pdf import to_pdf
 
-    to_pdf(trial)
+    if pdf:
+        to_pdf(trial)
     if trial.identifier not in html.unescape(render(trial, ".html", run).decode()):
         raise InputError(
             "the HTML template does not show the certificate's number, so nothing is issued. "

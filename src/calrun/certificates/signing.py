@@ -39,10 +39,12 @@ def authorised(draft: Draft, operator: str, laboratory: Laboratory, key: Key | N
     """The draft with its signatory. `operator` is whom the run itself names."""
     c = draft.certificate
     listed = signatory(laboratory, key, c.by)
+    if listed and listed.role and c.role and _folded(c.role) != _folded(listed.role):
+        raise InputError(f"{listed.name} is listed as {listed.role}, and cannot sign as {c.role}.")
     if key:
         stated = {
             "by": plain(listed.name if listed else c.by or key.name),
-            "role": plain(c.role or (listed.role if listed else "")),
+            "role": plain((listed.role if listed else "") or c.role),
             "signer": Signer(name=key.name, fingerprint=key.fingerprint),
         }
         c = c.model_copy(update=stated)

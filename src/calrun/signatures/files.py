@@ -69,7 +69,9 @@ def verify_file(path: Path, trust: Trust) -> Verification:
         return Verification(pdf_signatures(data, trust))
     from calrun.signatures.xml import xml_signatures
 
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, load_dtd=False)
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True
+    )
     try:
         root = etree.fromstring(data.lstrip(b" \t\r\n") if data[1:2] != b"\0" else data, parser)
     except etree.XMLSyntaxError:

@@ -9,7 +9,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import pkcs12
-from cryptography.x509.oid import NameOID
+from cryptography.x509.oid import NameOID, PublicKeyAlgorithmOID
 
 from calrun.errors import InputError
 from calrun.files import read_bytes
@@ -17,6 +17,7 @@ from calrun.files import read_bytes
 MAX_KEY_BYTES = 1_000_000
 SHORTEST_PASSWORD = 8
 _FEWEST_RSA_BITS = 2048
+_CURVES = ec.SECP256R1 | ec.SECP384R1 | ec.SECP521R1
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class Key:
             raise InputError(f"the certificate of {self.name}'s key does not allow it to sign.")
         if isinstance(self.private, rsa.RSAPrivateKey) and self.private.key_size < _FEWEST_RSA_BITS:
             raise InputError(f"the key of {self.name} has fewer than {_FEWEST_RSA_BITS} bits.")
+        curve = getattr(self.private, "curve", None)
+        is_pss = held.public_key_algorithm_oid == PublicKeyAlgorithmOID.RSASSA_PSS
+        if is_pss or (curve and not isinstance(curve, _CURVES)):
+            raise InputError(
+                f"the key of {self.name} is for {curve.name if curve else 'RSA-PSS'} only, which "
+                "not every PDF reader can check. Use plain RSA, or ECDSA on P-256, P-384 or P-521."
+            )
 
 
 def may_sign(certificate: x509.Certificate) -> bool:

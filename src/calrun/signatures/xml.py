@@ -3,6 +3,7 @@
 import base64
 import copy
 from dataclasses import replace
+from typing import Any
 
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import rsa
@@ -21,6 +22,7 @@ _METHODS = {each.value for each in SignatureConfiguration().signature_methods}
 _CANONICAL = CanonicalizationMethod.CANONICAL_XML_1_0
 """What the standard takes for a reference that names none, as those of XAdES do."""
 _MOST_CERTIFICATES = 20
+_OF_A_DCC = ("{https://ptb.de/dcc}*", "{https://ptb.de/si}*")
 
 
 def sign_xml(xml: bytes, key: Key) -> bytes:
@@ -39,7 +41,7 @@ def sign_xml(xml: bytes, key: Key) -> bytes:
 
 def xml_signatures(root: etree._Element, trust: Trust) -> list[Signature]:
     """The last first. Each earlier one was made before those that follow it were added."""
-    found, rest = [], copy.deepcopy(root)
+    found, rest = [], copy.deepcopy(root.getroottree()).getroot()
     while own := rest.findall("ds:Signature", _SPACES):
         found.append(_checked(rest, own[-1], len(own), trust))
         before, tail = own[-1].getprevious(), own[-1].tail or ""
@@ -83,12 +85,17 @@ def _problem(
         _Verifier(place).verify(root, x509_cert=signer, expect_config=expected)
     except Exception:  # a changed byte can break the library in any way
         return "it was changed after it was signed"
+    if next(element.iter(*_OF_A_DCC), None) is not None:  # a signature does not cover itself
+        return "something was added to it after it was signed"
     signed = {each.get("URI") for each in element.iterfind("ds:SignedInfo/ds:Reference", _SPACES)}
     return "" if "" in signed else "its signature covers only a part of it"
 
 
 class _Verifier(XMLVerifier):
-    """The library would take the first signature that it finds, anywhere in the file."""
+    """The library would take the first signature that it finds, anywhere in the file.
+
+    It would also leave out what stands beside the root element, such as the name of a style sheet.
+    """
 
     def __init__(self, place: int) -> None:
         super().__init__()
@@ -96,3 +103,13 @@ class _Verifier(XMLVerifier):
 
     def _get_signature(self, root: etree._Element) -> etree._Element:
         return root.findall("ds:Signature", _SPACES)[self._place - 1]
+
+    def _tostring(self, xml_node: Any, **kwargs: Any) -> Any:
+        return etree.tostring(_whole(xml_node), **kwargs)
+
+    def _c14n(self, nodes: Any, *args: Any, **kwargs: Any) -> Any:
+        return super()._c14n(_whole(nodes), *args, **kwargs)
+
+
+def _whole(element: etree._Element) -> etree._Element | etree._ElementTree:
+    return element.getroottree() if element.getparent() is None else element
