@@ -68,7 +68,7 @@ def figures(result):
 
 
 def minimal(rows):
-    return [row[:10] for row in rows if row[6] in ("role", "reference", "uuc")]
+    return [row[:10] for row in rows if row[6] in ("role", "reference", "uuc", "sensor")]
 
 
 @pytest.mark.parametrize("name", SHORT)

@@ -27,7 +27,10 @@ def outcome_of(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome:
     beside = {name: as_sample(next(iter(own.values()))) for name, own in samples.items()}
     point = take.visit.point if take.visit else None
     for sensor in job.compared:
-        values = []
+        values, named = [], sensor.conversion.thermometer
+        if named and named not in beside and sensor.name in beside and take.counts:
+            cause = f"this visit has no reading of {named}, which {sensor.name} needs"
+            raise table.problem(take.readings[0].row, None, cause)
         for readings in samples[sensor.name].values():
             try:
                 values.append(job.value_of(sensor, as_sample(readings), function, beside, point))

@@ -8,10 +8,10 @@ from typing import Any
 
 from calrun.analysis.terms import largest_change
 from calrun.errors import InputError
-from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import formula
 from calrun.register.chain import issue_behind
 from calrun.register.charts import next_check
+from calrun.register.issued import usual_curve
 from calrun.register.records import Calibration, Instrument, Register
 from calrun.units import compatible, convert
 
@@ -94,7 +94,6 @@ def _movement(instrument: Instrument, used: Calibration, later: Calibration) -> 
     """The change between two certificates, if neither their U nor the data sheet explains it."""
 
     before, sheet = used.by_function, instrument.sheet
-    probe = Probe.model_validate(sheet["probe"]) if sheet.get("probe") else None
     for function, new in later.by_function.items():
         old = before.get(function)
         if not (old and old.unit and new.unit and compatible(old.unit, new.unit)):
@@ -106,6 +105,6 @@ def _movement(instrument: Instrument, used: Calibration, later: Calibration) -> 
                 allowed += formula(drift).at(new.unit, reading=reach, range=reach)
         except InputError:
             continue
-        if (change := largest_change(old, new, probe) or 0.0) > allowed:
+        if (change := largest_change(old, new, usual_curve(sheet)) or 0.0) > allowed:
             return f"{change:.2g} {new.unit}"
     return ""

@@ -7,6 +7,8 @@ from calrun import plugins
 from calrun.bench.clock import day_of
 from calrun.errors import InputError
 from calrun.files import parse_toml
+from calrun.jobs.conversions import Conversion, Probe
+from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.register.tabulating import Json, Row, curve_of, table_of, tidy, uncertainty_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.store.journal import Journal
@@ -14,6 +16,13 @@ from calrun.store.record import Run
 
 CONVERSIONS = tuple(plugins.names("conversion"))
 _OF_THE_UUC = ("description", "manufacturer", "model", "serial", "resolution", "full_scale")
+
+
+def usual_curve(sheet: Mapping[str, Any]) -> Conversion | None:
+    """What a standard's certificates are compared by, where they give coefficients."""
+    if wires := sheet.get("thermocouple"):
+        return Thermocouple.model_validate({**wires, "junction": "0 °C"})
+    return Probe.model_validate(sheet["probe"]) if sheet.get("probe") else None
 
 
 def origin_of(run: Run, uuc: str, analysis: int) -> Json:

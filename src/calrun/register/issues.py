@@ -83,7 +83,7 @@ def read_issued(connection: Connection) -> list[IssueRow]:
 def _without_budgets(data: Json) -> Json:
     """They are most of a row, and years of them need not be held in memory."""
     results = [
-        {key: result.get(key) for key in ("series", "unit", "fit")}
+        {key: result.get(key) for key in ("series", "unit", "fit", "deviation_function")}
         | {"points": [point | {"budget": None} for point in result["points"]]}
         for result in data["results"]
     ]

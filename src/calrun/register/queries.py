@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from calrun.analysis.terms import largest_change
 from calrun.bench.clock import iso_time
 from calrun.jobs.certificates import END_MARGIN, ReferenceCertificate
-from calrun.jobs.conversions import Probe
+from calrun.jobs.conversions import Conversion
 from calrun.jobs.loading import today
 from calrun.register.charts import next_check
+from calrun.register.issued import usual_curve
 from calrun.register.records import Calibration, Instrument, Register, read_register
 from calrun.register.standards import job_tables
 from calrun.register.tabulating import Json, tidy
@@ -146,18 +147,17 @@ def history(instrument: Instrument) -> Json:
     for table in job_tables(instrument):
         if (certificate := ReferenceCertificate.model_validate(table)).points:
             by_function.setdefault(certificate.function, []).append(certificate)
-    stated = instrument.sheet.get("probe")
-    probe = Probe.model_validate(stated) if stated else None
+    usual = usual_curve(instrument.sheet)
     return {
         "id": instrument.id,
         "description": instrument.description,
         "certificates": [described(calibration) for calibration in instrument.calibrations],
         "findings": findings_of(instrument),
-        "drift": [_drift(certificates, probe) for certificates in by_function.values()],
+        "drift": [_drift(certificates, usual) for certificates in by_function.values()],
     }
 
 
-def _drift(certificates: list[ReferenceCertificate], usual: Probe | None) -> Json:
+def _drift(certificates: list[ReferenceCertificate], usual: Conversion | None) -> Json:
     newest = certificates[-1]
     unit, rows = newest.unit or "", []
     for before, now in zip([None, *certificates], certificates, strict=False):
@@ -190,11 +190,11 @@ def _at_points(
     newest: ReferenceCertificate,
     certificate: ReferenceCertificate,
     column: tuple[float, ...],
-    usual: Probe | None,
+    usual: Conversion | None,
 ) -> list[float | None]:
     """A probe's corrections are to the newest curve, whichever curve the certificate gave."""
     unit, own_unit = newest.unit or "", certificate.unit or ""
-    base, curve = newest.probe or usual, certificate.probe or usual
+    base, curve = (each.curve(usual) if usual else each.probe for each in (newest, certificate))
     found: list[float | None] = []
     for point in newest.points:
         x = convert(point, unit, own_unit)
