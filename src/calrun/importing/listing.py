@@ -23,7 +23,7 @@ from calrun.units import convert
 _KINDS = {"measure": "Measure", "settle": "Settle", "lead-in": "LeadIn", "wait": "Wait"}
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "x", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "", "falsch", "faux"), False)
-_SENSORS = ("reference", "uuc")
+_SENSORS = ("reference", "uuc", "sensor")
 _NONE_USED = "the table has no reading of the reference there that is used"
 
 
@@ -69,7 +69,7 @@ def _instruments(
                 f"{table.name}: {name} has the role {roles[name]} here, "
                 f"but {instrument.role} in the job."
             )
-    for role in ("reference", "uuc", "source", "room", ""):
+    for role in (*_SENSORS, "source", "room", ""):
         names = [n for n in roles if n not in found and roles[n].casefold() == role]
         free = [i for i in job.instruments if i.role == role and i not in found.values()]
         # Pairing several UUCs by their order could put a result under the wrong serial number.
