@@ -191,6 +191,8 @@ def fault_trial(name, seed, faults=4):
     result, job = result_of(run), bench.job
     for said in witnessed.values():
         said.sort()
+    asked = (row for row in run.wire() if row.kind == "write" and b"READ?" in row.data)
+    triggers = [row.time - run.header.started for row in asked]
     for reading in run.readings():
         if job.functions and reading.instrument not in [uuc.name for uuc in job.uucs]:
             continue  # a calibrator reads back its setting, which no sensor puts out
@@ -199,7 +201,10 @@ def fault_trial(name, seed, faults=4):
             reading.time - run.header.started,
         )
         chamber_gap = 5.0 * (name == "chamber")
-        start = bisect.bisect_left(said, (now - _LONGEST_QUERY - chamber_gap,))
+        earliest = now - _LONGEST_QUERY - chamber_gap
+        if reading.quantity.startswith("ac-"):  # it may take longer, but not predate its query
+            earliest = triggers[bisect.bisect_right(triggers, now) - 1] - 1e-6
+        start = bisect.bisect_left(said, (earliest,))
         value = reading.value * (10 if reading.unit == "kPa" else 1)
         slack = _LAST_DIGIT.get(reading.quantity, 0.0) + 1e-8 * abs(value)
         fresh = (truth for when, truth in said[start : start + 200] if when <= now + 1e-6)
