@@ -5,7 +5,8 @@ The cases are recalled or constructed, and their `exact` figures were worked out
 
 import json
 import math
-from itertools import pairwise
+from itertools import pairwise, product
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -188,6 +189,32 @@ def test_the_series_may_stand_side_by_side():
     result = table(rows, [0, 12, 24, 36, 48, 60], "Point;Reference (bar);M1 up (bar);M2 down (bar)")
     assert column(result, "error") == pytest.approx(exact["deviation"], abs=1e-9)
     assert column(result, "hysteresis") == pytest.approx(exact["h"], abs=1e-9)
+
+
+def test_series_with_no_unit_are_in_that_of_the_resolution():
+    rows = [f"{p},{p},{100 * p + 10},{100 * p + 30}" for p in POINTS]
+    item = DIAL.replace("0.1 bar", "10 kPa")
+    result = table(rows, POINTS, "point,reference (bar),M1,M2", item=item)
+    assert column(result, "hysteresis") == pytest.approx([0.2] * 5)
+
+
+@pytest.mark.parametrize(("point", "named"), [("30", "30 has more rows"), ("", "point is missing")])
+def test_a_row_with_a_mistyped_point_is_not_averaged_in(point, named):
+    rows = [f"{p},{p},{p},{p}" for p in POINTS] + [f"{point},40,40.5,40.5"]
+    ran = importing(rows, POINTS, "point,reference (bar),M1 (bar),M2 (bar)")
+    assert (ran.status, "line 7" in ran.err, named in ran.err) == (2, True, True), ran.err
+
+
+@pytest.mark.parametrize(
+    ("heading", "written", "order"),
+    [("pass", "{}", (0, 1)), ("pass", "M{}", (1, 0)), ("series", "M{}", (0, 1))],
+)
+def test_the_pass_gives_the_direction_in_any_order_of_rows(heading, written, order):
+    visits = sorted(product(POINTS, (1, 2)), key=itemgetter(*order))
+    rows = [f"{p},{written.format(n)},{p},{p + n / 10}" for p, n in visits]
+    result = table(rows, POINTS, f"point,{heading},reference (bar),gauge (bar)")
+    assert column(result, "rising") == pytest.approx([-0.1] * 5)
+    assert column(result, "falling") == pytest.approx([-0.2] * 5)
 
 
 @pytest.mark.parametrize(
