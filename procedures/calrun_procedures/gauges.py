@@ -49,8 +49,7 @@ def dkd_r_6_1(plan: GaugePlan, job: Job) -> Procedure:
         for visit in (Visit(points[-1], ways[0], 0), Visit(points[0], ways[1], 0)):
             yield Approach(visit)
             yield Settle(plan.settle)
-            if plan.settle.within or plan.settle.at_least < _LEAST_WAIT:
-                yield Wait(_LEAST_WAIT)
+            yield Wait(_LEAST_WAIT)  # a fixed wait for settling includes the way there
 
     for _ in range(sequence.preloads):
         yield from preload()

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from lxml import html
 
+from calrun.engine import Outcome, Wait
+from calrun.engine.procedures import plan_job
 from calrun.errors import InputError
 from calrun.jobs import load_job
 from calrun.runner import check_job
@@ -282,3 +284,10 @@ def test_the_certificate_has_every_series_and_the_particulars():
         "Pressure medium [not stated]", "Sequence C", "Error span",
     ):  # fmt: skip
         assert said in text
+
+
+def test_a_preload_is_held_for_its_time_after_a_fixed_wait():
+    job = template("pressure-gauge", settle='{ at_least = "30 s" }')
+    advance = plan_job(load_job(job)).start()
+    steps = [advance(None), *(advance(Outcome()) for _ in range(5))]
+    assert (steps[2], steps[5]) == (Wait(30), Wait(30))
