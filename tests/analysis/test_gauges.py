@@ -225,6 +225,7 @@ def test_the_pass_gives_the_direction_in_any_order_of_rows(heading, written, ord
         (EXACT[:5], "the whole of series M2"),
         ([row for row in EXACT if not row.startswith("0,")], "the zero point"),
         ([row for row in EXACT if not row.startswith("30,")], "1 of the 5 points"),
+        ([row for row in EXACT if not row.startswith("45,")], "no complete reading at 45 bar"),
         (EXACT[:-1], "series M2 (pass 2) at zero"),
         ([row.replace(",2,", ",1,") for row in EXACT], "pass 1 of gauge is not one series"),
     ],
@@ -291,3 +292,10 @@ def test_a_preload_is_held_for_its_time_after_a_fixed_wait():
     advance = plan_job(load_job(job)).start()
     steps = [advance(None), *(advance(Outcome()) for _ in range(5))]
     assert (steps[2], steps[5]) == (Wait(30), Wait(30))
+
+
+def test_the_column_of_the_points_may_be_chosen():
+    rows = [f"{p},{p},{p},{p}" for p in POINTS]
+    assert "column headed point" in importing(rows, POINTS, "P,reference (bar),M1,M2").err
+    ran = calrun("import", "job.toml", "sheet.csv", "--date", "2026-06-01", "--column", "point=P")
+    assert ran.status == 0, ran.err

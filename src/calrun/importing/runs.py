@@ -64,7 +64,9 @@ def import_run(
     _check_names(job, options.columns)
     is_example = bool(Checked(job, plan_job(job), Outline()).examples)
     tables = _read(job, [path] if isinstance(path, Path) else path, options)
-    tables[0], answers = without_answers(job, by_readings(job, unfolded(job, tables[0])))
+    tables[0], answers = without_answers(
+        job, by_readings(job, unfolded(job, tables[0], options.columns))
+    )
     table, *others = tables
     clocks = _clocks(tables, options)
     first, times = min(clocks[0]), [time for clock in clocks for time in clock]

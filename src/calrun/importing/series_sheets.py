@@ -18,7 +18,7 @@ _SERIES = re.compile(r"(?i)(?<![^\W_])M ?([1-9])(?![^\W_])")
 _WAY = re.compile(r"(?i)\b(up|down|rising|falling|auf|ab)\b|[↑↓()]")
 
 
-def unfolded(job: Job, table: ReadingsTable) -> ReadingsTable:
+def unfolded(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> ReadingsTable:
     """With one row for each reading, in the order taken. Any other table stays as it is.
 
     `M1` alone is the item's. `reference M1` or `gauge-2 M1` says whose it is.
@@ -27,7 +27,7 @@ def unfolded(job: Job, table: ReadingsTable) -> ReadingsTable:
         return table
     by_owner: dict[str, dict[int, Column]] = {}
     table = _with_passes(table)
-    if "pass" in (keys := key_columns(table, {})):
+    if "pass" in (keys := key_columns(table, chosen)):
         return table if "direction" in keys else _with_directions(job, table, keys)
     for column in table.columns:
         if found := _SERIES.search(column.label):

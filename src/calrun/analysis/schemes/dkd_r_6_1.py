@@ -16,6 +16,7 @@ from calrun.analysis.readouts import readout_terms
 from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.jobs.measurands import Measurand
+from calrun.jobs.plans import read_points
 from calrun.jobs.sequences import MOST_SERIES, GaugeSequence, sequence_of
 from calrun.results.point import PointResult
 from calrun.results.table import ResultTable
@@ -189,8 +190,12 @@ def _lacking(
         lacks.append("the zero point, which every series needs")
     if len(points) < sequence.fewest_points:
         count = sequence.fewest_points - len(points)
+        planned = read_points(job.heading.plan.get("points"), measurand.unit)
+        taken = {f"{point.visit.point:g}" for point in points}
+        unread = ", ".join(f"{x:g}" for x in planned if f"{x:g}" not in taken)
         lacks.append(
             f"{count} of the {sequence.fewest_points} points that it needs at least, zero included"
+            + f" (it has no complete reading at {unread} {measurand.unit})" * bool(unread)
         )
     passes = [{stay.visit.pass_number for stay in point.stays} for point in points]
     for number in range(1, max([sequence.series, *map(max, passes)]) + 1):
