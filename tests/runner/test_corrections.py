@@ -13,13 +13,14 @@ import pytest
 from calrun import plugins
 from calrun.analysis import corrections
 from calrun.analysis.corrections import CORRECTIONS, EVERY_SCHEME, corrections_since, revision_of
+from calrun.jobs import load_job
 from calrun.runner.reanalysis import job_of_analysis
 from calrun.runner.replay.analyses import check_analysis
 from calrun.store.database import Database
 from calrun.store.record import MemoryRun, to_text
 from calrun.store.runs import StoredRun
 from support.released import FROZEN, RUNS, database_in, printed
-from support.runs import calrun
+from support.runs import calrun, template
 
 HYSTERESIS = CORRECTIONS[0]
 
@@ -120,3 +121,16 @@ def test_with_no_database_the_list_is_shown_and_a_misspelt_one_is_refused(folder
     assert HYSTERESIS.name in calrun("corrections").out
     assert calrun("corrections", "--db", "missing.db").status == 2
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "software", "is_listed"),
+    [
+        ("pressure-gauge", "0.1.0", True),
+        ("pressure-gauge", "0.2.0", False),
+        ("barometer", "0.1.0", False),
+    ],
+)
+def test_a_gauge_that_the_first_release_took_to_a_vacuum_is_listed(name, software, is_listed):
+    entry = next(each for each in CORRECTIONS if each.name == "gauge-job-in-absolute")
+    assert entry.applies(load_job(template(name)), {"software": software}) == is_listed

@@ -138,6 +138,11 @@ def volts_through_a_34970a(job: Job, stored: Stored) -> bool:
     return bool(scanners) and "dc-voltage" in quantities
 
 
+def controls_a_gauge_in_absolute(job: Job, stored: Stored) -> bool:
+    controllers = _measured_by_first_release(job, stored, "mensor-", "druck-pace")
+    return job.pressure == "gauge" and any(each.role == "source" for each in controllers)
+
+
 def channels_of_a_keithley(job: Job, stored: Stored) -> bool:
     meters = _measured_by_first_release(job, stored, "keithley-")
     return any(getattr(meter.options, "channel", 0) for meter in meters)

@@ -250,6 +250,17 @@ CORRECTIONS = (
         "the model is not linear.",
         applies=jobs.hides_a_doubt,
     ),
+    Correction(
+        "gauge-job-in-absolute",
+        "0.2.0",
+        (),
+        wrong="A controller worked in absolute pressure although the instruments read gauge "
+        "pressure. Each point was about 1 bar too low, and zero was a vacuum, which may have "
+        "harmed the item. Such a job now runs in gauge mode.",
+        jobs="Runs in gauge pressure with a Mensor or a PACE as the source. Inspect the item, and "
+        "measure again.",
+        applies=jobs.controls_a_gauge_in_absolute,
+    ),
 )
 
 
