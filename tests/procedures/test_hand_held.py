@@ -113,5 +113,6 @@ def test_a_sheet_in_display_units_with_a_failed_beep_fails_the_meter(tmp_path):
     assert tables["DC 600 mV"]["points"][0]["error"] == pytest.approx(1e-4)
     assert tables["Continuity"]["verdict"] == "fail"
     assert calrun("certificate", 1, "--db", db, "-o", tmp_path / "c.html").status == 0
+    assert calrun("certificate", 1, "--db", db, "-o", tmp_path / "c.pdf").status == 0
     page = (tmp_path / "c.html").read_text("utf-8")
     assert "30.100" in page and "Does it beep?" in page and "Fail, at the points" in page

@@ -201,7 +201,8 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
         yield text(words("ratios"), "note")
     if c.tests:
         yield text(words("function_tests"), "heading")
-        yield tables.tests(c, words)
+        verdicts = ((said, words.term("verdict", verdict)) for said, verdict in c.tests)
+        yield _list(tuple(f"{said} {words('verdict')}: {verdict}." for said, verdict in verdicts))
     if any(row.raised for row in c.rows):
         yield text(f"{tables.RAISED} {words('raised')}", "note")
     if any(row.outside_scope for row in c.rows):

@@ -249,7 +249,9 @@ def _standards(
             yield _standard(standard.role, used, _own_identity(used, job), used.id, each)
     for meter in result.meters:
         if through := [i for i in (*standards, uuc) if i.table.meter == meter.name]:
-            reported = result.instrument(through[0].name).identity or ReportedIdentity()
+            is_read = not through[0].driver.needs_operator
+            answered = result.instrument(through[0].name).identity if is_read else None
+            reported = answered or ReportedIdentity()
             yield _standard("meter", meter, reported, meter.standard, meter.certificate)
 
 

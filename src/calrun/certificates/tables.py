@@ -114,14 +114,6 @@ def results(series: Series, words: Words) -> Iterator[Block]:
         yield from (text(note) for own, note in series.panel_notes if own == panel)
 
 
-def tests(certificate: Certificate, words: Words) -> Block:
-    said, verdicts = zip(*certificate.tests, strict=True)
-    return _table(
-        _Column(words("function_tests"), said, align="left"),
-        _Column(words("verdict"), [words.term("verdict", v) for v in verdicts], align="center"),
-    )
-
-
 def standards(certificate: Certificate, words: Words) -> Block:
     names, marks, numbers = [], [], []
     found = certificate.standards

@@ -86,7 +86,7 @@ def run_notes(run: Result) -> Iterator[Text]:
 
 def sign_of(table: ResultTable) -> str:
     if table.form == "value":
-        return f"deviation = value − nominal, in {table.deviation_in or table.unit} as U is"
+        return "deviation = value − nominal"
     order = "indication − reference" if table.form == "error" else "reference − indication"
     return f"{table.form} = {order}" + " + applied" * any(point.applied for point in table.points)
 
