@@ -116,6 +116,40 @@ def test_the_limits_of_a_measure_are_those_of_its_deviation(tmp_path):
     assert "−0.100 to +1.000" in page and "Measuring current" in page and "revision A" in page
 
 
+@pytest.mark.parametrize("name", ["gauge-block", "hand-held-multimeter"])
+def test_exported_readings_import_to_the_same_figures(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("job.toml").write_text(template(name), "utf-8")
+    first = calrun("run", "job.toml", "--simulate", "--json")
+    calrun("export", 1, "--readings", "r.csv")
+    again = calrun("import", "job.toml", "r.csv", "--json")
+    assert again.status == 0, again.err
+    before, after = (
+        [
+            p[key]
+            for t in ran.json["results"]
+            for p in t["points"]
+            for key in ("point", "error", "U")
+        ]
+        for ran in (first, again)
+    )
+    assert after == pytest.approx(before, rel=1e-6, abs=1e-15)
+
+
+def test_the_laboratory_chooses_the_form_unless_the_job_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("laboratory.toml").write_text(LABORATORY + 'form = "correction"\n', "utf-8")
+    job = template("hand-held-multimeter")
+    for number, text in enumerate((job, job.replace('form = "error"', "")), start=1):
+        imported(tmp_path, text, "function,point,reference,meter,unit\nDC 6 V,5,5,5.002,V\n")
+        calrun("certificate", number, "--db", "a.db", "-o", f"{number}.html")
+    assert ">+0.00200<" in Path("1.html").read_text("utf-8")
+    page = Path("2.html").read_text("utf-8")
+    assert ">−0.00200<" in page
+    # 2 mV of 0.15 % × 5 V + 2 mV, and that tolerance over U = 0.58 mV
+    assert ">22<" in page and ">16.3<" in page
+
+
 def test_an_issued_weight_is_the_next_standard(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("laboratory.toml").write_text(LABORATORY + "ratios = true\n", "utf-8")

@@ -34,6 +34,8 @@ def own_reading(job: Job, instrument: AnyInstrument, function: str | None) -> tu
 @lru_cache(maxsize=1024)
 def unit_for(written: str, wanted: str) -> str | None:
     """A table's unit in our spelling, if it measures the same thing as `wanted`."""
+    if written == "F" and compatible(wanted, "F"):  # and so not Fahrenheit
+        return written
     if wanted == "Ω" and written in ("?", "O"):  # what Windows-1252 leaves of an omega
         return wanted
     unit = unit_named(written) or repaired(written)

@@ -221,8 +221,11 @@ class _Listing:
         job, row = self.job, self.reference_row(block)
         if block.label is None or row is None or not isinstance(job.reference.conversion, Direct):
             return None
+        if job.is_of_measures:  # a comparator's reading need not be near the point
+            return None
         written, point, value = self.unit_at(row), block.label.point, self.values[row]
-        for wanted in {job.unit, *(function.unit for function in job.functions.values())}:
+        units = {job.unit, *(function.unit for function in job.functions.values())}
+        for wanted in units & {written} or units:  # F may be farads
             if unit := unit_for(written, wanted):
                 is_own = abs(point - value) < abs(point - convert(value, unit, wanted))
                 return unit if is_own else wanted

@@ -6,6 +6,7 @@ from typing import TextIO
 
 from calrun.bench.clock import iso_time
 from calrun.jobs import Job
+from calrun.jobs.conversions.measures import Weight
 from calrun.store.journal import Journal
 from calrun.store.record import Run
 from calrun.text import spreadsheet_text
@@ -30,6 +31,7 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
         visit, role = attempt.visit, roles[name]
         if role == "room":
             matters = reading.quantity == "temperature" and room_counts
+            matters |= isinstance(job.reference.conversion, Weight)
         else:
             main = (
                 job.functions[visit.function].quantity if visit and visit.function else mains[name]

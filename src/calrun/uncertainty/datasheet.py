@@ -14,7 +14,7 @@ MAX_LENGTH = 300
 
 _SHARES = {"%": 1e-2, "‰": 1e-3, "ppm": 1e-6, "ppb": 1e-9}
 _BASES = {
-    "reading": r"reading|rdg|rd|output|setting|measured value|indication|m\.?v",
+    "reading": r"reading|rdg|rd|output|setting|measured value|indication|nominal(?: value)?|m\.?v",
     "value": r"value",
     "range": r"range|rng|full[ -]?scale|f\.?s\.?",
     "span": r"span",
