@@ -1,11 +1,19 @@
 """Control charts, intervals and proficiency tests."""
 
+import shutil
+from contextlib import chdir
+
 import pytest
 from pytest import approx
 
+from calrun.register.charts import Check, Value
+from calrun.register.checks import enter_check, freeze_limits
+from calrun.store.database import Database
 from calrun.uncertainty.control import ControlLimits, drift_interval
 from support.register import (
+    QUICK,
     SHEET,
+    TODAY,
     ask,
     barometer_job,
     certificate,
@@ -16,7 +24,7 @@ from support.register import (
     ok,
     refused,
 )
-from support.runs import calrun
+from support.runs import calrun, short_job
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -29,12 +37,24 @@ def typed(value, age, *more):
     return calrun("register", "check", "REF", *stated)
 
 
+@pytest.fixture(scope="module")
+def _charted(tmp_path_factory):
+    with chdir(place := tmp_path_factory.mktemp("charted")):
+        enter("REF", f"{SHEET}check_interval_days = 20\n{certificate('N-1', 300)}")
+        for age, value in enumerate(BASELINE):
+            assert typed(value, 100 + age).json["outcome"] == "baseline"
+        return place, ask("freeze", "REF")["charts"][0]["limits"][0]
+
+
 @pytest.fixture
-def charted(folder):
-    enter("REF", f"{SHEET}check_interval_days = 20\n{certificate('N-1', 300)}")
-    for age, value in enumerate(BASELINE):
-        assert typed(value, 100 + age).json["outcome"] == "baseline"
-    return ask("freeze", "REF")["charts"][0]["limits"][0]
+def charted(folder, _charted):
+    place, limits = _charted
+    shutil.copytree(place, folder, dirs_exist_ok=True)
+    return limits
+
+
+def two_points(uuc_id=None):
+    return barometer_job("REF", uuc_id, short_job(points="[800, 1000]", readings=2, settle=QUICK))
 
 
 def test_limits_stay_frozen_and_the_next_check_falls_due(charted):
@@ -49,7 +69,7 @@ def test_limits_stay_frozen_and_the_next_check_falls_due(charted):
 
 def test_a_failure_puts_the_work_since_the_last_good_check_in_doubt(charted):
     for number, age in (("before", 60), ("since", 40)):
-        issue(measure(barometer_job("REF"), age=age), number)
+        issue(measure(two_points(), age=age), number)
     assert [typed(*c).json["outcome"] for c in ((0.13, 50), (0.17, 30))] == ["pass", "warning"]
     assert typed(5, 20, "--chart", "another").json["outcome"] == "baseline"
     failed = typed(0.19, 10)
@@ -82,9 +102,24 @@ def test_the_rules(values, outcome, reach):
     assert (signal.outcome, signal.reach) == (outcome, reach)
 
 
+def test_the_finding_names_the_point_that_failed():
+    enter("REF", SHEET)
+    db, who = Database("calrun.db"), {"by": "Head", "why": ""}
+
+    def check(time, low, high):
+        values = {"low": Value(low, "hPa"), "high": Value(high, "hPa")}
+        enter_check(db, "REF", Check(str(time), TODAY, time, "chart", values), **who)
+
+    for time, value in enumerate(BASELINE):
+        check(time, value, value)
+    freeze_limits(db, "REF", **who)
+    check(9, 0.17, 0.19)
+    assert "failed its check (high: 3.4 s" in ok("register", "impact", "REF").out
+
+
 def test_a_run_as_a_check():
     enter("REF", SHEET + certificate("N-1", 300)), enter("OTHER", SHEET)
-    result = measure(barometer_job("REF", "CHECK-1"), age=3)
+    result = measure(two_points("CHECK-1"), age=3)
     entered = ask("check", "REF", "--run", 1)
     assert (entered["chart"], entered["date"]) == ("CHECK-1 against REF (N-1)", day(-3))
     corrections = [point["correction"] for point in result["results"][0]["points"]]

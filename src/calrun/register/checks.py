@@ -154,10 +154,8 @@ def _judged(check: Check, earlier: Sequence[Check], limits: Limits | None) -> tu
         for point, own in limits.points.items()
     }
     outcomes = {check.outcome, *(signal.outcome for signal in signals.values())}
-    reasons = [
-        *check.reasons,
-        *(f"{point}: {s.reason}" for point, s in signals.items() if s.reason),
-    ]
+    worst_first = sorted(signals.items(), key=lambda each: each[1].outcome != "fail")
+    reasons = [*check.reasons, *(f"{point}: {s.reason}" for point, s in worst_first if s.reason)]
     judged = replace(
         check,
         outcome="fail" if "fail" in outcomes else "warning" if "warning" in outcomes else "pass",
