@@ -17,7 +17,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from lxml import etree
-from pypdf import PdfReader
+from pypdf import PdfReader, PdfWriter
 
 from calrun.certificates import issue as issuing
 from calrun.errors import InputError
@@ -25,7 +25,7 @@ from calrun.signatures.keys import Key, as_pem, as_pkcs12
 from calrun.signatures.trust import asn1
 from calrun.store import ledger
 from calrun.store.database import Database
-from certificates.making import DETAILS, certificate, issue, laboratory, pages, refusal, schema
+from certificates.making import DETAILS, certificate, issue, laboratory, refusal, schema
 from support.runs import calrun
 
 PASSWORD = "correct horse"
@@ -116,7 +116,8 @@ def test_the_pdf_keeps_its_marks_and_holds_the_signed_dcc(signed):
     stated = marks.xpath("//*[contains(namespace-uri(), 'pdfa/ns/id')]/text()")
     assert sorted(stated) == ["3", "B"] and "/OutputIntents" in reader.root_object
     fingerprint = calrun("key", "show", "head.p12", "--json").json["fingerprint"]
-    assert all(said in pages()[0] for said in ("Zoë Head", "Signature", fingerprint))
+    first = " ".join(reader.pages[0].extract_text().split())
+    assert all(said in first for said in ("Zoë Head", "Signature", fingerprint))
 
 
 def test_the_same_bytes_are_written_ever_after_and_from_a_backup(signed):
@@ -219,7 +220,8 @@ def test_who_may_not_issue_uses_no_number(barometers, monkeypatch):
     assert "expired on" in refusal(*asked, "Bo", "--key", "Old.p12")
     assert "cannot sign for" in refusal(*asked, "Bo", "--key", "Ann Lee.p12", "--by", "Old")
     assert "listed as Deputy" in refusal(*asked, "Bo", "--key", "Ann Lee.p12", "--role", "Head")
-    assert "another signatory" in refusal(*asked, "LEE, Ann", "--key", "Ann Lee.p12")
+    for same in ("LEE, Ann", "Dr. Ann Lée"):
+        assert "another signatory" in refusal(*asked, same, "--key", "Ann Lee.p12")
     assert "does not say who" in refusal(*asked, "root", "--key", "Ann Lee.p12")
     assert "not a PKCS#12" in refusal(*asked, "Bo", "--key", "Ann Lee.pem")
     monkeypatch.setenv("CALRUN_KEY_PASSWORD", "battery staple")
@@ -248,7 +250,7 @@ def test_a_crash_leaves_nothing_and_a_row_that_comes_meanwhile_does_no_harm(baro
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(issuing, "signed_files", sign)
-        patch.setattr(issuing, "_try_printing", lambda *_, **__: None)
+        patch.setattr(issuing, "_try_printing", lambda *_: None)
         patch.setattr(issuing.ledger, "keep_signed", crash)
         with pytest.raises(MemoryError):
             issue(1, "--key", "Head.p12")
@@ -287,7 +289,12 @@ def time_stamp_server(key, answers):
         server.shutdown()
 
 
-def test_an_authoritys_key_with_a_time_stamp(barometers):
+def test_an_authoritys_key_with_a_time_stamp(barometers, monkeypatch):
+    page = io.BytesIO()
+    (writer := PdfWriter()).add_blank_page(100, 100)
+    writer.write(page)
+    monkeypatch.setattr("calrun.certificates.formats.pdf.to_pdf", lambda *_: page.getvalue())
+    monkeypatch.setattr(issuing, "_try_printing", lambda *_: None)
     root = made("Root", extension=x509.BasicConstraints(ca=True, path_length=None))
     made("Head", root), made("Other", extension=x509.BasicConstraints(ca=True, path_length=None))
     stamping = x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.TIME_STAMPING])

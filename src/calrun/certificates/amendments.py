@@ -64,13 +64,17 @@ def _cells(table: dict[str, Any], heading: str) -> Iterator[tuple[str, str]]:
     """A row is known by its first cell, whether or not that is marked as outside the scope."""
     for row in table["rows"]:
         first, *rest = (
-            (column["heading"], f"{cell.strip()} {column['unit']}".strip())
+            (column["heading"], _with_unit(cell.strip(), column["unit"]))
             for column, cell in zip(table["columns"], row, strict=True)
         )
         name = " ".join(first[1].replace(OUTSIDE, "").split())
         if OUTSIDE in first[1]:
             yield f"{heading}{name}: {first[0]}", OUTSIDE
         yield from ((f"{heading}{name}: {label}", value) for label, value in rest)
+
+
+def _with_unit(cell: str, unit: str) -> str:
+    return "" if cell in ("", "–") else f"{cell} {unit}".strip()
 
 
 def _sentences(doc: dict[str, Any]) -> dict[str, list[str]]:

@@ -82,7 +82,7 @@ def issue(
         trial = each.certificate.model_copy(update={"number": number, "issued": today})
         for old in replaced[each.uuc][:1]:
             trial = amended(trial, old.certificate)
-        _try_printing(trial, run, pdf=not key)  # signing makes the PDF before it stores anything
+        _try_printing(trial, run, key)
     analysis = source.result.analysis
     result = [entry for entry in run.entries if entry.kind == "result"][analysis - 1]
     seal = {"rows": result.seq, "digest": result.digest.hex()}
@@ -141,10 +141,10 @@ def _past_review(source: Analysed, drafts: Sequence[Draft], laboratory: Laborato
     return [each for each, _ in outcomes]
 
 
-def _try_printing(trial: Certificate, run: StoredRun, *, pdf: bool) -> None:
+def _try_printing(trial: Certificate, run: StoredRun, key: "Key | None") -> None:
     from calrun.certificates.formats.pdf import to_pdf
 
-    if pdf:
+    if not key:  # signing makes the PDF before it stores anything
         to_pdf(trial)
     if trial.identifier not in html.unescape(render(trial, ".html", run).decode()):
         raise InputError(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,8 @@ from calrun.errors import CalrunError, InputError
 
 if TYPE_CHECKING:
     from calrun.signatures.keys import Key
+
+_TITLES = {"dr", "prof", "dipl", "eng", "mr", "mrs", "ms", "phd", "msc", "bsc", "ing"}
 
 
 def signatory(laboratory: Laboratory, key: Key | None, by: str) -> Signatory | None:
@@ -30,7 +34,7 @@ def signatory(laboratory: Laboratory, key: Key | None, by: str) -> Signatory | N
             f"the key of {key.name} is not among the laboratory file's signatories. "
             f"Its fingerprint is {key.fingerprint}."
         )
-    if by and _folded(by) != _folded(found.name):
+    if by and _person(by) != _person(found.name):
         raise InputError(f"this key is that of {found.name}, who cannot sign for {by}.")
     return found
 
@@ -55,7 +59,7 @@ def authorised(draft: Draft, operator: str, laboratory: Laboratory, key: Key | N
                 f"'{c.operator}' does not say who that was. Add --technician NAME."
             )
         names = {c.by, *([key.name] if key else ()), *(listed.also_known_as if listed else ())}
-        if {*map(_folded, names)} & {_folded(operator), _folded(c.operator)}:
+        if {*map(_person, names)} & {_person(operator), _person(c.operator)}:
             raise InputError(
                 f"{c.by} did this calibration, and the laboratory requires another signatory."
             )
@@ -63,8 +67,15 @@ def authorised(draft: Draft, operator: str, laboratory: Laboratory, key: Key | N
 
 
 def _folded(name: str) -> tuple[str, ...]:
-    """The same for "Ann Lee", "LEE, Ann" and "ann.lee"."""
-    return tuple(sorted("".join(c if c.isalnum() else " " for c in plain(name).casefold()).split()))
+    """The same for "Zoë Lee", "LEE, Zoe" and "zoe.lee"."""
+    letters = unicodedata.normalize("NFKD", plain(name).casefold())
+    bare = re.sub("[\u0300-\u036f]", "", letters)
+    return tuple(sorted("".join(c if c.isalnum() else " " for c in bare).split()))
+
+
+def _person(name: str) -> tuple[str, ...]:
+    """A key often has a title that a job leaves out."""
+    return tuple(word for word in _folded(name) if word not in _TITLES) or _folded(name)
 
 
 def signed_files(certificate: Certificate, key: Key, time_stamp_server: str) -> dict[str, bytes]:
