@@ -160,9 +160,13 @@ def test_a_pointer_set_on_its_mark_is_moved_to_one_pressure():
     assert point["indications"] == pytest.approx([29.85, 30.15])
 
 
-@pytest.mark.parametrize(("zeroed", "verdict"), [("false", "fail"), ("true", "pass")])
-def test_an_offset_at_zero_is_not_hidden_from_the_verdict(zeroed, verdict):
-    series = [[p + 0.8 for p in POINTS]] * 2
+@pytest.mark.parametrize(
+    ("offset", "zeroed", "verdict"),
+    [(0.8, "false", "fail"), (0.8, "true", "pass"), (0.5, "false", "fail"), (0.4, "false", "pass")],
+)
+def test_an_offset_at_zero_is_not_hidden_from_the_verdict(offset, zeroed, verdict):
+    """The tolerance is 0.6 bar, and the stated U 0.18 bar."""
+    series = [[p + offset for p in POINTS]] * 2
     result = table(rows_of(POINTS, series), POINTS, item=f"{DIAL}zeroed = {zeroed}")
     assert column(result, "error") == pytest.approx([0] * 5, abs=1e-12)
     assert result["verdict"] == verdict

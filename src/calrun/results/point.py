@@ -197,8 +197,11 @@ class PointResult(Record):
             k = max(self.k, coverage_factor(self.probability or 0.95)) if is_shaped else self.k
             own = self.k * self.u if self.u_one_way is None else k * self.u_one_way
             own = max(min(own, self.U) if is_shaped else own, self.U_floor)
-            # An error span has allowed for the uncertainty of both directions already.
-            rule = "simple" if rule == ERROR_SPAN else rule
+            if rule == ERROR_SPAN:
+                # The span of the mean as it was read allows for both directions' uncertainty.
+                as_read = -(self.rising + self.falling) / 2
+                cases.append((as_read, self.stated_U, self.stated_U, rule))
+                rule = "simple"
             cases += [(-each, own, own, rule) for each in (self.rising, self.falling)]
         found = [
             decide(
