@@ -90,8 +90,9 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
             pattern, match = options.reply[0], self.link.reply(expression(options.reply[0]))
         if hides_a_minus(pattern, match):
             raise InvalidReading(
-                f"sent {match.string.strip()!r}, where a * of `reply` hides what may be a minus "
-                "sign. If it is none, write that part of the line out in `reply`."
+                f"sent {match.string.strip()!r}, where a * or a choice in `reply` hides what may "
+                "be a minus sign. {value} takes the sign itself. If it is none, write that part "
+                "of the line out in `reply`."
             )
         value = number_in(match)
         if abs(value) >= _OVERLOAD or value in options.invalid:

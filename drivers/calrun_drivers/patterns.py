@@ -69,12 +69,13 @@ def number_in(match: re.Match[str]) -> float:
 
 
 def hides_a_minus(pattern: str, match: re.Match[str]) -> bool:
-    """Whether a `*` beside the number has taken what may be its sign."""
-    if "*" not in pattern or match["value"][0] in "+-":
+    """Whether a `*` or a choice has taken what may be the number's sign."""
+    if match["value"][0] in "+-":
         return False
     before, _, after = pattern.partition(VALUE)
     start, end = match.span("value")
+    head, tail = match.string[:start], match.string[end:]
     return bool(
-        (before.rstrip().endswith("*") and _SIGN_BEFORE.search(match.string[:start]))
-        or (after.lstrip().startswith("*") and _SIGN_AFTER.match(match.string[end:]))
+        (before.rstrip().endswith(("*", "}")) and _SIGN_BEFORE.search(head))
+        or (after.lstrip().startswith(("*", "{")) and _SIGN_AFTER.match(tail))
     )

@@ -129,10 +129,14 @@ def test_signs_and_choices(pattern, reply, value):
         ("* {value}", "N-   12.34"),
         ("*{value}", "- kPa 12.34"),
         ("{value}*", "12.34- kPa"),
+        ("{+|-} {value} kPa", "-    12.34 kPa"),
+        ("N {+|-|}{value} kPa", "N -  12.34 kPa"),
+        ("*{kPa|bar} {value}", "- kPa 12.34"),
+        ("{value}{+|-} kPa", "12.34- kPa"),
         ("*{value}", "N −12.34".encode().decode("latin-1")),
     ],
 )
-def test_a_star_never_swallows_a_minus(pattern, reply):
+def test_a_star_or_a_choice_never_swallows_a_minus(pattern, reply):
     with (
         exchange("generic", [("MEAS?\n", reply + "\n")], **SCPI, reply=pattern) as driver,
         pytest.raises(InvalidReading, match="minus"),
