@@ -97,6 +97,17 @@ class Modbus(Described[ModbusOptions], Source[ModbusOptions]):
             self._confirm(entry, data)
         return readings
 
+    def prepare(self, low: float, high: float) -> None:
+        """One that is not found in its safe state was at somebody's work."""
+        safe = {entry.address: entry for entry in self.options.safe}.values()
+        if all(self._holds(entry, entry.bytes_for(entry.value or 0.0)) for entry in safe):
+            return
+        written = {entry.address: entry for entry in (*safe, *self.options.set)}
+        held = [f"{e.scaled(self._held(e)):g} in register {at}" for at, e in written.items()]
+        self.remark(
+            "not-restored", f"was found with {' and '.join(held)}, and is left in its safe state."
+        )
+
     def set(self, value: float) -> None:
         if problem := self._unexpected(self.options.checks):  # it might be in another unit
             raise InstrumentError(problem)
@@ -143,20 +154,28 @@ class Modbus(Described[ModbusOptions], Source[ModbusOptions]):
         usual = WRITE_ONE if entry.length == 1 else WRITE_MANY
         self._client.write(entry.function or usual, entry.address, data)
 
+    def _held(self, entry: Written) -> float:
+        return entry.number(self._client.read(_HOLDING, entry.shown_at, entry.length))
+
+    def _holds(self, entry: Written, data: bytes) -> bool:
+        return _is_same(entry, self._held(entry), entry.number(data))
+
     def _confirm(self, entry: Written, data: bytes) -> None:
-        address = entry.address if entry.read_back is None else entry.read_back
         wanted = entry.number(data)
-        # A controller that works in another unit inside gives a float back a little changed.
-        slack = 1e-5 if entry.type == "float32" else 0.0
         for _ in range(_READ_BACKS):
-            held = entry.number(self._client.read(_HOLDING, address, entry.length))
-            if isclose(held, wanted, rel_tol=slack, abs_tol=slack):
+            if _is_same(entry, held := self._held(entry), wanted):
                 return
             self.link.pause(_READ_BACK_PAUSE)
         raise InstrumentError(
-            f"has {held * entry.factor:g} in register {address}, "
+            f"has {held * entry.factor:g} in register {entry.shown_at}, "
             f"after it was given {wanted * entry.factor:g}."
         )
+
+
+def _is_same(entry: Written, held: float, wanted: float) -> bool:
+    """A controller that works in another unit inside gives a float back a little changed."""
+    slack = 1e-5 if entry.type == "float32" else 0.0
+    return isclose(held, wanted, rel_tol=slack, abs_tol=slack)
 
 
 def _reading(register: Measured, number: float) -> Reading:

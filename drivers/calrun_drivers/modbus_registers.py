@@ -115,6 +115,10 @@ class Written(Register):
     read_back: _Address | None = None
     """The holding register that shows it afterwards, if that is another."""
 
+    @property
+    def shown_at(self) -> int:
+        return self.address if self.read_back is None else self.read_back
+
     @model_validator(mode="after")
     def _can_be_written(self) -> Self:
         if self.function == 6 and self.length > 1:
@@ -166,6 +170,16 @@ class ModbusOptions(Measured, DescribedOptions):
             raise InputError("one entry of set must have no value: it takes the set point")
         if any(entry.value is None for entry in self.safe):
             raise InputError("every entry of safe needs its value")
+        for point in (entry for entry in self.set if entry.value is None):
+            for entry in (*self.set, *self.safe):
+                # Read back in the same wrong form, it would pass for confirmed.
+                is_unscaled = point.factor != 1 and "factor" not in entry.model_fields_set
+                if entry.address == point.address and (entry.type != point.type or is_unscaled):
+                    raise InputError(
+                        f"register {point.address} takes the set point, so give each value for "
+                        f'it in {self.unit}, with type = "{point.type}" and '
+                        f"factor = {point.factor:g}"
+                    )
         return self
 
     def registers(self) -> Iterator[Register]:

@@ -186,6 +186,16 @@ def test_a_watlow_against_its_simulator(adapter, framing):
     assert (driver.make_safe(), simulator.safe) == (SafeState.CONFIRMED, True)
 
 
+def test_a_controller_that_is_found_running_has_its_set_point_named():
+    driver, _ = ready("modbus", **shipped("watlow-f4t"))
+    driver.make_safe()
+    driver.prepare(0, 50)
+    assert not driver.remarks
+    driver.set(85)
+    driver.prepare(0, 50)
+    assert "10 in register 2730 and 85 in register 2782" in driver.remarks[0].text
+
+
 def test_a_controller_that_has_restarted_is_noticed():
     driver, simulator = ready("modbus", **shipped("watlow-f4t"))
     driver.set(50)
@@ -225,6 +235,8 @@ def test_the_wrong_word_order_shows_in_the_test_register():
         ({"device": 0}, "broadcast"),
         ({"set": [{"register": 1, "value": 1}]}, "takes the set point"),
         ({"safe": [{"register": 1, "value": -1}]}, "does not fit"),
+        ({"safe": [{"register": 300, "value": 23}]}, 'type = "int16" and factor = 0.1'),
+        ({"safe": [{"register": 300, "type": "int16", "value": 23}]}, "factor = 0.1"),
     ],
 )
 def test_a_description_that_cannot_work_is_refused(change, said):
