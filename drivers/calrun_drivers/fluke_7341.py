@@ -62,7 +62,7 @@ class Fluke7341(HartDriver[BathOptions], Source[BathOptions]):
         return float(self._probe("v", r"v: *(-?\d+\.\d+) *") or 0.0)
 
     def _set_point(self) -> str:
-        value, unit = self.ask("s", r"set: *(-?\d+\.\d+) ([CF]) *").groups()
+        value, unit = self.ask("s", r"set: *(-?\d+\.\d+) *([CF]) *").groups()
         self.check_unit(unit)
         return value
 

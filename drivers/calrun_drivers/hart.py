@@ -10,7 +10,7 @@ from calrun.bench import Driver, Framing, InstrumentError, InvalidReading, Link,
 from calrun.bench.driver import OptionsT
 
 _SAMPLE = r"t:.*"
-_MEASUREMENT = r"t: *(-?\d+\.\d+) ([CFKO])(?: +\d\d?:\d\d:\d\d)? *"
+_MEASUREMENT = r"t: *(-?\d+\.\d+) *([CFKO])(?: +\d\d?:\d\d:\d\d)? *"
 _PERIOD = r"\bsa\w*: *(\d+(?::\d+){0,2}) *"
 _UNIT_NAMES = {"C": "°C", "F": "°F", "K": "kelvins", "O": "ohms"}
 
@@ -59,7 +59,7 @@ class HartDriver(Driver[OptionsT]):
         heard = self.listen("t")
         if "t:" not in heard.lower():  # the echo comes at once, but the reply may not
             heard += self.link.discard(quiet=2.0)
-        if not (units := re.findall(r"t:.* ([CFKO])\b", heard, re.IGNORECASE)):
+        if not (units := re.findall(r"t:.*[ \d]([CFKO])\b", heard, re.IGNORECASE)):
             raise InvalidReading("shows no temperature. Check its probe, and leave any menu.")
         return str(units[-1].lower())
 

@@ -20,6 +20,17 @@ def test_it_is_set_and_read_without_a_baths_vernier_and_cutout():
         assert driver.read() == [Reading("temperature", 55.6, "°C")]
 
 
+@pytest.mark.parametrize("blanks", ["", "  "])
+def test_any_number_of_blanks_may_stand_before_the_unit(blanks):
+    shown = ("t", f"t:-5.6{blanks}C")
+    aimed = ("s", f"set:-5.00{blanks}C")
+    script = lines(shown, ("sa", "sa: 0"), aimed, ("s=-5.00", None), aimed, shown, aimed)
+    with exchange("hart-9103", script) as driver:
+        assert driver.save()["u"] == "c"
+        driver.set(-5.0)
+        assert driver.read()[0].value == -5.6
+
+
 def test_a_sister_needs_to_be_named():
     script = lines(("*ver", "ver.9102S,1.10"))
     with exchange("hart-9103", script) as driver, pytest.raises(WrongInstrument):
