@@ -65,6 +65,7 @@ class Chamber(Source[ChamberOptions]):
     )
     quantities = ("humidity", "temperature")
     options_table = ChamberOptions
+    if_silent = ("Its address. Some chambers have 0 in place of 1: --set address=0.",)
     framing = Framing(command_end="\r", reply_end=r"\r\n?", timeout=5.0)
     # Until the chamber has been read, this is what a stop is made from: every channel off.
     _state = _State((0.0,) * 7, "0" * 32)

@@ -78,6 +78,8 @@ def keys_of(findings):
         *((name, {}) for name in ("rotronic-hc2", "weiss-votsch", "fluke-1502a", "druck-pace6000")),
         ("paroscientific-digiquartz", {"found": "idle"}),
         ("mbw-473", {}),
+        ("lauda", {"model": "microcool"}),
+        ("crystal-xp2i", {}),
     ],
 )
 def test_without_a_driver_the_lines_that_it_prints_give_a_reading(name, variant):

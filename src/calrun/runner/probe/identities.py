@@ -15,17 +15,19 @@ from calrun.errors import InputError
 
 # None sets anything in any dialect that a driver speaks. The first is put twice, since it may be
 # spoiled by what was sent at another baud rate; a Julabo may miss a first query too.
+# A Lauda answers `version` much as a Julabo does, so `TYPE` comes before it.
 QUERIES = (
     "*IDN?",
     "*IDN?",
     "*ver",
     "VERS",
     "ID?",
-    "version",
     "TYPE",
+    "version",
     "*0100SN",
     "{F99RDD}",
     "$01I",
+    "?MOD",
 )
 ON_A_BUS = ("*IDN?", "ID?")
 TO_A_STREAM = ("*IDN?", "*IDN?", "*ver")
