@@ -107,3 +107,9 @@ def test_the_command():
     ran = calrun("conform", "rotronic-hc2", "--set", "quantity=temperature")
     assert ran.status == 0 and "none of" in ran.out
     assert calrun("conform", "manual").status == 2
+
+
+@pytest.mark.parametrize("name", ["mensor-cpc6000", "druck-pace5000"])
+def test_a_controller_conforms_in_gauge_pressure(name):
+    report = check_installed(name, {"quantity": "gauge-pressure"})
+    assert not report.failures, "\n".join(report.lines())

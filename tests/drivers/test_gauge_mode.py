@@ -5,6 +5,7 @@ import pytest
 from calrun.bench import InstrumentError, OwnCorrection
 from calrun.errors import InputError
 from calrun.jobs.jobfile import JobFile
+from calrun.runner.reading import take_reading
 from calrun_drivers.druck_pace import PaceOptions
 from calrun_simulators.channel import Channel
 from support.wires import exchange, ready, simulated
@@ -129,3 +130,10 @@ def test_the_paces_limits_come_upper_first():
 def test_a_named_range_must_be_of_the_jobs_kind(options):
     with pytest.raises(InputError, match="is to be measured"):
         JobFile("job", "").validate(PaceOptions, options, ())
+
+
+@both
+def test_a_single_reading_names_a_tare(name):
+    driver, _ = simulated(name, {"tare": "on"}, quantity="gauge-pressure")
+    take_reading(driver)
+    assert "has its tare on" in " ".join(remark.text for remark in driver.remarks)

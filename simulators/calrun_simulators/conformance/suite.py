@@ -186,7 +186,7 @@ def _in_any_case(trial: Trial, tolerance: float) -> str | None:
         return "it gave neither a reading nor an error"
     # A run refuses a reading of another quantity, such as gauge pressure for absolute.
     for main in (each for each in trial.readings[:1] if each.quantity == trial.quantity):
-        if not math.isclose(main.value, trial.truth, rel_tol=tolerance):
+        if not (trial.is_said_shifted or math.isclose(main.value, trial.truth, rel_tol=tolerance)):
             return f"it read {main.value}, but the truth is {trial.truth}"
     if trial.is_unsafe_unsaid:
         return "it confirmed the safe state, but the source is not in it"

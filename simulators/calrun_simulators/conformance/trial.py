@@ -9,7 +9,7 @@ from calrun.bench import InstrumentError, Link, Options, Reading, SafeState, Sou
 from calrun.bench.clock import SimulatedClock
 from calrun.bench.driver import AnyDriver
 from calrun.runner.held_signals import HoldingClock
-from calrun.runner.reading import take_reading
+from calrun.runner.reading import SHIFTED, take_reading
 from calrun_simulators.channel import Channel
 from calrun_simulators.conformance.mishaps import Backlog, Endless, Mishap
 from calrun_simulators.dirt import DirtyLine
@@ -26,7 +26,22 @@ _TRUE_VALUES = {
     "dc-voltage": 1.1325,
     "ac-voltage": 1.1325,
 }
-_SET_POINTS = {"pressure": 913.1, "temperature": 61.3, "humidity": 61.0}
+_SET_POINTS = {"pressure": 913.1, "gauge-pressure": 213.1, "temperature": 61.3, "humidity": 61.0}
+_ROOM = 1013.25
+
+
+class _AboveTheRoom(Channel):
+    """Trapped gas, for a gauge pressure. A controller senses it as an absolute one."""
+
+    barometer = _ROOM
+
+    def __init__(self, options: Mapping[str, Any], **values: float) -> None:
+        super().__init__(options, **values | {"pressure": _ROOM + values["gauge-pressure"]})
+
+    def release(self, now: float, *, hold: bool = False) -> None:
+        super().release(now, hold=hold)
+        if not hold:
+            self.values |= {"pressure": _ROOM, "gauge-pressure": 0.0}
 
 
 @dataclass(frozen=True)
@@ -64,10 +79,13 @@ class Trial:
     is_unsafe_unsaid: bool
     moved_unasked: bool
     commands: Sequence[bytes]
+    is_said_shifted: bool = False
+    """The driver has told of a tare or head correction, so the truth is not to be expected."""
 
 
 def try_case(subject: Subject, case: Case) -> Trial:
-    channel = Channel(subject.written, **_TRUE_VALUES)
+    is_gauge = subject.written.get("quantity") == "gauge-pressure"
+    channel = (_AboveTheRoom if is_gauge else Channel)(subject.written, **_TRUE_VALUES)
     simulator = subject.simulator([channel], None, case.found)
     before, target = simulator.settings(), channel.target
     clock = SimulatedClock(0.0)
@@ -110,6 +128,7 @@ def try_case(subject: Subject, case: Case) -> Trial:
         drive.is_said_safe and not simulator.safe,
         not case.drives and channel.target != target,
         mishap.commands,
+        any(remark.text.endswith(SHIFTED) for remark in driver.remarks),
     )
 
 

@@ -20,6 +20,8 @@ from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection
 from calrun.runner.held_signals import HoldingClock, signals_held
 
+SHIFTED = "which shifts its readings."
+
 
 @dataclass(frozen=True)
 class Taken:
@@ -48,6 +50,8 @@ def take_reading(
         found = driver.save()
         check()
         driver.configure()
+        for own in (each for each in driver.own_corrections() if each.active):
+            driver.remark("warning", f"has its {own.kind} on, {SHIFTED}")
         check()
         try:
             taken = Taken(identity, (read or driver.read)(), link.time)
