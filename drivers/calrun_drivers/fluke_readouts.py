@@ -165,8 +165,15 @@ class Fluke1594A(_Readout[Options1594A]):
         settings = dict(found)
         was_measuring = settings.pop("INIT:CONT") == "1"
         super().restore(settings)
-        if was_measuring != bool(self._status("OPER:COND")):
-            self.attempt(f"INIT:CONT {was_measuring:d}")
+        for is_last in (False, False, True):
+            if was_measuring == bool(self._status("OPER:COND")):
+                break
+            if is_last:
+                state = "stopped" if was_measuring else "measuring"
+                self.remark("not-restored", f"is left {state}, which it was not before.")
+            else:
+                self.attempt(f"INIT:CONT {was_measuring:d}")
+                self.link.pause(1.0)
 
     @property
     def _calculation(self) -> str:

@@ -30,6 +30,7 @@ _SUFFIXES = {
 _STORED = 128
 """The measurement register's bit for two or more readings in the buffer."""
 _LONGEST_AUTOMATIC_DELAY = 0.5
+_NO_CARD = re.compile(r"(?:(?:0|NONE)[, ]*)+", re.IGNORECASE)
 
 
 class Options2000(MeterOptions):
@@ -58,7 +59,7 @@ class Keithley2000(Multimeter[Options2000]):
     evidence = (
         "Manual excerpts, two other drivers and the record of one meter without a card. "
         "What a meter with a card replies is from the manual or recalled, and so are some "
-        "queries of settings."
+        "queries of settings. The query of the closed channel is from other programs."
     )
     maker = "Keithley"
     identity = r"KEITHLEY INSTRUMENTS INC\.,MODEL (2000|2010)"
@@ -75,6 +76,7 @@ class Keithley2000(Multimeter[Options2000]):
     ac_filter = "{}:DET:BAND"
     usual_filter = 30
     nplc_step = 0.0051
+    closed_query: ClassVar[str] = "ROUT:CLOS:STAT?"
     _pause = 0.0
     """After a relay, for a meter that refuses to wait by itself."""
 
@@ -109,7 +111,20 @@ class Keithley2000(Multimeter[Options2000]):
         if "FORM:ELEM" in found:
             # An element that is off may be listed as an empty field, which cannot be sent back.
             found["FORM:ELEM"] = ",".join(re.findall(r"\w+", found["FORM:ELEM"]))
+        closed = self._closed_channels()
+        if closed is None:
+            self.remark("not-restored", "does not tell its closed channel, and is left with none.")
+        elif len(closed) > 1:
+            self.lose(f"its closed channels {', '.join(closed)}")
+        elif closed:  # it comes after the function, which decides how many poles are switched
+            found["ROUT:CLOS"] = f"(@{closed[0]})"
         return found
+
+    def holds(self, header: str, value: str) -> bool:
+        if header != "ROUT:CLOS":
+            return super().holds(header, value)
+        closed = self._closed_channels()
+        return closed is None or value.strip("(@)") in closed
 
     def set_up(self) -> Expected:
         self.command("INIT:CONT OFF")
@@ -145,6 +160,8 @@ class Keithley2000(Multimeter[Options2000]):
         self.drain()
         self.command("INIT:CONT OFF")
         self.open_channels()
+        if self._closed_channels():  # the command was lost
+            self.open_channels()
         self.put_back(found)
 
     def open_channels(self) -> None:
@@ -152,10 +169,16 @@ class Keithley2000(Multimeter[Options2000]):
         cards = self.probe("*OPT?") or ""
         if re.search(r"SCAN|77\d\d", cards, re.IGNORECASE):
             self.command("ROUT:OPEN:ALL")
-        elif not re.fullmatch(r"(?:(?:0|NONE)[, ]*)+", cards, re.IGNORECASE):
+        elif not _NO_CARD.fullmatch(cards):
             self.attempt("ROUT:OPEN:ALL")  # how a card is named is only recalled
         elif self.options.channel:
             raise InstrumentError("has no scanner card. Set channel = 0 to use its terminals.")
+
+    def _closed_channels(self) -> list[str] | None:
+        if _NO_CARD.fullmatch(self.probe("*OPT?") or ""):
+            return []
+        listed = self.probe(self.closed_query, r"\(@[\d,: ]*\)")
+        return None if listed is None else re.findall(r"[1-9]\d*", listed)
 
     def check_switch(self, *, front: bool) -> None:
         """With the switch wrong, the meter reads whatever is on the other input."""
@@ -176,14 +199,7 @@ class Keithley2700(Keithley2000):
     # The CR is for RS-232, and the LF for the Ethernet port of a 2701.
     framing = Framing(command_end="\r\n", reply_end=ANY_LINE_END)
     options_table = Options2700
-
-    def save(self) -> dict[str, str]:
-        found = super().save()
-        closed = re.findall(r"[1-9]\d\d", self.probe("ROUT:CLOS?", r"\(@[\d,:]*\)") or "")
-        if len(closed) > 1:
-            self.lose(f"its closed channels {', '.join(closed)}")
-        # It comes after the function, which decides how many poles are switched.
-        return found | ({"ROUT:CLOS": f"(@{closed[0]})"} if len(closed) == 1 else {})
+    closed_query = "ROUT:CLOS?"
 
     def check_switch(self, *, front: bool) -> None:
         super().check_switch(front=front)

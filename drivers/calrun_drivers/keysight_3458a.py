@@ -59,6 +59,7 @@ _OTHERS = (
     "MEM",
     "TRIG",
 )
+_LAST = ("TARM", "QFORMAT", "END")
 _FIXED = ("INBUF ON", "MEM OFF", "MATH OFF", "MMATH OFF", "OFORMAT ASCII", "NDIG 8", "TRIG AUTO")
 
 
@@ -95,7 +96,7 @@ class Keysight3458A(Driver[Options3458A]):
         """What had to be changed before it could be asked for the rest, as it was."""
         self._as_set_up: dict[str, str] = {}
         self._terminals = ""
-        self._is_known = False
+        self._is_known = self._is_heard_without_end = False
 
     @property
     def function(self) -> str:
@@ -118,7 +119,9 @@ class Keysight3458A(Driver[Options3458A]):
     def save(self) -> dict[str, str]:
         # While it runs freely, a query that it refuses is answered by a reading.
         for header in ("END", "QFORMAT", "TARM"):
-            self._to_undo.setdefault(header, _word(header, self._ask(header, _CHOICE)))
+            word = _word(header, self._ask(header, _CHOICE))
+            self._is_heard_without_end |= (header, word) == ("END", "OFF")
+            self._to_undo.setdefault(header, word)
         self._hold()
         # An automatic delay is told as its length, so only a change shows which it is.
         delay = self._ask("DELAY")
@@ -186,26 +189,28 @@ class Keysight3458A(Driver[Options3458A]):
         if self._to_undo and self._is_known:
             self.mend_link()
         if self.link.is_open:
-            for header, value in reversed(self._to_undo.items()):
-                self.link.send(f"{header} {value}")
-            self._to_undo = {}
+            self._undo(dict(reversed(self._to_undo.items())))
 
     def _put_back(self, found: Mapping[str, str]) -> None:
         """What lets it run freely, or end its replies otherwise, comes last."""
-        last = [f"{key} {found[key]}" for key in ("TARM", "QFORMAT", "END")]
         refused = []
         for header, value in found.items():
             command = value.replace(",", " ", 1) if header == "FUNC" else f"{header} {value}"
-            if command not in last and (errors := self._attempt(command)):
+            if header not in _LAST and (errors := self._attempt(command)):
                 refused.append(f"{command}: {'; '.join(errors)}")
-        self.link.send(last[0])
-        if _word("TARM", self._ask("TARM", _CHOICE)) != found["TARM"]:
-            self.link.reject(f"did not take back its trigger. Send it {last[0]}")
-        for command in last[1:]:
-            self.link.send(command)
-        self._to_undo = {}
+        self._undo({header: found[header] for header in _LAST})
         if refused:
             raise InstrumentError(f"refused {', and '.join(refused)}.")
+
+    def _undo(self, settings: Mapping[str, str]) -> None:
+        for header, value in settings.items():
+            self.link.send(command := f"{header} {value}")
+            if command == "END OFF" and not self._is_heard_without_end:
+                continue  # no answer can be read from now on
+            self._errors()  # under QFORMAT ALPHA the next answer would else pass for an echo
+            if header != "DELAY" and _word(header, self._ask(header, _CHOICE)) != value:
+                self.link.reject(f"did not take back its setting. Send it {command}")
+        self._to_undo = {}
 
     @property
     def _compensates(self) -> bool:

@@ -82,7 +82,7 @@ class Cpc6000(Source[MensorOptions]):
     def save(self) -> dict[str, str]:
         self._drain()
         channel = self._found_channel = self._found_channel or self._ask("Chan?", "[AB]")
-        self._command(f"Chan {self.options.channel}")
+        self._select(self.options.channel)
         return {"Ptype": self._ask("Ptype?", _NAME), "Units": self._unit(), "Chan": channel}
 
     def configure(self) -> None:
@@ -173,15 +173,17 @@ class Cpc6000(Source[MensorOptions]):
 
     def restore(self, found: Mapping[str, str]) -> None:
         self._drain()
-        self._command(f"Chan {self.options.channel}")
+        self._select(self.options.channel)
         if self._ask("Ptype?", _NAME) != found["Ptype"]:
             self._command(f"Ptype {found['Ptype'].split()[0].title()}")
+            self._confirm("Ptype", found["Ptype"])
         self.link.send(f"Units {found['Units']}")
         if errors := self._drain():  # on a CPC6000 only the codes are confirmed
             if not (code := _UNIT_CODES.get(found["Units"].lower())):
                 raise InstrumentError(f"refused Units {found['Units']}: {'; '.join(errors)}.")
             self._command(f"Units {code}")
-        self._command(f"Chan {found['Chan']}")
+        self._confirm("Units", found["Units"])
+        self._select(found["Chan"])
         self._found_channel = None
 
     def leave(self) -> None:
@@ -191,8 +193,17 @@ class Cpc6000(Source[MensorOptions]):
             if self.link.spoiled:
                 self.identify()
             self._drain()
-            self._command(f"Chan {self._found_channel}")
+            self._select(str(self._found_channel))
         self._found_channel = None
+
+    def _select(self, channel: str) -> None:
+        self._command(f"Chan {channel}")
+        self._confirm("Chan", channel)
+
+    def _confirm(self, name: str, value: str) -> None:
+        """A line that is lost whole queues no error."""
+        if (held := self._ask(f"{name}?", _NAME).strip()).upper() != value.strip().upper():
+            raise InstrumentError(f"has {name} {held}, after it was given {value}.")
 
     @property
     def _is_gauge(self) -> bool:

@@ -1,7 +1,7 @@
 """What SCPI instruments share: an identity query, silent commands and a queue of errors."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import ClassVar
 
@@ -113,19 +113,38 @@ class ScpiDriver(Driver[OptionsT]):
         return {header: value for header, value in values.items() if value}
 
     def put_back(self, found: Mapping[str, str]) -> None:
-        # An endless count reads as SCPI's infinity, but must be set by name.
-        self.insist(
-            f"{header} {'INF' if value.upper().endswith(('E+37', 'E37')) else value}"
-            for header, value in found.items()
-        )
+        self.insist(self._until_held(found))
+
+    def holds(self, header: str, value: str) -> bool:
+        """False if it tells that the setting has another value."""
+        held = self.probe(f"{header}?")
+        return held is None or _meaning(held) == _meaning(value)
+
+    def _until_held(self, found: Mapping[str, str]) -> Iterator[str]:
+        """A command that is lost whole queues no error, so each is read back before the next."""
+        for header, value in found.items():
+            # An endless count reads as SCPI's infinity, but must be set by name.
+            command = f"{header} {'INF' if value.upper().endswith(('E+37', 'E37')) else value}"
+            for _ in range(2):
+                yield command
+                if self.holds(header, value):
+                    break
+            else:
+                self.remark("not-restored", f"did not take back its setting. Send it {command}")
 
     def insist(self, commands: Iterable[str]) -> None:
         """Like `command`, but one that is refused does not hold up the rest."""
-        refused = [f"{text}: {'; '.join(why)}" for text in commands if (why := self.attempt(text))]
+        refused = {text: "; ".join(why) for text in commands if (why := self.attempt(text))}
         if refused:
-            raise InstrumentError(f"refused {', and '.join(refused)}.")
+            raise InstrumentError(f"refused {', and '.join(map(': '.join, refused.items()))}.")
 
     def _was_refused(self) -> bool:
         self.synchronise()
         # A reply that was only slow leaves an error too, but of the 400s.
         return any(not re.match(_UNREAD_REPLY, error) for error in self.drain())
+
+
+def _meaning(setting: str) -> object:
+    """A setting without its quotes and empty fields, or its number."""
+    is_number = re.fullmatch(NUMBER, setting.strip(), re.IGNORECASE)
+    return float(setting) if is_number else re.findall(r"[\w:.+-]+", setting.upper())

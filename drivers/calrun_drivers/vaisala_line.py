@@ -108,6 +108,11 @@ class VaisalaLine(Driver[OptionsT]):
         else:  # with a long interval no line comes soon, but then it has stopped answering
             if is_idle:
                 raise InstrumentError("did not start to send its readings again. Send it R.")
+            self.remark(
+                "not-restored",
+                "was told to send its readings again, but none came yet. Unless its interval is "
+                "long, send it R.",
+            )
         self.was_streaming = False
 
     @contextmanager

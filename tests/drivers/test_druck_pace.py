@@ -114,7 +114,7 @@ def test_without_a_barometer_a_lost_vent_is_not_taken_for_done():
         *done(f"{vent} 1"),
         (f"{vent}?\n", ":SOUR:PRES:LEV:IMM:AMPL:VENT 2\r\n"),
         (":SENS1:PRES:INL?\n", ":SENS:PRES:INL 990.0527344, 0\r\n"),
-        *(*done(":UNIT1:PRES HPA"), (":LOC\n", None)),
+        *(*done(":UNIT1:PRES HPA"), IN_HPA, (":LOC\n", None)),
     ]
     with exchange(NAME, script) as driver:
         driver.make_safe()

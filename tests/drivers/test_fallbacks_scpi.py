@@ -170,7 +170,7 @@ def test_a_1529_is_read_with_only_what_its_manual_gives():
         *[("UNIT:TEMP C", None), ("FORM:STAM ON", None)],
         *unanswered("HART,1529", "TRIG:TIM?"),
         *[("FETC? 1", f"1,1,{value},C,14,5,35,2000,9,5") for value in ("20.0000", "25.0127")],
-        ("FORM:STAM 0", None),
+        *[("FORM:STAM 0", None), ("FORM:STAM?", "0")],
     ]
     with exchange("fluke-1529", wire(script, "\r")) as driver:
         found = driver.save()
@@ -218,6 +218,7 @@ def test_a_1594a_that_cannot_be_started_asks_for_the_operator():
 def test_a_read_leaves_the_control_range_of_a_pace_alone():
     clean = (":SYST:ERR?", ":SYST:ERR 0, No error")
     same = (":SOUR1:PRES:RANG?", ':SOUR:PRES:RANG "4.50bara"')
-    script = [clean, same, (":UNIT1:PRES BAR", None), clean, (":LOC", None)]
+    held = (":UNIT1:PRES?", ":UNIT:PRES BAR")
+    script = [clean, same, (":UNIT1:PRES BAR", None), clean, held, (":LOC", None)]
     with exchange("druck-pace5000", wire(script)) as driver:
         driver.restore({":SOUR1:PRES:RANG": '"4.50bara"', ":UNIT1:PRES": "BAR"})

@@ -125,8 +125,9 @@ def test_the_flag_shows_a_mensors_words_for_no_error():
 
 def test_a_unit_whose_name_is_refused_is_put_back_by_its_code():
     clean = ("Error?", " NO ERRORS")
-    script = [clean, *done("Chan A"), ("Ptype?", " ABSOLUTE"), *done("Units PSI", "EBad"), clean]
-    with mensor([*script, *done("Units 1"), *done("Chan B")]) as driver:
+    script = [clean, *done("Chan A"), ("Chan?", " A"), ("Ptype?", " ABSOLUTE")]
+    script += [*done("Units PSI", "EBad"), clean, *done("Units 1"), ("Units?", " PSI")]
+    with mensor([*script, *done("Chan B"), ("Chan?", " B")]) as driver:
         driver.restore({"Ptype": "ABSOLUTE", "Units": "PSI", "Chan": "B"})
 
 

@@ -87,6 +87,7 @@ class Keithley2000(Multimeter):
     def leave_used(self) -> None:
         self.has_card = any(c.options.get("channel", self.default_channel) for c in self.channels)
         self.front = not self.has_card
+        self.closed = 3 if self.has_card else 0
         self.function = "RES"
         self.setups["VOLT"] = Setup(0.1, 0.1, autorange=False, band=30, averaged=True)
         self.scanning = self.variant["found"] == "scanning"
@@ -114,6 +115,7 @@ class Keithley2000(Multimeter):
             "FORMat:ELEMents": self._choose_elements,
             "FORMat:ELEMents?": lambda call: self.listed_elements(),
             "ROUTe:CLOSe": self._close,
+            "ROUTe:CLOSe:STATe?": lambda call: f"(@{self.closed or ''})",
             "ROUTe:OPEN:ALL": lambda call: self._switch_to(0),
             "STATus:PRESet": lambda call: None,
             "STATus:QUEue:CLEar": lambda call: self.errors.clear(),
