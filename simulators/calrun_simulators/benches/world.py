@@ -190,6 +190,8 @@ class World:
             nominal = convert(target, self.physics.unit, "Pa")
             pascals = floating_pressure(gauge, nominal, celsius, off_by)
             target = convert(pascals, "Pa", self.physics.unit)
+            if target:  # it has no reading, so its drift is in the pressure that it gives
+                target -= self.reference[None].error(target, self.physics.unit, self.point, 0.0)
         is_vented = self.is_gauge and abs(target) < 1e-9
         self.medium.drive(None if is_vented else target - source, now)
 
