@@ -51,6 +51,7 @@ MODULES = {
 """By a module's old name, its name today."""
 
 NAMES = {
+    "calrun.runner.reanalysis": {"job_of_analysis": "calrun.runner.results:job_of_analysis"},
     "calrun.analysis.comparison": {
         "AS_FOUND": "calrun.results.verdicts:AS_FOUND",
         "Json": "calrun.stored:Json",

@@ -4,7 +4,7 @@ import pytest
 
 from calrun.analysis.corrections import corrections_since
 from calrun.analysis.result import analyse
-from calrun.runner.reanalysis import job_of_analysis
+from calrun.runner.results import job_of_analysis
 from calrun.store.database import Database
 from calrun.store.journal import Journal
 from calrun.store.runs import StoredRun

@@ -14,8 +14,8 @@ from calrun import plugins
 from calrun.analysis import corrections
 from calrun.analysis.corrections import CORRECTIONS, EVERY_SCHEME, corrections_since, revision_of
 from calrun.jobs import load_job
-from calrun.runner.reanalysis import job_of_analysis
-from calrun.runner.replay.analyses import check_analysis
+from calrun.runner.analysis_check import check_analysis
+from calrun.runner.results import job_of_analysis
 from calrun.store.database import Database
 from calrun.store.record import MemoryRun, to_text
 from calrun.store.runs import StoredRun

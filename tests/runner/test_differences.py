@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from calrun.runner.replay.differences import differences
+from calrun.runner.differences import differences
 from support.released import PACKS, printed
 from support.runs import calrun_process
 

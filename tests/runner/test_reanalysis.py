@@ -3,7 +3,7 @@ from unittest.mock import ANY
 
 import pytest
 
-from calrun.runner.reanalysis import job_of_analysis
+from calrun.runner.results import job_of_analysis
 from calrun.store.chain import first_break
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun

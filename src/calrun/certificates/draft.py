@@ -30,8 +30,7 @@ from calrun.results.rounding import exact, to_place
 from calrun.results.table import ResultTable
 from calrun.results.verdicts import AS_FOUND, AS_LEFT, INCOMPLETE, worst
 from calrun.runner import job_of
-from calrun.runner.reanalysis import job_of_analysis
-from calrun.runner.results import read_result
+from calrun.runner.results import job_of_analysis, read_result
 from calrun.schema import Line, Table
 from calrun.store.runs import StoredRun
 

@@ -11,7 +11,7 @@ from calrun.register.issued import standards_used
 from calrun.register.issues import RegisteredIssue
 from calrun.register.queries import described, findings_of
 from calrun.register.records import Calibration, Instrument, Register
-from calrun.register.tabulating import Json
+from calrun.stored import Json
 
 _Use = Mapping[str, Any]
 """One of a run's standards, as `standards_used` gives it."""

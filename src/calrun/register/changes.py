@@ -16,12 +16,12 @@ from calrun.jobs.loading import today
 from calrun.register.entries import Entry, check_sheet, checked_id
 from calrun.register.issues import assignments
 from calrun.register.records import PREFIX, Kind, read_changes, read_register
-from calrun.register.tabulating import Json
 from calrun.register.versions import Change, Record, conflict_among, heads, holding
 from calrun.schema import Line, Table
 from calrun.store import ledger
 from calrun.store.database import Database
 from calrun.store.record import to_text
+from calrun.stored import Json
 
 
 class _Signature(Table):

@@ -15,11 +15,11 @@ from calrun.register.charts import Check, Limits, Value, checks_in, limits_in, n
 from calrun.register.issued import standards_used
 from calrun.register.queries import iso
 from calrun.register.records import Instrument, read_register
-from calrun.register.tabulating import Json
 from calrun.results.point import PointResult
 from calrun.results.result import Result
 from calrun.results.verdicts import AS_LEFT
 from calrun.store.database import Database
+from calrun.stored import Json
 from calrun.uncertainty.control import ControlLimits
 from calrun.units import convert, parse_amount
 

@@ -16,8 +16,8 @@ from calrun.jobs.fields import Name
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.tables import Connection, MeterTable, ReferenceTable
 from calrun.register.issued import CONVERSIONS
-from calrun.register.tabulating import Json
 from calrun.schema import Count, Place, Table
+from calrun.stored import Json
 from calrun.units import parse_amount
 
 _OF_A_SENSOR = (

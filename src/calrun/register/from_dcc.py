@@ -13,7 +13,8 @@ from calrun.jobs.jobfile import JobFile
 from calrun.physics.platinum import CallendarVanDusen
 from calrun.register.columns import ASK_FOR_SIGN, Sign, corrections_of, rows_of
 from calrun.register.entries import Entry, checked_table
-from calrun.register.tabulating import Json, Row, curve_of, table_of, tidy
+from calrun.register.tabulating import Row, curve_of, table_of, tidy
+from calrun.stored import Json
 from calrun.units import compatible, convert
 
 _DIFFERENCES = ("error", "correction", "deviation")

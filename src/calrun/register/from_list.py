@@ -9,7 +9,7 @@ from calrun.files import read_bytes
 from calrun.jobs.jobfile import JobFile
 from calrun.register.entries import Entry, checked_entry
 from calrun.register.from_table import CHOOSE_A_SHEET
-from calrun.register.tabulating import Json
+from calrun.stored import Json
 from calrun.tables.cells import Cells, repaired
 from calrun.tables.headings import stem
 from calrun.tables.layout import SUMMARY

@@ -9,7 +9,8 @@ from calrun.errors import InputError, suggest
 from calrun.jobs.jobfile import JobFile
 from calrun.register.columns import Sign, corrections_of, rows_of
 from calrun.register.entries import Entry, checked_table
-from calrun.register.tabulating import Json, table_of, tidy
+from calrun.register.tabulating import table_of, tidy
+from calrun.stored import Json
 from calrun.tables.columns import Column
 from calrun.tables.headings import stem, without_factor
 from calrun.tables.sheet import Sheet, read_sheet

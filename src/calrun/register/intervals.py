@@ -10,7 +10,7 @@ from calrun.errors import InputError
 from calrun.jobs.fields import formula
 from calrun.register.queries import history
 from calrun.register.records import Instrument
-from calrun.register.tabulating import Json
+from calrun.stored import Json
 from calrun.uncertainty.control import FEWEST_INTERVALS, drift_interval
 from calrun.units import compatible, convert, parse_amount
 

@@ -9,10 +9,11 @@ from calrun.errors import InputError
 from calrun.files import parse_toml
 from calrun.jobs.conversions import Conversion, Probe
 from calrun.jobs.conversions.thermocouple import Thermocouple
-from calrun.register.tabulating import Json, Row, curve_of, table_of, tidy, uncertainty_of
+from calrun.register.tabulating import Row, curve_of, table_of, tidy, uncertainty_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.store.journal import Journal
 from calrun.store.record import Run
+from calrun.stored import Json
 
 CONVERSIONS = tuple(plugins.names("conversion"))
 _OF_THE_UUC = ("description", "manufacturer", "model", "serial", "resolution", "full_scale")

@@ -10,11 +10,11 @@ from sqlalchemy import Connection
 
 from calrun.errors import CalrunError
 from calrun.register.issued import origin_of
-from calrun.register.tabulating import Json
 from calrun.register.versions import Change, heads, places
 from calrun.store.database import Database
 from calrun.store.issues import Cancellation, IssueRow
 from calrun.store.runs import StoredRun, find_run
+from calrun.stored import Json
 
 Assignments = Mapping[tuple[str, str], Sequence[Change]]
 """By a certificate's number and run, each bench's last word on whose it is."""

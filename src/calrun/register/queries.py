@@ -13,9 +13,10 @@ from calrun.register.charts import next_check
 from calrun.register.issued import usual_curve
 from calrun.register.records import Calibration, Instrument, Register, read_register
 from calrun.register.standards import job_tables
-from calrun.register.tabulating import Json, tidy
+from calrun.register.tabulating import tidy
 from calrun.register.versions import Change
 from calrun.store.database import Database
+from calrun.stored import Json
 from calrun.units import compatible, convert
 
 

@@ -21,11 +21,11 @@ from calrun.register.issues import (
     issues_of,
     read_issued,
 )
-from calrun.register.tabulating import Json
 from calrun.register.versions import Change, Conflict, conflict_among, heads, holding
 from calrun.store.database import Database
 from calrun.store.issues import cancellations
 from calrun.store.ledger import known, known_rows, parents_first
+from calrun.stored import Json
 
 Kind = Literal["instrument", "certificate", "withdrawal", "finding", "check", "chart"]
 KINDS: tuple[Kind, ...] = ("instrument", "certificate", "withdrawal", "finding", "check", "chart")

@@ -11,7 +11,7 @@ from calrun.register.entries import Entry, checked_id, read_entries
 from calrun.register.from_dcc import entry_from_dcc
 from calrun.register.from_list import entries_from_list
 from calrun.register.from_table import entry_from_table
-from calrun.register.tabulating import Json
+from calrun.stored import Json
 
 
 def entries_in(

@@ -1,7 +1,7 @@
 """An instrument's certificates as a job takes them."""
 
 from calrun.register.records import Calibration, Instrument
-from calrun.register.tabulating import Json
+from calrun.stored import Json
 
 
 def job_tables(instrument: Instrument) -> list[Json]:

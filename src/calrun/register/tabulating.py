@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import fmean
-from typing import Any
 
 from calrun.errors import InputError
 from calrun.jobs.certificates import END_MARGIN
 from calrun.jobs.plans import MAX_POINTS
+from calrun.stored import Json
 from calrun.uncertainty import interpolate
 from calrun.units import convert
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)

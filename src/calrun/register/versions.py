@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from calrun.register.tabulating import Json
+from calrun.stored import Json
 
 Record = tuple[str, str, str]
 """An ID, a kind and a key."""

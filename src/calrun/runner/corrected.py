@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 from calrun.analysis.corrections import Correction, corrections_since
 from calrun.errors import CalrunError
-from calrun.runner.reanalysis import job_of_analysis
-from calrun.runner.replay.analyses import check_analysis
-from calrun.runner.replay.differences import Difference
-from calrun.runner.results import result_of
+from calrun.runner.analysis_check import check_analysis
+from calrun.runner.differences import Difference
+from calrun.runner.results import job_of_analysis, result_of
 from calrun.store.database import Database
 from calrun.store.issues import IssueRow
 from calrun.store.record import Run

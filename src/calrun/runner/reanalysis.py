@@ -1,38 +1,19 @@
 """Applying a corrected job to a run's stored readings. Every result is kept."""
 
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 from calrun.analysis.result import analyse, check_visits
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job
-from calrun.runner.results import job_of
+from calrun.runner.results import job_of, job_on_the_day
 from calrun.runner.sessions import current_user
 from calrun.schema import Place
 from calrun.store.chain import first_break
 from calrun.store.database import Database
 from calrun.store.journal import Journal
-from calrun.store.record import MemoryRun, Run
 from calrun.store.runs import hold_run
-
-
-def job_of_analysis(run: Run, number: int | None = None) -> Job:
-    """The job that a stored analysis rests on: 1 is the original, and None the latest."""
-    results = [entry for entry in run.entries if entry.kind == "result"]
-    if number is not None and not 1 <= number <= len(results):
-        raise InputError(f"the run has {len(results)} stored analyses, and no number {number}.")
-    data = results[(number or 0) - 1].data if results else {}
-    if "job_text" not in data:
-        return job_of(run)
-    files = {name: text.encode() for name, text in data["files"].items()}
-    return _on_the_day(run, data["job_name"], data["job_text"], files, data["override"])
-
-
-def _on_the_day(run: Run, name: str, text: str, files: Mapping[str, bytes], override: str) -> Job:
-    """The day of the run still decides which certificate is in force."""
-    return replace(job_of(MemoryRun(run.header, files), text, name), override=override)
 
 
 def reanalyse(
@@ -48,7 +29,9 @@ def reanalyse(
         if problem := first_break(run):
             raise CalrunError(f"the record of run {run_id} was altered: {problem}.")
         original, file = job_of(run), corrected.file
-        job = _on_the_day(run, file.name, file.text, corrected.files, override or original.override)
+        job = job_on_the_day(
+            run, file.name, file.text, corrected.files, override or original.override
+        )
         _refuse_another_meaning(original, job)
         visits = [attempt.visit for attempt in journal.measured.values() if attempt.visit]
         check_visits(job, visits)

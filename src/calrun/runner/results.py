@@ -1,5 +1,6 @@
 """A stored run's job and result."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from calrun.analysis.result import analyse, events_of, expired_since
@@ -9,7 +10,7 @@ from calrun.jobs import Job, load_job
 from calrun.jobs.loading import today
 from calrun.results.result import Result
 from calrun.store.journal import Journal
-from calrun.store.record import Run, Status
+from calrun.store.record import MemoryRun, Run, Status
 from calrun.stored import Json
 
 
@@ -25,6 +26,25 @@ def job_of(run: Run, text: str | None = None, name: str | None = None) -> Job:
     day = day_of(header.started)
     job = load_job(header.job_text if text is None else text, name or header.job_name, day, fetch)
     return replace(job, override=header.options.get("override", ""))
+
+
+def job_of_analysis(run: Run, number: int | None = None) -> Job:
+    """The job that a stored analysis rests on: 1 is the original, and None the latest."""
+    results = [entry for entry in run.entries if entry.kind == "result"]
+    if number is not None and not 1 <= number <= len(results):
+        raise InputError(f"the run has {len(results)} stored analyses, and no number {number}.")
+    data = results[(number or 0) - 1].data if results else {}
+    if "job_text" not in data:
+        return job_of(run)
+    files = {name: text.encode() for name, text in data["files"].items()}
+    return job_on_the_day(run, data["job_name"], data["job_text"], files, data["override"])
+
+
+def job_on_the_day(
+    run: Run, name: str, text: str, files: Mapping[str, bytes], override: str
+) -> Job:
+    """The day of the run still decides which certificate is in force."""
+    return replace(job_of(MemoryRun(run.header, files), text, name), override=override)
 
 
 def script_of(run: Run) -> str | None:

@@ -15,8 +15,7 @@ from calrun.register.issued import CONVERSIONS
 from calrun.register.records import Instrument, Register, read_register
 from calrun.register.standards import hides_adjustment, job_tables
 from calrun.store.database import Database
-
-Json = dict[str, Any]
+from calrun.stored import Json
 
 
 def read_job_with_register(path: Path, db: str | Path, *, to_measure: bool = True) -> Job:

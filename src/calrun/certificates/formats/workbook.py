@@ -18,7 +18,7 @@ from calrun.certificates.document import document, words_of
 from calrun.certificates.model import Certificate, plain
 from calrun.reports.readings import COLUMNS, reading_rows
 from calrun.runner import job_of
-from calrun.runner.reanalysis import job_of_analysis
+from calrun.runner.results import job_of_analysis
 from calrun.store.runs import StoredRun
 
 Cells = Sequence[object]

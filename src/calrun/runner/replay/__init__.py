@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from calrun.errors import CalrunError
-from calrun.runner.replay.analyses import AnalysisCheck, check_analysis
-from calrun.runner.replay.differences import Difference, telling_first
+from calrun.runner.analysis_check import AnalysisCheck, check_analysis
+from calrun.runner.differences import Difference, telling_first
 from calrun.runner.replay.wire import WireCheck, check_wire
 from calrun.runner.results import result_of
 from calrun.store.chain import first_break

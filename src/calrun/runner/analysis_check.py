@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from calrun.analysis.corrections import Correction, corrections_since
 from calrun.analysis.result import analyse
 from calrun.errors import InputError
-from calrun.runner.reanalysis import job_of_analysis
-from calrun.runner.replay.differences import Difference, differences, telling_first
-from calrun.runner.results import result_of
+from calrun.runner.differences import Difference, differences, telling_first
+from calrun.runner.results import job_of_analysis, result_of
 from calrun.store.journal import Journal
 from calrun.store.record import Run
 
