@@ -17,7 +17,7 @@ from calrun.bench import (
     Source,
 )
 from calrun.errors import InputError
-from calrun.schema import Seconds
+from calrun.schema import Seconds, in_unit
 from calrun_drivers.baths import ROOM_TEMPERATURE, Celsius
 
 _STATE = r"^((?:[-\d]\d{3}\.\d [-\d]\d{3}\.\d )+)([01]{8,64}) *$"
@@ -31,6 +31,8 @@ _POSSIBLE = {"temperature": (-99.8, 350.0), "humidity": (0.1, 100.0)}
 class ChamberOptions(Options):
     temperature: Celsius = ROOM_TEMPERATURE
     """The air's set point, while the chamber is a source of humidity."""
+    humidity: Annotated[float, Field(ge=0.1, le=100), in_unit("%rh")] | Literal["off"] | None = None
+    """What is held beside the temperature, while the chamber is a source of that."""
     address: Annotated[int, Field(strict=True, ge=0, le=99)] = 1
     humidity_channel: Annotated[int, Field(strict=True, ge=2, le=31)] | Literal["none"] = 2
     """The digital channel that switches humidity control on."""
@@ -71,6 +73,8 @@ class Chamber(Source[ChamberOptions]):
     _state = _State((0.0,) * 7, "0" * 32)
     _wanted: _State | None = None
     _last_frame: float | None = None
+    _held = 1
+    """How many quantities `_wanted` controls."""
     _has_obeyed = _runs_a_program = False
     revision = 2
     reading_replies = (("I$", r"\S+ {temperature}"), ("I$", r"(\S+ ){3}{humidity}"))
@@ -88,7 +92,7 @@ class Chamber(Source[ChamberOptions]):
         except NoReply:  # perhaps too soon after another program's last frame
             match = self.link.synchronise(self._frame("I"), _STATE)
         self._take(*match.groups())
-        if self.quantity == "humidity" and len(self._state.set_points) < 2:
+        if self._has_humidity and len(self._state.set_points) < 2:
             raise InstrumentError('has no humidity. Set quantity = "temperature".')
         if (channel := self._humidity_channel) and channel >= len(self._state.switches):
             raise InstrumentError(f"has no digital channel {channel}. Check humidity_channel.")
@@ -97,7 +101,7 @@ class Chamber(Source[ChamberOptions]):
     def save(self) -> dict[str, str]:
         channel = self._humidity_channel
         found = {"humidity_switch": self._state.switches[channel]} if channel else {}
-        if self.quantity == "humidity":
+        if self._has_humidity:
             found["humidity"] = str(self._state.set_points[_HUMIDITY])
         return found
 
@@ -117,9 +121,12 @@ class Chamber(Source[ChamberOptions]):
     def set(self, value: float) -> None:
         self._poll()
         leading = (self.options.temperature, value) if self.quantity == "humidity" else (value,)
+        if self.quantity != "humidity" and isinstance(self.options.humidity, float):
+            leading = (value, self.options.humidity)
         wanted = self._state.aimed(*leading).switched(_RUN, "1")
         if channel := self._humidity_channel:
-            wanted = wanted.switched(channel, "1")
+            wanted = wanted.switched(channel, "1" if len(leading) > 1 else "0")
+        self._held = len(leading)
         before, self._wanted = self._state, wanted
         self._write(wanted)
         self._poll()
@@ -175,9 +182,13 @@ class Chamber(Source[ChamberOptions]):
                 raise InstrumentError("did not take back its humidity set point and switch.")
 
     @property
+    def _has_humidity(self) -> bool:
+        return self.quantity == "humidity" or self.options.humidity is not None
+
+    @property
     def _humidity_channel(self) -> int | None:
         channel = self.options.humidity_channel
-        return None if channel == "none" or self.quantity != "humidity" else channel
+        return None if channel == "none" or not self._has_humidity else channel
 
     def _check_control(self) -> None:
         wanted, state = self._wanted, self._state
@@ -187,13 +198,13 @@ class Chamber(Source[ChamberOptions]):
             self.link.send(self._frame("F"))
             fault = self.link.discard(quiet=1.0).strip()[:80]
             raise InstrumentError(f"is not running{fault and f' ({fault!r})'}. Look at its panel.")
-        count = 2 if self.quantity == "humidity" else 1
+        count = self._held
         if state.set_points[:count] != wanted.set_points[:count]:
             has, sent = (", ".join(map(str, s.set_points[:count])) for s in (state, wanted))
             raise InstrumentError(
                 f"is set to {has} instead of {sent}. Check its limits, and that no program runs."
             )
-        if (channel := self._humidity_channel) and state.switches[channel] != "1":
+        if count > 1 and (channel := self._humidity_channel) and state.switches[channel] != "1":
             raise InstrumentError(f"has its humidity control, channel {channel}, switched off.")
 
     def _poll(self) -> list[float]:

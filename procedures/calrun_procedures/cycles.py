@@ -1,14 +1,16 @@
 """Rising and falling passes over a list of points."""
 
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from calrun.bench.driver import quantity_in
 from calrun.engine import Approach, Measure, Outcome, Procedure, Settle, Step, Visit, Wait
 from calrun.errors import InputError
-from calrun.jobs import Count, Point, Points, Readings, Seconds, Settling, Table
+from calrun.jobs import Count, Job, Point, Points, Readings, Seconds, Settling, Table
 
 
 class VisitPlan(Table):
@@ -96,15 +98,27 @@ def rising(plan: RisingPlan) -> Procedure:
         yield from stay(Visit(plan.return_to, "down", 2), plan)
 
 
-def in_order(plan: InOrderPlan) -> Procedure:
+def in_order(plan: InOrderPlan, job: Job) -> Procedure:
     """Visit the points as they are listed. Each turn, or point taken again, begins a pass."""
-    first, *rest = plan.points
+    for held, _ in job.quantities:
+        if len(held.points) != len(plan.points):
+            raise InputError(
+                f"there are {len(plan.points)} points, but {len(held.points)} of {held.name}"
+            )
+    for number, visit in enumerate(_as_listed(plan.points), start=1):
+        if job.further:
+            visit = replace(visit, condition=number, series=quantity_in(job.unit))
+        yield from stay(visit, plan)
+
+
+def _as_listed(points: Sequence[float]) -> Iterator[Visit]:
+    first, *rest = points
     # An end of the range counts as reached rising, as in a cycle.
     falls = bool(rest) and rest[0] < first < max(rest)
     visit = Visit(first, "down" if falls else "up")
-    yield from stay(visit, plan)
+    yield visit
     for point in rest:
         is_again = point == visit.point
         way = visit.direction if is_again else "up" if point > visit.point else "down"
         visit = Visit(point, way, visit.pass_number + (is_again or way != visit.direction))
-        yield from stay(visit, plan)
+        yield visit

@@ -8,8 +8,8 @@ from calrun.bench.address import OPERATOR, Address
 from calrun.bench.clock import SimulatedClock
 from calrun.bench.transport import Transport
 from calrun.jobs import Job
+from calrun_simulators.benches.chambers import channels_of, worlds_beside
 from calrun_simulators.benches.measures import Comparator, ComparatorChannel
-from calrun_simulators.benches.sensors import BenchChannel
 from calrun_simulators.benches.world import World
 from calrun_simulators.faults import (
     OF_THE_BENCH,
@@ -46,12 +46,12 @@ class SimulatedBench:
         self.world = World(job, seed, clock.elapsed)
         self._transport = LoopbackTransport if sockets else DirectTransport
         self._comparator = pieces = Comparator(self.world) if job.is_of_measures else None
-        self.channels = {
-            i.name: ComparatorChannel(self.world, i, pieces)
-            if pieces
-            else BenchChannel(self.world, i)
-            for i in job.instruments
-        }
+        self.beside = worlds_beside(job, seed, clock.elapsed)
+        self.channels = channels_of(self.world, self.beside)
+        if pieces:
+            self.channels = {
+                i.name: ComparatorChannel(self.world, i, pieces) for i in job.instruments
+            }
         for action, name in actions:
             for channel in self.channels.values():
                 if channel.name == name or (not name and action in OF_EVERY_GAUGE):
@@ -84,6 +84,9 @@ class SimulatedBench:
         return with_dirt(self.lines[address], [f for f in self.faults if f.instrument in here])
 
     def true_correction(self, uuc: str, point: float, series: str = "") -> float:
+        """`series` may also be the name of a further quantity."""
+        if series in self.beside:
+            return self.beside[series].true_correction(f"{uuc} {series}", point)
         if self._comparator:
             return self._comparator.deviation(uuc, point)
         return self.world.true_correction(uuc, point, series)

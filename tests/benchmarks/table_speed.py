@@ -8,6 +8,7 @@ time of a whole process, as the median of several. The exit status is 1 if a tar
 
 import argparse
 import datetime
+import json
 import os
 import random
 import statistics
@@ -58,6 +59,7 @@ U = 0.02
 k = 2
 """
 UUC = '[[uuc]]\nname = "logger-{0}"\nserial = "{0}"\ndriver = "manual"\nresolution = "0.001 K"\n'
+LOGGER = UUC.replace('"manual"', '"logger"')
 
 
 def write_logs(folder, files, rows, sep, mark, form):
@@ -84,11 +86,12 @@ def measured(command, repeats):
     return statistics.median(run[0] for run in runs), max(run[1] for run in runs), said
 
 
-def importing(folder):
+def importing(folder, item=UUC):
     """The command that makes a run of all the files, the first being the reference's."""
     files = sorted(Path(folder).iterdir())
     job = Path(folder) / "job.toml"
-    job.write_text(JOB + "".join(map(UUC.format, range(1, len(files)))), "utf-8")
+    files = [path for path in files if path != job]
+    job.write_text(JOB + "".join(map(item.format, range(1, len(files)))), "utf-8")
     return [sys.executable, "-m", "calrun", "import", job, *files, "--dry-run", "--json"]
 
 
@@ -104,22 +107,28 @@ def main():
             ours, peak, said = measured([sys.executable, "-c", OURS, folder], given.repeats)
             peer, _, expected = measured([given.pandas, "-c", PEER, folder, *form], given.repeats)
             whole, most, _ = measured(importing(folder), given.repeats)
+            timed, held, result = measured(importing(folder, LOGGER), given.repeats)
+        clocks = [log.get("clock") for log in json.loads(result)["logs"]]
+        assert clocks == ["agrees"] * (given.files - 1), clocks
         assert said == expected, (said, expected)
         print(
             f"{name}: pandas {peer:.2f} s; reading {ours / peer:.1f} times that, in {peak:.0f} MB; "
-            f"importing {whole / peer:.1f} times, in {most:.0f} MB",
+            f"importing {whole / peer:.1f} times, in {most:.0f} MB; "
+            f"as loggers, with their clocks, {timed / peer:.1f} times, in {held:.0f} MB",
             flush=True,
         )
-        is_met &= whole <= 5 * peer and most < 500
+        is_met &= max(whole, timed) <= 5 * peer and max(most, held) < 500
     costs = []
     for rows in (WEEK, 10 * WEEK):
         with tempfile.TemporaryDirectory() as folder:
             write_logs(Path(folder), max(given.files // 5, 2), rows, *FORMS["ISO dates"])
             reading = measured([sys.executable, "-c", OURS, folder], given.repeats)[0]
-            costs.append((reading, measured(importing(folder), given.repeats)[0]))
-    reading, whole = (more / less for less, more in zip(*costs, strict=True))
-    print(f"Ten times the rows, in a fifth of the files: {reading:.1f} and {whole:.1f} times")
-    return 0 if is_met and max(reading, whole) <= 11 else 1
+            whole = (measured(importing(folder, x), given.repeats)[0] for x in (UUC, LOGGER))
+            costs.append((reading, *whole))
+    ratios = [more / less for less, more in zip(*costs, strict=True)]
+    said = ", ".join(f"{ratio:.1f}" for ratio in ratios)
+    print(f"Ten times the rows, in a fifth of the files: {said} times")
+    return 0 if is_met and max(ratios) <= 11 else 1
 
 
 if __name__ == "__main__":

@@ -131,7 +131,10 @@ def exchanges(events):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({*plugins.names("driver")} - {"generic", "manual", "modbus", "sdi-12"})
+    "name",
+    sorted(
+        {*plugins.names("driver")} - {"generic", "logger", "manual", "modbus", "sdi-12", "source"}
+    ),
 )
 def test_todays_driver_will_be_traced_in_every_variant(name):
     variants = plugins.load("simulator", name).variants

@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from calrun.importing.loggers.attaching import simulated_files
 from calrun.jobs import load_job
 from calrun.jobs.loading import today
 from calrun.runner import RunOptions, start_run
+from calrun.runner.results import read_result
+from calrun.store.journal import Journal
 from calrun.store.runs import StoredRun
 from calrun.tui.chart import Chart, span_of
 from calrun.tui.panels import large
@@ -159,3 +162,24 @@ def test_a_mark_stands_in_the_row_that_bears_its_value(span, height):
 
 def test_a_number_too_wide_for_large_digits_is_shown_whole():
     assert "100000.0123" in large("100000.0123", "", 20, 3).plain
+
+
+def test_loggers_files_are_attached_from_the_list_of_runs(operate, db, folder):
+    job = load_job(
+        template("loggers", points="[23]", readings=5).replace('20, 50, 80, 50, "off"', "60")
+    )
+    start_run(db, job, RunOptions(simulate=True))
+    run = StoredRun(db, 1)
+    (folder / "files").mkdir()
+    files = simulated_files(job, Journal(run.entries), 1, run.header.started, run.ended)
+    (folder / "files" / "logger-4.txt").write_bytes(files["logger-4.txt"])
+
+    async def script(operator):
+        await operator.press("2", then="complete")
+        await operator.press("a", then="Attach to run 1")
+        await operator.type("files", "enter", then="Files used: 1.")
+
+    operate(script)
+    assert [log.instrument for log in read_result(StoredRun(db, 1)).logs if log.file] == [
+        "logger-4"
+    ]

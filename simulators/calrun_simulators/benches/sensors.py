@@ -43,6 +43,8 @@ class BenchChannel(Channel):
             certificate.curve(instrument.conversion) if certificate else instrument.conversion
         )
         self._resolution = getattr(instrument.table, "resolution", None)
+        self.beside: dict[str, BenchChannel] = {}
+        """A source's channels in the worlds of the further quantities."""
         self._uucs = {uuc.name: uuc for uuc in world.job.uucs}
 
     def _is_medium(self, quantity: str) -> bool:
@@ -62,6 +64,10 @@ class BenchChannel(Channel):
 
     def drive(self, quantity: str, target: float, now: float) -> None:
         world = self._world
+        for channel in self.beside.values():
+            channel.drive(quantity, target, now)
+        if quantity in self.beside:
+            return
         if not self._is_medium(quantity):
             world.air = target
             return
@@ -75,6 +81,8 @@ class BenchChannel(Channel):
         )
 
     def release(self, now: float, *, hold: bool = False) -> None:
+        for channel in self.beside.values():
+            channel.release(now, hold=hold)
         if self._world.is_gauge and not hold:
             self._world.drive("gauge-pressure", 0.0, now)
         elif self.target is not None or (self._instrument.role == "source" and not hold):
@@ -109,6 +117,8 @@ class BenchChannel(Channel):
         return super()._quantity_in(unit)
 
     def sense(self, quantity: str, now: float, *, excitation: float | None = None) -> float:
+        if quantity in self.beside:
+            return self.beside[quantity].sense(quantity, now)
         if self.overloaded:
             return math.inf
         if not (self.frozen and quantity in self._last):
@@ -223,7 +233,7 @@ class BenchChannel(Channel):
             value += self._in_physics(effect.bias)
         elif self._is_reference:
             value += world.standards[self.name].error(value, world.physics.unit, world.point, side)
-            value += self._room_effect(now)
+            value += self._room_effect(now) + world.in_enclosure(self._instrument, now)
         else:
             value += flaws.offset
         return value + self._random.gauss(0, flaws.noise)

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from calrun.errors import suggest
 from calrun.jobs import Job, Seconds, Table
-from calrun.jobs.fields import Inputs, Size, Written
-from calrun.schema import Number
+from calrun.jobs.fields import Flag, Inputs, Size, Written
+from calrun.schema import Number, in_unit
 from calrun.units import compatible
 
 
@@ -19,6 +19,10 @@ class UucTruth(Table):
     hysteresis: Written | None = None
     noise: Size | None = None
     lag: Seconds | None = None
+    clock: Annotated[float, in_unit("s")] | None = None
+    """This and the next two are a logger's."""
+    interval: Annotated[Seconds, Field(ge=1)] | None = None
+    missing: Flag = False
 
 
 class MeterTruth(Table):

@@ -21,6 +21,8 @@ from calrun_simulators.benches.reference import ReferenceErrors
 from calrun_simulators.benches.truth import UucTruth, read_truth
 
 _DAY = 86400.0
+_PLACES = 10.0
+"""How much less even an enclosure that is mapped is, than a calibration bath."""
 
 
 @dataclass
@@ -84,6 +86,11 @@ class World:
         middle = sum(limits) / 2 if limits else self.point
         self.middle = convert(middle, job.unit, self.physics.unit)
         self.flaws = {instrument.name: self._flaws(instrument) for instrument in job.instruments}
+        for uuc in job.uucs:
+            if uuc.driver.readings_from == "source" and job.source:
+                if self.flaws[uuc.name].given.offset:
+                    self.flaws[job.source.name].offset = self.flaws[uuc.name].offset
+                self.flaws[uuc.name] = self.flaws[job.source.name]
         self.medium = Medium(
             self.physics, [f.lag for f in self.flaws.values()], self.random("medium"), start
         )
@@ -155,6 +162,17 @@ class World:
         stated = [convert(abs(x), job.unit, "hPa", difference=True) for x in limits if x]
         usual = (high - low) * (0.01 if table.display == "dial" else 0.001)
         return gauges.Element((low, high), min(stated, default=usual), random)
+
+    def in_enclosure(self, sensor: Instrument[Any], now: float) -> float:
+        """What a mapping's sensor feels beyond the medium. Corners differ, and swing more."""
+        job, name = self.job, sensor.name
+        if not (sensor.table.position and job.uucs):
+            return 0.0
+        size = _PLACES * self.physics.gradient * (1.0 if sensor is job.reference else 2.0)
+        place = 0.0 if sensor is job.reference else self.draws.within(f"{name}/place", size)
+        swing = size / 8 * math.sin(now / 40 + self.draws.within(f"{name}/swing", math.pi))
+        stated = self.influences.on_uuc(job.uucs[0], self.point, None).bias  # such as radiation
+        return place + swing - convert(stated, job.unit, self.physics.unit, difference=True)
 
     def room_temperature(self, now: float) -> float:
         return self._room[0] + self.room_departure(now)

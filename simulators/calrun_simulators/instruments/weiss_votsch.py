@@ -86,5 +86,5 @@ class Chamber(Simulator):
         space.drive("temperature", self.set_points[0], self.now)
         switch = space.options.get("humidity_channel", 2)
         on = switch == "none" or self.variant["humidity_switch"] == "none" or self.switches[switch]
-        if on and space.options.get("quantity") != "temperature":
+        if on and (space.options.get("quantity") != "temperature" or "humidity" in space.options):
             space.drive("humidity", self.set_points[1], self.now)

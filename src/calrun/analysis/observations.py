@@ -3,7 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import groupby
 from statistics import fmean
@@ -27,6 +27,16 @@ class Trace:
     """In the job's unit, and for the reference corrected by its certificate."""
     sample: Sample
     """The mean of what it read, in its own units."""
+    interval: float = 0.0
+    """The mean time between its values, if that is known."""
+    sweeps: Sequence[int] = ()
+    """Of each value, in a job with loggers. A slow one has no value in some sweeps."""
+
+    def beside(self, other: "Trace") -> "Trace":
+        """Its values in the sweeps that `other` has."""
+        by_sweep = dict(zip(self.sweeps, self.values, strict=False))
+        values = [by_sweep[sweep] for sweep in other.sweeps if sweep in by_sweep]
+        return replace(self, values=values, sweeps=other.sweeps) if values else self
 
     @cached_property
     def mean(self) -> float:
@@ -63,17 +73,36 @@ class Observations:
 ROOM_UNITS = {"temperature": "°C", "humidity": "%rh", "pressure": "hPa"}
 
 
+def visit_in(job: Job, visit: Visit) -> Visit | None:
+    """A visit as the job of a further quantity sees it; None if that was not held."""
+    if not job.held:
+        return visit
+    if (point := job.held.at(visit.condition)) is None:
+        return None
+    before = [x for x in job.held.points[: visit.condition] if x is not None and x != point]
+    return replace(
+        visit, point=point, direction="down" if before and before[-1] > point else "up",
+        series=f"{job.held.name} at {visit.point:g} {job.held.beside}",
+    )  # fmt: skip
+
+
 def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Observations:
     found: dict[int, Measurement] = {}
     missing = [(attempt.visit, why) for attempt, why in journal.skipped.values() if attempt.visit]
     missing += [(visit, why) for (_, visit), why in journal.discarded.items() if visit]
-    for step, rows in groupby(filter(journal.counts, readings), lambda reading: reading.step):
+    missing = [(own, why) for visit, why in missing if (own := visit_in(job, visit))]
+    counting: Iterable[StoredReading] = filter(journal.counts, readings)
+    if journal.attached:  # these readings stand after all the others
+        counting = sorted(counting, key=lambda reading: reading.step)
+    for step, rows in groupby(counting, lambda reading: reading.step):
         attempt = journal.attempts[step]
         assert attempt.visit
+        if not (visit := visit_in(job, attempt.visit)):
+            continue
         try:
-            found[attempt.index] = _measurement(job, attempt.number, attempt.visit, rows)
+            found[attempt.index] = _measurement(job, attempt.number, visit, rows)
         except InputError as error:  # a reference was outside its certificate, or the like
-            missing.append((attempt.visit, str(error)))
+            missing.append((visit, str(error)))
     adjusted = frozenset(name for action, name in journal.actions if action == "adjust")
     is_imported = not journal.sessions and journal.ending is not None
     is_finished = not journal.sessions or (journal.ending or {}).get("status") == "complete"
@@ -99,9 +128,18 @@ which would make the time grow faster than the number of readings."""
 
 def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReading]) -> Measurement:
     taken: dict[str, dict[int, _Plain]] = defaultdict(dict)
+    began: dict[str, float] = {}
+    ended: dict[str, float] = {}
     for row in rows:
+        began.setdefault(row.instrument, row.time)
+        ended[row.instrument] = row.time
         samples = taken[row.instrument]
         samples[row.sample] = (*samples.get(row.sample, ()), (row.quantity, row.value, row.unit))
+
+    for uuc in job.uucs:
+        if uuc.driver.readings_from == "source" and job.source and job.source.name in taken:
+            taken.setdefault(uuc.name, taken[job.source.name])
+    has_loggers = bool(job.loggers)
 
     def trace(sensor: Sensor) -> Trace:
         plain: Collection[_Plain] = taken[sensor.name].values()
@@ -109,7 +147,9 @@ def _measurement(job: Job, number: int, visit: Visit, rows: Iterable[StoredReadi
             plain = _completed(job, sensor, taken)
         value_of = partial(sensor.value, anywhere=bool(job.override))
         values = (value_of([Reading(*fields) for fields in sample]) for sample in plain)
-        return Trace(array("d", values), _mean(plain))
+        seconds = abs(ended.get(sensor.name, 0.0) - began.get(sensor.name, 0.0))
+        sweeps = array("q", taken[sensor.name] if has_loggers else ())
+        return Trace(array("d", values), _mean(plain), seconds / max(len(plain) - 1, 1), sweeps)
 
     traces = {name: trace(s) for name, s in job.sensors(visit.function).items() if name in taken}
     if why := job.discord({name: each.mean for name, each in traces.items()}, visit.function):

@@ -44,6 +44,9 @@ class VisitReadings:
 
     @classmethod
     def of(cls, measurand: Measurand, taken: Measurement) -> "VisitReadings":
+        if measurand.item.is_logger:  # it is compared at the times of its own readings
+            own = taken.traces[measurand.item.name]
+            taken = replace(taken, traces={n: t.beside(own) for n, t in taken.traces.items()})
         reference, item = (_trace(e, taken) for e in (measurand.reference, measurand.indication))
         room = taken.room.get("temperature")
         head = measurand.head(reference.mean, room)

@@ -9,14 +9,14 @@ from typing import Any, Protocol
 from calrun import __version__, plugins
 from calrun.analysis.comparison import Comparison
 from calrun.analysis.corrections import revision_of
-from calrun.analysis.observations import Observations, ideal, observe
+from calrun.analysis.observations import Observations, ideal, observe, visit_in
 from calrun.bench.clock import day_of, iso_time
 from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.pressure import disagreement
 from calrun.results.point import PointResult
-from calrun.results.result import Analysis, Result
+from calrun.results.result import Analysis, LogUsed, Result
 from calrun.software import versions
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
@@ -40,7 +40,13 @@ def scheme_of(job: Job) -> Scheme:
 def check_scheme(job: Job, visits: Sequence[Visit]) -> Analysis | Json:
     """Refuse a job whose results could not be worked out, before a night is spent on it."""
     with job.file.blame():
+        for _, own in job.quantities:
+            check_scheme(own, _visits_in(own, visits))
         return scheme_of(job).analyse(job, ideal(job, visits))
+
+
+def _visits_in(job: Job, visits: Iterable[Visit]) -> list[Visit]:
+    return [own for visit in visits if (own := visit_in(job, visit))]
 
 
 def with_coverage(result: Result, job: Job) -> Result:
@@ -98,6 +104,8 @@ def departures(job: Job, visits: Iterable[Visit]) -> list[str]:
 
 def check_visits(job: Job, visits: Sequence[Visit]) -> None:
     """Refuse visits whose readings would be misread, or that the certificates do not cover."""
+    for _, own in job.quantities:
+        check_visits(own, _visits_in(own, visits))
     for instrument in job.instruments:
         if problem := disagreement(instrument, job.pressure):
             raise job.file.error(instrument.place, problem)
@@ -132,7 +140,8 @@ def expired_since(job: Job, day: date) -> list[str]:
         s for function in job.functions or (None,) for s in job.standards(function).values()
     )
     own = (each.certificate for each in standards if each.certificate)
-    in_force = (*own, *job.meter_certificates().values())
+    beside = (c for further in job.further for _, c in further.in_force())
+    in_force = (*own, *beside, *job.meter_certificates().values())
     found = (text for c in in_force if not c.expiry(job.date) and (text := c.expiry(day)))
     return list(dict.fromkeys(found))
 
@@ -156,6 +165,38 @@ def _room_departures(job: Job, room: dict[str, list[float]]) -> Iterator[str]:
 
 def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Json:
     """What the readings come to. A pure function of the job and the stored rows."""
+    if not (job.further or job.loggers):
+        return _analyse(job, journal, readings)
+    readings = list(filter(journal.counts, readings))
+    found = _analyse(job, journal, readings)
+    for table in found["results"] if job.further else ():
+        table["measurand"] = table["series"]
+    for held, own in job.quantities:
+        further = _analyse(own, journal, readings)
+        found["results"] += (
+            table | {"uuc": held.items[table["uuc"]], "measurand": held.name}
+            for table in further["results"]
+        )
+        found["certificates"] += (
+            each | {"instrument": own.reference.name} for each in further["certificates"]
+        )
+        found["departures"] = list(dict.fromkeys(found["departures"] + further["departures"]))
+    order = [uuc.name for uuc in job.uucs]
+    found["results"].sort(key=lambda table: order.index(table["uuc"]))
+    logs = {each.name: _log_of(each.name, journal) for each in job.loggers}
+    for table in found["results"]:
+        if (log := logs.get(table["uuc"])) and log.problem:
+            table["dropped"] = f"There are no readings of {log.instrument}: {log.problem}"
+    return found | {"logs": [log.to_json() for log in logs.values()]}
+
+
+def _log_of(name: str, journal: Journal) -> LogUsed:
+    if name not in journal.attached:
+        return LogUsed(instrument=name, problem="its file has not been attached")
+    return LogUsed.from_json(journal.attached[name].data).without("channels")
+
+
+def _analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Json:
     seen = observe(job, journal, readings)
     found = scheme_of(job).analyse(job, seen)
     found = found.to_json() if isinstance(found, Analysis) else found

@@ -147,6 +147,8 @@ class Driver(ABC, Generic[OptionsT]):
     """False for a bus instrument that may be logging by itself, which a device clear would end."""
     default_address: ClassVar[str | None] = None
     needs_operator: ClassVar[bool] = False
+    readings_from: ClassVar[Literal["link", "file", "source"]] = "link"
+    """The bench leaves alone an instrument whose readings come from elsewhere."""
     revision: ClassVar[int] = 1
     """Raised in a release whose driver sends other bytes, or takes the same replies otherwise."""
     reading_replies: ClassVar[Sequence[ReadingReply]] = ()

@@ -34,7 +34,7 @@ def lacking(certificate: Certificate) -> dict[str, str]:
             "a real certificate for each standard",
             f"certificates or standard, {_IN_JOB}",
         ),
-        (certificate.series, "results", "calibrate the item again"),
+        (certificate.series, "results", "calibrate the item again, or attach a logger's file"),
         (certificate.by, "who authorises it", "--by"),
         (certificate.reason or not certificate.replaces, "what changed, and why", "--reason"),
     )

@@ -6,7 +6,7 @@ docs/laboratory.md describes the result for those who write a template.
 from collections.abc import Iterator
 from typing import Any
 
-from calrun.certificates import tables
+from calrun.certificates import enclosures, tables
 from calrun.certificates.contents import lacking
 from calrun.certificates.model import Certificate
 from calrun.certificates.tables import Block, text
@@ -197,6 +197,12 @@ def _results(c: Certificate, words: Words) -> Iterator[Block]:
         if series.setting:
             yield text(series.setting, "note")
         yield from tables.results(series, words)
+        if series.positions:
+            yield from map(text, enclosures.notes_of(series.positions, words))
+            yield text(words("positions"), "heading")
+            yield from tables.positions(series, words)
+    if enclosures.drawing(c.series[0].positions):
+        yield {"kind": "plot", "name": "positions.svg", "text": words("plot_positions")}
     if any(column.panel == "decision" for series in c.series for column in series.columns):
         yield text(words("ratios"), "note")
     if c.tests:

@@ -151,7 +151,10 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         began=began,
         ended=ended,
         method=result.method,
-        method_notes=tuple(narrative.method_notes(source.run, job, uuc, own, words)),
+        method_notes=(
+            *narrative.method_notes(source.run, job, uuc, own, words),
+            *narrative.log_notes(result, name, words),
+        ),
         conditions=tuple(_conditions(result.room)),
         stated_conditions=details.conditions or ("" if result.room else table.conditions),
         standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
@@ -234,7 +237,8 @@ def _conditions(room: Mapping[str, tuple[float, float]]) -> Iterator[Condition]:
 def _standards(
     result: Result, job: Job, uuc: Instrument[UucTable], words: Words
 ) -> Iterator[Standard]:
-    standards = (*job.references, *job.thermometers)
+    beside = (own.reference for held, own in job.quantities if held.name in uuc.table.quantities)
+    standards = (*job.references, *job.thermometers, *beside)
     for standard in standards:
         used = result.instrument(standard.name)
         if not used.description and isinstance(standard.conversion, Probe):

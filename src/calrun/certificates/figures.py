@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
+from calrun.certificates.enclosures import positions_of
 from calrun.certificates.laboratory import Laboratory
 from calrun.certificates.model import Coefficient, FitPoint, Row, Series, Term
 from calrun.certificates.wording import Words
@@ -66,6 +67,7 @@ def stated_series(
         fit_points=_fit_points(table.fit, rows, table.unit) if table.fit else (),
         notes=(*_conclusions(table, rows, words), *_close_calls(table, rows, decision, words)),
         panel_notes=tuple(_panel_notes(table, words)),
+        positions=tuple(positions_of(table, rows, job)),
         form=table.form,
         columns=tuple(columns_of(table, [row.U for row in rows])) if rows else (),
     )

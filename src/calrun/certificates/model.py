@@ -140,6 +140,15 @@ class FitPoint(Part):
     residual: Decimal
 
 
+class Position(Part):
+    """One place in a mapped enclosure, with its mean at each point."""
+
+    number: int
+    position: Text
+    sensor: Text
+    means: tuple[Decimal | None, ...]
+
+
 class Series(Part):
     """One table of results: the only one, as found, as left, or one function's."""
 
@@ -151,6 +160,7 @@ class Series(Part):
     rows: tuple[Row, ...]
     coefficients: tuple[Coefficient, ...] = ()
     fit_points: tuple[FitPoint, ...] = ()
+    positions: tuple[Position, ...] = ()
     notes: tuple[Text, ...] = ()
     form: Form = "correction"
     columns: tuple[Column, ...] = ()

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from calrun.bench.clock import day_of
 from calrun.certificates.wording import Words
 from calrun.jobs import Instrument, Job
+from calrun.jobs.clocks import span_of
 from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.tables import UucTable
 from calrun.results.result import Result, RunEvent
@@ -61,7 +62,7 @@ def method_notes(
     if job.heading.head:
         yield words("head")
     yield from filter(None, [job.reference.conversion.described(words, job.unit, of_item=False)])
-    if job.further_references:
+    if job.further_references and not job.is_mapping:
         yield words("mean_of_references", count=len(job.references))
     if within := job.heading.references_within:
         yield words("references_agreed", limit=words.amount(within.value, within.unit))
@@ -75,6 +76,19 @@ def method_notes(
         yield words("adjusted")
     elif any(result.series in (AS_FOUND, AS_LEFT) for result in own):
         yield words("not_adjusted")
+
+
+def log_notes(result: Result, uuc: str, words: Words) -> Iterator[str]:
+    def offset(seconds: float) -> str:
+        return words("clock_ahead" if seconds >= 0 else "clock_behind", time=span_of(seconds))
+
+    for log in (log for log in result.logs if log.instrument == uuc and not log.problem):
+        yield words("logged", file=_origin({"file": log.file, "digest": log.digest}))
+        if log.applied or log.clock == "estimated":
+            key = "clock_estimated" if log.clock == "estimated" else "clock_stated"
+            yield words(key, offset=offset(log.applied))
+        if log.clock in ("insisted", "unchecked"):
+            yield words(f"clock_{log.clock}", offset=offset(log.estimated or 0.0))
 
 
 def particulars(
@@ -143,6 +157,8 @@ def specification(job: Job, uuc: Instrument[UucTable], words: Words) -> str:
     table = uuc.table
     if isinstance(measure := uuc.conversion, MaterialMeasure) and measure.specification(words):
         return measure.specification(words)
+    if table.quantities:  # each has its own
+        return words("tabled_limits")
     if table.tolerance_class:
         return words(
             "tolerance_class", name=table.tolerance_class, standard=uuc.conversion.classes_by
@@ -214,7 +230,7 @@ def _missing(result: ResultTable, words: Words) -> Iterator[str]:
 
 
 def remarks(result: Result, own: Sequence[ResultTable], words: Words) -> Iterator[str]:
-    if (result.analysis or 1) > 1:
+    if (result.analysis or 1) > 1 and result.reason:  # attaching files has none
         reason = _sentence(result.reason)
         yield words("reanalysed", number=result.analysis, reason=reason)
     yield from (_at(event, words) for event in result.events if _is_note(event))

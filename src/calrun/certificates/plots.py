@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from calrun.certificates.enclosures import drawing
 from calrun.certificates.model import Certificate, Series
 from calrun.certificates.tables import plotted
 from calrun.certificates.wording import Words
@@ -34,7 +35,9 @@ _STYLE = {
 def plots(certificate: Certificate) -> dict[str, bytes]:
     """By the names that the document gives them."""
     look = certificate.look
-    return dict(_drawn(certificate.series, tuple(look.wording.items()), look.decimal_comma))
+    drawn = _drawn(certificate.series, tuple(look.wording.items()), look.decimal_comma)
+    box = drawing(certificate.series[0].positions) if certificate.series else b""
+    return drawn | ({"positions.svg": box} if box else {})
 
 
 @lru_cache(maxsize=8)  # drawing takes longer than typesetting, and each format needs the same

@@ -15,6 +15,7 @@ RAISED, OUTSIDE = "*", "†"
 _NOTHING = "–"
 _FIGURE_SPACE = "\u2007"
 _PANELS_IN_A_PLOT = 6
+_POINTS_ACROSS = 4
 _SHOWN_UNITS = {"1/K": "°C⁻¹", "1/K^2": "°C⁻²", "1/K^4": "°C⁻⁴"}
 
 
@@ -112,6 +113,25 @@ def results(series: Series, words: Words) -> Iterator[Block]:
             yield text(words(f"panel_{panel}"), "heading")
         yield _table(*map(drawn, columns))
         yield from (text(note) for own, note in series.panel_notes if own == panel)
+
+
+def positions(series: Series, words: Words) -> Iterator[Block]:
+    """A few points to a table, which is as many as a page takes."""
+    every = series.positions
+    for start in range(0, len(series.rows), _POINTS_ACROSS):
+        yield _table(
+            _Column(words("position_number"), [str(each.number) for each in every], align="center"),
+            _Column(words("mapped_position"), [each.position for each in every], align="left"),
+            _Column(words("mapped_sensor"), [each.sensor for each in every], align="left"),
+            *(
+                _Column(
+                    words("mean_at", point=f"{words.number(row.point)} {series.unit}"),
+                    _numbers([each.means[index] for each in every], words),
+                    series.unit,
+                )
+                for index, row in enumerate(series.rows[start : start + _POINTS_ACROSS], start)
+            ),
+        )
 
 
 def standards(certificate: Certificate, words: Words) -> Block:

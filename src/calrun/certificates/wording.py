@@ -45,6 +45,9 @@ class Words:
     def term(self, prefix: str, name: str) -> str:
         """The laboratory's word for one of ours, such as a verdict; any other name as it is."""
         key = key_of(prefix, name)
+        quantity, at, point = name.partition(" at ")
+        if at and (further := key_of(prefix, f"{quantity} at")) in default_wording():
+            return self(further, point=self.digits(point))
         return self(key) if key in default_wording() else name
 
     def number(self, value: Decimal, *, signed: bool = False) -> str:

@@ -27,7 +27,7 @@ COMMANDS = {
     "validation": ("validate",),
     "register": ("register",),
     "sync": ("sync",),
-    "imports": ("inspect", "import"),
+    "imports": ("inspect", "import", "attach"),
     "rehearsal": ("rehearse",),
     "instruments": ("drivers", "probe", "read", "simulate", "conform"),
     "budgets": ("budget", "calc"),

@@ -149,7 +149,13 @@ def _report(database: Database, run_id: int, ending: Ending, as_json: bool) -> N
     from calrun.store.runs import StoredRun
 
     if ending.status == "complete":
-        print_result(result_of(StoredRun(database, run_id)), as_json)
+        result = result_of(StoredRun(database, run_id))
+        if result["simulated"] and "logs" in result:
+            from calrun.importing.loggers.attaching import attach_simulated
+
+            attach_simulated(database, run_id)
+            result = result_of(StoredRun(database, run_id))
+        print_result(result, as_json)
         print_findings(database, run_id)
         if not as_json:
             print(f"\nStored as run {run_id} in {database.path}")

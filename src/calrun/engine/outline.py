@@ -72,6 +72,8 @@ def check_step(job: Job, step: Step) -> None:
             raise InputError(f"a visit's function is {function!r}, which the job does not list")
         if not math.isfinite(step.visit.point) or step.visit.direction not in ("up", "down"):
             raise InputError(f"{step.visit} needs a finite point, and the direction up or down")
+        if job.further and not step.visit.condition:
+            raise InputError('a job with [quantities] needs procedure = "in-order"')
     if isinstance(step, Approach):
         _check_set_point(job, step)
     elif isinstance(step, Measure) and not (step.readings >= 1 and 0 <= step.interval < math.inf):
@@ -106,11 +108,13 @@ def _check_set_point(job: Job, step: Approach) -> None:
 
 def outline(planned: Planned) -> Outline:
     job, found = planned.job, Outline()
-    manual = [i for i in job.instruments if i.driver.needs_operator]
+    manual = [i for i in job.instruments if i.driver.needs_operator and i.is_read]
     found.prompts += [
         f"{i.name} is {'set' if i.role == 'source' else 'read'} by hand" for i in manual
     ]
-    longest_lane = max(Counter(i.address.name for i in job.instruments).values())
+    longest_lane = max(
+        Counter(i.address.name for i in job.instruments if i.is_read).values(), default=1
+    )
     pace = _pace(job)
     position, travel = pace[3] if pace else 0.0, 0.0
     advance = planned.start()

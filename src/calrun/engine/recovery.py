@@ -66,5 +66,7 @@ class Recovery:
 
     def require_a_uuc(self, detail: str = "") -> None:
         station = self._station
-        if station.job.uucs and not station.units("uuc"):
+        if all(uuc.is_read for uuc in station.job.uucs) and (
+            station.job.uucs and not station.units("uuc")
+        ):
             raise CalrunError(f"no instrument is left to calibrate.{detail}")

@@ -57,6 +57,7 @@ class Sampler:
         """
         function = visit.function if visit else None
         taken: dict[str, Taken] = {}
+        units = self._in_use(units, visit) if self.job.further else units
         if named := {unit.instrument.conversion.thermometer for unit in units} - {None}:
             beside = (u for u in self._automatic("sensor", "room") if u.name in named)
             units = [*units, *(unit for unit in beside if unit not in units)]
@@ -97,6 +98,17 @@ class Sampler:
                 raise GuardTripped(f"{error} {self._miswired(visit)}".strip()) from None
         self.guards.check_time(self.station.time)
         return taken
+
+    def _in_use(
+        self, units: Sequence[ConnectedInstrument], visit: Visit | None
+    ) -> list[ConnectedInstrument]:
+        """The reference of a quantity that is not held here may be far outside its range."""
+        idle = {
+            own.reference.name
+            for held, own in self.job.quantities
+            if visit and held.at(visit.condition) is None
+        }
+        return [unit for unit in units if unit.name not in idle]
 
     def _miswired(self, visit: Visit | None) -> str:
         """What the reference's last reading says of its wiring, once it has missed the point."""
@@ -245,6 +257,7 @@ class Sampler:
         """`hold` sees each sweep, and raises if the bench has left its point."""
         job, visit = self.job, order.visit
         watched = [*self._watched(controlling), *self.station.units("reference", "uuc")]
+        watched = self._in_use(watched, visit)
         totals = {unit.name: 0.0 for unit in watched}
         lows, highs = dict.fromkeys(totals, math.inf), dict.fromkeys(totals, -math.inf)
         room = None
@@ -313,8 +326,9 @@ class Sampler:
         job, latest = self.job, self._latest
         try:
             for name, sensor in job.standards(visit.function).items():
-                sample = job.completed(sensor.instrument, latest[name], latest)
-                sensor.value(sample, anywhere=bool(job.override))
+                if sensor.instrument.is_read:
+                    sample = job.completed(sensor.instrument, latest[name], latest)
+                    sensor.value(sample, anywhere=bool(job.override))
         except InputError as error:
             self.station.event("skipped", f"A visit is given up: {error}")
             return str(error)

@@ -17,6 +17,7 @@ from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle,
 from calrun.engine.stuck_sensors import refuse_frozen_reference
 from calrun.errors import CalrunError
 from calrun.jobs import Settling
+from calrun.jobs.quantities import OFF
 from calrun.store.journal import Visit
 from calrun.stored import encoded
 from calrun.units import convert
@@ -49,6 +50,8 @@ class SetPointControl:
         self._briefed: Visit | None = None
         """The visit that the operator last set up for. In standby, anything may be touched."""
         self._changes: dict[str, Any] = {}
+        self._held: dict[str, str] = {}
+        """The source's options for the further quantities at the present point."""
         self.planned: Sequence[Visit] = ()
         self._strays: Counter[int] = Counter()
 
@@ -143,6 +146,7 @@ class SetPointControl:
     def go_to(self, position: Position) -> None:
         station, visit = self._station, position.approach.visit
         self._at, self.settled = None, False
+        self._hold_beside(visit)
         self.apply_options(visit.function)
         self._brief(visit)
         unit = self._job.unit_of(visit.function)
@@ -156,6 +160,18 @@ class SetPointControl:
                 )
             )
         self._at = position.index
+
+    def _hold_beside(self, visit: Visit) -> None:
+        source = self._job.source
+        for held, job in self._job.quantities:
+            point = held.at(visit.condition)
+            if not (source and source.driver.needs_operator):
+                self._held[held.name] = OFF if point is None else f"{point!r} {job.unit}"
+            elif point is None:
+                self.ask(Prompt(f"Switch off the {held.name} of {source.name}."))
+            else:
+                text = f"Set {source.name} to {point:g} {job.unit}."
+                self.ask(Prompt(text, "confirm", "set", source.name, point, job.unit))
 
     def _brief(self, visit: Visit) -> None:
         """It is no step, so it comes again after a pause or a resume, in any procedure."""
@@ -173,7 +189,8 @@ class SetPointControl:
         if function != self._function:
             self.standby()  # an output is never live while a function changes
         for unit in station.units():
-            changes = self._changes.get(unit.name, ())
+            changes = dict(self._changes.get(unit.name, ()))
+            changes |= self._held if unit is station.source else {}
             station.set_options(unit.name, options_for(self._job, unit.name, function, changes))
         self._function = function
         station.get_ready()

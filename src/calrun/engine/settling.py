@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from calrun.jobs import Job, Settling
+from calrun.jobs.job import Held
 from calrun.store.journal import Visit
 
 _FEWEST_READINGS = 4
@@ -98,6 +99,12 @@ class Window:
         return times[-1], spread, slope * window, noise / math.sqrt(leverage) * window
 
 
+def rule_of(held: Held, rule: Settling, point: float, unit: str) -> Settling:
+    """The plan's times, with the limits of a further quantity."""
+    own = rule.model_copy(update={"within": held.within, "trend": None, "near": None})
+    return own.at_point(point, (each for each in held.points if each is not None), unit)
+
+
 class Watch:
     """All the sensors of one settling. A screen can feed it the stored readings to see the same."""
 
@@ -106,9 +113,19 @@ class Watch:
         self._rule = rule
         self._set_point = visit.point if visit else None
         self._reference = job.reference.name
+        names = list(names)
         self._windows = {
-            name: Window(rule, self.unit, job.resolution(name, self.unit)) for name in names
+            name: Window(rule, self.unit, job.resolution(name, self.unit))
+            for name in names
+            if job.job_of(name) is job
         }
+        self._beside: dict[str, float] = {}
+        """The set point of each further quantity, by the name of its reference."""
+        for held, own in job.quantities:
+            point = held.at(visit.condition) if visit else None
+            if point is not None and (name := own.reference.name) in names:
+                self._beside[name] = point
+                self._windows[name] = Window(rule_of(held, rule, point, own.unit), own.unit)
 
     def add(self, name: str, time: float, value: float) -> None:
         if name in self._windows:
@@ -138,6 +155,8 @@ class Watch:
                 states[name] = Steadiness(0.0, 0.0, 0.0, "no reading yet")
             elif name == self._reference:
                 states[name] = window.as_reference(self._set_point)
+            elif name in self._beside:
+                states[name] = window.as_reference(self._beside[name])
             else:
                 states[name] = window.as_follower()
         return states

@@ -64,6 +64,7 @@ class Station:
         self._units = {
             i.name: ConnectedInstrument(i, i.driver(self._link(i.address), i.options))
             for i in job.instruments
+            if i.is_read
         }
         for unit in self._units.values():
             unit.driver.name = unit.name

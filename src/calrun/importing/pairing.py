@@ -3,7 +3,7 @@
 import math
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,11 +25,16 @@ _JUDGED = 200
 
 
 def columns_by_table(
-    job: Job, tables: Sequence[ReadingsTable], chosen: Mapping[str, str]
+    job: Job,
+    tables: Sequence[ReadingsTable],
+    chosen: Mapping[str, str],
+    without: Container[str] = (),
 ) -> dict[ReadingsTable, dict[str, Column]]:
     """Each instrument's main column, by the table that has it. The reference's table is first."""
     found: dict[ReadingsTable, dict[str, Column]] = {}
     for instrument in sorted(job.instruments, key=lambda each: each.role != "reference"):
+        if instrument.name in without:
+            continue
         if place := _place(job, instrument, tables, chosen.get(instrument.name, "")):
             found.setdefault(place[0], {})[instrument.name] = place[1]
     return found

@@ -21,6 +21,9 @@ from calrun.importing.channels import further_quantities, map_columns
 from calrun.importing.cycle_sheets import by_readings
 from calrun.importing.labels import KEYS, key_columns
 from calrun.importing.listing import read_listing
+from calrun.importing.loggers import beside_a_log
+from calrun.importing.loggers.joining import LogOptions
+from calrun.importing.loggers.matching import Matches
 from calrun.importing.logs import read_log
 from calrun.importing.pairing import OtherLog, Pairing, columns_by_table
 from calrun.importing.plan import PlannedVisit, planned_visits, review
@@ -54,6 +57,13 @@ class ImportOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     operator: str = ""
     override: str = ""
+    logs: LogOptions = field(default_factory=LogOptions)
+
+    @property
+    def of_logs(self) -> LogOptions:
+        return replace(
+            self.logs, reading=self.reading, utc_offset=self.utc_offset, columns=self.columns
+        )
 
 
 def import_run(
@@ -63,7 +73,7 @@ def import_run(
     options = options or ImportOptions()
     _check_names(job, options.columns)
     is_example = bool(Checked(job, plan_job(job), Outline()).examples)
-    tables = _read(job, [path] if isinstance(path, Path) else path, options)
+    tables, loggers = _read(job, [path] if isinstance(path, Path) else path, options)
     tables[0], answers = without_answers(
         job, by_readings(job, unfolded(job, tables[0], options.columns))
     )
@@ -74,13 +84,16 @@ def import_run(
     job = replace(job, override=options.override)
     planned = plan_job(job)
     plan = planned_visits(planned)
-    if others:
-        found = _find_in_all(job, tables, clocks, plan, options.columns)
+    beside_a_log.check_conditions(job, plan)
+    logs: list[OtherLog] = []
+    if others or loggers:
+        apart = beside_a_log.apart(job)
+        found, logs = _find_in_all(job, tables, clocks, plan, options.columns, apart)
     else:
         found = _find(job, table, plan, options.columns, is_example)
     takes = [(take, _outcome(job, table, take)) for take in found.takes]
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
-    if not any(outcome.corrections or not job.uucs for _, outcome in measured):
+    if not any(outcome.corrections or loggers or not job.uucs for _, outcome in measured):
         why = "".join(f" {text}" for each in others for text in each.warnings[-2:])[:1000]
         raise InputError(f"{table.name} has no visit with readings of both reference and UUC.{why}")
     check_visits(job, [visit for visit, _ in measured])
@@ -91,7 +104,7 @@ def import_run(
     if adjusted:
         table.warnings.append(f"Taken as adjusted before 'as left': {', '.join(adjusted)}.")
     why = _why_simulated(found, is_example)
-    files = _originals(tables)
+    files = _originals([*tables, *dict.fromkeys(loggers.tables.values() if loggers else ())])
     described: list[dict[str, Any]] = [
         {"file": name, "digest": hashlib.sha256(each.content).hexdigest()}
         for name, each in files.items()
@@ -111,9 +124,11 @@ def import_run(
     events = [
         {"kind": "imported", "message": f"The readings were taken elsewhere, and are from {name}"}
     ]
-    for event in (*events, *lacking, *_dropped(job, takes)):
+    for event in (*events, *lacking, *_dropped(job, takes, bool(loggers))):
         recorder.entry(ended, "event", event)
     recorder.entry(ended, "end", encoded(Ending("complete", why)))
+    if loggers:
+        beside_a_log.join_all(recorder, run, job, loggers, logs, plan, options.of_logs)
     with job.file.blame():
         analysis = analyse(job, Journal(run.entries), run.readings())
     report = origin | {
@@ -142,21 +157,25 @@ def _check_names(job: Job, chosen: Mapping[str, str]) -> None:
             raise InputError(f"--column: the job has no {name!r}. {suggest(name, known)}")
 
 
-def _read(job: Job, paths: Sequence[Path], options: ImportOptions) -> list[ReadingsTable]:
-    """The reference's table first."""
+def _read(
+    job: Job, paths: Sequence[Path], options: ImportOptions
+) -> tuple[list[ReadingsTable], Matches | None]:
+    """The reference's table first, and those of loggers apart."""
     if len(paths) > MAX_TABLES:
         raise InputError(f"there are more tables than the limit of {MAX_TABLES}.")
-    tables = [read_table(path, options.reading) for path in dict.fromkeys(paths)]
-    if len(tables) == 1:
-        return tables
+    paths = list(dict.fromkeys(paths))
+    loggers = beside_a_log.set_apart(job, paths, options.of_logs)
+    tables = loggers.unmatched if loggers else [read_table(p, options.reading) for p in paths]
+    if len(paths) == 1:
+        return tables, None
     for table in tables:
         if table.is_long or not (table.times and table.times.has_clock):
             raise InputError(
                 table.unread_time
                 or f"{table.name} is no log with times, and several tables are paired by time."
             )
-    own = next(iter(columns_by_table(job, tables, options.columns)))
-    return sorted(tables, key=lambda table: table is not own)
+    own = next(iter(columns_by_table(job, tables, options.columns, beside_a_log.apart(job))))
+    return sorted(tables, key=lambda table: table is not own), loggers
 
 
 def _originals(tables: Sequence[ReadingsTable]) -> dict[str, ReadingsTable]:
@@ -242,8 +261,9 @@ def _find_in_all(
     clocks: Sequence[Sequence[float]],
     plan: Sequence[PlannedVisit],
     chosen: Mapping[str, str],
-) -> FoundVisits:
-    mains, logs, headings = columns_by_table(job, tables, chosen), [], dict[str, str]()
+    apart: set[str],
+) -> tuple[FoundVisits, list[OtherLog]]:
+    mains, logs, headings = columns_by_table(job, tables, chosen, apart), [], dict[str, str]()
     starts = accumulate(map(len, clocks), initial=0)
     for table, times, start in zip(tables, clocks, starts, strict=False):
         if table not in mains:
@@ -254,7 +274,7 @@ def _find_in_all(
         headings |= {name: f"{file}:{text}" for name, text in logs[-1].wide.headings.items()}
     own, *others = logs
     pairing = Pairing(own.times, others, sorted({each.visit.point for each in plan}))
-    return replace(read_log(own.wide, plan, pairing), columns=headings)
+    return replace(read_log(own.wide, plan, pairing), columns=headings), logs
 
 
 def _outcome(job: Job, table: ReadingsTable, take: ImportedVisit) -> Outcome | None:
@@ -314,12 +334,12 @@ def _lacking(job: Job, plan: Sequence[PlannedVisit], takes: Takes) -> list[dict[
     return [{"kind": "lacking", "message": message}] if absent else []
 
 
-def _dropped(job: Job, takes: Takes) -> list[dict[str, str]]:
+def _dropped(job: Job, takes: Takes, has_files: bool) -> list[dict[str, str]]:
     """A UUC whose readings stop before the last visit."""
     measured = [(take, outcome) for take, outcome in _by_number(takes) if take.counts and outcome]
     events = []
     for uuc in job.uucs:
-        if uuc.name not in measured[-1][1].means:
+        if uuc.name not in measured[-1][1].means and not (has_files and uuc.is_logger):
             numbers = [take.number for take, outcome in measured if uuc.name in outcome.means]
             message = f"The table has no readings of {uuc.name}"
             message += f" after visit {numbers[-1]}" if numbers else ""

@@ -39,6 +39,15 @@ class Instrument(Generic[TableT]):
     def quantity(self) -> str:
         return self.driver.main_quantity(self.options)
 
+    @property
+    def is_read(self) -> bool:
+        """Whether the bench reads it, by wire or by hand."""
+        return self.driver.readings_from == "link"
+
+    @property
+    def is_logger(self) -> bool:
+        return self.driver.readings_from == "file"
+
     def options_with(self, changes: Mapping[str, Any]) -> Options:
         """Its options with some replaced, as they would be written in the file."""
         written = {**self.written_options, **changes}

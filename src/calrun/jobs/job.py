@@ -35,6 +35,23 @@ ROOM_TEMPERATURE = 20.0
 """In °C, for the density of the gas when the job says nothing about its room."""
 
 
+@dataclass(frozen=True)
+class Held:
+    """A further quantity, as the source holds it beside the job's own."""
+
+    name: str
+    points: tuple[float | None, ...]
+    """One for each of the plan's points. None leaves it uncontrolled."""
+    within: float
+    beside: str
+    """The unit of the plan's points."""
+    items: Mapping[str, str]
+    """By the name of a channel, that of its item."""
+
+    def at(self, condition: int) -> float | None:
+        return self.points[condition - 1] if 0 < condition <= len(self.points) else None
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """Values are in the job's `unit`, or in that of the `function` that they belong to."""
@@ -62,6 +79,29 @@ class Job:
     thermometers: tuple[Instrument[ReferenceTable], ...] = ()
     """The `[[sensor]]` tables. Their values are in °C."""
 
+    further: "tuple[Job, ...]" = ()
+    """The jobs of the `[quantities]`, as they were read. Use `quantities`."""
+    held: Held | None = None
+    """Only such a job has it."""
+
+    @cached_property
+    def quantities(self) -> "list[tuple[Held, Job]]":
+        jobs = (replace(each, override=self.override) for each in self.further)
+        return [(each.held, each) for each in jobs if each.held]
+
+    @property
+    def is_mapping(self) -> bool:
+        return all(each.table.position for each in self.references)
+
+    @property
+    def loggers(self) -> list[Instrument[Any]]:
+        return [each for each in self.compared if each.is_logger]
+
+    def job_of(self, name: str) -> "Job":
+        """That of the quantity which an instrument measures."""
+        own = (job for _, job in self.quantities if name in job.sensors())
+        return next(own, self)
+
     @property
     def references(self) -> tuple[Instrument[ReferenceTable], ...]:
         return (self.reference, *self.further_references)
@@ -73,6 +113,7 @@ class Job:
     @cached_property
     def instruments(self) -> tuple[Instrument[InstrumentTable], ...]:
         everything = (self.source, *self.compared, *self.thermometers, self.room_sensor)
+        everything += tuple(each for job in self.further for each in job.compared)
         return tuple(instrument for instrument in everything if instrument)
 
     @cached_property
@@ -122,7 +163,7 @@ class Job:
             for name, each in self.standards(function).items()
             if each.certificate
         }
-        return list(found.values())
+        return [*found.values(), *(each for job in self.further for each in job.in_force())]
 
     def completed(
         self, instrument: Instrument[Any], sample: Sample, beside: Mapping[str, Sample]
@@ -151,6 +192,8 @@ class Job:
         """
         if instrument.role == "room":
             return sample[0].value
+        if self.further and (own := self.job_of(instrument.name)) is not self:
+            return own.value_of(instrument, sample, None)
         sample = self.completed(instrument, sample, beside or {})
         if sensor := self.sensors(function).get(instrument.name):
             if point is not None:
@@ -228,7 +271,7 @@ class Job:
             item=uuc,
             unit=self.unit_of(function),
             reference=Mean([sensors[each.name] for each in self.references])
-            if self.further_references
+            if self.further_references and not self.is_mapping
             else Read(sensors[self.reference.name]),
             indication=Read(sensors[uuc.name]),
             inputs=self.chain.completed(inputs, self.file, has_model=bool(self.heading.model)),
@@ -313,7 +356,7 @@ class Job:
 
     def resolution(self, name: str, unit: str) -> float:
         """A sensor's smallest step, if it is stated in the job's kind of unit; else 0."""
-        size = self.sensors()[name].instrument.table.resolution
+        size = self.job_of(name).sensors()[name].instrument.table.resolution
         return size.to(unit, difference=True) if size and compatible(size.unit, unit) else 0.0
 
     def scale_of(

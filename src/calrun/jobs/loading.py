@@ -22,6 +22,7 @@ from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.measurands import Measurand
 from calrun.jobs.pressure import pressure_of
+from calrun.jobs.quantities import QuantityReader, with_quantities
 from calrun.jobs.tables import PRESSURES, JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
 from calrun.schema import Place
 from calrun.units import compatible
@@ -151,12 +152,44 @@ def load_job(
     job = replace(job, chain=read_chain(file, _input_tables(job), kept))
     _check_measures(job)
     _check_instruments(job)
+    _check_unread(job)
+    reader = QuantityReader(job, wiring, completed)
+    job = with_quantities(job, tuple(_checked(reader.read(q), kept) for q in heading.quantities))
     _check_wiring(job)
     for standard in (*job.references, *job.thermometers):
         _check_certificates(job, standard)
     _check_named_sensors(job)
     _check_heights(job)
     return job
+
+
+def _checked(further: Job, kept: Callable[[str], bytes]) -> Job:
+    further = replace(further, chain=read_chain(further.file, _input_tables(further), kept))
+    _check_instruments(replace(further, source=None))
+    _check_certificates(further, further.reference)
+    if further.source and further.held:
+        with further.file.blame("source", "limits"):
+            low, high = further.limits()
+        for point in further.held.points:
+            if point is not None and not low <= point <= high:
+                raise further.file.error(
+                    ("quantities", further.held.name, "points"),
+                    f"{point:g} {further.unit} is outside the source's limits, {low:g} to {high:g}",
+                )
+    return further
+
+
+def _check_unread(job: Job) -> None:
+    for each in (each for each in job.instruments if not each.is_read):
+        place = (*each.place, "driver")
+        if job.functions or each.role not in (("uuc", "reference") if each.is_logger else ("uuc",)):
+            raise job.file.error(place, f"{each.driver_name} cannot stand here")
+        if not each.is_logger and (not job.source or job.source.driver.needs_operator):
+            raise job.file.error(place, 'the job has no source that is read. Use driver = "manual"')
+    placed = [each for each in job.references if each.table.position]
+    for each in job.references if placed else ():
+        if each not in placed:
+            raise job.file.error(each.place, "it has no position, as the other references have")
 
 
 def _input_tables(job: Job) -> Iterator[tuple[Place, Mapping[str, JobInput]]]:
@@ -274,6 +307,8 @@ def _check_wiring(job: Job) -> None:
 
 def _may_be_one(first: Instrument[Any], second: Instrument[Any]) -> bool:
     """One input can serve as source and reference, or give the room's conditions too."""
+    if first.role == second.role == "reference":
+        return first.quantity != second.quantity
     return second.role == "room" or (first.role, second.role) == ("source", "reference")
 
 

@@ -146,6 +146,8 @@ class ReferenceTable(SensorTable):
     standard: Name | None = None
     """Its ID in the register, which then supplies the certificates."""
     certificates: Annotated[tuple[ReferenceCertificate, ...], Field(max_length=200)] = ()
+    position: Line = ""
+    """Where it is in an enclosure. References with positions are mapped, and not averaged."""
     drift: Formula | None = None
     """The data sheet's limit between calibrations, used while there is only one certificate."""
     drift_in_use: Span | None = None
@@ -189,6 +191,8 @@ class UucTable(SensorTable):
     tolerance_class: Annotated[_Class, BeforeValidator(str)] | None = None
     construction: Literal["wire-wound", "film"] = "wire-wound"
     required_uncertainty: Span | None = None
+    quantities: Mapping[Name, Mapping[str, Any]] = Field(default_factory=dict)
+    """Its keys for each of the job's further quantities."""
     adjusted: Flag = False
     display: Literal["dial", "digital"] | None = None
     zeroed: Flag = False
@@ -420,6 +424,7 @@ class JobTable(Table):
     meters: Mapping[Name, _Raw] = Field(default_factory=dict)
     room: _Raw = Field(default_factory=dict)
     functions: Annotated[tuple[Function, ...], Field(max_length=200)] = ()
+    quantities: Annotated[Mapping[Name, _Raw], Field(max_length=4)] = Field(default_factory=dict)
     head: Head | None = None
     decision: DecisionTable = DecisionTable()
     recovery: RecoveryTable = RecoveryTable()

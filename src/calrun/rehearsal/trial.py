@@ -8,6 +8,8 @@ from calrun.analysis.result import analyse, check_scheme
 from calrun.engine.control import Control
 from calrun.engine.engine import Engine
 from calrun.errors import CalrunError
+from calrun.importing.loggers.attaching import join_files, simulated_files
+from calrun.importing.loggers.joining import LogOptions
 from calrun.jobs import Job
 from calrun.results.point import PointResult
 from calrun.results.result import Analysis
@@ -90,22 +92,31 @@ def check_rehearsal(job: Job) -> Checked:
 def run_trial(checked: Checked, seed: int, control: Control | None = None) -> Trial:
     """The run that `calrun run --simulate --seed` gives, less its record."""
     journal = Journal()
-    recorder, bench = _Notebook(journal), _bench(checked, seed, journal)
+    recorder, bench = _Notebook(journal, bool(checked.job.loggers)), _bench(checked, seed, journal)
     ending = Engine(checked.planned, bench, recorder, journal, control or Control()).run()
     seconds = bench.clock.elapsed
     if ending.status != "complete":
         return Trial(seed, seconds, failure=f"{ending.status}: {ending.message}")
     try:
+        if checked.job.loggers:
+            _attach(checked.job, seed, bench, recorder, journal)
         tables = Analysis.from_json(analyse(checked.job, journal, recorder.readings)).tables
     except (CalrunError, ArithmeticError) as error:
         return Trial(seed, seconds, failure=f"cannot be analysed: {error}")
     points: tuple[Found, ...] = ()
     for table in tables:
         if table.points:
-            state = _state(journal, table.uuc, table.series)
+            is_further = table.measurand in checked.job.heading.quantities
+            state = table.measurand if is_further else _state(journal, table.uuc, table.series)
             points += tuple(_found(table, row, bench, state) for row in table.points)
     missing = sum(len(table.missing) for table in tables)
     return Trial(seed, seconds, points, missing, "" if points else "no point has a result.")
+
+
+def _attach(job: Job, seed: int, bench: Any, notebook: "_Notebook", journal: Journal) -> None:
+    now = bench.clock.now()
+    files = simulated_files(job, journal, seed, now - bench.clock.elapsed, now)
+    join_files(notebook, now, job, journal, list(notebook.readings), files, LogOptions())
 
 
 def _bench(checked: Checked, seed: int, journal: Journal) -> Any:
@@ -147,7 +158,9 @@ def _found(table: ResultTable, row: PointResult, bench: Any, state: str) -> Foun
 class _Notebook(Recorder):
     """Keeps only what the analysis reads: no wire log, no hash chain, no settling readings."""
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, keeps_all: bool = False) -> None:
+        """Loggers' clocks are found from the readings on the way, and so it `keeps_all`."""
+        self._keeps_all = keeps_all
         super().__init__(lambda rows: None, 0, b"")
         self.readings: list[StoredReading] = []
         self._journal = journal
@@ -166,8 +179,10 @@ class _Notebook(Recorder):
         value: float,
         unit: str,
     ) -> None:
-        if self._journal.attempts[step].kind == "Measure":
-            row = StoredReading(0, time, step, sample, instrument, quantity, value, unit)
+        if self._keeps_all or self._journal.attempts[step].kind == "Measure":
+            row = StoredReading(
+                self._entries, time, step, sample, instrument, quantity, value, unit
+            )
             self.readings.append(row)
 
     def entry_later(self, time: float, kind: str, data: Mapping[str, Any]) -> None:

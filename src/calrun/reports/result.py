@@ -10,6 +10,7 @@ from rich.text import Text
 from calrun.analysis.observations import ROOM_UNITS
 from calrun.reports.budget import budget_table
 from calrun.results.columns import Column, columns_of, panels_of, transmission_unit
+from calrun.results.enclosure import FIGURES
 from calrun.results.point import BudgetLine
 from calrun.results.result import Result, RunEvent
 from calrun.results.table import FittedValue, ResultTable
@@ -57,9 +58,14 @@ def result_views(run: Result, *, budgets: str = "range") -> Iterator[RenderableT
     mark = "  SIMULATED" if run.simulated else ""
     yield _line(f"{f'Run {run.id}' if run.id else 'Run'}: {run.title or run.job}{mark}", "bold")
     yield from run_notes(run)
-    for table in run.tables:
+    waiting = {log.instrument for log in run.logs if log.problem}
+    for table in (table for table in run.tables if table.uuc not in waiting):
         yield from _table_views(table, budgets)
     yield from _event_views(run.events)
+    if run.logs:
+        from calrun.reports.logs import log_views
+
+        yield from log_views(run.logs)
 
 
 def run_notes(run: Result) -> Iterator[Text]:
@@ -145,6 +151,12 @@ def table_notes(table: ResultTable) -> Iterator[Text]:
         yield _line(
             f"For the whole range U = {stated(U * factor)} {shown} (k = {whole.k:.3g}){capability}."
         )
+    mapped = [(point, point.enclosure) for point in table.points if point.enclosure]
+    for point, mapping in mapped:
+        means = (f"{p.number} {p.position} {rounded(p.mean, point.U)}" for p in mapping.positions)
+        yield _line(f"Means at {point.point:g} {unit}: {'; '.join(means)}.")
+    for key, definition in FIGURES.items() if mapped else ():
+        yield _line(f"{key.replace('_', ' ').capitalize()} is {definition}.", "dim")
     if table.zero_deviation is not None:
         yield _line(
             f"Zero deviation {table.zero_deviation:.3g} {unit}. The mean is reduced by the zero "

@@ -6,12 +6,15 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from calrun.results.enclosure import FIGURES
 from calrun.results.point import PointResult
 from calrun.results.rounding import exact, in_decades, to_place
 from calrun.results.table import ResultTable
 from calrun.uncertainty import round_to_uncertainty
 
-Panel = Literal["results", "passes", "details", "emf", "relative", "transmission", "decision"]
+Panel = Literal[
+    "results", "enclosure", "passes", "details", "emf", "relative", "transmission", "decision"
+]
 """Columns that stand together. Each panel begins with the points."""
 
 
@@ -86,6 +89,10 @@ def columns_of(table: ResultTable, stated: Sequence[Decimal] | None = None) -> l
     for number in range(max((len(point.indications) for point in points), default=0)):
         values = [(*point.indications[number:], None)[0] for point in points]
         found += further(f"M{number + 1}", f"M{number + 1}", values, "passes")
+    for key in (*FIGURES, "u_radiation", "u_loading"):
+        values = [getattr(point.enclosure, key, None) for point in points]
+        heading = f"u({key[2:]})" if key[:2] == "u_" else key.replace("_", " ").capitalize()
+        found += further(key, heading, values, "enclosure")
     if any(point.rising is not None and point.falling is not None for point in points):
         for way in ("rising", "falling"):
             found += further(f"{form}_{way}", way.capitalize(), each(way, sign), "details", True)

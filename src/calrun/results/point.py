@@ -1,35 +1,16 @@
 """The result at one point, with its budget and its verdict."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import model_validator
 
+from calrun.results.enclosure import Enclosure
+from calrun.results.record import Record as Record
 from calrun.results.verdicts import worst
 from calrun.uncertainty import decide
 from calrun.uncertainty.coverage import coverage_factor
 from calrun.uncertainty.decisions import ERROR_SPAN, uncertainty_ratio
-
-
-class Record(BaseModel):
-    """Stored for ever, so a new field needs a default. JSON holds only the fields that were set,
-    in their order here, and any keys of a laboratory's own scheme."""
-
-    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True, validate_by_name=True)
-
-    @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> Self:
-        return cls.model_validate(data)
-
-    def to_json(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
-
-    def but(self, **changes: Any) -> Self:
-        return self.model_copy(update=changes)
-
-    def without(self, *keys: str) -> Self:
-        return self.from_json({k: v for k, v in self.to_json().items() if k not in keys})
 
 
 class DecisionRule(Record):
@@ -134,6 +115,7 @@ class PointResult(Record):
     shape: str | None = None
     """What k assumes, as in `Budget.shape`."""
     hysteresis: float | None = None
+    enclosure: Enclosure | None = None
     u_one_way: float | None = None
     """u of the result in one direction, which the hysteresis has no part in."""
     indications: tuple[float | None, ...] = ()

@@ -76,6 +76,27 @@ class MeterUsed(Equipment):
     certificate: CertificateUsed | None = None
 
 
+class LogUsed(Record):
+    """A logger's file, and what was made of its clock. Offsets are in seconds, ahead of UTC."""
+
+    instrument: str
+    file: str = ""
+    digest: str = ""
+    problem: str = ""
+    """Why none of its readings is used."""
+    stated: float = 0.0
+    estimated: float | None = None
+    """From the steps of the run, if they show."""
+    applied: float = 0.0
+    clock: str = ""
+    """One of "agrees", "estimated", "insisted" and "unchecked"."""
+    columns: dict[str, int] = Field(default_factory=dict)
+    """By channel."""
+    reading: dict[str, str | None] = Field(default_factory=dict)
+    """The options with which the file was read."""
+    warnings: tuple[str, ...] = ()
+
+
 class RunEvent(Record):
     time: str
     kind: str
@@ -112,6 +133,7 @@ class Result(Analysis):
     departures: tuple[str, ...]
     room: dict[str, tuple[float, float]]
     events: tuple[RunEvent, ...]
+    logs: tuple[LogUsed, ...] = ()
 
     def instrument(self, name: str) -> InstrumentUsed:
         return next(each for each in self.instruments if each.name == name)

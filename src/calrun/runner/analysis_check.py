@@ -39,13 +39,15 @@ class AnalysisCheck:
 
 
 def check_analysis(run: Run, number: int) -> AnalysisCheck:
-    journal = Journal(run.entries)
-    stored = journal.results[number - 1].data
+    made = [entry for entry in run.entries if entry.kind == "result"][number - 1]
+    # Loggers' files may have been attached since.
+    stored, journal = made.data, Journal(entry for entry in run.entries if entry.seq < made.seq)
+    readings = (reading for reading in run.readings() if reading.seq < made.seq)
     corrections: list[Correction] = []
     try:
         job = job_of_analysis(run, number)
         corrections = corrections_since(job, result_of(run, number=number))
-        found = differences(stored, analyse(job, journal, run.readings()))
+        found = differences(stored, analyse(job, journal, readings))
     except InputError as error:
         found = [Difference(("results",), "stated", f"refused: {error}")]
     return AnalysisCheck(number, tuple(found), tuple(corrections))

@@ -24,7 +24,11 @@ class Checked:
         job = self.job
         places: list[Place] = [
             (*standard.place, "certificates", i)
-            for standard in (*job.references, *job.thermometers)
+            for standard in (
+                *job.references,
+                *job.thermometers,
+                *(q.reference for q in job.further),
+            )
             for i, c in enumerate(standard.table.certificates)
             if c.example
         ]
@@ -62,6 +66,10 @@ class Checked:
 
 def check_job(job: Job) -> Checked:
     """Raises `InputError` for anything that would stop the run or its analysis."""
+    for own in (job, *job.further):
+        if own.reference.is_logger:
+            cause = "a bench cannot be steered by a logger. Give the files to `calrun import`"
+            raise job.file.error((*own.reference.place, "driver"), cause)
     planned = plan_job(job)
     found = outline(planned)
     check_visits(job, found.visits)

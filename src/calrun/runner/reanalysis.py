@@ -69,6 +69,7 @@ def _meaning(job: Job) -> Iterator[tuple[Place, str, Any]]:
     yield ("procedure",), "the procedure", job.heading.procedure
     yield ("procedure",), "the procedure's script", job.files.get(job.heading.procedure)
     yield ("plan",), "the plan", job.heading.plan
+    yield ("quantities",), "a further quantity's points", [h.points for h, _ in job.quantities]
     taken = [(f.name, f.options, f.points) for f in job.heading.functions]
     yield ("functions",), "a function's name, range or points", taken
     listed = ", ".join(sorted(f"{i.name} ({i.role})" for i in job.instruments))

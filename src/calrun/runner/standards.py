@@ -36,6 +36,8 @@ def standards_for(
         job = parse_toml(job_text, "the job")  # the loader has checked its heading by now
         instrument = register()[standard]
         listed = job["reference"] if isinstance(job["reference"], list) else [job["reference"]]
+        listed = [*listed, *(each.get("reference") for each in job.get("quantities", {}).values())]
+        listed = [each for each in listed if isinstance(each, dict)]
         sensors = [
             t for t in (*listed, *job.get("sensor", ())) if str(t.get("standard")) == standard
         ]

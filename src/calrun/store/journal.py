@@ -23,6 +23,8 @@ class Visit:
     """Visits of one series make one result, such as "as found" or "as left"."""
     function: str | None = None
     """The name of one of the job's `[[functions]]`."""
+    condition: int = 0
+    """Which of the plan's points it is, from 1, if the job holds further quantities."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,9 @@ class Journal:
         self.events: list[Event] = []
         self.ending: dict[str, Any] | None = None
         self.results: list[Entry] = []
+        self.attached: dict[str, Entry] = {}
+        """By logger, the latest word on its file. Only the readings after that count."""
+        self._since: dict[str, int] = {}
         self.is_queued = False
         """The queue started the run, so nobody is waiting to hear that it has begun well."""
         for entry in entries:
@@ -90,6 +95,8 @@ class Journal:
             return
         if entry.kind == "result":
             self.results.append(entry)
+            return
+        if entry.kind == "original":
             return
         data = entry.data
         match entry.kind:
@@ -112,6 +119,9 @@ class Journal:
                 self._add_outcome(self.attempts[data["step"]], data["outcome"])
             case "event":
                 self._add_event(entry.time, data)
+            case "attached":
+                self.attached[data["instrument"]] = entry
+                self._since |= dict.fromkeys((data["instrument"], *data["channels"]), entry.seq)
             case "queued":
                 self.is_queued = True
             case "request" if data["kind"] != "lapse":  # which has an event of its own
@@ -177,4 +187,5 @@ class Journal:
         return (
             self.measured.get(attempt.index) is attempt
             and (attempt.seq, reading.instrument) not in self.void
+            and reading.seq >= self._since.get(reading.instrument, 0)
         )

@@ -40,6 +40,8 @@ class ReadingsTable:
     warnings: list[str] = field(default_factory=list)
     unread_time: str = ""
     """Which time could not be read, where that leaves the rows without theirs."""
+    above: str = ""
+    """The lines above the headings."""
 
     @cached_property
     def is_long(self) -> bool:
@@ -85,8 +87,11 @@ class ReadingsTable:
 
 def read_table(path: Path, options: ReadOptions | None = None) -> ReadingsTable:
     """A logger's file or a sheet of readings. Lines that are no rows of it get a warning."""
+    return table_of(read_bytes(path, limits.MAX_BYTES), str(path), options)
+
+
+def table_of(content: bytes, name: str, options: ReadOptions | None = None) -> ReadingsTable:
     options = options or ReadOptions()
-    content, name = read_bytes(path, limits.MAX_BYTES), str(path)
     grid, layout = _the_table(grids(content, name, options.sheet, abridged=True), name)
     if whole := grid.bulk and layout.with_bulk(grid.bulk):
         layout = whole
@@ -109,7 +114,8 @@ def read_table(path: Path, options: ReadOptions | None = None) -> ReadingsTable:
         unread = str(table.problem(*place, f"the time {text[:40]!r} cannot be read. {cure}"))
     doubt = f"{name}: {times.doubt}." if times and times.doubt else ""
     table.warnings.extend(filter(None, [grid.doubt, unread, doubt]))
-    return replace(table, columns=columns, times=times, unread_time=unread)
+    above = "\n".join(" ".join(cells) for cells in layout.preamble[:200])
+    return replace(table, columns=columns, times=times, unread_time=unread, above=above)
 
 
 def table_in(

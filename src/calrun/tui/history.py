@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from pathlib import Path
 from typing import ClassVar, Generic, TypeVar
 
 from rich.text import Text
@@ -91,6 +92,7 @@ class RunsPane(ListPane[Summary]):
         Binding("slash", "search", "Search", key_display="/"),
         Binding("r", "resume", "Resume"),
         Binding("p", "replay", "Replay"),
+        Binding("a", "attach", "Attach"),
         Binding("escape,down", "leave_search", show=False),
     ]
     headings = ("Run", "Started", "Status", "Bench", "Operator", "Title")
@@ -129,6 +131,7 @@ class RunsPane(ListPane[Summary]):
         return {
             "resume": status not in ("running", "complete"),
             "replay": status != "running",
+            "attach": status == "complete",
         }.get(action, True)
 
     def action_search(self) -> None:
@@ -153,6 +156,33 @@ class RunsPane(ListPane[Summary]):
     def action_resume(self) -> None:
         if self.chosen:
             self.page.calrun.resume(self.chosen.id)
+
+    @work(exclusive=True, group="attach")
+    async def action_attach(self) -> None:
+        from calrun.importing.loggers.attaching import attach
+        from calrun.importing.loggers.joining import LogOptions
+
+        if (run := self.chosen) is None or (db := self.page.calrun.database()) is None:
+            return
+        text = "Where are the loggers' files? Fit clocks takes a wrong clock from the steps."
+        fields = {"Folder": "", "Fit clocks": "no"}
+        asked = Ask(f"Attach to run {run.id}", text, fields, required=["Folder"], verb="Attach")
+        if not (typed := await self.app.push_screen_wait(asked)):
+            return
+        chosen = LogOptions(fit_clocks=typed[1].casefold() in ("y", "yes"))
+        folder = Path(typed[0].strip('"')).expanduser()
+        try:
+            found = await asyncio.to_thread(attach, db, run.id, [folder], chosen)
+        except CalrunError as error:
+            self.page.refuse(error)
+            return
+        lost = [f"{log.instrument}: {log.problem}." for log in found.logs if log.problem]
+        shifted = [log.instrument for log in found.logs if log.clock == "estimated"]
+        said = [f"Files used: {len(found.logs) - len(lost)}.", *lost, *found.notes]
+        said += [f"Clocks taken from the steps: {', '.join(shifted)}."] * bool(shifted)
+        (self.page.refuse if lost or found.notes else self.page.tell)(" ".join(said))
+        if found.logs:
+            self.page.calrun.open_results(run.id)
 
     @work(exclusive=True, group="replay")
     async def action_replay(self) -> None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from calrun.analysis.observations import Measurement, observe
@@ -71,7 +71,16 @@ class Table:
 
 
 def measurements_of(source: Analysed) -> Sequence[Measurement]:
-    return observe(source.job, Journal(source.run.entries), source.run.readings()).measurements
+    """Those of a further quantity go by the names of the job's own reference and items."""
+    job, journal = source.job, Journal(source.run.entries)
+    found = list(observe(job, journal, source.run.readings()).measurements)
+    for held, own in job.quantities:
+        names = {own.reference.name: job.reference.name, **held.items}
+        found += (
+            replace(each, traces={names[name]: trace for name, trace in each.traces.items()})
+            for each in observe(own, journal, source.run.readings()).measurements
+        )
+    return found
 
 
 def tables_of(source: Analysed, draft: Draft, measurements: Sequence[Measurement]) -> list[Table]:

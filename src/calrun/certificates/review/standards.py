@@ -43,8 +43,9 @@ def age(case: Case) -> Iterator[Finding]:
 
 def reach(case: Case) -> Iterator[Finding]:
     """Only a run with an override gets beyond the reference's certificate."""
-    job = case.source.job
-    for table in case.tables if job.override else ():
+    whole = case.source.job
+    for table in case.tables if whole.override else ():
+        job = next((own for _, own in whole.quantities if own.unit == table.unit), whole)
         function = table.name if table.name in job.functions else None
         for held in job.certificates(function)[-1:]:
             samples = {

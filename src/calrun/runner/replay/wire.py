@@ -36,10 +36,11 @@ def check_wire(run: Run, speed: float | None = None, observer: Observer | None =
     except InputError as error:
         return WireCheck("differs", problem=f"the run's job is now refused: {error}")
     starts = journal.sessions
+    attached = next((each.seq for each in run.entries if each.kind == "attached"), math.inf)
     traced: dict[str, None] = {}
     for start, following in zip(starts, [*starts[1:], None], strict=False):
         revised = revised_since(start.data, job)
-        end = following.seq if following else math.inf
+        end = following.seq if following else attached
         own = [entry for entry in run.entries if start.seq <= entry.seq < end]
         if not revised:
             replay = SessionReplay(run, own, following, observer)

@@ -1,0 +1,1 @@
+"""Loggers, whose files join a run after its last reading."""
