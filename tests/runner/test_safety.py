@@ -7,7 +7,9 @@ import sqlite3
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -17,8 +19,9 @@ from calrun.bench.address import Address
 from calrun.bench.clock import RealClock
 from calrun.bench.transport import SerialLine
 from calrun.engine.control import Request
+from calrun.engine.safe_state import Left
 from calrun.jobs import load_job
-from calrun.runner import Attendance, RunOptions, guardian, start_run
+from calrun.runner import Attendance, RunOptions, guardian, safety, start_run
 from calrun.store import live_sources, location, writer
 from calrun.store.database import Database
 from calrun.store.record import StoredReading
@@ -145,6 +148,47 @@ def test_the_guardian_keeps_trying_a_source_that_cannot_be_reached(after_a_power
     guardian.take_over(str(live_sources.owed("calrun.db")[0].path), "", was_killed=True)
     assert ["MAY NOT BE SAFE" in text for text in events()[-2:]] == [True, False]
     assert simulator_of(after_a_power_cut, "source").safe
+
+
+def another_note(note, device):
+    other = replace(note, path=live_sources.new_path(note.database), device=device)
+    with live_sources.noted(other):
+        return other
+
+
+def test_a_guardian_does_not_wait_for_the_guardian_of_another_source(
+    after_a_power_cut, monkeypatch
+):
+    (note,) = live_sources.owed("calrun.db")
+    other, is_trying, may_end = another_note(note, "slow"), threading.Event(), threading.Event()
+
+    def pay(owed):
+        if owed == note:
+            return safety.pay(owed)
+        is_trying.set()
+        may_end.wait()
+        return safety.Secured(Left("safe", "slow", "slow is safe"))
+
+    monkeypatch.setattr(guardian, "pay", pay)
+    monkeypatch.setattr(guardian.signal, "signal", lambda *_: None)
+    with ThreadPoolExecutor(2) as pool:
+        try:
+            pool.submit(guardian.take_over, str(other.path), "", was_killed=True)
+            wait_for(is_trying.is_set)
+            pool.submit(guardian.take_over, str(note.path), "", was_killed=True)
+            wait_for(lambda: simulator_of(after_a_power_cut, "source").safe)
+        finally:
+            may_end.set()
+
+
+def test_every_owed_source_is_commanded_before_the_database_is_written(
+    after_a_power_cut, monkeypatch
+):
+    another_note(live_sources.owed("calrun.db")[0], "second")
+    still_owed = []
+    monkeypatch.setattr(safety, "record", lambda db, *_: still_owed.append(live_sources.owed(db)))
+    assert calrun("safe").status == 0
+    assert still_owed == [[], []]
 
 
 @pytest.mark.parametrize("returned", [None, SafeState.SENT])

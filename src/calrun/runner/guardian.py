@@ -16,7 +16,7 @@ from pathlib import Path
 from calrun.jobs import Job
 from calrun.machine import detached
 from calrun.runner.notifications import open_notifier
-from calrun.runner.safety import Say, pay, record, turn_at_safety
+from calrun.runner.safety import Say, pay, record, turn_at_safety, turn_of
 from calrun.store.database import StoreError
 from calrun.store.journal import Journal
 from calrun.store.live_sources import LiveSource, new_path, noted, owed, read_note
@@ -121,7 +121,7 @@ def take_over(path: str, notify_file: str, *, was_killed: bool) -> None:
     with ExitStack() as stack:
         notifier = None
         while True:
-            with turn_at_safety(note.database, lambda text: None):
+            with turn_at_safety(turn_of(note.database, note.device), lambda text: None):
                 if not note.path.exists():
                     return
                 secured, is_first = pay(note), notifier is None

@@ -1,5 +1,7 @@
 """Making a source safe when its own run could not, and recording that in the run."""
 
+import glob
+import hashlib
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -91,10 +93,16 @@ def record(database: Path | str, run_id: int, run_uuid: str, secured: Secured, b
             held.set_status(run.status, run.ended)
 
 
+def turn_of(database: Path, device: str) -> Path:
+    """Each source has its own turn, so that one that is slow or away holds up no other."""
+    name = hashlib.sha256(device.encode(errors="replace")).hexdigest()[:8]
+    return database.with_name(f"{database.name}.{name}.safe.lock")
+
+
 @contextmanager
-def turn_at_safety(database: Path, say: Say) -> Iterator[None]:
-    """One process at a time sees to a database's sources. No lock may keep it from that."""
-    lock = FileLock(database.with_name(f"{database.name}.safe.lock"), thread_local=False)
+def turn_at_safety(turn: Path, say: Say) -> Iterator[None]:
+    """One process at a time sees to a source. No lock may keep it from that."""
+    lock = FileLock(turn, thread_local=False)
     with suppress(OSError):
         try:
             lock.acquire(timeout=0.2)
@@ -109,24 +117,31 @@ def turn_at_safety(database: Path, say: Say) -> Iterator[None]:
 
 def settle_owed(database: Path | str, say: Say) -> list[Left]:
     """Command every safe state that a killed run or a power cut has left owed."""
-    path, done = Path(database).resolve(), []
-    if not (owed(path) or path.with_name(f"{path.name}.safe.lock").exists()):
-        return []
-    with turn_at_safety(path, say):  # a guardian may still be recording its work
-        for note in owed(path):
-            if time.monotonic() < _tried.get(note.path, 0.0):
-                continue
-            secured = pay(note)
-            _tried[note.path] = time.monotonic() + _JUST_TRIED
-            advice = f" If you have seen to it, say so: `calrun safe {note.run_id} --by-hand`."
-            say(
-                f"Run {note.run_id} had left its source live: {secured.left.message}"
-                + ("." if secured.is_done else advice)
-            )
-            if secured.is_done:
-                record(path, note.run_id, note.run_uuid, secured, "At the next start")
-            done.append(secured.left)
-    return done
+    path, paid = Path(database).resolve(), []
+    turns = {turn_of(path, note.device) for note in owed(path)}
+    with suppress(OSError):  # a guardian may still be recording its work
+        turns.update(path.parent.glob(f"{glob.escape(path.name)}.????????.safe.lock"))
+    for turn in sorted(turns):
+        with turn_at_safety(turn, say):
+            for note in owed(path):
+                is_due = time.monotonic() >= _tried.get(note.path, 0.0)
+                if is_due and turn_of(path, note.device) == turn:
+                    paid.append((note, _pay_and_say(note, say)))
+    for note, secured in paid:  # only now, since the database may be locked
+        if secured.is_done:
+            record(path, note.run_id, note.run_uuid, secured, "At the next start")
+    return [secured.left for _, secured in paid]
+
+
+def _pay_and_say(note: LiveSource, say: Say) -> Secured:
+    secured = pay(note)
+    _tried[note.path] = time.monotonic() + _JUST_TRIED
+    advice = f" If you have seen to it, say so: `calrun safe {note.run_id} --by-hand`."
+    say(
+        f"Run {note.run_id} had left its source live: {secured.left.message}"
+        + ("." if secured.is_done else advice)
+    )
+    return secured
 
 
 def secure_run(db: Database, run_id: int, say: Say, *, by_hand: str = "") -> Left | None:
@@ -135,7 +150,7 @@ def secure_run(db: Database, run_id: int, say: Say, *, by_hand: str = "") -> Lef
     job, journal = job_of(run), Journal(run.entries)
     if run.header.simulated or "imported" in run.header.options or not job.source:
         return None
-    with turn_at_safety(db.path.resolve(), say):
+    with turn_at_safety(turn_of(db.path.resolve(), job.source.address.device), say):
         if StoredRun(db, run_id).status == "running":
             raise CalrunError(f"run {run_id} is in use by another calrun process. Stop it there.")
         name, was_in_doubt = job.source.name, is_in_doubt(journal)
