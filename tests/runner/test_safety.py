@@ -121,6 +121,12 @@ def test_after_a_power_cut_reading_says_what_is_owed_and_the_next_use_pays_it(
     assert not calrun("runs").err
 
 
+@pytest.mark.parametrize("command", ["safe", "resume"])
+def test_what_is_owed_is_paid_even_if_the_run_cannot_be_read(after_a_power_cut, command):
+    assert calrun(command, 9).status == 2
+    assert simulator_of(after_a_power_cut, "source").safe
+
+
 def test_a_person_can_answer_for_a_source_and_another_computer_leaves_it_alone(
     after_a_power_cut, monkeypatch
 ):

@@ -14,6 +14,7 @@ from calrun.errors import CalrunError, InputError
 
 if TYPE_CHECKING:
     from calrun.engine.engine import Ending
+    from calrun.engine.safe_state import Left
     from calrun.jobs import Job
     from calrun.runner import RunOptions
     from calrun.store.database import Database
@@ -188,8 +189,12 @@ def resume(
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
-    database = Database(db)
-    stored = StoredRun(database, run_id)
+    try:
+        database = Database(db)
+        stored = StoredRun(database, run_id)
+    except CalrunError:  # a power cut may have damaged the database too
+        options.before_the_bench(db)
+        raise
     (options.mention_owed if stored.header.simulated else options.before_the_bench)(db)
     for text in expiry_warnings(stored):
         warn(text)
@@ -224,12 +229,13 @@ def safe(
     if by_hand and not is_run:
         raise InputError("--by-hand goes with a run's number.")
     with attended() as (attendance, _):
+        found: list[Left | None] = [
+            *([] if is_url(db) or by_hand else safety.settle_owed(db, warn))
+        ]
         if is_run:
             who = current_user() if by_hand else ""
             found = [safety.secure_run(Database(db), int(str(job_path)[:20]), warn, by_hand=who)]
-        else:
-            found = [*([] if is_url(db) else safety.settle_owed(db, warn))]
-        if job_path and not is_run:
+        elif job_path:
             job = read_job_with_register(job_path, db, to_measure=False)
             secured = safety.secure_job(job, operator=PromptRouter(attendance).transport())
             found = [secured.left if secured else None]
