@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from calrun.bench.address import Address
 from calrun.errors import CalrunError
 from calrun.store.database import Database
 from calrun.tui.logic.follower import Replayer
+from support.benches import quick_job
 from support.overnight import scripted_job
 from support.runs import calrun
 
@@ -46,3 +48,29 @@ def test_ones_own_script_needs_no_trust(stored):
     assert calrun("replay", 1, "--db", "copy.db").status == 2
     Path("mine.old").rename("mine.py")  # as for a run from before calrun kept count of scripts
     assert calrun("replay", 1, "--db", "copy.db").status == 0
+
+
+def test_another_persons_database_loads_no_visa_library_unasked(folder, monkeypatch):
+    opened = []
+
+    def no_library(address):
+        opened.append(address.visa)
+        raise CalrunError("there is no such library.")
+
+    monkeypatch.setattr(Address, "transport", no_library)
+    job = folder / "job.toml"
+    job.write_text(quick_job().replace("[source]", '[source]\nvisa = "./theirs.so"'), "utf-8")
+    assert calrun("run", job).status != 0
+    assert calrun("queue", "add", job).status == 0
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder / "another"))
+    assert "--trust" not in calrun("queue", "check").err  # the job file is still the user's own
+    job.unlink()
+    opened.clear()
+    for command in (("resume", 1), ("safe", 1), ("queue", "check"), ("queue", "run")):
+        assert "--trust" in calrun(*command).err, command
+    with Database("calrun.db").writing() as connection:
+        connection.exec_driver_sql("UPDATE queue SET state = 'ready'")
+    assert calrun("queue", "resume").status == 1
+    assert not opened
+    calrun("safe", 1, "--trust")
+    assert opened == ["./theirs.so"]

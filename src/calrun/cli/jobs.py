@@ -215,6 +215,7 @@ def safe(
     by_hand: Annotated[
         bool, typer.Option("--by-hand", help="Only record that you have made a run's source safe.")
     ] = False,
+    trust: options.Trust = False,
 ) -> None:
     """Put a source in its safe state, as after a crash."""
     from calrun.cli.terminal import attended
@@ -234,7 +235,8 @@ def safe(
         ]
         if is_run:
             who = current_user() if by_hand else ""
-            found = [safety.secure_run(Database(db), int(str(job_path)[:20]), warn, by_hand=who)]
+            run_id = int(str(job_path)[:20])
+            found = [safety.secure_run(Database(db), run_id, warn, by_hand=who, trust=trust)]
         elif job_path:
             job = read_job_with_register(job_path, db, to_measure=False)
             secured = safety.secure_job(job, operator=PromptRouter(attendance).transport())

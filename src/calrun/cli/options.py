@@ -100,7 +100,7 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting; repeatable.")
 ]
 Trust = Annotated[
-    bool, typer.Option("--trust", help="Let a stored procedure script run that is not your own.")
+    bool, typer.Option("--trust", help="Let a stored script or library run that is not your own.")
 ]
 Patient = Annotated[
     bool,

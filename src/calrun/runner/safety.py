@@ -19,6 +19,7 @@ from calrun.errors import CalrunError
 from calrun.jobs import Job, load_job
 from calrun.runner.attendance import Attendance, PromptRouter
 from calrun.runner.results import job_of
+from calrun.runner.trust import require_own_libraries
 from calrun.store.database import Database
 from calrun.store.journal import Journal
 from calrun.store.live_sources import LiveSource, owed
@@ -144,12 +145,16 @@ def _pay_and_say(note: LiveSource, say: Say) -> Secured:
     return secured
 
 
-def secure_run(db: Database, run_id: int, say: Say, *, by_hand: str = "") -> Left | None:
+def secure_run(
+    db: Database, run_id: int, say: Say, *, by_hand: str = "", trust: bool = False
+) -> Left | None:
     """Make a run's source safe; or, with a name in `by_hand`, record that that person has."""
     run = StoredRun(db, run_id)
     job, journal = job_of(run), Journal(run.entries)
     if run.header.simulated or "imported" in run.header.options or not job.source:
         return None
+    if job.source.address.visa and not (trust or by_hand):
+        require_own_libraries(job, run.header.options["folder"], db.path, f"run {run_id}")
     with turn_at_safety(turn_of(db.path.resolve(), job.source.address.device), say):
         if StoredRun(db, run_id).status == "running":
             raise CalrunError(f"run {run_id} is in use by another calrun process. Stop it there.")

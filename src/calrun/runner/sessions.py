@@ -26,7 +26,7 @@ from calrun.runner.checking import Checked, check_job
 from calrun.runner.guardian import Watch, keeps_trying
 from calrun.runner.results import job_of
 from calrun.runner.safety import settle_owed
-from calrun.runner.trust import adopt, require_own
+from calrun.runner.trust import adopt, require_own, require_own_libraries
 from calrun.store.database import Database, StoreError
 from calrun.store.journal import Journal
 from calrun.store.location import caution_about
@@ -175,6 +175,8 @@ def resume_run(
             adopt(job, db.path)
         else:
             require_own(job, run.header.options["folder"], db.path, f"run {run_id}")
+        if not (trust or run.header.simulated):
+            require_own_libraries(job, run.header.options["folder"], db.path, f"run {run_id}")
         checked = check_job(job)
         since = run.last_row.time - run.header.started if run.last_row else 0.0
         reception = PromptRouter(attendance)

@@ -22,7 +22,7 @@ from calrun.runner.checking import Checked
 from calrun.runner.results import expiry_warnings, job_of
 from calrun.runner.sessions import RunOptions, new_header, prepare, real_bench, simulated_bench
 from calrun.runner.standards import standards_for
-from calrun.runner.trust import adopt, require_own
+from calrun.runner.trust import adopt, require_own, require_own_libraries
 from calrun.store.journal import Journal
 from calrun.store.queue import QueuedJob
 from calrun.store.runs import StoredRun
@@ -175,6 +175,8 @@ def preflight(
                 adopt(job, db_path)
             else:
                 require_own(job, Path(queued.job_name).parent, db_path, "it")
+            if not (trust or simulated):
+                require_own_libraries(job, Path(queued.job_name).parent, db_path, "it")
             _examine(prospect, queued, prepare(job, options_of(queued)), run, call_roll)
         except CalrunError as error:
             prospect.problems.append(str(error))

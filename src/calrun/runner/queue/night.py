@@ -18,7 +18,7 @@ from calrun.runner.queue.checks import job_on, local_time, on_terms, options_of,
 from calrun.runner.safety import is_in_doubt, secure_run
 from calrun.runner.sessions import resume_run, start_run
 from calrun.runner.signals import SESSION_END
-from calrun.runner.trust import require_own
+from calrun.runner.trust import require_own, require_own_libraries
 from calrun.store import queue
 from calrun.store.database import Database
 from calrun.store.journal import Journal
@@ -181,6 +181,8 @@ def _carry_out(db: Database, queued: QueuedJob, attendance: Attendance) -> Endin
             return _go_on(StoredRun(db, run_id), attendance)
         job = job_on(queued, time.time(), db.path)
         require_own(job, Path(queued.job_name).parent, db.path, "the item")
+        if not options_of(queued).simulate:
+            require_own_libraries(job, Path(queued.job_name).parent, db.path, "the item")
         return start_run(db, job, options_of(queued), attendance, run_uuid=queued.run_uuid)[1]
     except Exception as error:  # not even a bug may cost the jobs that follow
         cause = str(error) if isinstance(error, CalrunError) else f"a fault in calrun: {error!r}."
