@@ -146,7 +146,7 @@ def test_a_replay_says_when_it_differs(db, until):
         connection.exec_driver_sql("UPDATE readings SET value = value + 1 WHERE sample = 2")
     feed = Replayer(db, 1, 1e9)
     feed.start()
-    assert "differs at row" in until(lambda: feed.verdict)
+    assert "the record was altered" in until(lambda: feed.verdict)
     assert not feed.agrees
 
 
