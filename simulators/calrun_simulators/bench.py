@@ -8,7 +8,7 @@ from calrun.bench.address import OPERATOR, Address
 from calrun.bench.clock import SimulatedClock
 from calrun.bench.transport import Transport
 from calrun.jobs import Job
-from calrun_simulators.benches.chambers import channels_of, worlds_beside
+from calrun_simulators.benches.chambers import channels_of, is_twin, worlds_beside
 from calrun_simulators.benches.measures import Comparator, ComparatorChannel
 from calrun_simulators.benches.world import World
 from calrun_simulators.faults import (
@@ -117,7 +117,7 @@ class SimulatedBench:
         )
         simulators = []
         for name in dict.fromkeys(i.driver_name for i in here):
-            members = [i for i in here if i.driver_name == name]
+            members = [i for i in here if i.driver_name == name and not is_twin(self.job, i)]
             channels = [self.channels[i.name] for i in members]
             for channel in channels if other_serial else ():
                 channel.options["serial"] = other_serial

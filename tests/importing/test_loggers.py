@@ -223,3 +223,14 @@ def test_the_reference_may_be_a_file_too(folder):
     (point,) = points_of(result, "fridge", "humidity at 40 °C")
     assert point["error"] == pytest.approx(-2, abs=0.05)
     assert logs["van"]["problem"] and calrun("replay", 1).status == 0
+
+
+def test_one_sheet_may_have_every_channel(folder):
+    (folder / "job.toml").write_text(IMPORTED + LOGGER.format("fridge", "A-1"), "utf-8")
+    heading = "point,reference (°C),fridge (°C),humidity reference (%rh),fridge humidity (%rh)"
+    rows = [f"{t},{t},{t + 0.3},{h},{h + 1}" for t, h in ((5, 60), (40, 30), (20, 45))]
+    (folder / "sheet.csv").write_text("\n".join([heading, *rows]), "utf-8")
+    result = calrun("import", "job.toml", "sheet.csv", "--date", "2026-06-03", "--json").json
+    (point,) = points_of(result, "fridge", "humidity at 40 °C")
+    assert (point["point"], point["error"]) == (30, 1)
+    assert not any(table["dropped"] for table in result["results"])

@@ -183,7 +183,9 @@ def analyse(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Js
         found["departures"] = list(dict.fromkeys(found["departures"] + further["departures"]))
     order = [uuc.name for uuc in job.uucs]
     found["results"].sort(key=lambda table: order.index(table["uuc"]))
-    logs = {each.name: _log_of(each.name, journal) for each in job.loggers}
+    # A logger that had a column in an imported table waits for no file.
+    had = {reading.instrument for reading in readings} - journal.attached.keys()
+    logs = {each.name: _log_of(each.name, journal) for each in job.loggers if each.name not in had}
     for table in found["results"]:
         if (log := logs.get(table["uuc"])) and log.problem:
             table["dropped"] = f"There are no readings of {log.instrument}: {log.problem}"

@@ -91,6 +91,7 @@ def import_run(
         found, logs = _find_in_all(job, tables, clocks, plan, options.columns, apart)
     else:
         found = _find(job, table, plan, options.columns, is_example)
+    found = beside_a_log.with_conditions(job, found, plan)
     takes = [(take, _outcome(job, table, take)) for take in found.takes]
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
     if not any(outcome.corrections or loggers or not job.uucs for _, outcome in measured):

@@ -1,6 +1,8 @@
 """Loggers in a run whose reference is a file too."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from calrun.importing.loggers.joining import Curve, Joiner, LogOptions, channels
 from calrun.importing.loggers.matching import GUESSED, Matches, match, read_log
 from calrun.importing.pairing import OtherLog
 from calrun.importing.plan import PlannedVisit
+from calrun.importing.visits import FoundVisits
 from calrun.jobs import Job
 from calrun.store.journal import Journal
 from calrun.store.record import MemoryRun
@@ -76,3 +79,23 @@ def join_all(
         if logger.name in found.tables:
             joiner.join(recorder, now, logger, found.tables[logger.name])
     recorder.commit()
+
+
+def with_conditions(job: Job, found: FoundVisits, plan: Sequence[PlannedVisit]) -> FoundVisits:
+    """A sheet gives only the points. Its visits to one are taken in the order of the plan's."""
+    if not job.further:
+        return found
+    waiting: dict[float, list[int]] = defaultdict(list)
+    for each in plan:
+        waiting[each.visit.point].append(each.visit.condition)
+    takes = []
+    for take in found.takes:
+        if (visit := take.visit) and not visit.condition and (take.counts or take.missing):
+            if not waiting[visit.point]:
+                raise InputError(
+                    f"visit {take.number}, to {visit.point:g} {job.unit}, is not in the plan, so "
+                    "what was held beside it is not known."
+                )
+            visit = replace(visit, condition=waiting[visit.point].pop(0))
+        takes.append(replace(take, visit=visit))
+    return replace(found, takes=takes)
