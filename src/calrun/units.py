@@ -26,7 +26,7 @@ _SPELLINGS = (
     (re.compile(r"[°º˚]\s*C|℃"), "degC"),
     (re.compile(r"[°º˚]\s*F|℉"), "degF"),
     (re.compile(r"[\u2126\u03a9]|Ohms?"), "ohm"),
-    (re.compile(r"\b([cdm]?m)([23])\b"), r"\1^\2"),
+    (re.compile(r"\b([cdm]?m|s)([23])\b"), r"\1^\2"),
     (re.compile(r"\bTorr\b"), "torr"),
     (re.compile(r"\bdB\b"), "level_dB"),
     (re.compile(r"\A\s*1\s*\Z"), ""),

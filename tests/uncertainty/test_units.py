@@ -35,6 +35,7 @@ def test_the_everyday_units_agree_with_pint():
         ("180 °", "rad", math.pi),
         ("2 N m", "mJ", 2000),
         ("1 g/cm³", "kg/m^3", 1000),
+        ("9.81 m/s2", "cm/s²", 981),
         ("860 kg/m3", "g/cm3", 0.86),
         ("1 kgf/cm2", "Pa", 98066.5),  # NIST SP 811
         ("1e-6 /°C", "ppm/K", 1),
