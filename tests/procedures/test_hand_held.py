@@ -116,3 +116,12 @@ def test_a_sheet_in_display_units_with_a_failed_beep_fails_the_meter(tmp_path):
     assert calrun("certificate", 1, "--db", db, "-o", tmp_path / "c.pdf").status == 0
     page = (tmp_path / "c.html").read_text("utf-8")
     assert "30.100" in page and "Does it beep?" in page and "Fail, at the points" in page
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [('"-300 mV"', "-300", "-300 V on a range of 600 mV"), ('"50 mA"', '"2 A"', "2 A on a range")],
+)
+def test_check_refuses_an_output_far_beyond_the_range(old, new, cause):
+    with pytest.raises(InputError, match=cause):
+        check_job(load_job(JOB.replace(old, new)))
