@@ -8,7 +8,7 @@ from calrun.bench.operator import Prompt
 from calrun.errors import InputError
 from calrun.jobs import load_job
 from calrun.runner import check_job
-from support.runs import calrun, simulate, template
+from support.runs import calrun, edited, simulate, template
 
 JOB = template("hand-held-multimeter")
 
@@ -125,3 +125,16 @@ def test_a_sheet_in_display_units_with_a_failed_beep_fails_the_meter(tmp_path):
 def test_check_refuses_an_output_far_beyond_the_range(old, new, cause):
     with pytest.raises(InputError, match=cause):
         check_job(load_job(JOB.replace(old, new)))
+
+
+def test_a_display_in_fahrenheit_is_judged_and_stated_in_fahrenheit():
+    head, *tables = JOB.split("[[functions]]")
+    own = next(table for table in tables if "thermocouple" in table)
+    own = edited(own, range='"750 °F"', points='["212 °F"]', resolution='"0.1 °F"')
+    result, run, _ = simulate(f"{head}[[functions]]{own}")
+    (table,) = result["results"]
+    assert (table["unit"], table["verdict"]) == ("°F", "pass")
+    assert table["points"][0]["reference"] == pytest.approx(212)
+    assert table["points"][0]["error_limits"] == pytest.approx([-3.12, 3.12])  # 1 % + 10 digits
+    (output,) = (step["text"] for step in walk(run) if step["action"] == "live")
+    assert float(output.split()[1]) == pytest.approx(100) and "CEL" in output

@@ -47,7 +47,7 @@ from calrun.uncertainty.files.budget_schema import (
     Order,
     usable_names,
 )
-from calrun.units import parse_amount
+from calrun.units import compatible, parse_amount
 
 MAX_UUCS = 128
 Pressure = Literal["gauge", "absolute"]
@@ -304,6 +304,13 @@ class CoverageTable(Table):
     method: Literal["student", "dominant", "monte-carlo"] | None = None
 
 
+def _unit_of_function(quantity: str, of_range: str, thermocouple: object) -> str:
+    """A display in °F keeps its unit, since "% of reading" depends on where its zero is."""
+    if thermocouple and of_range and compatible(of_range, "°C"):
+        return of_range
+    return UNITS.get(quantity, of_range)
+
+
 class Function(Table):
     """One function and range of a multi-function instrument."""
 
@@ -331,7 +338,7 @@ class Function(Table):
         if isinstance(data, dict) and "points" in data:
             size = data.get("range")
             own = parse_amount(size).unit if isinstance(size, str) else ""
-            unit = UNITS.get(str(data.get("quantity")), own)
+            unit = _unit_of_function(str(data.get("quantity")), own, data.get("thermocouple"))
             unread = {"resolution": size} if data.get("question") else {}
             return unread | data | {"points": read_points(data["points"], unit) if unit else [0.0]}
         return data
@@ -360,7 +367,7 @@ class Function(Table):
 
     @property
     def unit(self) -> str:
-        return UNITS.get(self.quantity, self.range.unit)
+        return _unit_of_function(self.quantity, self.range.unit, self.thermocouple)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -369,7 +376,7 @@ class Function(Table):
         own = {"wires": self.wires, "volts": self.amplitude, "simulates": self.thermocouple}
         return {
             "quantity": self.quantity,
-            "range": self.range.to(self.unit),
+            "range": self.range.to(UNITS.get(self.quantity, self.unit)),
             "frequency": frequency,
             **{key: value for key, value in own.items() if value},
         }
