@@ -266,3 +266,10 @@ def test_the_template_finds_the_hidden_error():
     for point in result["results"][0]["points"]:
         truth = bench.true_correction("type-k", point["reference"])
         assert point["correction"] == pytest.approx(truth, abs=0.03)
+
+
+def test_a_perfect_thermocouple_beyond_every_class_is_not_said_to_meet_none():
+    text = job(points=[-100, 700], kind="J", more="tolerance_class = 2")
+    imported(text, SHEET + "-100,-100,-4633\n700,700,39132\n")
+    said = certified()[0]
+    assert "IEC 60584-1, class 2" in said and "No class" not in said

@@ -46,7 +46,8 @@ def describe_thermocouple(evaluated: Evaluated, table: ResultTable) -> ResultTab
     if item.degree and not fit:
         lack = f"A deviation function of degree {item.degree} needs more points, and is not given."
         table = table.but(warnings=(*table.warnings, lack))
-    if item.deviation:  # the classes are about the reference function
+    # The classes are about the reference function, and each says nothing outside its range.
+    if item.deviation or not _classes_covering(item, table):
         return table
     return table.but(best_class=_best_class(item, evaluated, table), classes_by=item.classes_by)
 
@@ -73,13 +74,19 @@ def _fit(
     ), residuals
 
 
+def _classes_covering(item: Thermocouple, table: ResultTable) -> dict[str, list[float]]:
+    """The limit in K at each point, of those classes that have one at all of them."""
+    t = [convert(row.point, table.unit, "°C") for row in table.points]
+    found = {
+        name: [class_tolerance(item.kind, name, x) for x in t] for name in classes_of(item.kind)
+    }
+    return {name: list(filter(None, own)) for name, own in found.items() if all(own)}
+
+
 def _best_class(item: Thermocouple, evaluated: Evaluated, table: ResultTable) -> str | None:
-    def meets(name: str, row: PointResult) -> bool:
-        kelvin = class_tolerance(item.kind, name, convert(row.point, table.unit, "°C"))
-        if kelvin is None:
-            return False
+    def meets(row: PointResult, kelvin: float) -> bool:
         limit = convert(kelvin, "K", table.unit, difference=True)
         return row.but(error_limits=(-limit, limit)).judged(evaluated.decision).verdict == "pass"
 
-    names = classes_of(item.kind)
-    return next((name for name in names if all(meets(name, r) for r in table.points)), None)
+    classes = _classes_covering(item, table).items()
+    return next((name for name, own in classes if all(map(meets, table.points, own))), None)
