@@ -273,3 +273,10 @@ def test_a_perfect_thermocouple_beyond_every_class_is_not_said_to_meet_none():
     imported(text, SHEET + "-100,-100,-4633\n700,700,39132\n")
     said = certified()[0]
     assert "IEC 60584-1, class 2" in said and "No class" not in said
+
+
+def test_a_stated_drift_is_not_held_against_a_history_that_there_is_not():
+    text = job(inputs='reference_drift = { u = "0.01 K" }')
+    (table,) = imported(text, SHEET + "100,100,4096\n")["results"]
+    assert contributions(table["points"][0])["reference_drift"] == pytest.approx(0.01)
+    assert not any("reference_drift" in warning for warning in table["warnings"])

@@ -105,7 +105,8 @@ def drift(point: Point, *, otherwise: float | None = None) -> Term:
         for old, new in pairwise(c for c in point.standard.certificates if c.points)
         if (change := largest_change(old, new, usual)) is not None
     ]
-    u, note = otherwise, "no history: taken as equal to the calibration term"
+    u = None if "reference_drift" in point.stated else otherwise  # a guess is no floor under it
+    note = "no history: taken as equal to the calibration term"
     largest = max((change for change, _ in changes), default=0.0)
     days = max((days for _, days in changes), default=0)
     beyond = (
