@@ -2,6 +2,7 @@
 
 import pytest
 
+from calrun.analysis.corrected_jobs import readout_is_a_share
 from calrun.bench import Reading
 from calrun.errors import InputError
 from calrun.jobs import load_job
@@ -280,3 +281,12 @@ def test_a_stated_drift_is_not_held_against_a_history_that_there_is_not():
     (table,) = imported(text, SHEET + "100,100,4096\n")["results"]
     assert contributions(table["points"][0])["reference_drift"] == pytest.approx(0.01)
     assert not any("reference_drift" in warning for warning in table["warnings"])
+
+
+def test_a_share_of_the_meters_reading_is_one_of_the_signal():
+    text = job(points=[0], junction='"25 °C"').replace('"1 µV"', '"0.1 % of reading"')
+    result = imported(text, SHEET + "0,0,-1000\n")
+    point = result["results"][0]["points"][0]
+    assert contributions(point)["uuc_readout"] == pytest.approx(1 / 39.45, rel=1e-3)  # µV/K at 0 °C
+    assert readout_is_a_share(load_job(text), result)
+    assert not readout_is_a_share(load_job(job()), result)

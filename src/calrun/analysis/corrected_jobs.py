@@ -174,3 +174,13 @@ def hides_a_doubt(job: Job, stored: Stored) -> bool:
         for text in point.get("warnings", ())
         if text not in table["warnings"]
     )
+
+
+def readout_is_a_share(job: Job, stored: Stored) -> bool:
+    return any(
+        sensor.reads_a_share(stated.spec, name)
+        for measurand in job.measurands
+        for name, stated in measurand.inputs.items()
+        for sensor in job.sensors().values()
+        if sensor.instrument.role == name.removesuffix("_readout")
+    )

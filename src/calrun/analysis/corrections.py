@@ -261,6 +261,17 @@ CORRECTIONS = (
         "measure again.",
         applies=jobs.controls_a_gauge_in_absolute,
     ),
+    Correction(
+        "readout-share-of-value",
+        "0.2.0",
+        EVERY_SCHEME,
+        wrong='A readout term given only as a share, like "0.01 % of reading", was taken of the '
+        "converted value and not of what the meter read. It vanished at 0 °C or 0 bar, although "
+        "the meter read 100 Ω or 4 mA there.",
+        jobs="Jobs with a probe or a scale, and such a `uuc_readout` or `reference_readout`.",
+        changes=UNCERTAINTIES,
+        applies=jobs.readout_is_a_share,
+    ),
 )
 
 

@@ -66,12 +66,18 @@ class Sensor:
     def check_point(self, point: float) -> None:
         self.curve.check_point(point, self.unit)
 
+    def reads_a_share(self, spec: InputSpec, name: str) -> bool:
+        """Whether it is the meter's term, given only as a share of what the meter reads."""
+        is_of_meter = bool(self.conversion.signal) and name in ("uuc_readout", "reference_readout")
+        needs = {need for size in spec.sizes() for need in size.needs}
+        return is_of_meter and needs == {"reading"} and not (spec.written_units() or spec.reading)
+
     def of_signal(self, spec: InputSpec, name: str, sample: Sample) -> Input | None:
         """An input that is stated in the unit of the signal, as its effect on the value."""
         units, raw = spec.written_units(), sample[0]
         if self.conversion.signal and compatible(raw.unit, "mV/V"):
             units += (unit for size in spec.sizes() for unit in size.ratios)
-        written = next(iter(units), self.unit)
+        written = next(iter(units), raw.unit if self.reads_a_share(spec, name) else self.unit)
         if compatible(written, self.unit) or not compatible(written, raw.unit):
             return None
         full = getattr(self.instrument.options, "range", None)
