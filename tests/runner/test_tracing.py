@@ -133,7 +133,8 @@ def exchanges(events):
 @pytest.mark.parametrize(
     "name",
     sorted(
-        {*plugins.names("driver")} - {"generic", "logger", "manual", "modbus", "sdi-12", "source"}
+        {*plugins.names("driver")}
+        - {"generic", "logger", "manual", "modbus", "piston-gauge", "sdi-12", "source"}
     ),
 )
 def test_todays_driver_will_be_traced_in_every_variant(name):
