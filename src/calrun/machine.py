@@ -6,6 +6,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
+
+_kept_from_forks: WeakSet[Any] = WeakSet()
 
 
 def usable_cores() -> int:
@@ -19,6 +22,22 @@ def state_folder() -> Path:
     names = ("XDG_STATE_HOME", "LOCALAPPDATA") if sys.platform == "win32" else ("XDG_STATE_HOME",)
     chosen = next(filter(None, map(os.environ.get, names)), None)
     return (Path(chosen) if chosen else Path.home() / ".local" / "state") / "calrun"
+
+
+def keep_from_forks(file: Any) -> None:
+    """Let a lock, wire or pipe end with this process, even if a worker that it forked lives on."""
+    _kept_from_forks.add(file)
+
+
+def _let_go() -> None:
+    with Path(os.devnull).open("r+b") as nothing:
+        for file in _kept_from_forks:
+            with suppress(OSError, ValueError):  # it has been closed
+                os.dup2(nothing.fileno(), file.fileno(), inheritable=False)
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_let_go)
 
 
 def detached(command: list[str], **streams: Any) -> "subprocess.Popen[bytes]":

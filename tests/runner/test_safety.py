@@ -78,6 +78,37 @@ def test_after_a_kill_the_guardian_makes_the_source_safe_and_the_run_resumes(fol
     assert not list(folder.glob("*.live*"))
 
 
+WITH_A_WORKER = """
+import os, sys
+from pathlib import Path
+from calrun.jobs import read_job
+from calrun.runner import Attendance, RunOptions, start_run
+from calrun.store.database import Database
+from calrun.store.record import StoredReading
+
+def fork_and_die(row):
+    if isinstance(row, StoredReading):
+        if os.fork() == 0:
+            os.read(0, 1)
+        os._exit(0)
+
+db, job = Database("calrun.db", create=True), read_job(Path("job.toml"))
+start_run(db, job, RunOptions(), Attendance(observers=[fork_and_die]))
+"""
+
+
+@posix
+def test_a_worker_that_outlives_its_program_does_not_keep_the_source_live(folder):
+    with served(quick_job(settle=HOLD)) as (text, bench):
+        (folder / "job.toml").write_text(text, "utf-8")
+        command = [sys.executable, "-c", WITH_A_WORKER]
+        with subprocess.Popen(command, stdin=subprocess.PIPE) as program:
+            assert program.wait() == 0
+            assert count_readings(folder / "calrun.db")
+            wait_for(lambda: not list(folder.glob("*.live")))
+            assert simulator_of(bench, "source").safe
+
+
 @pytest.fixture
 def after_a_power_cut(folder, monkeypatch):
     """Run 1 has died with its source live, and so has its guardian."""

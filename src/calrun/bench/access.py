@@ -11,6 +11,7 @@ from calrun.bench.address import OPERATOR, Address
 from calrun.bench.clock import Clock, RealClock
 from calrun.bench.transport import Transport
 from calrun.errors import CalrunError
+from calrun.machine import keep_from_forks
 
 
 class Bench(Protocol):
@@ -81,8 +82,7 @@ else:
             os.fchmod(file, 0o666)
         except FileExistsError:  # Linux refuses O_CREAT on another user's file there
             file = os.open(path, flags)
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with os.fdopen(file, "rb") as lock:
+            keep_from_forks(lock)
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             yield
-        finally:
-            os.close(file)

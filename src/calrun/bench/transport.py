@@ -16,6 +16,7 @@ import serial
 
 from calrun.bench.dirt import BAD_BYTE
 from calrun.bench.errors import LinkDown
+from calrun.machine import keep_from_forks
 
 WRITE_TIMEOUT = 5.0
 CONNECT_TIMEOUT = 5.0
@@ -87,6 +88,7 @@ class TcpTransport:
     def open(self) -> None:
         with link_down_on_error("cannot be reached", self.advice):
             self._socket = socket.create_connection(self._address, CONNECT_TIMEOUT)
+            keep_from_forks(self._socket)
             self._socket.setblocking(False)  # with a timeout, every call would poll first
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -160,6 +162,7 @@ class SerialTransport:
                 write_timeout=WRITE_TIMEOUT,
                 exclusive=True,
             )
+            keep_from_forks(self._port)
             self._marked = b"" if line.frame[1] != "N" and _check_parity(self._port) else None
 
     def close(self) -> None:

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from calrun.jobs import Job
-from calrun.machine import detached
+from calrun.machine import detached, keep_from_forks
 from calrun.runner.notifications import open_notifier
 from calrun.runner.safety import Say, pay, record, turn_at_safety, turn_of
 from calrun.store.database import StoreError
@@ -58,6 +58,7 @@ class Guardian:
         nowhere = subprocess.DEVNULL
         try:
             self._process = detached(command, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere)
+            keep_from_forks(self._process.stdin)
         except OSError as error:
             say(f"No guardian could be started ({error}), so a kill would leave the source live.")
 
