@@ -262,6 +262,22 @@ def test_neither_the_guards_nor_a_stop_wait_for_a_locked_database(folder, monkey
     assert calrun("replay", 1).status == calrun("verify").status == 0
 
 
+def test_ctrl_c_in_a_program_while_it_waits_for_the_disk_stores_each_row_once(folder, monkeypatch):
+    wait, interrupts = writer.wait, [KeyboardInterrupt()]
+
+    def interrupted(*arguments):
+        wait(*arguments)
+        if interrupts and count_readings(folder / "calrun.db"):
+            raise interrupts.pop()
+
+    monkeypatch.setattr(writer, "wait", interrupted)
+    with served(quick_job(settle=HOLD)) as (text, _):
+        ending = start_run(Database("calrun.db", create=True), load_job(text), RunOptions())[1]
+    assert (ending.status, ending.source) == ("aborted", "safe")
+    assert calrun("runs", "--json").json[0]["status"] == "aborted"
+    assert calrun("verify").status == 0
+
+
 def test_a_stop_does_not_wait_for_another_instruments_exchange(folder, monkeypatch):
     from calrun_drivers.paroscientific import Digiquartz
 

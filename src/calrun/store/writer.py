@@ -84,13 +84,16 @@ class RunWriter:
 
     def _store_backlog(self) -> None:
         if batches := self._backlog and self._backlog.copy():
-            self._store([row for batch in batches for row in batch])
+            self._store([*{row.seq: row for batch in batches for row in batch}.values()])
             for _ in batches:
                 self._backlog.popleft()
 
     def _store(self, rows: Sequence[Row]) -> None:
         if self.moved_to is None and not self._is_at(self._db.path):
             raise self._follow_the_file()
+        # A call that was interrupted while it waited for the disk brings its rows again.
+        if rows[0].seq <= self.stored and not (rows := [r for r in rows if r.seq > self.stored]):
+            return
         execute, statements = self._execute, self._statements
         try:
             execute("BEGIN IMMEDIATE")
