@@ -152,8 +152,9 @@ def test_a_serial_port_is_opened_exclusively_and_again_at_7e1():
 def test_line_settings_reach_pyserial(monkeypatch):
     """A pseudo-terminal cannot reveal them."""
     transport, given = SerialTransport("COM3", SerialLine(4800, "7E2", "rtscts")), {}
+    closed = serial.Serial()
     monkeypatch.setattr(
-        serial, "Serial", lambda port, **settings: given.update(settings, port=port)
+        serial, "Serial", lambda port, **settings: given.update(settings, port=port) or closed
     )
     transport.open()
     wanted = {"port": "COM3", "baudrate": 4800, "bytesize": 7, "parity": "E", "stopbits": 2}
