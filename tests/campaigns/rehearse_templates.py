@@ -20,7 +20,8 @@ from calrun.rehearsal import Tally, trials
 
 TEMPLATES = (
     "multimeter", "gum", "hygrometer", "chamber", "barometer", "field-barometer", "thermometer",
-    "thermocouple", "transmitter", "transducer", "piston-gauge",
+    "thermocouple", "transmitter", "transducer", "piston-gauge", "pressure-gauge",
+    "hand-held-multimeter", "resistor", "weight", "gauge-block",
 )  # fmt: skip
 SAVE_EVERY = 10
 

@@ -218,7 +218,8 @@ def test_the_starting_file_works_with_every_line_switched_on(barometers):
     Path("laboratory.toml").unlink()
     assert calrun("laboratory", "--templates").status == 0
     text = Path("laboratory.toml").read_text(encoding="utf-8")
-    switched = re.sub(r"(?m)^# (?=\[\[|(?!logo|font)\w+ = )", "", text)
+    switched = re.sub(r"(?m)^# (?=\[\[|(?!logo|font|accreditation_symbol)\w+ = )", "", text)
+    switched = switched.replace("the 64 digits of the key's SHA-256 fingerprint", "ab" * 32)
     Path("laboratory.toml").write_text(switched, encoding="utf-8")
     certificate(1, "-o", "c.html")
     assert "from the room's own log" in page_text()

@@ -38,7 +38,7 @@ EVERY_FORMAT = ("-o", "c.pdf", "-o", "c.html", "-o", "c.xml", "-o", "c.xlsx")
 # From the SI brochure, for the quantities that the templates have.
 UNITS = {
     r"\hecto\pascal", r"\degreecelsius", r"\kelvin", r"\one", r"\percent", r"\volt", r"\ampere",
-    r"\ohm", r"\kelvin\tothe{-1}", r"\kelvin\tothe{-2}", r"\kelvin\tothe{-4}",
+    r"\milli\ampere", r"\ohm", r"\kelvin\tothe{-1}", r"\kelvin\tothe{-2}", r"\kelvin\tothe{-4}",
 }  # fmt: skip
 
 
@@ -64,7 +64,8 @@ def test_the_four_formats_agree_to_the_digit_and_with_the_stored_result(name):
     ]
     keys = ("reference", "indication", "correction", "U", "k")
     applied = [Decimal(x) for x in dcc_column("c.xml", "calrun_applied")] or [0] * len(points)
-    shown = [texts[:3] + texts[4:] for texts in shown] if any(applied) else shown
+    headings = [next(th.itertext()).strip() for th in tables[0].iter("th")]
+    places = [headings.index(h) for h in ("Reference value", "Indication", "Correction", "U", "k")]
     for reference, indication, correction, extra in zip(*columns[:3], applied, strict=True):
         assert Decimal(reference) - Decimal(indication) + extra == Decimal(correction)
     assert points
@@ -72,7 +73,7 @@ def test_the_four_formats_agree_to_the_digit_and_with_the_stored_result(name):
         assert "".join("".join(texts).split()) in printed
         place = Decimal(digital[3]).as_tuple().exponent
         assert len(Decimal(digital[3]).as_tuple().digits) == 2
-        for key, text, written in zip(keys, texts[1:6], digital, strict=True):
+        for key, text, written in zip(keys, (texts[i] for i in places), digital, strict=True):
             assert number(text).as_tuple() == Decimal(written).as_tuple()
             assert row[key].value == float(written)
             assert len(row[key].number_format.partition(".")[2]) == len(written.partition(".")[2])
@@ -209,6 +210,7 @@ def test_what_users_typed_stays_text(barometers):
     options = ("--item", "--customer", "--serial", "--condition", "--manufacturer")
     laboratory('number = "</style>#{count}"')
     typed = [part for pair in zip(options, HOSTILE, strict=True) for part in pair]
+    typed += ["--override", "not the serial number that it reported"]
     issue(1, *typed, "--remark", "bell\a \uffff", "--model", "#N/A", *EVERY_FORMAT)
     xml = " ".join(found("c.xml", "//text()"))
     cells = [cell for row in load_workbook("c.xlsx")["Certificate"].rows for cell in row]
