@@ -16,6 +16,8 @@ _LAGS = (0, 20, 40, 60, *(round(80 * 1.13**step) for step in range(25)))
 _MOST_POINTS, _MOST_IN_A_LOG = 1500, 1_000_000
 _POOREST_FIT = 0.02
 """The share of the reference's variance that the logger may leave unexplained."""
+_MOST_GAIN = 1.5
+"""Without a bound, the faint tail of a step would fit the whole of one."""
 _LEAST_SHARED = 0.4
 """The share of the reference's record, and of its variation, that a log must cover."""
 
@@ -73,7 +75,9 @@ class Profile:
         own -= own.mean()
         spread = np.einsum("ij,ij->i", rows, rows) - rows.sum(axis=1) ** 2 / len(own)
         shared = np.einsum("ij,j->i", rows, own).clip(0)
-        return 1 - float(np.max(shared**2 / np.maximum(spread * (own * own).sum(), 1e-300)))
+        gain = (shared / np.maximum(spread, 1e-300)).clip(1 / _MOST_GAIN, _MOST_GAIN)
+        explained = float(np.max(gain * (2 * shared - gain * spread)))
+        return 1 - explained / max(float((own * own).sum()), 1e-300)
 
     def _roughly(self, times: Floats, values: Floats, stated: float) -> float | None:
         """Every shift is tried at once. Of those that fit alike, the nearest to `stated` wins."""
