@@ -162,6 +162,12 @@ def test_a_slow_sensor_is_not_taken_for_a_slow_clock(lag, ahead):
     assert profile.offset_of(times[::6] + ahead, shown[::6], 0.0) == pytest.approx(ahead, abs=60)
 
 
+def test_a_step_at_the_very_start_does_not_move_a_right_clock():
+    times, shown = 1.8e9 + 60 * np.arange(360.0), np.round(list(followed([23] * 3, 1))[::6], 2)
+    found = Profile(times, shown, 2.0).offset_of(times, shown, 0.0)
+    assert found is None or abs(found) < 60
+
+
 IMPORTED = """
 procedure = "in-order"
 scheme = "gum"
@@ -223,6 +229,27 @@ def test_the_reference_may_be_a_file_too(folder):
     (point,) = points_of(result, "fridge", "humidity at 40 °C")
     assert point["error"] == pytest.approx(-2, abs=0.05)
     assert logs["van"]["problem"] and calrun("replay", 1).status == 0
+
+
+@pytest.mark.parametrize(
+    ("held", "errors"),
+    [([30, 70, 45], {30: 0.3, 70: 0.7, 45: 0.45}), ([30, 30, 45], {30: 0.3, 45: 0.45})],
+)
+def test_a_log_is_divided_by_its_humidity_too(folder, held, errors):
+    """In the second case the chamber never reaches 70 %rh, and no result may stand there."""
+    job = IMPORTED.replace("[5, 40, 20]", "[23, 23, 23]").replace("[60, 30, 45]", "[30, 70, 45]")
+    (folder / "job.toml").write_text(job + LOGGER.format("fridge", "A-1"), "utf-8")
+    both = list(zip(followed([23] * 3, 1), followed(held, 1), strict=True))[::6]
+    for name, gain in (("reference", 1), ("fridge", 1.01)):
+        rows = [
+            f"2026-06-03 {n // 60:02}:{n % 60:02},{t:.2f},{gain * h:.2f}"
+            for n, (t, h) in enumerate(both)
+        ]
+        heading = f"Time,{name} (°C),humidity {name} (%rh)"
+        (folder / f"{name}.csv").write_text("\n".join([heading, *rows]), "utf-8")
+    ran = calrun("import", "job.toml", "reference.csv", "fridge.csv", "--json")
+    points = points_of(ran.json, "fridge", "humidity at 23 °C")
+    assert {p["point"]: p["error"] for p in points} == pytest.approx(errors, abs=0.01)
 
 
 def test_one_sheet_may_have_every_channel(folder):

@@ -1,28 +1,32 @@
 """A continuous log: each planned visit is looked for in it, in order."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from calrun.engine.settling import rule_of
 from calrun.errors import InputError
 from calrun.importing.channels import Wide
+from calrun.importing.loggers.steps import in_order
 from calrun.importing.pairing import Pairing
 from calrun.importing.plan import PlannedVisit
 from calrun.importing.stays import (
+    Further,
     Log,
     Plateau,
     arrivals_of,
     best_of,
+    divided,
     find_stays,
     rows_to_read,
     tolerance,
     unplanned,
 )
 from calrun.importing.visits import FoundVisits, ImportedVisit
-from calrun.jobs import Settling
+from calrun.jobs import Job, Settling
 
 _MAX_PAIRS = 50_000_000
 _NO_POINT = "Add a column headed point, or name it with --column point=HEADING."
@@ -39,6 +43,8 @@ def read_log(
     rules = {point: rule.at_point(point, points, log.unit) for point, rule in stated.items()}
     repeated = {a.visit.point for a, b in pairwise(plan) if a.visit.point == b.visit.point}
     everywhere = find_stays(log, rules)
+    for further in _further(wide, order, plan, pairing):
+        everywhere = divided(log, everywhere, rules, further)
     arrivals = arrivals_of(everywhere, repeated)
     stays = [best_of(arrival, rules[arrival[0].point]) for arrival in arrivals]
     strays = unplanned(log, plan[0].settling, everywhere)
@@ -61,8 +67,8 @@ def read_log(
     settled = [stay for stay in stays if stay.settled]
     if len(plan) * len(settled) > _MAX_PAIRS:
         raise InputError(f"{table.name} and the plan have too many visits to match. Split them.")
-    matches = _aligned(plan, settled, rules)
-    shares = _shared_turns(plan, matches)
+    matches = _aligned(wide.job, plan, settled, rules)
+    shares = _shared_turns(wide.job, plan, matches)
     rivals = {
         id(stay): _rivals(stay, own, rules) for stay, own in zip(stays, arrivals, strict=True)
     }
@@ -85,6 +91,9 @@ def read_log(
             if not has_stayed and (close := _just_beyond(beyond, visit.point, stated)):
                 raise doubt(visit.point, close)
             why = _why_missing(between, [table.lines[row] for row in order] if between else [])
+            if between and not any(_was_held(wide.job, planned, s) for s in between):
+                names = " and ".join(held.name for held, _ in wide.job.quantities)
+                why = why if why.startswith("not") else f"the {names} did not settle at its point"
             takes.append(ImportedVisit(len(takes) + 1, visit, counts=False, missing=why))
             continue
         stay = matches[index]
@@ -121,8 +130,39 @@ def read_log(
     return FoundVisits("log", takes, wide.headings)
 
 
+def _further(
+    wide: Wide, order: Sequence[int], plan: Sequence[PlannedVisit], pairing: Pairing | None
+) -> Iterator[Further]:
+    assert wide.table.times
+    seconds = pairing.times if pairing else wide.table.times.seconds
+    tables = [(wide, seconds), *((o.wide, o.times) for o in (pairing.others if pairing else ()))]
+    for held, own in wide.job.quantities:
+        name, rules = own.reference.name, dict[float, dict[float, Settling]]()
+        for each in plan:
+            if (point := held.at(each.visit.condition)) is not None:
+                rule = rule_of(held, each.settling, point, own.unit)
+                rules.setdefault(each.visit.point, {})[point] = rule
+        for table, times in tables:
+            if name in table.channels:
+                values = np.array(table.values(name, None))
+                if table is not wide:
+                    known = in_order(times, values.tolist())
+                    lacking = np.full(len(seconds), np.nan)
+                    values = (
+                        np.interp(seconds, *known, np.nan, np.nan) if known[0].size else lacking
+                    )
+                curve = Log([], values[list(order)].tolist(), {}, {}, own.unit)
+                yield Further(held.name, curve, rules)
+
+
+def _was_held(job: Job, planned: PlannedVisit, stay: Plateau) -> bool:
+    """Whether each further quantity stood where the plan has it."""
+    condition = planned.visit.condition
+    return all(h.at(condition) in (None, stay.beside.get(h.name)) for h, _ in job.quantities)
+
+
 def _shared_turns(
-    plan: Sequence[PlannedVisit], matches: dict[int, Plateau]
+    job: Job, plan: Sequence[PlannedVisit], matches: dict[int, Plateau]
 ) -> dict[int, Sequence[int]]:
     """Where one pass ends at the point at which the next begins, the log has one stay for both.
 
@@ -132,6 +172,7 @@ def _shared_turns(
     for index, (one, other) in enumerate(pairwise(plan)):
         first, second, found = one.visit, other.visit, matches.keys() & {index, index + 1}
         is_turn = (first.point, first.series) == (second.point, second.series)
+        is_turn &= not job.quantities  # two humidities are never halves of one stay
         is_turn &= first.direction != second.direction and bool(one.readings and other.readings)
         if is_turn and len(found) == 1 and index not in shares:
             stay = matches[found.pop()]
@@ -189,7 +230,10 @@ def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
 
 
 def _aligned(
-    plan: Sequence[PlannedVisit], stays: Sequence[Plateau], rules: Mapping[float, Settling]
+    job: Job,
+    plan: Sequence[PlannedVisit],
+    stays: Sequence[Plateau],
+    rules: Mapping[float, Settling],
 ) -> dict[int, Plateau]:
     """By planned visit, its stay: as many as can be paired with both in their order.
 
@@ -206,6 +250,8 @@ def _aligned(
         # A bench comes to its first point and to a turning point from wherever it stood.
         is_free = not before or before.series != visit.series or visit.point in ends
         fits = (points == visit.point) & (is_free | (ups if visit.direction == "up" else downs))
+        if job.quantities:
+            fits &= np.array([_was_held(job, plan[index], stay) for stay in stays], dtype=bool)
         # Stays that only exercise the instruments are paired too, but never at a visit's cost.
         worth = share * (len(plan) + 2) if plan[index].readings else share
         return np.where(fits, worth - losses, 0).reshape(-1)

@@ -3,9 +3,10 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from statistics import fmean, median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,18 @@ class Plateau:
     """Whether the reference only strayed a little since the stay before, as in an overshoot."""
     level: float = math.nan
     """The reference's mean while settled."""
+    beside: Mapping[str, float] = field(default_factory=dict)
+    """The point at which each further quantity was settled too."""
+
+
+class Further(NamedTuple):
+    """A quantity that was held beside the job's own."""
+
+    name: str
+    log: Log
+    """Its reference, at the times of the job's own."""
+    rules: Mapping[float, Mapping[float, Settling]]
+    """By the job's point, the rule for each of its own that is planned there."""
 
 
 def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
@@ -92,6 +105,41 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
         searched, latest = stop, index
         left_at = float(times[stop - 1]) if stretches else left_at
     return stays
+
+
+def divided(
+    log: Log, stays: Sequence[Plateau], rules: Mapping[float, Settling], further: Further
+) -> list[Plateau]:
+    """Each stay as one for every point at which a further quantity settled during it."""
+    found: list[Plateau] = []
+    begin = 0
+    for rows, alike in groupby(stays, key=lambda stay: stay.rows):
+        whole, end = list(alike), rows[-1] + 1
+        stay, parts = whole[0], list[Plateau]()
+        rule, (name, curve, all_rules) = rules[stay.point], further
+        own_rules = all_rules.get(stay.point)
+        # From where the stay before ended, since a wait counts from there.
+        own = Log(log.times[begin:end], curve.reference[begin:end], {}, {}, curve.unit)
+        for held in find_stays(own, own_rules) if own_rules else ():
+            steady = {begin + row for row in held.settled}
+            earliest = log.times[rows[0]] + (0.0 if rule.within else rule.at_least)
+            if not (shared := [row for row in rows if row in steady]):
+                continue
+            for settled in _settled(log, shared, stay.point, rule, earliest)[0]:
+                beside, before = {**stay.beside, name: held.point}, (parts or found)[-1:]
+                is_same = any(each.beside == beside for each in before)
+                part = replace(stay, settled=settled, problem="", beside=beside)
+                parts.append(
+                    replace(
+                        part,
+                        direction=None if parts and not is_same else stay.direction,
+                        is_return=is_same and bool(parts or stay.is_return),
+                        level=fmean(log.reference[row] for row in settled),
+                    )
+                )
+        found += parts or whole
+        begin = end if any(each.settled for each in parts or whole) else begin
+    return found
 
 
 def thinned(times: Sequence[float], rows: Sequence[int], interval: float) -> Iterator[int]:

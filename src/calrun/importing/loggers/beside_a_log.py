@@ -43,16 +43,15 @@ def apart(job: Job) -> set[str]:
 
 
 def check_conditions(job: Job, plan: Sequence[PlannedVisit]) -> None:
-    """A log is divided by the job's own quantity, so a step of another alone is not found."""
+    """A log does not show when a further quantity was left to itself, or taken in hand."""
     for held, _ in job.quantities:
         for before, after in pairwise(each.visit for each in plan):
-            if before.point == after.point and held.at(before.condition) != held.at(
-                after.condition
-            ):
+            offs = [held.at(each.condition) for each in (before, after)].count(None)
+            if before.point == after.point and offs == 1:
                 raise job.file.error(
                     ("plan", "points"),
-                    f"only the {held.name} changes at {after.point:g} {job.unit}, and a table's "
-                    f"visits are told apart by their {job.unit}. Import each {held.name} by itself",
+                    f"at {after.point:g} {job.unit}, a table does not show when the {held.name} "
+                    'was "off" and when it was held. Import that point by itself',
                 )
 
 
