@@ -178,3 +178,21 @@ def test_code_pages(heading, page):
 @pytest.mark.parametrize(("heading", "page"), [("Θερμοκρασία", "cp1253"), ("「あ」、", "cp932")])
 def test_a_code_page_that_is_not_known_is_named(heading, page):
     assert "code page is not known" in inspected(f"{heading}\n20.5\n20.7\n", encoding=page).err
+
+
+def test_labview_states_its_decimal_mark():
+    top = "LabVIEW Measurement\t\nDecimal_Separator\t,\n***End_of_Header***\t\n"
+    found = inspected(top + "X_Value\tU\tComment\n\t1,234\n\t1,235\n\t1,236\n").json
+    assert found["columns"][0]["mean"] == pytest.approx(1.235)
+
+
+def test_a_zone_above_the_table_is_not_passed_over_in_silence():
+    text = "Time zone: UTC+02:00\nTime,T (°C)\n2026-03-14 10:00,70.1\n2026-03-14 10:01,70.2\n"
+    assert "UTC+02:00 above the table is not applied" in inspected(text).json["warnings"][0]
+
+
+def test_readings_in_two_units_have_no_common_mean():
+    rows = ("10:00,C,20.1", "10:01,C,20.3", "10:02,F,68.4")
+    found = inspected("Time,Unit,Value\n" + "".join(f"2026-03-14 {row}\n" for row in rows)).json
+    means = {column["unit"]: column["mean"] for column in found["columns"]}
+    assert means == pytest.approx({"°C": 20.2, "°F": 68.4})

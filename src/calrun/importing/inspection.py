@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from statistics import fmean, median
 from typing import Any
 
+from calrun.tables.columns import Column, units_beside
 from calrun.tables.headings import unit_named
 from calrun.tables.table import MEASURED, ReadingsTable
 
@@ -27,7 +28,9 @@ def describe(table: ReadingsTable) -> dict[str, Any]:
     else:
         listed = [column for column in table.columns if column.kind == MEASURED]
         columns = [
-            _figures(c.heading, c.number, c.unit, table.numbers(c, lenient=True)) for c in listed
+            _figures(column.heading, column.number, unit, numbers)
+            for column in listed
+            for unit, numbers in _by_unit(table, column).items()
         ]
     steps = [abs(b - a) for a, b in pairwise(times.seconds)] if times and not table.is_long else []
     return {
@@ -48,6 +51,17 @@ def describe(table: ReadingsTable) -> dict[str, Any]:
         ],
         "warnings": table.warnings,
     }
+
+
+def _by_unit(table: ReadingsTable, column: Column) -> Mapping[str | None, Iterable[float]]:
+    """A column whose unit changes on the way has no one mean."""
+    numbers = table.numbers(column, lenient=True)
+    if column.unit or not (beside := units_beside(table.columns).get(column)):
+        return {column.unit: numbers}
+    found: dict[str | None, list[float]] = defaultdict(list)
+    for cell, number in zip(beside.cells, numbers, strict=True):
+        found[unit_named(cell)].append(number)
+    return found
 
 
 def _figures(name: str, number: int, unit: str | None, values: Iterable[float]) -> dict[str, Any]:

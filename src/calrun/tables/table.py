@@ -1,6 +1,7 @@
 """A table of readings: its columns, their units and numbers, and the time of each row."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from calrun.tables.time_columns import BadColumn, times_in, unread_time, with_st
 from calrun.tables.times import Order, Times
 
 __all__ = ["MEASURED", "Column", "ReadOptions", "ReadingsTable", "read_table", "table_in"]
+_ZONE_ABOVE = re.compile(r"(?i)(?:time ?zone|zeitzone).{0,20}?((?:UTC|GMT) ?[+\-−]\d[\d:]*)")
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def table_of(content: bytes, name: str, options: ReadOptions | None = None) -> R
         layout = whole
     elif grid.bulk:
         grid, layout = _the_table(grids(content, name), name)
-    table = table_in(content, name, grid, layout, options.decimal)
+    table = table_in(content, name, grid, layout, options.decimal or _stated_mark(layout))
     if lines := layout.passed_over:
         shown = ", ".join(map(str, lines[:5])) + (f" and {len(lines) - 5} more" * (len(lines) > 5))
         why = f" The time {layout.unread[:40]!r} cannot be read." if layout.unread else ""
@@ -115,7 +117,19 @@ def table_of(content: bytes, name: str, options: ReadOptions | None = None) -> R
     doubt = f"{name}: {times.doubt}." if times and times.doubt else ""
     table.warnings.extend(filter(None, [grid.doubt, unread, doubt]))
     above = "\n".join(" ".join(cells) for cells in layout.preamble[:200])
+    if times and times.offset is None and (zone := _ZONE_ABOVE.search(above)):
+        # Often the computer's, or the winter's in summer, so it cannot be taken on trust.
+        table.warnings.append(
+            f"{name}: the zone {zone[1]} above the table is not applied to its times. "
+            "Only --utc-offset or a logger's utc_offset is."
+        )
     return replace(table, columns=columns, times=times, unread_time=unread, above=above)
+
+
+def _stated_mark(layout: Layout) -> str | None:
+    """LabVIEW says which its decimal mark is."""
+    marks = (row[1] for row in layout.preamble if len(row) > 1 and row[0] == "Decimal_Separator")
+    return next((mark for mark in marks if mark in (".", ",")), None)
 
 
 def table_in(
