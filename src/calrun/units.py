@@ -115,7 +115,7 @@ def parse_amount(text: str) -> Amount:
         raise InputError(f'{text!r} is not an amount. Write a number and a unit, like "0.02 hPa"')
     amount = Amount(parse_number(match[1]), match[2])
     if amount.unit:
-        _check_known(amount.unit)
+        check_known(amount.unit)
     return amount
 
 
@@ -152,7 +152,7 @@ def _everyday(text: str) -> Scale | None:
     return Scale(above[0] / below[0], 0.0, combine((above[1], 1), (below[1], -1)))
 
 
-def _check_known(text: str) -> None:
+def check_known(text: str) -> None:
     if not _everyday(text):
         parse_unit(text)
 

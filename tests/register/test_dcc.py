@@ -55,8 +55,10 @@ SHORT = {
 
 @pytest.mark.parametrize("name", SHORT)
 def test_our_own_come_back_to_the_digits_stated(name):
+    wait = "3 h" if name in ("thermometer", "hygrometer", "chamber") else "3 min"
     result = measure(
-        template(name, readings=3, settle='{ at_least = "3 h" }', **SHORT[name]), simulated=True
+        template(name, readings=3, settle=f'{{ at_least = "{wait}" }}', **SHORT[name]),
+        simulated=True,
     )
     ok("certificate", 1, "-o", "own.xml")
     found = entered("own.xml")

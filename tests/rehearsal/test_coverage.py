@@ -5,8 +5,8 @@ from statistics import fmean
 
 import pytest
 
-from calrun.jobs import Job
 from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.pressure import Column
 from support.rehearsals import CALIBRATIONS, changed, cut, rehearsed
 from support.runs import edited, simulate
 
@@ -46,8 +46,8 @@ def test_the_wrong_sign_of_the_references_correction_fails(monkeypatch):
 def test_a_head_of_two_metres_is_corrected_and_its_wrong_sign_fails(monkeypatch):
     text = edited(cut("barometer"), height='"2 m"')
     assert rehearsed(text, 4)["coverage"] == 1
-    right = Job.head_per_metre
-    monkeypatch.setattr(Job, "head_per_metre", lambda *given: -right(*given))
+    right = Column.per_metre
+    monkeypatch.setattr(Column, "per_metre", lambda *given: -right(*given))
     assert rehearsed(text, 4)["covered"] == 0
 
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Val
 from calrun.errors import InputError
 from calrun.schema import Line, amount_in
 from calrun.uncertainty import DataSheet, InputSpec
-from calrun.units import Amount, parse_amount, parse_unit
+from calrun.units import Amount, check_known, parse_amount
 
 
 def job_unit(info: ValidationInfo) -> str:
@@ -52,7 +52,7 @@ def formula(value: Any) -> DataSheet:
 
 
 def _unit(text: str) -> str:
-    parse_unit(text)
+    check_known(text)
     return text
 
 
