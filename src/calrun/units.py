@@ -63,8 +63,11 @@ _EVERYDAY: dict[str, tuple[float, Dimension]] = {
     "%": (1e-2, ()),
     "ppm": (1e-6, ()),
     "hPa": (100, _PRESSURE),
+    "cm": (0.01, (("length", 1),)),
     "min": (60, (("time", 1),)),
     "h": (3600, (("time", 1),)),
+    "m/s²": (1, (("length", 1), ("time", -2))),
+    "kg/m³": (1, (("length", -3), ("mass", 1))),
     "degC": (1, TEMPERATURE),
     "percent_rh": (1, (("relative_humidity", 1),)),
 }
