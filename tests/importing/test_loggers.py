@@ -252,6 +252,25 @@ def test_a_log_is_divided_by_its_humidity_too(folder, held, errors):
     assert {p["point"]: p["error"] for p in points} == pytest.approx(errors, abs=0.01)
 
 
+def test_each_reference_may_have_its_own_file(folder):
+    (folder / "job.toml").write_text(IMPORTED + LOGGER.format("fridge", "A-1"), "utf-8")
+    both = list(zip(followed([5, 40, 20], 1), followed([60, 30, 45], 1), strict=True))[::6]
+    files = {
+        "t.csv": ("reference (°C)", "{0:.2f}"),
+        "h.csv": ("humidity reference (%rh)", "{1:.2f}"),
+        "fridge.csv": ("T (°C),RH (%rh)", "{0:.2f},{2:.2f}"),
+    }
+    for name, (heading, form) in files.items():
+        rows = [
+            f"2026-06-03 {n // 60:02}:{n % 60:02},{form.format(t, h, h + 1)}"
+            for n, (t, h) in enumerate(both)
+        ]
+        (folder / name).write_text("\n".join([f"Time,{heading}", *rows]), "utf-8")
+    result = calrun("import", "job.toml", *files, "--json").json
+    (point,) = points_of(result, "fridge", "humidity at 40 °C")
+    assert (point["point"], point["error"]) == (30, pytest.approx(1))
+
+
 def test_one_sheet_may_have_every_channel(folder):
     (folder / "job.toml").write_text(IMPORTED + LOGGER.format("fridge", "A-1"), "utf-8")
     heading = "point,reference (°C),fridge (°C),humidity reference (%rh),fridge humidity (%rh)"

@@ -49,6 +49,10 @@ def _place(
             if wanted.startswith(f"{file}:"):
                 tables, wanted = [table], wanted[len(file) + 1 :].strip()
     found = {t: column for t in tables if (column := main_column(t, instrument, wanted))}
+    if len(found) > 1 and instrument.role == "reference":
+        # A column headed "reference" is not that of the humidity's reference, if it is in °C.
+        unit = own_reading(job, instrument, None)[1]
+        found = {t: c for t, c in found.items() if not c.unit or unit_for(c.unit, unit)} or found
     marks = [re.escape(mark) for mark in (name, instrument.table.serial) if mark]
     pattern = re.compile(rf"(?i)(?<![^\W_])(?:{'|'.join(marks)})(?![^\W_]|-\d)")
     own = [table for table in tables if pattern.search(Path(table.name).stem)]
