@@ -33,7 +33,8 @@ def functions(plan: FunctionsPlan, job: Job) -> Procedure:
     leads = None
     for function in job.functions.values():
         usual = function.quantity.split("-")[-1]
-        if usual in ("voltage", "current"):
+        # A bench meter protects its input, and `check` only warns of it.
+        if usual in ("voltage", "current") and any(u.driver.needs_operator for u in job.uucs):
             _refuse_overload(function)
         wanted = usual + special_terminals(job, function.name)
         # The engine itself stops for a function that says how it is connected.

@@ -65,6 +65,8 @@ class ListPane(Pane, Generic[T]):
             found, problem = await asyncio.to_thread(self._found), ""
         except CalrunError as error:
             found, problem = (), sentence(error)
+        if not self.app.is_running:  # the screen is being taken down
+            return
         wanted = getattr(self.chosen, "id", None) if cursor is None else cursor
         self.items, grid = found, self.query_one(Grid)
         grid.show(self.headings, [self.row(item) for item in found], self.flexible)

@@ -73,7 +73,8 @@ class HomeScreen(Page):
     async def _count_running(self) -> None:
         with suppress(CalrunError):  # the tabs say what is wrong
             self.running = await asyncio.to_thread(self.calrun.running_runs)
-            self._draw()
+            if self.app.is_running:  # else the screen is being taken down
+                self._draw()
 
     def _draw(self) -> None:
         badges = [badge(f"RUN {run_id} IS RUNNING", BLUE) for run_id in self.running[-2:]]
