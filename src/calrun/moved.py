@@ -73,6 +73,22 @@ NAMES = {
         "Heading": "JobTable",
         "Decision": "DecisionTable",
         "Recovery": "RecoveryTable",
+        **{
+            name: f"calrun.jobs.instrument_tables:{name}"
+            for name in (
+                "Celsius",
+                "Percent",
+                "Connection",
+                "InstrumentTable",
+                "SensorTable",
+                "ReferenceTable",
+                "ErrorLimits",
+                "UucTable",
+                "SourceTable",
+                "MeterTable",
+                "RoomTable",
+            )
+        },
     },
     "calrun.register.issues": {"Issue": "RegisteredIssue"},
     "calrun.runner.attendance": {"Reception": "PromptRouter"},

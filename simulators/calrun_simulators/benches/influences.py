@@ -10,9 +10,9 @@ from typing import Any
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions.piston_gauge import PistonGauge
 from calrun.jobs.conversions.thermocouple import Thermocouple
+from calrun.jobs.instrument_tables import UucTable
 from calrun.jobs.measurands import StatedInput
 from calrun.jobs.model import in_full, resolved_at, unit_in_model, work_out
-from calrun.jobs.tables import UucTable
 from calrun.uncertainty import Input, InputSpec
 from calrun.uncertainty.correlation import groups
 from calrun.uncertainty.expression import Operand, value_of, walk

@@ -8,7 +8,7 @@ from itertools import pairwise
 from calrun.jobs import Instrument, Job
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions.thermocouple import Thermocouple
-from calrun.jobs.tables import ReferenceTable
+from calrun.jobs.instrument_tables import ReferenceTable
 from calrun.units import compatible, convert
 from calrun_simulators.benches.draws import Draws
 from calrun_simulators.benches.nature import between, resistance

@@ -9,7 +9,8 @@ from typing import Any
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions.piston_gauge import PistonGauge
 from calrun.jobs.conversions.thermocouple import Thermocouple
-from calrun.jobs.tables import Function, UucTable
+from calrun.jobs.instrument_tables import UucTable
+from calrun.jobs.tables import Function
 from calrun.units import Amount, compatible, convert
 from calrun_simulators.benches import gauges
 from calrun_simulators.benches.draws import Draws

@@ -13,9 +13,9 @@ from calrun.errors import InputError
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Sample
 from calrun.jobs.fields import Scope
+from calrun.jobs.instrument_tables import UucTable
 from calrun.jobs.measurands import Estimate, Measurand, Sensor, StatedInput
 from calrun.jobs.model import in_full, resolved_at
-from calrun.jobs.tables import UucTable
 from calrun.results.point import BudgetLine, MonteCarloCheck, PointResult
 from calrun.results.table import ResultKey
 from calrun.store.journal import Direction, Visit

@@ -17,7 +17,7 @@ from calrun.errors import InputError, suggest
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
-from calrun.jobs.tables import UucTable
+from calrun.jobs.instrument_tables import UucTable
 from calrun.results.point import DecisionRule
 from calrun.results.result import (
     CertificateUsed,

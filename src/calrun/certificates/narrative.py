@@ -8,7 +8,7 @@ from calrun.certificates.wording import Words
 from calrun.jobs import Instrument, Job
 from calrun.jobs.clocks import span_of
 from calrun.jobs.conversions.measures import MaterialMeasure
-from calrun.jobs.tables import UucTable
+from calrun.jobs.instrument_tables import UucTable
 from calrun.results.result import Result, RunEvent
 from calrun.results.rounding import exact
 from calrun.results.table import ResultTable

@@ -12,7 +12,7 @@ from calrun.errors import InputError, suggest
 from calrun.importing.visits import ImportedSample
 from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Direct, Sample
-from calrun.jobs.tables import InstrumentTable
+from calrun.jobs.instrument_tables import InstrumentTable
 from calrun.tables.cells import repaired
 from calrun.tables.columns import units_beside
 from calrun.tables.headings import channel_of, split_heading, unit_named

@@ -10,8 +10,14 @@ from calrun.bench.address import Address
 from calrun.bench.driver import AnyDriver
 from calrun.errors import InputError, suggest
 from calrun.jobs.conversions import Conversion, Direct
+from calrun.jobs.instrument_tables import (
+    Connection,
+    InstrumentTable,
+    MeterTable,
+    SensorTable,
+    refuse_misspelt,
+)
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import Connection, InstrumentTable, MeterTable, SensorTable, refuse_misspelt
 from calrun.schema import Place, Table
 
 Role = Literal["source", "reference", "uuc", "sensor", "room"]

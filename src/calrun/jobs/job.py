@@ -12,22 +12,20 @@ from calrun.jobs.chain import Chain
 from calrun.jobs.conversions import Mirror, Sample, temperature_in
 from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.fields import JobInput
-from calrun.jobs.instruments import Instrument
-from calrun.jobs.jobfile import JobFile
-from calrun.jobs.measurands import Limits, Mean, Measurand, Read, Sensor, StatedInput
-from calrun.jobs.measures import Compared, Nominal
-from calrun.jobs.pressure import Column
-from calrun.jobs.tables import (
-    Function,
+from calrun.jobs.instrument_tables import (
     InstrumentTable,
-    JobTable,
     MeterTable,
-    Pressure,
     ReferenceTable,
     RoomTable,
     SourceTable,
     UucTable,
 )
+from calrun.jobs.instruments import Instrument
+from calrun.jobs.jobfile import JobFile
+from calrun.jobs.measurands import Limits, Mean, Measurand, Read, Sensor, StatedInput
+from calrun.jobs.measures import Compared, Nominal
+from calrun.jobs.pressure import Column
+from calrun.jobs.tables import Function, JobTable, Pressure
 from calrun.schema import Place
 from calrun.units import compatible, convert
 

@@ -17,13 +17,14 @@ from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.jobs.descriptions import KEY, SHIPPED, described, shipped
 from calrun.jobs.fields import JobInput
+from calrun.jobs.instrument_tables import ReferenceTable, RoomTable, SourceTable, UucTable
 from calrun.jobs.instruments import Instrument, read_instrument, read_meter
 from calrun.jobs.job import Job
 from calrun.jobs.jobfile import JobFile
 from calrun.jobs.measurands import Measurand
 from calrun.jobs.pressure import pressure_of
 from calrun.jobs.quantities import QuantityReader, with_quantities
-from calrun.jobs.tables import PRESSURES, JobTable, ReferenceTable, RoomTable, SourceTable, UucTable
+from calrun.jobs.tables import PRESSURES, JobTable
 from calrun.schema import Place
 from calrun.units import compatible
 

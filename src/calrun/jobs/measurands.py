@@ -10,9 +10,10 @@ from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.conversions import Conversion, Sample
 from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.fields import JobInput
+from calrun.jobs.instrument_tables import ErrorLimits, UucTable
 from calrun.jobs.instruments import Instrument
 from calrun.jobs.pressure import Column
-from calrun.jobs.tables import ErrorLimits, Function, UucTable
+from calrun.jobs.tables import Function
 from calrun.physics.platinum import class_range, class_tolerance
 from calrun.schema import Place
 from calrun.uncertainty import Input, InputSpec, decide

@@ -13,10 +13,10 @@ from pydantic import BeforeValidator, Field
 from calrun.bench import UNITS
 from calrun.errors import suggest
 from calrun.jobs.fields import Inputs, Span
+from calrun.jobs.instrument_tables import ReferenceTable, UucTable
 from calrun.jobs.instruments import Instrument, read_instrument
 from calrun.jobs.job import Held, Job
 from calrun.jobs.plans import Point
-from calrun.jobs.tables import ReferenceTable, UucTable
 from calrun.schema import Table
 
 OFF = "off"

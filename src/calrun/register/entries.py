@@ -13,8 +13,8 @@ from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
 from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.fields import Name
+from calrun.jobs.instrument_tables import Connection, MeterTable, ReferenceTable
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import Connection, MeterTable, ReferenceTable
 from calrun.register.issued import CONVERSIONS
 from calrun.schema import Count, Place, Table
 from calrun.stored import Json

@@ -15,9 +15,9 @@ from calrun.bench.link import WireEvent
 from calrun.bench.transport import Transport
 from calrun.errors import CalrunError, InputError
 from calrun.jobs.descriptions import described_alone
+from calrun.jobs.instrument_tables import Connection
 from calrun.jobs.instruments import address_of, check_quantity
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import Connection
 from calrun.runner.held_signals import HoldingClock, signals_held
 
 SHIFTED = "which shifts its readings."

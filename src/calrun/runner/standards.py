@@ -9,8 +9,8 @@ from typing import Any
 from calrun.errors import InputError
 from calrun.files import parse_toml, read_text
 from calrun.jobs import Job, read_job
+from calrun.jobs.instrument_tables import MeterTable, ReferenceTable
 from calrun.jobs.loading import today
-from calrun.jobs.tables import MeterTable, ReferenceTable
 from calrun.register.issued import CONVERSIONS
 from calrun.register.records import Instrument, Register, read_register
 from calrun.register.standards import hides_adjustment, job_tables

@@ -14,7 +14,7 @@ from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
 from calrun.jobs import Instrument
-from calrun.jobs.tables import InstrumentTable
+from calrun.jobs.instrument_tables import InstrumentTable
 from calrun.reports.result import duration
 from calrun.runner import Checked, RunOptions
 from calrun.runner.bench_checks import Answer

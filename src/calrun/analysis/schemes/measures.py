@@ -13,9 +13,9 @@ from calrun.analysis.points import Point, Term, deviation, refuse
 from calrun.jobs import Job
 from calrun.jobs.conversions import Sample
 from calrun.jobs.conversions.measures import GaugeBlock, MaterialMeasure, Resistor
+from calrun.jobs.instrument_tables import MeterTable
 from calrun.jobs.measurands import Measurand, Sensor
 from calrun.jobs.measures import narrowed
-from calrun.jobs.tables import MeterTable
 from calrun.results.point import PointResult
 from calrun.results.table import ResultTable
 from calrun.uncertainty import Budget, Coverage, Input

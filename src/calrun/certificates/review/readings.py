@@ -6,7 +6,7 @@ from statistics import fmean, linear_regression, stdev
 
 from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.certificates.review.figures import Figures, Table
-from calrun.jobs.tables import ErrorLimits
+from calrun.jobs.instrument_tables import ErrorLimits
 from calrun.units import compatible, convert
 
 _MANY_TIMES = 3

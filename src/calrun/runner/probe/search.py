@@ -14,8 +14,8 @@ from calrun.bench.address import OPERATOR, Address
 from calrun.bench.link import WireEvent
 from calrun.bench.transport import Transport
 from calrun.errors import InputError
+from calrun.jobs.instrument_tables import Connection
 from calrun.jobs.jobfile import JobFile
-from calrun.jobs.tables import Connection
 from calrun.runner.held_signals import HoldingClock
 from calrun.runner.probe import causes, identities
 from calrun.runner.probe.findings import Attempt, Findings, Found
