@@ -109,7 +109,7 @@ def test_requests_and_a_dropped_uuc():
     certificate(1, "-o", "c.html")
     assert "door was open" in page_text() and "cable broke" not in page_text()
     certificate(1, "--uuc", "barometer-2", "-o", "c.html", "-o", "c.pdf", "-o", "c.xml")
-    for said in ("no results for this item", "cable broke", "Not measured at 800 hPa (pass 1)"):
+    for said in ("no results for this item", "cable broke", "Not measured at 800 hPa (series 1)"):
         assert said in page_text()
     assert "results: calibrate" in refusal(1, "--uuc", "barometer-2", "--issue")
     schema().assertValid(etree.parse("c.xml"))

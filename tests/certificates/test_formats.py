@@ -252,7 +252,7 @@ def test_a_font_file_supplies_a_missing_glyph(barometers):
         ((1, "-o", "c.pdf", "--analysis", 2), "no number 2"),
         ((1, "-o", "c.pdf", "--received", "soon"), "--received"),
         ((1, "-o", "c.pdf", "--serial", "a\nb"), "--serial: a line break"),
-        ((1, "-o", "c.pdf", "--all", "--serial", "1"), "for one UUC"),
+        ((1, "-o", "c.pdf", "--all", "--serial", "1"), "for one item"),
         (("-o", "c.pdf", "--number", "7"), "no certificate 7"),
     ],
 )

@@ -207,7 +207,7 @@ def test_the_ends_of_the_range_allow_for_the_hysteresis_between_them(scheme):
 
 
 def test_two_points_show_no_hysteresis_and_the_result_says_so():
-    assert "U may lack the UUC's hysteresis" in str(budget_of(HYSTERETIC)[1]["warnings"])
+    assert "U may lack the item's hysteresis" in str(budget_of(HYSTERETIC)[1]["warnings"])
 
 
 def test_a_dividers_resolution_is_that_of_its_value_and_the_result_says_so():

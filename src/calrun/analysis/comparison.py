@@ -83,7 +83,10 @@ class Comparison:
         if job.heading.define and not job.heading.model:
             raise job.file.error(("define",), "definitions are for a model, and the job has none")
         if not job.uucs:
-            raise refuse(job, "there is nothing to calibrate. Add a [[uuc]] table")
+            raise refuse(
+                job,
+                "there is nothing to calibrate. Add a [[uuc]] table for the item",
+            )
         stated = job.heading.decision
         rule = stated.rule if "rule" in stated.model_fields_set else self.rule
         decision = DecisionRule(rule=rule, guard=stated.guard, statement=RULES[rule])
@@ -159,7 +162,7 @@ class Comparison:
                 by_point.setdefault(each.visit.point, []).append(VisitReadings.of(measurand, each))
         item = measurand.item
         adjusted = item.table.adjusted or (series == AS_LEFT and item.name in seen.adjusted)
-        key = ResultKey(item.name, measurand.name, series)
+        key = ResultKey.of(item.name, measurand.name, series)
         points: list[Point] = []
         points += [
             self.point(job, measurand, key, by_point[value], points, pool, adjusted, seen.is_trial)

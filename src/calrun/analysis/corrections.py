@@ -52,7 +52,7 @@ CORRECTIONS = (
         "0.1.0",
         ("wmo-pressure", "wmo-humidity"),
         wrong="An end of the range, or another point that was reached from one side only, had "
-        "little or no allowance for the UUC's hysteresis, so its U was too small. It now takes "
+        "little or no allowance for the item's hysteresis, so its U was too small. It now takes "
         "the largest hysteresis of the range.",
         jobs="Jobs that visit a point both ways and do not state `uuc_hysteresis`, if a build "
         "from before the release analysed them.",

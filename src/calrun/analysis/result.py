@@ -17,6 +17,7 @@ from calrun.jobs.certificates import ReferenceCertificate
 from calrun.jobs.pressure import disagreement
 from calrun.results.point import PointResult
 from calrun.results.result import Analysis, LogUsed, Result
+from calrun.results.table import Form
 from calrun.software import versions
 from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
@@ -35,6 +36,12 @@ def scheme_of(job: Job) -> Scheme:
     with job.file.blame("scheme"):
         scheme: Scheme = plugins.load("scheme", job.heading.scheme)
     return scheme
+
+
+def form_stated(job: Job) -> Form:
+    """Whether its results will be errors or corrections, as far as is known beforehand."""
+    scheme = scheme_of(job) if job.heading.scheme in plugins.names("scheme") else None
+    return job.heading.form or (scheme.form if isinstance(scheme, Comparison) else "correction")
 
 
 def check_scheme(job: Job, visits: Sequence[Visit]) -> Analysis | Json:

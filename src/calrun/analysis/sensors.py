@@ -63,7 +63,7 @@ def _influences(point: Point) -> Iterator[Term]:
             )
         for each, whose, sign in ((first, "reference", 1.0), (second, "uuc", -1.0)):
             if each:
-                said = f"{each.description} of the {whose.replace('uuc', 'UUC')}"
+                said = f"{each.description} of the {whose.replace('uuc', 'item')}"
                 yield _term(point, f"{whose}_{name}", replace(each, description=said), sign)
 
 

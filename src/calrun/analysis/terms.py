@@ -181,7 +181,7 @@ def curve_interpolation(point: Point) -> Term:
 def resolution(point: Point, *, of_uuc: bool) -> Term:
     sensor = point.sensor if of_uuc else point.standard
     step = point.step(sensor)
-    name, whose = ("uuc_resolution", "UUC") if of_uuc else ("reference_resolution", "reference")
+    name, whose = ("uuc_resolution", "item") if of_uuc else ("reference_resolution", "reference")
     if step and name not in point.stated and _could_be_the_signals(point, sensor):
         point.warnings.append(
             f"The resolution of {sensor.name} is taken as that of its value, and not of its signal."
@@ -249,7 +249,7 @@ def scatter_of_mean(point: Point, *, of_uuc: bool) -> Term:
     warn_of_single_readings(point)
     u, count = max((deviation(t.values) / math.sqrt(len(t.values)), len(t.values)) for t in traces)
     name, whose = (
-        ("uuc_repeatability", "UUC") if of_uuc else ("reference_repeatability", "reference")
+        ("uuc_repeatability", "item") if of_uuc else ("reference_repeatability", "reference")
     )
     return point.term(
         name, f"Scatter of the {whose}'s mean", u, of_uuc=of_uuc, type="A", dof=max(count - 1, 1),
@@ -260,7 +260,7 @@ def scatter_of_mean(point: Point, *, of_uuc: bool) -> Term:
 def uuc_hysteresis(point: Point, difference: float | None, note: str = "") -> Term:
     u = None if difference is None else difference / ROOT_12
     return point.term(
-        HYSTERESIS, "Hysteresis of the UUC", u, of_uuc=True, note=note, **RECTANGULAR,
+        HYSTERESIS, "Hysteresis of the item", u, of_uuc=True, note=note, **RECTANGULAR,
         needs="a point that is visited rising and falling",
     )  # fmt: skip
 
@@ -274,7 +274,8 @@ def hysteresis_here(point: Point) -> Term:
         return uuc_hysteresis(point, 0.0, "visited one way only")
     if all(map(_is_end, seen)) and HYSTERESIS not in point.stated:
         point.warnings.append(
-            "Only the ends of the range were visited both ways, so U may lack the UUC's hysteresis."
+            "Only the ends of the range were visited both ways, "
+            "so U may lack the item's hysteresis."
         )
     largest = max(other.hysteresis or 0.0 for other in seen)
     return uuc_hysteresis(point, largest, "reached from one side: the largest of the range")

@@ -99,7 +99,7 @@ class Analysed:
 
     def choose(self, uuc: str | None) -> str:
         if uuc is not None and uuc not in self.uucs:
-            raise InputError(f"run {self.run.id} has no UUC '{uuc}'. {suggest(uuc, self.uucs)}")
+            raise InputError(f"run {self.run.id} has no item '{uuc}'. {suggest(uuc, self.uucs)}")
         return uuc or self.uucs[0]
 
 

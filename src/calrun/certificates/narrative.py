@@ -9,7 +9,7 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.clocks import span_of
 from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.instrument_tables import UucTable
-from calrun.results.result import Result, RunEvent
+from calrun.results.result import Result, RunEvent, in_series
 from calrun.results.rounding import exact
 from calrun.results.table import ResultTable
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
@@ -214,7 +214,7 @@ def _is_note(event: RunEvent) -> bool:
 def _at(event: RunEvent, words: Words) -> str:
     phrase = "request" if event.kind == "request" and not _is_note(event) else "event"
     when = event.time[:19].replace("T", " ")
-    return _sentence(words(phrase, time=when, message=event.message))
+    return _sentence(words(phrase, time=when, message=in_series(event.message)))
 
 
 def _missing(result: ResultTable, words: Words) -> Iterator[str]:

@@ -42,9 +42,11 @@ def certificate(
             "--output", "-o", metavar="FILE", help=".pdf, .html, .xml or .xlsx; repeatable."
         ),
     ] = None,
-    uuc: Annotated[str | None, text_option("Which UUC; else the first.", "NAME")] = None,
+    uuc: Annotated[
+        str | None, text_option("Which item (unit under calibration); else the first.", "NAME")
+    ] = None,
     every: Annotated[
-        bool, typer.Option("--all", help="Every UUC, with its name added to the file's.")
+        bool, typer.Option("--all", help="Every item, with its name added to the file's.")
     ] = False,
     analysis: Annotated[
         int | None, text_option("An earlier analysis; 1 is the original.", "N")
@@ -137,7 +139,7 @@ def certificate(
             source = Analysed.of(opened, analysis)
         run, names = source.run, source.uucs if every else [source.choose(uuc)]
         if len(names) > 1 and (serial or id or replaces):
-            raise InputError("--serial, --id and --replaces are for one UUC. Name it with --uuc.")
+            raise InputError("--serial, --id and --replaces are for one item. Name it with --uuc.")
         if issue:
             found = _issue(source, names, details, laboratory, key)
         else:
@@ -314,7 +316,7 @@ def certificates(db: AnyDb = DEFAULT_DB, as_json: JsonFlag = False) -> None:
         print_json(found)
         return
     keys = ["number", "issued", "run", "uuc", "serial", "customer", "verdict", "replaced_by"]
-    headings = ["Number", "Issued", "Run", "UUC", "Serial", "Customer", "Verdict", "Replaced by"]
+    headings = ["Number", "Issued", "Run", "Item", "Serial", "Customer", "Verdict", "Replaced by"]
     if any(each["cancelled"] for each in found):
         found = [each | {"cancelled": (each["cancelled"] or {}).get("date")} for each in found]
         keys, headings = [*keys, "cancelled"], [*headings, "Cancelled"]

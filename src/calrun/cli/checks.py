@@ -6,9 +6,20 @@ from typing import Annotated
 
 import typer
 
-from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db
 from calrun.cli.output import JsonFlag, warn
-from calrun.cli.register_options import By, Cancel, Id, Text, Why, day_from, read, show_as, who
+from calrun.cli.register_options import (
+    By,
+    Cancel,
+    Id,
+    Text,
+    Why,
+    day_from,
+    read,
+    show_as,
+    who,
+    write_plot,
+)
 from calrun.errors import CalrunError, InputError
 
 app = typer.Typer()
@@ -120,12 +131,8 @@ def chart(
     found = charts_of(read(db)[standard])
     if plot:
         from calrun.reports.control_chart import plot_charts
-        from calrun.reports.drift_plot import plot_format
 
-        kind = plot_format(plot)
-        with replacing(plot) as partial:
-            plot_charts(found, partial, kind)
-        warn(f"Wrote {plot}")
+        write_plot(plot, plot_charts, found)
     show_as(found, chart_views, as_json)
 
 

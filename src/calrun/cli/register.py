@@ -10,9 +10,20 @@ from typing import Annotated, Any, Literal
 import typer
 
 from calrun.cli import checks
-from calrun.cli.options import DEFAULT_DB, AnyDb, Db, replacing
+from calrun.cli.options import DEFAULT_DB, AnyDb, Db
 from calrun.cli.output import JsonFlag, print_json, warn
-from calrun.cli.register_options import By, Cancel, Id, Text, Why, day_from, read, show_as, who
+from calrun.cli.register_options import (
+    By,
+    Cancel,
+    Id,
+    Text,
+    Why,
+    day_from,
+    read,
+    show_as,
+    who,
+    write_plot,
+)
 from calrun.cli.verify import Trusted
 from calrun.errors import InputError
 from calrun.text import printable
@@ -271,12 +282,9 @@ def history(
 
     found = queries.history(read(db)[standard])
     if plot:
-        from calrun.reports.drift_plot import plot_drift, plot_format
+        from calrun.reports.drift_plot import plot_drift
 
-        kind = plot_format(plot)
-        with replacing(plot) as partial:
-            plot_drift(found, partial, kind)
-        warn(f"Wrote {plot}")
+        write_plot(plot, plot_drift, found)
     show_as(found, history_views, as_json)
 
 

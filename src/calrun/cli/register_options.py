@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from calrun.cli.options import replacing
 from calrun.cli.output import console, print_json, warn
 from calrun.errors import InputError
 
@@ -55,3 +57,12 @@ def show_as(value: Any, views: Callable[[Any], Iterable[Any]], as_json: bool) ->
     screen = console()
     for view in views(value):
         screen.print(view)
+
+
+def write_plot(path: Path, draw: Callable[[Any, Path, str], None], found: Any) -> None:
+    from calrun.reports.drift_plot import plot_format
+
+    kind = plot_format(path)
+    with replacing(path) as partial:
+        draw(found, partial, kind)
+    warn(f"Wrote {path}")

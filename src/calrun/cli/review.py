@@ -18,7 +18,9 @@ app = typer.Typer()
 def review(
     context: typer.Context,
     run_id: RunId,
-    uuc: Annotated[str | None, text_option("Only this UUC.", "NAME")] = None,
+    uuc: Annotated[
+        str | None, text_option("Only this item (unit under calibration).", "NAME")
+    ] = None,
     analysis: Annotated[
         int | None, text_option("An earlier analysis; 1 is the original.", "N")
     ] = None,

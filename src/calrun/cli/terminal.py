@@ -80,7 +80,8 @@ class Terminal:
                 if done > self._first[1]
                 else self._outline["seconds"] / total
             )
-            where = f"{visit.point:g} {self._job.unit_of(visit.function)}, pass {visit.pass_number}"
+            unit = self._job.unit_of(visit.function)
+            where = f"{visit.point:g} {unit}, series {visit.pass_number}"
             left = duration(max(total - done, 0) * each)
             self._status = (
                 done,

@@ -177,7 +177,7 @@ class Visits:
             self._seen.clear()
             if self._series_index < len(self._series):
                 series = self._series[self._series_index]
-                cause = f"the passes begin again, so the visits from here are taken {series!r}"
+                cause = f"the series begin again, so the visits from here are taken {series!r}"
                 self._table.warnings.append(str(self._table.problem(row, None, cause)))
         is_over = self._series_index >= len(self._series)
         if not is_over and len(self._series) > 1 and key[1]:  # unmarked, the next may have begun

@@ -96,7 +96,9 @@ def import_run(
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
     if not any(outcome.corrections or loggers or not job.uucs for _, outcome in measured):
         why = "".join(f" {text}" for each in others for text in each.warnings[-2:])[:1000]
-        raise InputError(f"{table.name} has no visit with readings of both reference and UUC.{why}")
+        raise InputError(
+            f"{table.name} has no visit with readings of both reference and item.{why}"
+        )
     check_visits(job, [visit for visit, _ in measured])
     adjusted, objections = review(planned, measured)
     table.warnings.extend([*objections, *_doubts(job, plan, found, takes)])

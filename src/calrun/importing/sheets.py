@@ -38,7 +38,7 @@ def _whole(wide: Wide, rows: list[int]) -> list[int]:
     whole = [row for row in rows if all(wide.has(name, row) for name in live)]
     if len(whole) < len(rows):
         done = "are left out" if whole else "are used all the same, since no row has them all"
-        cause = f"in this visit, the rows that lack a UUC's reading {done}"
+        cause = f"in this visit, the rows that lack an item's reading {done}"
         wide.table.warnings.append(str(wide.table.problem(rows[0], None, cause)))
     return whole or rows
 

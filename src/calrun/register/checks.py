@@ -45,7 +45,7 @@ def check_of_run(instrument: Instrument, result: Result, uuc: str | None) -> Che
         raise InputError(f"run {result.id} is simulated, and says nothing about the real {name}.")
     items = {each.name: each for each in result.instruments if each.role == "uuc"}
     if uuc is not None and uuc not in items:
-        raise InputError(f"run {result.id} has no UUC '{uuc}'. {suggest(uuc, items)}")
+        raise InputError(f"run {result.id} has no item '{uuc}'. {suggest(uuc, items)}")
     chosen = [uuc] if uuc else [n for n in items if items[n].id == name] or [*items]
     if len(chosen) != 1:
         raise InputError(f"say which item of run {result.id} is the check, with --uuc.")

@@ -34,7 +34,7 @@ def failure_lines(report: Json) -> Iterator[str]:
     for failure in report["failures"][:_FAILURES_SHOWN]:
         yield f"  Seed {failure['seed']}: {failure['message']}"
     if report["missing_visits"]:
-        yield f"{report['missing_visits']} visits of a UUC were given up in runs that went on."
+        yield f"{report['missing_visits']} visits of an item were given up in runs that went on."
 
 
 def rehearsal_views(report: Json) -> Iterator[RenderableType]:
@@ -75,7 +75,7 @@ def rehearsal_views(report: Json) -> Iterator[RenderableType]:
 
 
 def _results(results: list[Json]) -> RenderableType:
-    table = plain_table(("UUC", "Within ±U", "Bias", "Expected U", "Unit"), ["UUC", "Unit"])
+    table = plain_table(("Item", "Within ±U", "Bias", "Expected U", "Unit"), ["Item", "Unit"])
     for result in results:
         sizes = [point["U"] for point in result["points"]]
         table.add_row(
@@ -91,7 +91,9 @@ def _results(results: list[Json]) -> RenderableType:
 def _verdicts(verdicts: Json) -> Iterator[Text]:
     outside = 100 * verdicts["out_of_tolerance"]["share"]
     yield _say("\nWrong verdicts", "bold")
-    yield _say(f"The simulated UUCs were outside their tolerance at {outside:.1f} % of the points.")
+    yield _say(
+        f"The simulated items were outside their tolerance at {outside:.1f} % of the points."
+    )
     for kind, meaning in _RISKS.items():
         if (risk := verdicts[kind])["count"] or kind != "undecided":
             yield _say(f"  {_percent(risk['share'], risk['interval'])} {meaning}")

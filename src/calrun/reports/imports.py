@@ -52,9 +52,9 @@ def import_views(report: Json) -> Iterator[RenderableType]:
     for name, heading in report["columns"].items():
         if heading != name:
             yield printable(f"  {name}: {heading}")
-    series = ["Series"] * any(visit["series"] for visit in report["visits"])
-    headings = ("Visit", *series, "Point", "Pass", "Direction", "Readings", "Lines used")
-    table = plain_table(headings, ("Series", "Direction", "Lines used"))
+    series = ["Stage"] * any(visit["series"] for visit in report["visits"])
+    headings = ("Visit", *series, "Point", "Series", "Direction", "Readings", "Lines used")
+    table = plain_table(headings, ("Stage", "Direction", "Lines used"))
     for visit in report["visits"]:
         table.add_row(
             str(visit["visit"]),

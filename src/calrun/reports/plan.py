@@ -45,8 +45,8 @@ def plan_views(job: Job, outline: Outline) -> Iterator[RenderableType]:
     ]
     for visits in passes[:_PASSES_SHOWN]:
         first = visits[0]
-        name = first.function or " ".join(
-            filter(None, (first.series, f"pass {first.pass_number}, {first.direction}"))
+        name = first.function or ", ".join(
+            filter(None, (first.series, f"series {first.pass_number}, {first.direction}"))
         )
         points = ", ".join(f"{visit.point:g}" for visit in visits)
         yield Text(f"  {name}: {points} {job.unit_of(first.function)}")

@@ -12,7 +12,7 @@ from calrun.reports.budget import budget_table
 from calrun.results.columns import Column, columns_of, panels_of, transmission_unit
 from calrun.results.enclosure import FIGURES
 from calrun.results.point import BudgetLine
-from calrun.results.result import Result, RunEvent
+from calrun.results.result import Result, RunEvent, in_series
 from calrun.results.table import FittedValue, ResultTable
 from calrun.text import printable
 from calrun.uncertainty import round_to_uncertainty
@@ -189,7 +189,7 @@ def table_notes(table: ResultTable) -> Iterator[Text]:
         yield _line(table.dropped, "red")
     reasons: dict[str, list[str]] = {}
     for gap in table.missing:
-        reasons.setdefault(gap.reason, []).append(f"{gap.point:g} (pass {gap.pass_number})")
+        reasons.setdefault(gap.reason, []).append(f"{gap.point:g} (series {gap.pass_number})")
     for reason, visits in reasons.items():
         listed = ", ".join(visits) if len(visits) <= 6 else f"{len(visits)} visits from {visits[0]}"
         yield _line(f"Missing, {listed}: {reason}", "red")
@@ -222,4 +222,4 @@ def _event_views(events: Sequence[RunEvent]) -> Iterator[Text]:
     if events:
         yield _line("\nEvents", "bold")
     for event in events:
-        yield _line(f"{event.time[11:19]}  {event.kind}: {event.message}")
+        yield _line(f"{event.time[11:19]}  {event.kind}: {in_series(event.message)}")

@@ -1,6 +1,7 @@
 """A whole analysis, what it rests on, and the run that it is of."""
 
 import datetime
+import re
 
 from pydantic import Field
 
@@ -95,6 +96,11 @@ class LogUsed(Record):
     reading: dict[str, str | None] = Field(default_factory=dict)
     """The options with which the file was read."""
     warnings: tuple[str, ...] = ()
+
+
+def in_series(message: str) -> str:
+    """The journal calls a series a pass, which beside a verdict would read as one."""
+    return re.sub(r", pass (?=\d+: )", ", series ", message, count=1)
 
 
 class RunEvent(Record):

@@ -17,6 +17,11 @@ class ResultKey(NamedTuple):
     stage: str
     """Such as "as found", or whatever else the procedure calls a series."""
 
+    @classmethod
+    def of(cls, item: str, measurand: str, series: str) -> "ResultKey":
+        """A series that is only named after its function is no stage."""
+        return cls(item, measurand, "" if series == measurand else series)
+
 
 class Gap(Record):
     """A visit that has no readings."""
@@ -95,9 +100,7 @@ class ResultTable(Record):
 
     @property
     def key(self) -> ResultKey:
-        return ResultKey(
-            self.uuc, self.measurand, "" if self.measurand == self.series else self.series
-        )
+        return ResultKey.of(self.uuc, self.measurand, self.series)
 
     @property
     def shown(self) -> tuple[str, int]:

@@ -6,6 +6,7 @@ from rich.text import Text
 from textual.renderables.digits import Digits
 
 from calrun.reports.result import duration
+from calrun.results.result import in_series
 from calrun.tui.logic.live_view import View
 from calrun.tui.look import (
     BAD,
@@ -96,7 +97,7 @@ def progress(view: View, width: int) -> Text:
     where = "–"
     if visit:
         way = "▲ rising" if visit.direction == "up" else "▼ falling"
-        which = f"Pass {visit.pass_number}" if visit.pass_number else "Preload"
+        which = f"Series {visit.pass_number}" if visit.pass_number else "Preload"
         where = visit.function or ", ".join(filter(None, (f"{which} {way}", visit.series)))
     count = f" {view.done}/{total}"
     left = f"Began {local(view.header.started, '%d %b %H:%M')}"
@@ -123,7 +124,7 @@ def uuc_rows(view: View, *, is_wide: bool) -> list[list[Text]]:
         if standing and standing.correction is not None and view.last_visit:
             is_alike = view.visit is None or view.visit.function == view.last_visit.function
             pattern = f"+z.{view.decimals[name] + 1}f"
-            correction = format(standing.correction, pattern) if is_alike else ""
+            correction = format(view.sign * standing.correction, pattern) if is_alike else ""
         if name in view.dropped:
             verdict = line("dropped", WARN)
         elif standing and standing.outside:
@@ -144,7 +145,7 @@ def event_log(view: View) -> Text:
     lines = [
         Text.assemble(
             (f"{local(event.time)} ", FAINT),
-            words(event.message, _EVENT_STYLES.get(event.kind, WARN)),
+            words(in_series(event.message), _EVENT_STYLES.get(event.kind, WARN)),
         )
         for event in reversed(view.events)
     ]

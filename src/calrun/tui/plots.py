@@ -57,11 +57,14 @@ def corrections_plot(view: View, name: str, width: int, height: int) -> Text:
     function = view.last_visit.function
     planned = view.job.functions[function].points if function else view.points
     points = {*planned, *(mark.point for mark in marks)}
-    limits = {point: correction_limits(view.job, name, point, function) for point in points}
-    chart = _with_limits(width, height, limits, [mark.correction for mark in marks])
+    sign, limits = view.sign, dict[float, Limits]()
+    for point in points:
+        one, other = (x and sign * x for x in correction_limits(view.job, name, point, function))
+        limits[point] = (one, other)
+    chart = _with_limits(width, height, limits, [sign * mark.correction for mark in marks])
     for mark in marks:  # side by side, so that neither hides the other
         symbol, style, shift = ("▲", BLUE, 0) if mark.direction == "up" else ("▼", WARN, 1)
-        chart.mark(mark.point, mark.correction, symbol, style, shift)
+        chart.mark(mark.point, sign * mark.correction, symbol, style, shift)
     return chart.text()
 
 

@@ -1,4 +1,4 @@
-"""A run's results: each UUC's corrections, their plot with U, a point's budget, the certificate."""
+"""A run's results: each item's errors, their plot with U, a point's budget, the certificate."""
 
 import re
 from collections.abc import Sequence
@@ -79,7 +79,7 @@ class BudgetPanel(Static):
 class ResultsScreen(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("c", "certificate", "Certificate"),
-        Binding("right", "turn(1)", "UUC", key_display="← →", priority=True),
+        Binding("right", "turn(1)", "Item", key_display="← →", priority=True),
         Binding("left", "turn(-1)", show=False, priority=True),
         Binding("l", "log", "Run view"),
         ZOOM,

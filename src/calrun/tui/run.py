@@ -26,7 +26,7 @@ class RunScreen(RunView[Follower]):
         Binding("g", "go", "Go on"),
         Binding("r", "retake", "Retake"),
         Binding("k", "skip", "Skip"),
-        Binding("d", "drop", "Drop UUC"),
+        Binding("d", "drop", "Drop item"),
         Binding("n", "note", "Note"),
         Binding("a", "abort", "Abort"),
         Binding("u", "resume", "Resume"),
@@ -180,11 +180,11 @@ class RunScreen(RunView[Follower]):
     def action_drop(self) -> None:
         name, view = self.chosen_uuc, self.view
         if name in view.dropped:
-            self.tell(f"{name} is dropped already. Choose a UUC with ↑ and ↓.")
+            self.tell(f"{name} is dropped already. Choose an item with ↑ and ↓.")
             return
         text = f"Take {name} out for the rest of the run. This cannot be undone."
         if all(uuc.name in (name, *view.dropped) for uuc in view.job.uucs):
-            text += " It is the last UUC, so the run will end."
+            text += " It is the last item, so the run will end."
         self._request("drop", "Drop", lambda view: text, name)
 
     def action_note(self) -> None:

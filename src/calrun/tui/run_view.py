@@ -147,18 +147,20 @@ class RunView(Page, Generic[FeedT]):
     def _draw_uucs(self) -> None:
         view, grid = self.view, self.query_one(Grid)
         is_wide = grid.size.width >= 78
-        headings = ["UUC", "Indication", "Correction", "So far", "Settling"][: 4 + is_wide]
-        grid.show(headings, panels.uuc_rows(view, is_wide=is_wide), 4 if is_wide else 0)
+        headings = ["Item", "Indication", view.figure.capitalize(), "So far", "Settling"]
+        rows = panels.uuc_rows(view, is_wide=is_wide)
+        grid.show(headings[: 4 + is_wide], rows, 4 if is_wide else 0)
         last, count = view.last_visit, len(view.job.uucs)
         out = sum(bool(standing.outside) for standing in view.standings.values())
-        title = f"{count} UUC{'s' * (count != 1)}, {view.unit}" + f": {out} out" * bool(out)
-        where = f"correction at {last.point:g} {view.job.unit_of(last.function)}" if last else ""
+        title = f"{count} item{'s' * (count != 1)}, {view.unit}" + f": {out} out" * bool(out)
+        where = f"{view.figure} at {last.point:g} {view.job.unit_of(last.function)}" if last else ""
         entitle(grid, title, where)
 
     def _draw_corrections(self) -> None:
         view, name, panel = self.view, self.chosen_uuc, self.query_one("#corrections", Drawn)
         unit = view.job.unit_of(view.last_visit.function) if view.last_visit else view.unit
-        entitle(panel, f"Corrections of {name}, {unit}" if name else "Corrections", _LEGEND)
+        figures = f"{view.figure.capitalize()}s"
+        entitle(panel, f"{figures} of {name}, {unit}" if name else figures, _LEGEND)
         panel.show(
             lambda w, h: plots.corrections_plot(view, name, w, h), (name, view.standings.get(name))
         )

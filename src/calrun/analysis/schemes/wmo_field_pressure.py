@@ -26,7 +26,7 @@ def _terms(point: Point) -> Iterator[Term]:
     if point.job.heading.head:
         yield terms.height(point)
     yield from readout_terms(point)
-    yield point.term("uuc_drift", "Annual drift of the UUC", None, of_uuc=True)
+    yield point.term("uuc_drift", "Annual drift of the item", None, of_uuc=True)
     yield terms.resolution(point, of_uuc=True)
 
     stays = [stay for other in point.series for stay in other.stays]
@@ -45,7 +45,7 @@ def _terms(point: Point) -> Iterator[Term]:
     if not dof:
         point.warnings.append("No point was visited twice, so the reproducibility is unknown.")
     yield point.term(
-        "uuc_reproducibility", "Largest difference between passes", difference / terms.ROOT_3,
+        "uuc_reproducibility", "Largest difference between series", difference / terms.ROOT_3,
         of_uuc=True, type="A", dof=max(dof, 1), **terms.RECTANGULAR,
     )  # fmt: skip
 

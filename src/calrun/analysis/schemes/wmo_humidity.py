@@ -31,7 +31,7 @@ def _terms(point: Point) -> Iterator[Term]:
     yield terms.resolution(point, of_uuc=True)
     span = max(stay.uuc.span for stay in point.stays)
     yield point.term(
-        "uuc_repeatability", "Repeatability of the UUC", span / terms.ROOT_12, of_uuc=True,
+        "uuc_repeatability", "Repeatability of the item", span / terms.ROOT_12, of_uuc=True,
         type="A", note="range of its readings", scope="point", **terms.RECTANGULAR,
     )  # fmt: skip
     yield terms.hysteresis_here(point)

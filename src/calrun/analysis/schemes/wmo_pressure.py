@@ -39,7 +39,9 @@ def _terms(point: Point) -> Iterator[Term]:
     yield terms.hysteresis_here(point)
     if point.adjusted or "adjustment" in point.stated:
         u = math.sqrt(2) * uuc_resolution.input.u  # eq. 25
-        yield point.term("adjustment", "Adjustment of the UUC", u, of_uuc=True, **terms.RECTANGULAR)
+        yield point.term(
+            "adjustment", "Adjustment of the item", u, of_uuc=True, **terms.RECTANGULAR
+        )
 
 
 def _uuc_repeatability(point: Point) -> Term:
@@ -54,11 +56,11 @@ def _uuc_repeatability(point: Point) -> Term:
         note = "no visit was repeated: the scatter within a visit"
         if "uuc_repeatability" not in point.stated:
             point.warnings.append(
-                "Where no visit was repeated in the same direction, the UUC's repeatability is "
+                "Where no visit was repeated in the same direction, the item's repeatability is "
                 "only the scatter within a visit. The scheme asks for three cycles."
             )
     return point.term(
-        "uuc_repeatability", "Repeatability of the UUC", u, of_uuc=True, type="A", note=note,
+        "uuc_repeatability", "Repeatability of the item", u, of_uuc=True, type="A", note=note,
         scope="point", **terms.RECTANGULAR,
     )  # fmt: skip
 

@@ -24,7 +24,7 @@ def _terms(point: Point) -> Iterator[Term]:
     yield _bath_stability(point)
     yield terms.scatter_of_mean(point, of_uuc=True)
     yield _hysteresis(point)
-    yield point.term("uuc_stem", "Stem conduction of the UUC", None, of_uuc=True)
+    yield point.term("uuc_stem", "Stem conduction of the item", None, of_uuc=True)
     yield terms.resolution(point, of_uuc=True)
 
 
@@ -40,7 +40,9 @@ def _hysteresis(point: Point) -> Term:
     """The return point shows it for the whole range."""
     seen = [other.hysteresis for other in point.series if other.hysteresis is not None]
     if not seen and not point.is_trial and "uuc_hysteresis" not in point.stated:
-        point.warnings.append("The return point was not measured, so U lacks the UUC's hysteresis.")
+        point.warnings.append(
+            "The return point was not measured, so U lacks the item's hysteresis."
+        )
         return terms.uuc_hysteresis(point, 0.0, "not measured")
     return terms.uuc_hysteresis(point, max(seen, default=None), "largest at any return point")
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean
 
+from calrun.analysis.result import form_stated
 from calrun.bench.operator import Prompt
 from calrun.errors import InputError
 from calrun.jobs import Job
@@ -89,13 +90,23 @@ class View:
     """Why this may be out of date."""
 
     @property
+    def figure(self) -> str:
+        """The run is shown as its results will be: in errors, or in corrections."""
+        return "error" if form_stated(self.job) == "error" else "correction"
+
+    @property
+    def sign(self) -> float:
+        """What turns a correction into that figure."""
+        return -1.0 if self.figure == "error" else 1.0
+
+    @property
     def had_bench(self) -> bool:
         """Whether the run drove real instruments."""
         return not (self.header.simulated or "imported" in self.header.options)
 
 
 def place_of(job: Job, visit: Visit) -> str:
-    return f"{visit.point:g} {job.unit_of(visit.function)}, pass {visit.pass_number}"
+    return f"{visit.point:g} {job.unit_of(visit.function)}, series {visit.pass_number}"
 
 
 def correction_limits(job: Job, name: str, point: float, function: str | None) -> Limits:
