@@ -84,7 +84,9 @@ def test_the_salt_run_with_its_prompts_and_a_retake(operate, db):
 def test_every_control_acts_during_a_long_wait_and_replays(operate, db, running):
     async def script(op):
         await op.sees("RUNNING", "a fixed wait")
-        await op.press("p", then="Why")
+        await op.press("s", then="SAFE, PAUSED")
+        await op.press("g", then="RUNNING")
+        await op.press("p", then=("Why", "Night shift"))
         await op.type("lunch", "tab")
         await op.type("Deputy", "enter", then=("PAUSED", "g Go on"))
         await op.click("Go on", then="RUNNING")
@@ -105,9 +107,11 @@ def test_every_control_acts_during_a_long_wait_and_replays(operate, db, running)
         await op.type("enough", "enter", then="Really abort")
         await op.press("y", then=("ABORTED", "u Resume"))
 
-    with running(short_job(**LONG_WAIT), speed=1000):
+    with running(short_job(**LONG_WAIT), speed=1000, operator="Night shift"):
         operate(script)
     assert requests(db) == [
+        ("safe", "Night shift", "the safe key"),
+        ("go", "Night shift", ""),
         ("pause", "Deputy", "lunch"),
         ("go", "Deputy", ""),
         ("skip", "Deputy", "a leak"),

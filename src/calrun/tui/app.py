@@ -16,6 +16,7 @@ from calrun.runner.results import read_result
 from calrun.runner.sessions import current_user
 from calrun.store import queue
 from calrun.store.database import Database
+from calrun.store.record import Header
 from calrun.store.runs import StoredRun, list_runs
 from calrun.text import printable
 from calrun.tui.form import FormScreen
@@ -202,5 +203,14 @@ class Calrun(App[None]):
 
     async def ask_for_safety(self, run_id: int) -> bool:
         """False if the run has no process to ask."""
-        request = Request("safe", self.choices.who or self.user, "the safe key")
-        return bool(await self.home.attempt(send, self._opened(), run_id, request))
+        db = self._opened()
+
+        def ask() -> bool:
+            who = self.who_at(StoredRun(db, run_id).header)
+            return send(db, run_id, Request("safe", who, "the safe key"))
+
+        return bool(await self.home.attempt(ask))
+
+    def who_at(self, run: Header) -> str:
+        """Whoever gave a name on this screen. After attaching again, that is the run's operator."""
+        return self.choices.who or run.operator or self.user

@@ -113,7 +113,7 @@ class RunScreen(RunView[Follower]):
 
     @property
     def who(self) -> str:
-        return self.choices.who or self.calrun.user
+        return self.calrun.who_at(self.view.header)
 
     async def _send(self, kind: RequestKind, why: str = "", instrument: str = "") -> None:
         await self.attempt(self.feed.send, Request(kind, self.who, why, instrument))
