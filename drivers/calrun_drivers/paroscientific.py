@@ -62,7 +62,8 @@ class Digiquartz(Driver[DigiquartzOptions]):
             self._has_listened = True
         self.link.send(self._addressed("SN"))  # this one may only stop a stream
         self.link.discard(quiet=0.3)
-        serial = self.link.synchronise(self._addressed("SN"), rf"{self._prefix}SN= *(\w+) *$")[1]
+        answer = rf"{self._prefix}SN= *(\w+(?:[ ./-]\w+)*) *$"
+        serial = self.link.synchronise(self._addressed("SN"), answer)[1]
         return Identity("Paroscientific Digiquartz", serial, self._firmware())
 
     def save(self) -> dict[str, str]:

@@ -27,7 +27,7 @@ _VALUE = r" *(?:[+-]?\d{1,3}\.\d+|--[-.]*) *"
 _FIELDS = (
     rf"rdd +\d+;(?P<humidity>{_VALUE});%rh *;(?P<humidity_alarm>\d+);.;"
     rf"(?P<temperature>{_VALUE});\xb0(?P<scale>[CF]) *;(?P<temperature_alarm>\d+);.;"
-    r"(?:[^;]*;){6}(?P<firmware>[^;]*);(?P<serial>\d+);[^;]*;(?P<alarm>\d+);."
+    r"(?:[^;]*;){6}(?P<firmware>[^;]*);(?P<serial>[\w ./-]+);[^;]*;(?P<alarm>\d+);."
 )
 
 

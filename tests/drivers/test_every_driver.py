@@ -101,3 +101,15 @@ def test_refuses_an_instrument_of_another_make(name):
     driver = driver_on(link_to(plugins.load("simulator", other)([Channel()])), name)
     with pytest.raises(InstrumentError):
         driver.identify()
+
+
+@pytest.mark.parametrize("name", ["paroscientific-digiquartz", "rotronic-hc2"])
+@pytest.mark.parametrize("serial", ["AB1234", "DQ-12/3.4", "SN 1234"])
+def test_a_serial_number_may_have_letters(name, serial):
+    simulator = plugins.load("simulator", name)([Channel()], serial)
+    driver = driver_on(link_to(simulator), name)
+    assert driver.identify().serial == serial
+    driver.configure()
+    assert driver.read()[0].value == pytest.approx(
+        simulator.channels[0].values[driver.quantity], abs=0.01
+    )

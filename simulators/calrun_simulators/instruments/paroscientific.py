@@ -44,7 +44,8 @@ class Digiquartz(Simulator):
 
     def _factory(self, address: str) -> dict[str, str]:
         streaming = self.variant["found"] == "streaming"
-        values = {"SN": self.serial or f"1234{address}", "UN": "1", "PI": "666", "TU": "0"}
+        serial = self.ports[address].options.get("serial") or self.serial or f"1234{address}"
+        values = {"SN": serial, "UN": "1", "PI": "666", "TU": "0"}
         values["MD"] = "2" if streaming else "0"
         if self.variant["firmware"] == "recent":
             values |= {"VR": "R5.20", "MN": "745-16B         ", "PF": "16.0000", "ZS": "0"}
