@@ -113,3 +113,26 @@ def test_the_command():
 def test_a_controller_conforms_in_gauge_pressure(name):
     report = check_installed(name, {"quantity": "gauge-pressure"})
     assert not report.failures, "\n".join(report.lines())
+
+
+class LeavesItsSetup(plugins.load("driver", "generic")):
+    def restore(self, found):
+        pass
+
+
+class WritesARegister(plugins.load("driver", "modbus")):
+    def configure(self):
+        for check in self.options.checks:
+            self._client.write(6, check.address, b"\0\7")
+
+    def _unexpected(self, checks):
+        return ""
+
+
+@pytest.mark.parametrize(
+    ("driver", "name", "setting"),
+    [(LeavesItsSetup, "generic", "REMOTE"), (WritesARegister, "modbus", "register 9")],
+)
+def test_a_setting_left_on_a_described_instrument_is_seen(driver, name, setting):
+    failures = check_driver(driver, plugins.load("simulator", name)).failures
+    assert any(f"it changed {setting}" in each.problem for each in failures), failures

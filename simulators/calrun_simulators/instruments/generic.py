@@ -6,7 +6,7 @@ from math import isfinite
 from typing import Any
 
 from calrun_simulators.channel import Channel
-from calrun_simulators.simulator import Simulator
+from calrun_simulators.instruments.described import Described
 
 Options = Mapping[str, Any]
 _ALONE = {
@@ -17,12 +17,14 @@ _ALONE = {
 _ENDS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n", "NUL": "\0"}
 
 
-class Generic(Simulator):
+class Generic(Described):
     trial_options = (
         _ALONE
         | {
             "reply": ["P={value}", "{unit}"],
             "serial_number": {"ask": "SN?", "expect": "SN={serial}"},
+            "setup": ["REMOTE"],
+            "restore": ["LOCAL"],
         },
         _ALONE
         | {"reply": "P={value} hPa", "set": ["PS={value}"], "acknowledge": "OK"}
@@ -33,19 +35,11 @@ class Generic(Simulator):
     seconds_per_byte = 0.0
 
     def start(self) -> None:
+        super().start()
         self.described = [
             (c, c.options if "read" in c.options else _ALONE | c.options) for c in self.channels
         ]
         self.stream(0.5 if self.described[0][1].get("read") == "" else None)
-
-    def restart(self) -> None:
-        self.start()
-        for channel, options in self.described:
-            if options.get("set"):
-                channel.release(self.now)
-
-    def settings(self) -> dict[str, object]:
-        return {}
 
     def stream_line(self) -> str:
         return self._reading(*self.described[0])
@@ -87,6 +81,10 @@ class Generic(Simulator):
                     channel.release(self.now)
                 elif target is not None:
                     channel.command(target, options["unit"], self.now)
+                elif key == "restore":
+                    self.altered.clear()
+                elif key == "setup" and options.get("restore"):  # else it is meant to last
+                    self.altered[command] = "in force"
                 answer = entry.get("expect", options.get("acknowledge", []))
                 return self._fitting(answer, channel, options, f"{target or 0:g}")
         return None

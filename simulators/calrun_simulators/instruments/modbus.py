@@ -7,7 +7,7 @@ from typing import Any
 
 from calrun.bench.driver import quantity_in
 from calrun_simulators.channel import Channel
-from calrun_simulators.simulator import Simulator
+from calrun_simulators.instruments.described import Described
 
 Entry = Mapping[str, Any]
 _ALONE: dict[str, Any] = {"register": 0, "type": "float32", "words": "low-first", "unit": "°C"}
@@ -35,7 +35,7 @@ class _Refused(Exception):
     pass
 
 
-class Modbus(Simulator):
+class Modbus(Described):
     """It speaks the job's framing only. Each `device` on the line has registers of its own."""
 
     variants = {"adapter": ("clean", "echo", "nul"), "unknown_register": ("exception", "silence")}
@@ -48,26 +48,17 @@ class Modbus(Simulator):
     )
 
     def start(self) -> None:
-        self.described: list[tuple[Channel, Entry]] = [
-            (c, _ALONE | c.options) for c in self.channels
-        ]
+        super().start()
+        self.described = [(c, _ALONE | c.options) for c in self.channels]
         self.is_tcp = self.described[0][1].get("framing") == "tcp"
         self.held: dict[tuple[int, int], bytes] = {}
+        self._found: dict[str, bytes] = {}
         self._frame = b""
         for _, options in self.described:
             for entry in (*options.get("set", ()), *options.get("safe", ())):
                 for address in {entry["register"], entry.get("read_back", entry["register"])}:
                     form = _form(options, entry, is_value="value" not in entry)
                     self._keep(options, address, _packed(form, entry.get("value", 0)))
-
-    def restart(self) -> None:
-        self.start()
-        for channel, options in self.described:
-            if options.get("set"):
-                channel.release(self.now)
-
-    def settings(self) -> dict[str, object]:
-        return {}
 
     def handle(self, command: str) -> None:
         """It takes frames, and no lines."""
@@ -167,8 +158,16 @@ class Modbus(Simulator):
                         )
                         if not is_a_point:
                             channel.release(self.now)
-        if not is_known:
-            raise _Refused(_NO_REGISTER)
+        if not is_known:  # a holding register that the job only reads is a setting
+            self._read(here, 3, range(address, address + len(data) // 2))
+            for at, word in _split(address, data):
+                name = f"register {at} of device {here[0][1].get('device', 1)}"
+                if (before := self._read(here, 3, range(at, at + 1))) != word:
+                    self._found.setdefault(name, before)
+                    self._keep(here[0][1], at, word)
+                    self.altered[name] = int.from_bytes(word)
+                    if word == self._found[name]:
+                        del self.altered[name]
 
     def _keep(self, options: Entry, address: int, data: bytes) -> None:
         for at, word in _split(address, data):
