@@ -61,6 +61,7 @@ NAMES = {
     "calrun.engine.set_point": {"Pilot": "SetPointControl"},
     "calrun.engine.station": {"Unit": "ConnectedInstrument"},
     "calrun.importing.stays": {"Stay": "Plateau"},
+    "calrun.tables.layout": {"without_unit": "calrun.tables.shapes:without_unit"},
     "calrun.tables.sheet": {"day_number": "calrun.tables.times:day_number"},
     "calrun.tables.table": {"Table": "ReadingsTable"},
     "calrun.importing.visits": {

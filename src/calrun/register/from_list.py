@@ -12,8 +12,8 @@ from calrun.register.from_table import CHOOSE_A_SHEET
 from calrun.stored import Json
 from calrun.tables.cells import Cells, repaired
 from calrun.tables.headings import stem
-from calrun.tables.layout import SUMMARY
 from calrun.tables.numbers import MISSING
+from calrun.tables.shapes import SUMMARY
 from calrun.tables.sheet import only_grid
 
 MAX_INSTRUMENTS = 2000

@@ -9,8 +9,9 @@ from itertools import islice, pairwise, zip_longest
 from calrun.errors import InputError
 from calrun.tables import headings
 from calrun.tables.cells import examples, forms_in
-from calrun.tables.layout import Layout, without_unit
+from calrun.tables.layout import Layout
 from calrun.tables.numbers import MISSING, NUMBER, decimal_marks, is_ambiguous
+from calrun.tables.shapes import without_unit
 from calrun.tables.times import STAMP
 
 MEASURED = "measured"

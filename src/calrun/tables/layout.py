@@ -4,29 +4,36 @@ import re
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import compress, groupby, zip_longest
 
 from calrun.errors import InputError
 from calrun.tables.bulk import Bulk
 from calrun.tables.cells import Cells, Grid, by_form, forms_in, repaired
 from calrun.tables.headings import TIME, split_heading, stem, unit_named
-from calrun.tables.numbers import MISSING, NUMBER
-from calrun.tables.times import LIKE_TIME, STAMP
+from calrun.tables.shapes import (
+    SUMMARY,
+    has_readings_at,
+    is_summary,
+    is_units,
+    key_of,
+    kind_of,
+    numeric_places,
+    shape_of,
+    shapes_and_keys,
+    with_wordy_rows,
+)
+from calrun.tables.times import LIKE_TIME
 
 LONG_HEADINGS = frozenset({"instrument", "value", "point"})
 """A table with these has one reading a row, as `calrun export` writes it."""
 POINT = re.compile(
     r"(?i)(?:(?:set|test|cal(?:ibration)?|nominal)[ _-]?)?point|nominal(?: value)?|target|sollwert"
 )
-SUMMARY = re.compile(r"(?i)\s*(grand |sub)?(totals?|sum|summe|mean|average|mittelwert)\b")
 _HEAD_ROWS = 3000
 _COMMENT = re.compile("#(?![A-Z])|sep=")
 """Not a spreadsheet's error, such as #N/A."""
-_STATISTIC = re.compile(r"(?i)(?:min|max)(?:imum)?\b|avg\b|st(?:andard|d)?\.? ?dev")
 _PROCESSING = re.compile(r"|Smp|Avg|Min|Max|Tot|Std|WVc|TM[nx]|SM[MnXx]|Med|ETs?z?|Hst.*")
 _MARKER = re.compile(r"\[#?\w[^\]]*\].*|[-=_*~ ]+|sep=.?")
-_WITH_UNIT = re.compile(rf"({NUMBER.pattern})\s*(\D.*)")
 
 
 @dataclass(frozen=True)
@@ -67,79 +74,9 @@ class Layout:
             self.stamp and ":\0" in "\0".join([*bulk.columns[0], ""])
         ):
             return None
-        if any(_kind(form) != "t" for form in forms_in(stamps)):
+        if any(kind_of(form) != "t" for form in forms_in(stamps)):
             return None
         return replace(self, lines=[*self.lines[:at], *bulk.lines, *self.lines[at:]], bulk=bulk)
-
-
-def without_unit(cell: str) -> tuple[str, str | None]:
-    """ "23.4 °C" as its number and its unit."""
-    match = None if len(cell) > 60 or NUMBER.fullmatch(cell) else _WITH_UNIT.fullmatch(cell)
-    unit = match and unit_named(match[2])
-    return (match[1], unit) if match and unit else (cell, None)
-
-
-def _shape(row: Cells) -> str:
-    """A letter a cell: empty, time, number, missing or word."""
-    return "".join(map(_kind, row))
-
-
-@lru_cache(maxsize=4096)
-def _kind(cell: str) -> str:
-    if not cell:
-        return "e"
-    if len(cell) > 60:
-        return "w"
-    if STAMP.fullmatch(cell):
-        return "t"
-    if NUMBER.fullmatch(without_unit(cell)[0]):
-        return "n"
-    return "m" if MISSING.fullmatch(cell) else "w"
-
-
-def _is_summary(row: Cells) -> bool:
-    label = next(filter(None, row))
-    return bool(SUMMARY.match(label) or _STATISTIC.match(label))
-
-
-def _key(row: Cells, shape: str) -> str:
-    """Rows of one table have one key: their shape up to the time, or "n".
-
-    A line with one number among words has "?". Other lines have none.
-    """
-    if next(filter(None, row)).endswith((":", "=")) or _is_summary(row):
-        return ""
-    if "t" in shape:
-        return shape[: shape.index("t") + 1] if re.search("[nm]", shape) else ""
-    if shape.count("n") >= max(1, min(2, shape.count("w"))):
-        return "n"
-    if "n" in shape and any(cell.casefold() in ("yes", "no") for cell in row[1:]):
-        return "n"  # a point, and an answer in place of a reading
-    return "?" if "n" in shape else ""
-
-
-def _shapes_and_keys(rows: Sequence[Cells], *, timed: bool = True) -> tuple[list[str], list[str]]:
-    """Unless `timed`, a date or a time is a d, and counts as neither number nor word."""
-
-    def judged(text: str) -> tuple[str, str]:
-        row = tuple(text.split("\1"))
-        shape = _shape(row) if timed else _shape(row).replace("t", "d")
-        return shape, _key(row, shape)
-
-    texts = ["\1".join(row) for row in rows]
-    if "".join(texts).count("\1") != sum(map(len, rows)) - len(rows):
-        texts = ["\1".join(cell.replace("\1", "?") for cell in row) for row in rows]
-    both = by_form(judged, texts)
-    return [shape for shape, _ in both], [key for _, key in both]
-
-
-def _with_wordy_rows(shapes: Sequence[str], keys: Sequence[str]) -> list[str]:
-    """One number among words makes a row too, if a neighbour has its number in the same place."""
-    places = ["", *(re.sub("[^n]", "-", shape).rstrip("-") for shape in shapes), ""]
-    return [
-        "n" if key == "?" and (places[i + 1] in (places[i], places[i + 2])) else key
-        for i, key in enumerate(keys)
-    ]
 
 
 def _longest(keys: Sequence[str], timed: bool) -> range:
@@ -152,35 +89,6 @@ def _longest(keys: Sequence[str], timed: bool) -> range:
     return best
 
 
-def _is_units(row: Cells) -> bool:
-    filled = [
-        cell for cell in row if cell and not TIME.search(cell) and not MISSING.fullmatch(cell)
-    ]
-    known = sum(bool(unit_named(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in filled)
-    if known < len(filled):  # among other words, A and C are names
-        known -= sum(
-            cell.isalpha() and len(cell) == 1 and bool(unit_named(cell)) for cell in filled
-        )
-    is_marker = len(row) == 1 and not unit_named(row[0])
-    return row[0] in ("TS", "RN") or (2 * known >= len(filled) > 0 and not is_marker)
-
-
-def _numeric_places(shapes: Sequence[str]) -> list[int]:
-    """The columns in which these rows have numbers or times, and never a word."""
-    columns = map(set, zip_longest(*dict.fromkeys(shapes)))
-    return [place for place, kinds in enumerate(columns) if kinds & {*"ntd"} and "w" not in kinds]
-
-
-def _has_readings_at(row: Cells, shape: str, places: Sequence[int]) -> bool:
-    """Headings may be numbers such as 101, but then they have no fractions, and some are words."""
-    own = [(row[i], shape[i]) for i in places if i < len(row)]
-    numbers = [cell for cell, _ in own if NUMBER.fullmatch(cell)]
-    has_words = any(kind == "w" for _, kind in own)
-    return any(kind == "d" for _, kind in own) or any(
-        not has_words or not number.isdecimal() for number in numbers
-    )
-
-
 def _headings_above(
     rows: Sequence[Cells], shapes: Sequence[str], keys: Sequence[str], run: range
 ) -> int | None:
@@ -190,7 +98,7 @@ def _headings_above(
     stamp = shape.find("t")
     found: list[int] = []
     doubtful: list[int] = []
-    others, places = 0, _numeric_places(shapes[run.start : run.stop])
+    others, places = 0, numeric_places(shapes[run.start : run.stop])
     for index in range(run.start - 1, -1, -1):
         row = rows[index]
         if keys[index] == keys[run.start]:
@@ -198,9 +106,9 @@ def _headings_above(
                 break
             others = 0
             continue
-        if _is_summary(row) and "n" in shapes[index]:
+        if is_summary(row) and "n" in shapes[index]:
             continue
-        if _has_readings_at(row, shapes[index], places):
+        if has_readings_at(row, shapes[index], places):
             others *= bool(found)
             continue
         if (others := others + 1) > 8:
@@ -211,9 +119,9 @@ def _headings_above(
             stamp < 0 and named == len(filled) and not re.search("[nt]", shapes[index])
         )
         is_time = 0 <= stamp < len(row) and TIME.search(row[stamp]) and len(row) > 1
-        if is_time and _is_units(row):  # "Time, °C, %rh" heads the table unless a row above does
+        if is_time and is_units(row):  # "Time, °C, %rh" heads the table unless a row above does
             found.insert(0, index)
-        if _is_units(row) or all(map(_PROCESSING.fullmatch, row)) or "t" in shapes[index]:
+        if is_units(row) or all(map(_PROCESSING.fullmatch, row)) or "t" in shapes[index]:
             continue
         if is_time and 3 * named > len(filled):
             return index
@@ -224,7 +132,7 @@ def _headings_above(
     found = found or doubtful
     if not found and run.start:  # headings may be units alone, or words such as Min and Max
         above = rows[run.start - 1]
-        if _is_units(above) or all(map(_PROCESSING.fullmatch, above)):
+        if is_units(above) or all(map(_PROCESSING.fullmatch, above)):
             return run.start - 1
     return found[0] if found else None
 
@@ -232,13 +140,13 @@ def _headings_above(
 def _find(grid: Grid, strict: bool) -> tuple[int | None, int, int | None] | None:
     """The row of headings, a first row of readings, and the column of times."""
     rows = grid.rows[:_HEAD_ROWS]
-    shapes, keys = _shapes_and_keys(rows, timed=not strict)
+    shapes, keys = shapes_and_keys(rows, timed=not strict)
     for index, row in enumerate(rows):
         if shapes[index].count("w") > 2 and {cell.casefold() for cell in row} >= LONG_HEADINGS:
             return index, index + 1, None
     timed, plain = _longest(keys, True), _longest(keys, False)
     if "?" in keys and len(timed) < 2:
-        wordy = _with_wordy_rows(shapes, keys) if plain else [k.replace("?", "n") for k in keys]
+        wordy = with_wordy_rows(shapes, keys) if plain else [k.replace("?", "n") for k in keys]
         if (longer := _longest(wordy, False)).stop >= plain.stop:  # else it is a preamble
             keys, plain = wordy, longer
     if timed and not (plain.start > timed.start and len(plain) > len(timed)):
@@ -260,9 +168,9 @@ def _find(grid: Grid, strict: bool) -> tuple[int | None, int, int | None] | None
     header = _headings_above(rows, shapes, keys, plain)
     header = None if header is None else rows.index(rows[header])
     first = keys.index("n", header + 1) if header is not None else plain.start
-    stamp, places = None, _numeric_places(shapes[plain.start : plain.stop])
+    stamp, places = None, numeric_places(shapes[plain.start : plain.stop])
     while header is None and first and "w" not in (shapes[first - 1][i : i + 1] for i in places):
-        if not _has_readings_at(rows[first - 1], shapes[first - 1], places):
+        if not has_readings_at(rows[first - 1], shapes[first - 1], places):
             break
         first -= 1
     if header is not None and timed and header < timed.start <= plain.stop:
@@ -286,8 +194,8 @@ def find_layout(grid: Grid, name: str, *, strict: bool = False) -> Layout | None
     begin = first if header is None else header + 1
     headings = () if header is None else grid.rows[header]
     between = grid.rows[begin : first + 1]
-    under = [row for row in between if not re.search("[tn]", _shape(row))]
-    units = next((row for row in under if _is_units(row)), ()) or next(
+    under = [row for row in between if not re.search("[tn]", shape_of(row))]
+    units = next((row for row in under if is_units(row)), ()) or next(
         (row for row in under if len(row) > 1 and any(map(unit_named, row))), ()
     )
     preamble = [*grid.rows[: first if header is None else header], *under]
@@ -316,13 +224,13 @@ def _every_row(
     headings = () if header is None else grid.rows[header]
     top = first if header is None else header
     # Readings above a line of words would be lost, if that line were taken for a title.
-    places = _numeric_places([_shape(row) for row in grid.rows[first : first + 20]])
+    places = numeric_places([shape_of(row) for row in grid.rows[first : first + 20]])
     for line, row in zip(grid.lines[:top], grid.rows, strict=False):
-        shape = _shape(row)
+        shape = shape_of(row)
         is_like = places and all(shape[i : i + 1] in ("n", "t") for i in places)
         is_like = is_like and (shape[0] != "w" or (header is None and len(places) > 1))
         is_as_wide = header is None and len(row) == len(grid.rows[first]) > 2
-        if is_like or (is_as_wide and _has_readings_at(row, shape, places)):
+        if is_like or (is_as_wide and has_readings_at(row, shape, places)):
             raise InputError(
                 f"{name}, line {grid.lines[top - (header is None)]}: this stands among the "
                 f"rows of numbers, which begin in line {line}. Remove it."
@@ -343,10 +251,10 @@ def _rows(
     is_long = {cell.casefold() for cell in headings} >= LONG_HEADINGS
     has_points = any(POINT.fullmatch(stem(cell)[0].split(",")[0]) for cell in headings)
     body, repeated = grid.rows[begin:], {headings, *under}
-    settings = {row[0] for row in grid.rows[: max(begin - 1, 0)] if _kind(row[0]) == "w"}
+    settings = {row[0] for row in grid.rows[: max(begin - 1, 0)] if kind_of(row[0]) == "w"}
 
     def has_readings(row: Cells) -> bool:
-        return "n" in _shape(row) and not _is_summary(row) and not row[0].endswith(":")
+        return "n" in shape_of(row) and not is_summary(row) and not row[0].endswith(":")
 
     if is_long:
         is_row = [
@@ -354,7 +262,7 @@ def _rows(
             for row in body
         ]
     elif stamp is None:
-        shapes, keys = _shapes_and_keys(body)
+        shapes, keys = shapes_and_keys(body)
         is_row = [
             (key in ("n", "?") or has_readings(row))
             and not (shape[0] == "w" and shapes[-1][0] != "w" and row[0] in settings)
@@ -362,7 +270,7 @@ def _rows(
         ]
     else:
         stamps = [row[stamp] if stamp < len(row) else "" for row in body]
-        is_row = by_form(lambda cell: _kind(cell) == "t", stamps)
+        is_row = by_form(lambda cell: kind_of(cell) == "t", stamps)
         if stamp:
             is_row = [ok and row[0][-1:] != ":" for ok, row in zip(is_row, body, strict=True)]
     passed_over, unread = [], ""
@@ -379,7 +287,7 @@ def _rows(
             is_row[place] = True
         else:
             passed_over.append(line)
-            unread = unread or (time if LIKE_TIME.search(time) and "n" in _shape(row) else "")
+            unread = unread or (time if LIKE_TIME.search(time) and "n" in shape_of(row) else "")
     if stamp is None:  # headings that are numbers look like a row
         is_row = [ok and row not in repeated for ok, row in zip(is_row, body, strict=True)]
     lines, rows = [*compress(grid.lines[begin:], is_row)], [*compress(body, is_row)]
@@ -403,7 +311,7 @@ def _heads_other_table(rows: Sequence[Cells], index: int, headings: Cells, *, be
     Above the table, unlike ones are a preamble. Below it, their rows would pass for the table's.
     """
     row = rows[index]
-    if row == headings or not headings or _is_summary(row) or "t" in _shape(row):
+    if row == headings or not headings or is_summary(row) or "t" in shape_of(row):
         return False
     own, others = (
         [split_heading(cell)[0].casefold() for cell in each if cell] for each in (row, headings)
@@ -412,8 +320,8 @@ def _heads_other_table(rows: Sequence[Cells], index: int, headings: Cells, *, be
     is_alike = shared >= 2 and 2 * shared >= max(len(own), len(others))
     if not (is_alike or (below and len(own) > 1 and own[0] == others[0])):
         return False
-    under = next((each for each in rows[index + 1 : index + 4] if not _is_units(each)), headings)
-    return under != headings and bool(_key(under, _shape(under)))
+    under = next((each for each in rows[index + 1 : index + 4] if not is_units(each)), headings)
+    return under != headings and bool(key_of(under, shape_of(under)))
 
 
 def _is_other_headings(row: Cells, stamp: int, headings: Cells) -> bool:

@@ -12,8 +12,9 @@ from calrun.files import read_bytes
 from calrun.tables.cells import LIKE_DATA, Grid, grids
 from calrun.tables.columns import more_cells
 from calrun.tables.headings import unit_named
-from calrun.tables.layout import SUMMARY, find_layout
+from calrun.tables.layout import find_layout
 from calrun.tables.numbers import read_number
+from calrun.tables.shapes import SUMMARY
 from calrun.tables.table import ReadingsTable, table_in
 from calrun.tables.times import BadTime, day_numbers
 from calrun.units import compatible, convert
