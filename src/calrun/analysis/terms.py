@@ -289,8 +289,10 @@ def height(point: Point, divisor: float = 3.0) -> Term:
     """WMO IOM 119 eq. 19: the doubt about the height, and about the density over a real head."""
     job, u = point.job, None
     if stated := job.heading.head:
+        column = point.measurand.column
         measured = [s.room_temperature for s in point.stays if s.room_temperature is not None]
-        per_metre = job.head_per_metre(point.reference, fmean(measured) if measured else None)
+        room = fmean(measured) if measured else None
+        per_metre = column.per_metre(point.reference, room) if column else 0.0
         low, high = job.room.temperature or (15.0, 25.0)
         density_doubt = (high - low) / ROOT_12 / (273.15 + (low + high) / 2)
         u = math.hypot(
