@@ -42,7 +42,7 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
     description = "Any SCPI or line-based instrument, described in the job"
     evidence = "It sends only the commands that the job gives it."
     options_table = GenericOptions
-    revision = 2
+    revision = 3
 
     _has_answered = False
     """A query has been answered, so the link knows whether the line echoes."""
@@ -72,7 +72,7 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
         self._has_answered = False
         identity = self._synchronise()
         if check := self.options.serial_number:
-            serial = self._ask(check.ask, check.expect, SERIAL)[1]["serial"]
+            serial = self._ask(check.ask, check.expect, SERIAL)["serial"]
             return Identity(identity.model, serial.strip(), identity.firmware)
         return identity
 
@@ -83,12 +83,12 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
     def read(self) -> Sequence[Reading]:
         options = self.options
         if options.read:
-            pattern, match = self._ask(options.read, options.reply, VALUE)
+            match = self._ask(options.read, options.reply, VALUE)
         else:
             self.link.discard(quiet=0.01, limit=0.05)
             self.link.reply(".*")  # it may have lost its head
-            pattern, match = options.reply[0], self.link.reply(expression(options.reply[0]))
-        if hides_a_minus(pattern, match):
+            match = self.link.reply(expression(options.reply[0]))
+        if hides_a_minus(match):
             raise InvalidReading(
                 f"sent {match.string.strip()!r}, where a * or a choice in `reply` hides what may "
                 "be a minus sign. {value} takes the sign itself. If it is none, write that part "
@@ -171,15 +171,13 @@ class Generic(Described[GenericOptions], Source[GenericOptions]):
                 )
             self.link.pause(1)
 
-    def _ask(
-        self, query: str, patterns: Sequence[str], field: str = VALUE
-    ) -> tuple[str, re.Match[str]]:
-        """Take every line of the answer, and give the one with `field` beside its pattern."""
-        found = patterns[0], self.link.ask(query, expression(patterns[0]))
+    def _ask(self, query: str, patterns: Sequence[str], field: str = VALUE) -> re.Match[str]:
+        """Take every line of the answer, and give the one with `field`."""
+        found = self.link.ask(query, expression(patterns[0]))
         self._has_answered = True
         for pattern in patterns[1:]:
             match = self.link.reply(expression(pattern))
-            found = (pattern, match) if field in pattern else found
+            found = match if field in pattern else found
         return found
 
     def _command(self, command: Command, number: str = VALUE) -> bool:

@@ -15,8 +15,11 @@ _PARTS = re.compile(rf"(\{{(?:value|model|serial)\}}|{_CHOICE}|\*| )")
 _MOST_WILDCARDS, _MOST_CHOICES = 3, 6
 # A hyphen, a dash in Windows-1252, or a minus or dash in UTF-8, as Latin-1 shows them.
 _MINUS = r"(?:(?<!-)-(?!-)|\x96|\xe2\x88\x92|\xe2\x80\x93)"
-_SIGN_BEFORE = re.compile(rf"(?:(?:^|[ \t]){_MINUS}\D*|{_MINUS}[ \t]*)$")
-_SIGN_AFTER = re.compile(rf"[ \t]*{_MINUS}(?![ \t]*[\d.])")
+# Before the number, any but another number's sign or a hyphen within a word.
+_SIGN_BEFORE = re.compile(rf"(?!(?<=[A-Za-z\d])-[A-Za-z]){_MINUS}(?![ \t]*\.?\d)")
+# After it, one that follows at once, or that neither a word nor a number follows.
+_SIGN_AFTER = re.compile(rf"(?:[ \t]*|\D*?(?={_MINUS}\W*$))({_MINUS})(?![ \t]*[\d.])")
+_FREE = "free"
 
 
 def problem_with(pattern: str) -> str:
@@ -47,16 +50,19 @@ def expression(pattern: str) -> str:
         " ": r"[ \t]+",
     }
 
-    def translated(text: str) -> str:
-        return "".join(
-            f"(?:{'|'.join(map(translated, part[1:-1].split('|')))})"
-            if re.fullmatch(_CHOICE, part)
-            else known.get(part, re.escape(part))
-            for part in _PARTS.split(text)
-        )
+    def translated(part: str) -> str:
+        if not re.fullmatch(_CHOICE, part):
+            return known.get(part, re.escape(part))
+        return "|".join("".join(map(translated, _PARTS.split(x))) for x in part[1:-1].split("|"))
 
+    whole = "".join(
+        f"(?P<{_FREE}{place}>{translated(part)})"
+        if part == "*" or re.fullmatch(_CHOICE, part)
+        else translated(part)
+        for place, part in enumerate(_PARTS.split(" ".join(pattern.split())))
+    )
     # A check may have several numbers, of which none is kept.
-    head, name, rest = translated(" ".join(pattern.split())).partition(_KEPT)
+    head, name, rest = whole.partition(_KEPT)
     return rf"[ \t]*{head}{name}{rest.replace(_KEPT, '(?:')}[ \t]*"
 
 
@@ -68,14 +74,13 @@ def number_in(match: re.Match[str]) -> float:
     return float(match["value"].replace(" ", "").replace("\t", ""))
 
 
-def hides_a_minus(pattern: str, match: re.Match[str]) -> bool:
-    """Whether a `*` or a choice has taken what may be the number's sign."""
-    if match["value"][0] in "+-":
+def hides_a_minus(match: re.Match[str]) -> bool:
+    """Whether a `*` or a choice, anywhere in the line, has taken what may be the number's sign."""
+    free = [range(*match.span(name)) for name in match.re.groupindex if name.startswith(_FREE)]
+    if match["value"][0] in "+-" or not free:
         return False
-    before, _, after = pattern.partition(VALUE)
     start, end = match.span("value")
-    head, tail = match.string[:start], match.string[end:]
-    return bool(
-        (before.rstrip().endswith(("*", "}")) and _SIGN_BEFORE.search(head))
-        or (after.lstrip().startswith(("*", "{")) and _SIGN_AFTER.match(tail))
-    )
+    signs = [sign.start() for sign in _SIGN_BEFORE.finditer(match.string, 0, start)]
+    if after := _SIGN_AFTER.match(match.string, end):
+        signs.append(after.start(1))
+    return any(sign in span for sign in signs for span in free)

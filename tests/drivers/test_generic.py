@@ -115,6 +115,10 @@ def test_a_stream_is_read_afresh():
         ("* {value}", "2024-03-01 12.5", 12.5),
         ("* {value} *", "--- 12.5 -3", 12.5),
         ("{P|p_abs }={value}{ kPa|}", "p_abs =7", 7.0),
+        ("* P={value}", "CH-A Pt-100 P=7", 7.0),
+        ("* {value}", "-   5.0  7", 7.0),
+        ("P - * {value}", "P - N 7", 7.0),
+        ("{value} kPa *", "7 kPa - stable", 7.0),
         ("a|b {value} {unit}", "a|b 7 KPA", 7.0),
     ],
 )
@@ -133,6 +137,12 @@ def test_signs_and_choices(pattern, reply, value):
         ("N {+|-|}{value} kPa", "N -  12.34 kPa"),
         ("*{kPa|bar} {value}", "- kPa 12.34"),
         ("{value}{+|-} kPa", "12.34- kPa"),
+        ("* kPa {value}", "- kPa 12.34"),
+        ("{+|-} N {value} kPa", "- N 12.34 kPa"),
+        ("*{value}", "ST,-kPa 12.34"),
+        ("* {value}", "N- CH1 12.34"),
+        ("{value} kPa*", "12.34 kPa -"),
+        ("{value} kPa{+|-}", "12.34 kPa-"),
         ("*{value}", "N −12.34".encode().decode("latin-1")),
     ],
 )

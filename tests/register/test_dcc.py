@@ -204,6 +204,19 @@ def test_a_weights_correction_is_its_mass_less_the_nominal_one(kind, options):
     assert (table["points"], table["corrections"], table["U"]) == ([1], [1.2e-6], [5e-7])
 
 
+@pytest.mark.parametrize("kind", ["lab_previousValue", "lab_massInAir", "lab_result lab_max"])
+def test_another_mass_is_not_taken_for_the_weights_value(kind):
+    path = saved("nominal-a-weight", ("measurementValue", kind))
+    assert "its refType does not say of what" in refused("register", "add", path, "--id", "X")
+
+
+@pytest.mark.parametrize(("kind", "warned"), [("lab_result", True), ("measurementValue", False)])
+def test_a_result_of_an_unknown_kind_is_named(kind, warned):
+    path = saved("nominal-a-weight", ("measurementValue", kind))
+    ran = calrun("register", "add", path, "--id", "X")
+    assert (ran.status, "taken for the result" in " ".join(ran.err.split())) == (0, warned)
+
+
 @pytest.mark.parametrize("level", ["basic_nominalValue", "basic_referenceValue"])
 def test_a_value_is_never_taken_for_a_deviation(level):
     text = dcc(quantity(level, "700 1100") + quantity("lab_result", "700.1 1099.8", "0.02"))

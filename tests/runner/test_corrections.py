@@ -134,3 +134,19 @@ def test_with_no_database_the_list_is_shown_and_a_misspelt_one_is_refused(folder
 def test_a_gauge_that_the_first_release_took_to_a_vacuum_is_listed(name, software, is_listed):
     entry = next(each for each in CORRECTIONS if each.name == "gauge-job-in-absolute")
     assert entry.applies(load_job(template(name)), {"software": software}) == is_listed
+
+
+@pytest.mark.parametrize(
+    ("reply", "revision", "point", "is_listed"),
+    [("* hPa {value}", 2, -5, True), ("* hPa {value}", 3, -5, False),
+     ("* hPa {value}", 2, 5, False), ("hPa {value}", 2, -5, False)],
+)  # fmt: skip
+def test_a_run_that_may_have_lost_a_distant_minus_is_listed(reply, revision, point, is_listed):
+    entry = next(each for each in CORRECTIONS if each.name == "generic-distant-minus")
+    described = f'"generic"\nunit = "hPa"\nread = "P?"\nreply = "{reply}"'
+    job = load_job(template("barometer").replace('"paroscientific-digiquartz"', described))
+    stored = printed("results/barometer") | {
+        "sessions": [{"revisions": {"driver generic": revision}}]
+    }
+    stored["results"][0]["points"][0]["point"] = point
+    assert entry.applies(job, stored) == is_listed

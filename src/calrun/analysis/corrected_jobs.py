@@ -113,6 +113,22 @@ def star_beside_a_generic_value(job: Job, stored: Stored) -> bool:
     )
 
 
+def may_hide_a_distant_minus(job: Job, stored: Stored) -> bool:
+    """A lost sign shows as a reading above zero at a point that is not."""
+    drivers = {
+        f"driver {i.driver_name}"
+        for i in job.instruments
+        for line in getattr(i.options, "reply", ())
+        if "{value}" in line and {*line} & {*"*|"}
+    } - {"driver additel-681"}  # whose * takes only an address
+    revisions = [each.get("revisions") or {} for each in stored.get("sessions", ())]
+    return (
+        any(then.get(driver, 1) < 3 for driver in drivers for then in revisions)
+        and not stored.get("imported")
+        and any(point.point <= 0 for _, point in _points(stored))
+    )
+
+
 def _measured_by_first_release(job: Job, stored: Stored, *drivers: str) -> list[Instrument[Any]]:
     """The instruments with such a driver, if release 0.1.0 took the readings."""
     is_concerned = stored["software"] == "0.1.0" and not stored.get("imported")

@@ -272,6 +272,36 @@ CORRECTIONS = (
         changes=UNCERTAINTIES,
         applies=jobs.readout_is_a_share,
     ),
+    Correction(
+        "capability-share-of-temperature",
+        "0.2.0",
+        (),
+        wrong='A capability given as a share, like "0.1 % of reading", was taken of the '
+        "temperature in the job's unit: at 100 °C it was 0.1 K for a job in °C and 0.37 K for one "
+        "in K. It is now taken in the unit of the capability's own `range`.",
+        jobs="Certificates from a laboratory file with such a capability, whose `range` is on "
+        "another temperature scale than the job. Write them again, and compare U.",
+    ),
+    Correction(
+        "generic-distant-minus",
+        "0.3.0",
+        (),
+        wrong="The `generic` driver still lost a minus sign that a `*` or a choice took, if other "
+        "text stood between the sign and the number. Such a reading is now refused.",
+        jobs="Runs with a `generic` instrument whose `reply` has a `*` or a choice, if it writes "
+        "its sign so and read below zero. Those with a point at or below zero are listed.",
+        applies=jobs.may_hide_a_distant_minus,
+    ),
+    Correction(
+        "dcc-unknown-value",
+        "0.3.0",
+        (),
+        wrong="From the DCC of a weight, a resistor or a gauge block, any quantity near the "
+        "nominal value could be entered as the value, even an earlier result. One whose refType "
+        "may mean something else is now refused.",
+        jobs="Jobs whose standard was entered from a DCC that marks no measured value. Compare "
+        "`calrun register show` with the certificate.",
+    ),
 )
 
 

@@ -35,6 +35,11 @@ _ROLES = {
 }
 _VALUES = {"measurementValue", "conventionalMass", "conventionalValue"}
 """What certificates of weights call the measured value."""
+_PLAIN_RESULT = re.compile(
+    r"(?i)(?:[ _]?(?:measured|measurement|actual|true|conventional|result|value|mass"
+    r"|resistance|length))*"
+)
+"""Words that can only mean the result. "previousMass" or "massInAir" is another quantity."""
 _MEASURES = re.compile(
     r"(?i)\b(?:weights?|mass|gewichts?(?:stück|satz)\w*|massenormal\w*|resistors?|gauge blocks?"
     r"|(?:normal|mess)widerstand|\w*endmaß\w*)\b|conventional ?mass|mass_"
@@ -62,6 +67,8 @@ class DccTable:
     """Of a weight, a resistor or the like, whose measured value is the true one."""
     names: Mapping[str, str] = field(default_factory=dict)
     """By role, what the DCC calls the quantity."""
+    may_be_the_value: bool = False
+    """Whether the refType of the `deviation`, or for want of one its name, allows that."""
 
 
 _Quantities = dict[str, Element]
@@ -100,6 +107,7 @@ def tables_in(root: Element) -> tuple[list[DccTable], list[str]]:
                         and _speaks_of_humidity(owner),
                         is_measure="nominal" in columns and _is_a_measure(owner, quantities[0]),
                         names={role: called(each) for role, each in quantities[0].items()},
+                        may_be_the_value=all(_is_plain(row.get("deviation")) for row in quantities),
                     )
                 )
     stated = (
@@ -135,6 +143,11 @@ def _is_a_measure(result: Element, quantities: _Quantities) -> bool:
     kinds_stated = (each.get("refType", "") for each in (result, *quantities.values()))
     words = " ".join([item, text_at(result, "dcc:name"), *kinds_stated])
     return bool(_MEASURES.search(words)) and not _INSTRUMENTS.search(item)
+
+
+def _is_plain(quantity: Element | None) -> bool:
+    said = () if quantity is None else kinds(quantity) or [wording(quantity, "dcc:name")]
+    return all(_PLAIN_RESULT.fullmatch(words[:200]) for words in said)
 
 
 def _speaks_of_humidity(result: Element) -> bool:

@@ -41,6 +41,12 @@ def entry_from_dcc(
             table = _table(group, stated.get("unit"), sign)
         except InputError as error:
             raise InputError(f"{path}, line {group[-1].line}: {error}.") from None
+        warnings += [
+            f"{path}, line {each.line}: {each.names['deviation']!r} has no refType that calrun "
+            "knows, and was taken for the result. Check that it is."
+            for each in group
+            if "deviation" in each.names and not each.columns.keys() >= {"reference", "indication"}
+        ]
         if len(group) > 1 and "as_found" not in table:
             table["adjusted"] = True
             warnings.append(
@@ -171,7 +177,7 @@ def _given(table: DccTable, unit: str) -> dict[str, Values]:
     level = next(column for role, column in columns.items() if role not in _DIFFERENCES)
     is_measure = table.is_measure and "reference" not in columns
     if "deviation" in columns and _is_a_value(columns["deviation"], level):
-        if not is_measure or "indication" in columns:
+        if not (is_measure and table.may_be_the_value) or "indication" in columns:
             raise InputError(
                 f"{table.names['deviation']!r} is a value, not a deviation, and its refType does "
                 "not say of what. Enter the table from CSV, with headings that do"
