@@ -10,7 +10,7 @@ from statistics import fmean
 import pypdf
 import pytest
 
-from calrun.cli import COMMANDS
+from calrun.cli import COMMANDS, TASKS
 from support.runs import calrun, calrun_process, short_job, template
 
 
@@ -40,9 +40,19 @@ def test_the_demo_shows_progress_results_budgets_and_the_database(demo):
         assert words in ran.out
 
 
-def test_the_demo_ends_with_a_certificate(demo):
-    pages = pypdf.PdfReader(demo[0].with_name("demo-1-barometer-1.pdf")).pages
-    assert all("SIMULATED" in page.extract_text() for page in pages)
+def test_the_demo_ends_with_complete_certificates_in_a_folder_that_it_names(demo):
+    db, ran = demo
+    folder = db.with_name("calrun-demo")
+    assert f"files are in {folder}\n" in ran.out
+    assert not list(db.parent.glob("*.pdf"))
+    for name in ("barometer-1", "barometer-2"):
+        pages = [page.extract_text() for page in pypdf.PdfReader(folder / f"{name}.pdf").pages]
+        assert "Example Calibration Laboratory" in pages[0]
+        assert all("SIMULATED" in page for page in pages)
+        assert not re.search("not stated|DRAFT", "".join(pages))
+    assert len(calrun("certificates", "--db", folder / "calrun.db", "--json").json) == 2
+    assert calrun("verify", "--db", folder / "calrun.db").status == 0
+    assert calrun("certificates", "--db", db, "--json").json == []
 
 
 def test_the_demo_comes_near_the_reports_uncertainty(demo):
@@ -183,4 +193,22 @@ def test_drivers_say_that_none_has_met_hardware():
 
 def test_help_lists_the_same_commands_as_the_table_that_loads_them():
     listed = re.findall(r"(?m)^  ([a-z]+) ", calrun("--help").out)
-    assert listed == [command for commands in COMMANDS.values() for command in commands]
+    assert listed == [command for commands in TASKS.values() for command in commands]
+    assert sorted(listed) == sorted(name for names in COMMANDS.values() for name in names)
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("cert", ["certificate", "certificates"]),
+        ("new trans", ["transducer", "transmitter"]),
+        ("read vaisala-ptb", ["vaisala-ptb220", "vaisala-ptb330"]),
+        ("register out", ["out-of-tolerance"]),
+        ("run job.toml --sim", ["--simulate"]),
+    ],
+)
+def test_the_shell_completes_a_word(typed, offered, monkeypatch):
+    monkeypatch.setenv("_CALRUN_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"calrun {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert calrun().out.split() == offered

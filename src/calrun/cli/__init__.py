@@ -5,15 +5,16 @@ import re
 import sys
 from contextlib import nullcontext
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from calrun import __version__
 from calrun.cli.output import only_json_on_stdout, warn
 from calrun.errors import CalrunError, InputError
 
-# In the order of the help. Setting up all of them would take longer than a budget does.
+# The commands of each module. Setting up all of them would take longer than a budget does.
 COMMANDS = {
     "jobs": ("demo", "new", "check", "run", "resume", "safe"),
     "screen": ("tui",),
@@ -32,19 +33,48 @@ COMMANDS = {
     "instruments": ("drivers", "probe", "read", "simulate", "conform"),
     "budgets": ("budget", "calc"),
 }
+TASKS = {
+    "Getting started": ("demo", "tui", "new"),
+    "Calibrating": ("check", "run", "resume", "safe", "queue"),
+    "Readings taken elsewhere": ("inspect", "import", "attach"),
+    "Results and certificates": ("runs", "show", "review", "certificate", "certificates", "export"),
+    "Running the laboratory": ("laboratory", "register", "key", "validate", "backup", "sync"),
+    "Answering an assessor": ("verify", "replay", "pack", "reanalyse", "corrections"),
+    "Working out uncertainty": ("budget", "calc", "rehearse"),
+    "Connecting instruments": ("drivers", "probe", "read", "simulate", "conform"),
+}
+"""How the help groups the commands. One that is left out stands under "More"."""
+
+
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        rest = dict(self.commands)
+        width = max(map(len, rest))
+        for task, names in {**TASKS, "More": tuple(rest)}.items():
+            rows = [
+                (name.ljust(width), rest.pop(name).get_short_help_str(200))
+                for name in names
+                if name in rest
+            ]
+            if rows:
+                with formatter.section(task):
+                    formatter.write_dl(rows)
 
 
 def _app_for(command: str) -> typer.Typer:
     """With the module that has this command, or else with them all."""
+    own = [name for name in COMMANDS if command in COMMANDS[name]]
     app = typer.Typer(
-        add_completion=False,
+        cls=_ByTask,
+        add_completion=not own,
+        epilog="`calrun COMMAND --help` explains a command.",
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_calrun)
-    for module in [name for name in COMMANDS if command in COMMANDS[name]] or list(COMMANDS):
+    for module in own or COMMANDS:
         app.add_typer(import_module(f"{__name__}.{module}").app)
     return app
 

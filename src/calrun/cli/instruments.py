@@ -16,6 +16,7 @@ from calrun.cli.options import (
     Speed,
     before_the_bench,
     job_at,
+    names_of,
     parse_settings,
 )
 from calrun.cli.output import JsonFlag, console, print_json, warn
@@ -23,12 +24,15 @@ from calrun.errors import InputError
 from calrun.text import printable
 
 app = typer.Typer()
+_DRIVERS = names_of("driver")
 _NO_HARDWARE = "None of calrun's own drivers has been run on hardware yet."
 
 
 @app.command()
 def drivers(
-    name: Annotated[str | None, typer.Argument(help="Show this one only.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="Show this one only.", autocompletion=_DRIVERS)
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the drivers, with their options and the evidence for each."""
@@ -77,7 +81,12 @@ def drivers(
 def probe(
     address: Annotated[str, typer.Argument(help="A serial port, host:port or VISA resource.")],
     driver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Try this instrument's known line settings.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Try this instrument's known line settings.",
+            autocompletion=_DRIVERS,
+        ),
     ] = None,
     settings: Settings = None,
     save: Save = None,
@@ -98,7 +107,7 @@ def probe(
 
 @app.command()
 def read(
-    driver: Annotated[str, typer.Argument(help="From `calrun drivers`.")],
+    driver: Annotated[str, typer.Argument(help="From `calrun drivers`.", autocompletion=_DRIVERS)],
     resource: Annotated[str, typer.Argument(help="A serial port, host:port or VISA resource.")],
     settings: Settings = None,
     as_json: JsonFlag = False,

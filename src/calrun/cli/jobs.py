@@ -26,27 +26,35 @@ app = typer.Typer()
 def demo(
     db: Db = DEFAULT_DB, seed: Seed = 1, speed: Speed = None, as_json: JsonFlag = False
 ) -> None:
-    """Calibrate two barometers on the simulated bench, and write a certificate."""
+    """Calibrate and certify two simulated barometers."""
     from calrun.jobs import load_job
     from calrun.jobs.templates import template_text
     from calrun.runner import RunOptions
 
     job = load_job(template_text("barometer"), "demo")
-    database, run_id = _run(job, RunOptions(simulate=True, seed=seed, speed=speed), db, as_json)
+    chosen = RunOptions(simulate=True, seed=seed, speed=speed, operator="Example Technician")
+    database, run_id = _run(job, chosen, db, as_json)
 
-    from calrun.certificates import write_certificate
+    from calrun.certificates.example import issue_examples
+    from calrun.store.runs import StoredRun
 
-    path = database.path.with_name(f"demo-{run_id}-{job.uucs[0].name}.pdf")
-    write_certificate(database, run_id, path, budget=True)
-    if not as_json:
-        print(f"The draft certificate of {job.uucs[0].name} is {path}")
-        print("`calrun new barometer job.toml` writes this job, ready for your own bench.")
+    written = issue_examples(StoredRun(database, run_id))
+    (warn if as_json else print)(
+        f"\nThe demo's files are in {written[0].parent}\n"
+        f"  {', '.join(path.name for path in written)}: the certificates, marked SIMULATED\n"
+        "  job.toml, laboratory.toml, calrun.db: the example laboratory that issued them\n"
+        "For a job of your own, begin with `calrun new`."
+    )
 
 
 @app.command()
 def new(
     template: Annotated[
-        str, typer.Argument(help="Such as barometer or thermometer. A wrong name lists them.")
+        str,
+        typer.Argument(
+            help="Such as pressure-gauge or thermocouple. A wrong name lists them.",
+            autocompletion=options.names_of("template"),
+        ),
     ],
     file: Annotated[Path, typer.Argument(help="The job file to write.")],
 ) -> None:

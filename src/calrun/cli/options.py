@@ -18,6 +18,7 @@ from calrun.store import is_url, only_sync_writes
 
 if TYPE_CHECKING:
     from calrun.jobs import Job
+    from calrun.plugins import Kind
     from calrun.runner import RunOptions
     from calrun.store.pack import Pack
     from calrun.store.runs import StoredRun
@@ -27,6 +28,8 @@ DEFAULT_DB = "calrun.db"
 
 def _any_database(context: typer.Context, db: str) -> str:
     """Every command says when a safe state is owed, but for those that see to it."""
+    if context.resilient_parsing:  # the shell is completing a word
+        return db
     if not is_url(db) and context.info_name not in ("safe", "resume", "run"):
         mention_owed(db)
     return db
@@ -36,6 +39,17 @@ def _a_file(context: typer.Context, db: str) -> str:
     if is_url(db):
         raise only_sync_writes()
     return _any_database(context, db)
+
+
+def names_of(kind: "Kind") -> Callable[[], list[str]]:
+    """What the shell offers for the name of a plug-in."""
+
+    def names() -> list[str]:
+        from calrun import plugins
+
+        return plugins.names(kind)
+
+    return names
 
 
 def mention_owed(db: str) -> None:

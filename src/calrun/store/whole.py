@@ -12,7 +12,7 @@ from calrun.store import ledger, tables
 from calrun.store.chain import first_digest
 from calrun.store.database import Database
 from calrun.store.pack import Pack
-from calrun.store.record import Entry, Run, Status, StoredReading
+from calrun.store.record import Entry, Run, Status, StoredReading, WireRow
 from calrun.store.runs import StoredRun
 from calrun.stored import encoded
 
@@ -20,9 +20,14 @@ _BATCH = 50_000
 
 
 def store_whole(
-    db: Database, run: Run, *, status: Status = "complete", number: int | None = None
+    db: Database,
+    run: Run,
+    *,
+    status: Status = "complete",
+    number: int | None = None,
+    wire: bool = False,
 ) -> int:
-    """One transaction, so that a kill leaves no half run. Wire rows are left out."""
+    """One transaction, so that a kill leaves no half run. Wire rows go only with `wire`."""
     header, start = run.header, first_digest(run.header, run.files)
     last = run.entries[-1] if run.entries else Entry(0, header.started, "", "", start)
     add = insert(tables.runs).values(**encoded(header), id=number, status=status, ended=last.time)
@@ -35,6 +40,7 @@ def store_whole(
         for table, fields, rows in (
             (tables.journal, Entry._fields, iter(run.entries)),
             (tables.readings, StoredReading._fields, iter(run.readings())),
+            (tables.wire, WireRow._fields, iter(run.wire() if wire else ())),
         ):
             statement = (
                 f"INSERT INTO {table.name} (run_id, {', '.join(fields)}) "
