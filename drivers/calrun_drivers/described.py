@@ -9,6 +9,7 @@ from calrun.jobs.fields import Unit
 
 class DescribedOptions(Options):
     unit: Unit
+    """The unit of its readings."""
 
 
 DescribedT = TypeVar("DescribedT", bound=DescribedOptions)

@@ -45,6 +45,7 @@ class CalibratorOptions(Options):
     frequency: Annotated[Number, Field(ge=0)] | None = None
     """Needed to set an AC quantity, and ignored by the others."""
     wires: Literal[2, 4] = 4
+    """For a resistance."""
     lead_compensation: StrictBool = True
     """Below 110 kΩ. Turn it off for two plain leads, with no sense leads beside them."""
     current_terminal: Literal["aux", "20A", "by-range"] = "aux"
@@ -52,6 +53,7 @@ class CalibratorOptions(Options):
     range: Number | None = None
     """The range of the function in hand, which the job supplies."""
     allow_hazardous_voltage: StrictBool = False
+    """Consent to more than 33 V."""
 
     @field_validator("frequency", mode="before")
     @classmethod

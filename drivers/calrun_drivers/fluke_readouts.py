@@ -29,6 +29,7 @@ _PRINTED = r" *[1-4] +\S+ +\S+ +\d+:\d\d:\d\d.*"
 class Options1529(Options):
     quantity: Literal["temperature", "resistance"] | None = None
     channel: Annotated[int, Field(ge=1, le=4)] = 1
+    """It must be enabled on the instrument."""
 
 
 class Options1594A(Options1529):

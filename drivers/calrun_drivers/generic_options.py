@@ -52,24 +52,36 @@ class GenericOptions(DescribedOptions):
     read: _Command
     """The query for one reading; empty for an instrument that sends readings unasked."""
     reply: _Lines = (VALUE,)
+    """The pattern of a reading, with `{value}` in it."""
     address: Annotated[str, Field(pattern=r"^[\w*]{1,16}$")] | None = None
     """What `{address}` stands for."""
     identify: Check | None = None
+    """A query, and some words of its answer, in which `{model}` and `{serial}` pick those out."""
     serial_number: Check | None = None
+    """A query of its own, with `{serial}` in its answer."""
     setup: _Commands = ()
+    """Commands for the start and for the end."""
     checks: tuple[Check, ...] = ()
     """Asked after each reading and set point, to prove the unit or the absence of errors."""
     set: _Commands = ()
+    """A source's commands for a set point, the decimals of that, and its commands for the safe
+    state."""
     decimals: Annotated[int, Field(strict=True, ge=0, le=12)] | None = None
+    """Likewise."""
     safe: _Commands = ()
+    """Likewise."""
     safe_check: SafeCheck | None = None
+    """A query, and the answer that only the safe state gives. It is asked for up to `within`."""
     restore: _Commands = ()
+    """Commands for the start and for the end."""
     acknowledge: _Pattern | None = None
     """The reply to a command that is not a query, if there is one."""
     invalid: tuple[float, ...] = ()
     """Numbers that stand for "no reading"."""
     command_end: _End = "LF"
+    """What ends a line."""
     reply_end: _End = "LF"
+    """Likewise."""
     timeout: Annotated[Seconds, Field(gt=0, le=600)] = 3.0
 
     @model_validator(mode="before")

@@ -33,6 +33,7 @@ class MilliKOptions(Options):
     range: Annotated[Number, Field(gt=0, le=_RANGES[-1])] = 460.0
     """The smallest of 115 Ω, 460 Ω and 500 kΩ that holds this. A Pt100 has 115 Ω at 39 °C."""
     wires: Literal[3, 4] = 4
+    """Of the probe."""
     current: Number | None = None
     """1 mA or 1.414 mA, but always 2 µA on the 500 kΩ range."""
 

@@ -20,6 +20,8 @@ class ManualOptions(DescribedOptions):
     unit: Unit
     """What the instrument's scale is in. In a job it is the job's unit unless given."""
     query_beyond: Size | None = None
+    """A reading further from the point is queried. It is 5 hPa, 2 K, 10 %rh or about a tenth of the
+    point unless given."""
     also: tuple[Literal["humidity", "pressure"], ...] = ()
     """What else is read each time, for a room."""
     safe_instruction: Line = ""

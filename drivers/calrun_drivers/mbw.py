@@ -33,6 +33,7 @@ _MAX_POLLS = 120
 
 class MirrorOptions(Options):
     external_thermometer: StrictBool = False
+    """Whether the air temperature is read from its own external probe."""
     pump: StrictBool = True
     """Whether its own pump brings the gas. Not so if the head sits in the chamber."""
     layer: Literal["dew", "frost"] | None = None

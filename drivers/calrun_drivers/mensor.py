@@ -39,6 +39,7 @@ _UNIT_CODES = {"psi": 1, "bar": 14, "mbar": 15, "torr": 21, "kpa": 22, "pa": 23}
 
 class MensorOptions(Options):
     channel: Literal["A", "B"] = "A"
+    """The control channel."""
     safe_state: Literal["vent", "measure"] = "vent"
     """`vent` opens to the room; `measure` stops control and leaves the pressure trapped."""
 

@@ -26,10 +26,13 @@ _Numbers = Annotated[
 
 class Register(Table):
     address: _Address = Field(alias="register")
-    """On the wire, where the first is 0."""
+    """The address on the wire. A manual's register 1, 30001 or 40001 is 0."""
     type: Kind = "uint16"
+    """How the number is held."""
     words: Words | None = None
+    """Required for 32 bits, because a wrong guess can look right."""
     factor: Number = 1.0
+    """The number is multiplied by this."""
 
     @model_validator(mode="after")
     def _can_be_decoded(self) -> Self:
@@ -78,14 +81,18 @@ class Register(Table):
 
 class Readable(Register):
     function: Literal[3, 4] = 3
+    """3 reads holding registers, and 4 input registers."""
 
 
 class Measured(Readable):
     type: Kind
     unit: Unit
+    """The unit of its readings."""
     quantity: Line | None = None
+    """What it measures, if the unit does not tell."""
     invalid: _Numbers | None = None
-    """What stands for "no reading", before the factor."""
+    """What stands for "no reading", before the factor. Unless given, a signed integer's highest and
+    two lowest numbers."""
 
     def is_valid(self, number: float) -> bool:
         invalid = _RAILS.get(self.type, ()) if self.invalid is None else self.invalid
@@ -130,15 +137,24 @@ class Written(Register):
 
 class ModbusOptions(Measured, DescribedOptions):
     framing: Literal["rtu", "tcp"] = "rtu"
+    """A plain serial server carries RTU, although its address is `host:port`."""
     device: Annotated[int, Field(strict=True, ge=0, le=255)] = 1
+    """Its address on the bus."""
     timeout: Annotated[Seconds, Field(gt=0, le=600)] = 1.0
     identify: tuple[Expected, ...] = ()
+    """Registers that must hold `expect` at the start."""
     serial_number: Readable | None = None
+    """A register that holds it as a number."""
     checks: tuple[Expected, ...] = ()
-    """Read after each reading and set point, to prove the unit or the absence of errors."""
+    """Registers that must hold `expect` at each reading and set point. `mask` picks bits,
+    `otherwise` explains a mismatch, and `optional` allows a unit to lack one."""
     others: tuple[Measured, ...] = ()
+    """Further readings, each with its `register` and `unit`."""
     set: tuple[Written, ...] = ()
+    """Registers that a source writes, each with its `value`. The one without a value takes the set
+    point."""
     safe: tuple[Written, ...] = ()
+    """Likewise."""
 
     @model_validator(mode="before")
     @classmethod

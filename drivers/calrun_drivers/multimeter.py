@@ -38,6 +38,7 @@ class MeterOptions(Options):
     nplc: float = 10
     """The integration time in power-line cycles. AC functions have none, and ignore it."""
     wires: Literal[2, 4] = 4
+    """For a resistance."""
     frequency: Annotated[Number, Field(ge=_SLOW_FILTER)] | None = None
     """Of an AC signal. Without it the slowest filter is used, which suits any."""
     delay: Annotated[Seconds, Field(le=60)] | None = None

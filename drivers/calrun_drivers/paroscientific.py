@@ -32,6 +32,7 @@ _STREAM = "stream"
 
 class DigiquartzOptions(Options):
     address: Annotated[int, Field(strict=True, ge=1, le=98)] = 1
+    """Its ID on the line."""
 
 
 class Digiquartz(Driver[DigiquartzOptions]):

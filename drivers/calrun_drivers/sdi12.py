@@ -37,11 +37,16 @@ def _command(command: str) -> str:
 
 class Sdi12Options(DescribedOptions):
     address: Annotated[str, BeforeValidator(_address)] = "0"
+    """One digit or letter."""
     command: Annotated[str, AfterValidator(_command)] = "MC"
+    """`M`, `C` or `R`, with `C` for a CRC and the maker's number. Without a CRC a damaged digit
+    goes unseen."""
     position: Annotated[int, Field(strict=True, ge=1, le=99)] = 1
+    """Which of its values, counted from 1."""
     invalid: tuple[Number, ...] = (-9999, -9992, -9991, -99999, 9999999, -9999999)
     """Numbers that stand for "no reading". The protocol has no other way to say so."""
     plausible: Annotated[tuple[Number, Number], AfterValidator(rising)] | None = None
+    """The lowest and the highest number that can be a reading."""
     command_end: Literal["none", "LF", "CR", "CRLF"] = "none"
     """What the adapter needs after the `!`."""
     opening_delay: Annotated[Seconds, Field(le=60)] = 0.0

@@ -34,6 +34,7 @@ class ChamberOptions(Options):
     humidity: Annotated[float, Field(ge=0.1, le=100), in_unit("%rh")] | Literal["off"] | None = None
     """What is held beside the temperature, while the chamber is a source of that."""
     address: Annotated[int, Field(strict=True, ge=0, le=99)] = 1
+    """Its address on the line."""
     humidity_channel: Annotated[int, Field(strict=True, ge=2, le=31)] | Literal["none"] = 2
     """The digital channel that switches humidity control on."""
     gap: Annotated[Seconds, Field(le=30)] = 5.0

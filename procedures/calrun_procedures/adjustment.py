@@ -15,6 +15,7 @@ Corrections = dict[str, dict[tuple[float, str], list[float]]]
 
 class AdjustmentPlan(CyclePlan):
     adjust: Literal["if needed", "always", "never"] = "if needed"
+    """When you are asked to adjust an item between the two sets of cycles."""
 
 
 def found_and_left(plan: AdjustmentPlan, job: Job) -> Procedure:

@@ -23,6 +23,7 @@ class SelfHeatingPlan(PointsPlan):
 
 class ImmersionPlan(PointsPlan):
     withdraw: Annotated[float, Field(gt=0), in_unit("mm")]
+    """How far each probe is pulled out."""
 
 
 def stability(plan: PointsPlan) -> Procedure:

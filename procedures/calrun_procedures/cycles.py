@@ -17,12 +17,16 @@ class VisitPlan(Table):
     """What is done at each visit."""
 
     readings: Readings
+    """How many are taken of each instrument at each visit."""
     interval: Seconds = 0.0
+    """The time from one reading to the next."""
     settle: Settling
+    """When a point counts as settled."""
 
 
 class PointsPlan(VisitPlan):
     points: Points
+    """A list, or `{ from = 700, to = 1050, step = 50 }`, of at most 1,000."""
 
     @model_validator(mode="after")
     def _each_point_once(self) -> Self:
@@ -34,9 +38,11 @@ class PointsPlan(VisitPlan):
 
 class CyclePlan(PointsPlan):
     cycles: Annotated[Count, Field(le=1000)]
+    """A cycle is one pass up and one down."""
     preload: Annotated[int, Field(strict=True, ge=0, le=20)] = 0
     """How many times the whole range is run through before anything is measured."""
     preload_hold: Seconds = 0.0
+    """The wait at each end of a preload."""
 
 
 class RisingPlan(PointsPlan):
@@ -53,6 +59,7 @@ class RisingPlan(PointsPlan):
 
 class InOrderPlan(VisitPlan):
     points: Points
+    """In the order in which they are visited. One that stands twice is one row of the result."""
 
 
 def rising_and_falling(points: Sequence[float], cycles: int, series: str = "") -> Iterator[Visit]:

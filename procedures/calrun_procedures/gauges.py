@@ -21,10 +21,12 @@ _HIGHEST_BAR_WITHOUT_A = 2500
 
 class GaugePlan(PointsPlan):
     sequence: Literal["A", "B", "C"]
+    """Which sequence of DKD-R 6-1."""
     remount: Flag = False
     """Whether M5 and M6 follow, after the gauge has been taken off and mounted again."""
     hold: Seconds | None = None
-    """At the top, between the rising and the falling series."""
+    """The wait at the top. Unless given, it is 5 min if any gauge is a dial, and otherwise 2
+    min."""
 
     @model_validator(mode="after")
     def _only_a_remounts(self) -> Self:

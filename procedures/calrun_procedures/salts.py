@@ -14,9 +14,13 @@ from calrun_procedures.cycles import VisitPlan
 
 class SaltPlan(VisitPlan):
     salts: Annotated[tuple[Line, ...], Field(min_length=1, max_length=50)]
+    """The saturated salts, and the temperature at which they are used."""
     temperature: Annotated[float, Field(ge=5, le=50), in_unit("°C")]
+    """Likewise."""
     agree_within: Span
+    """Readings that spread by more are taken again, up to so many times."""
     attempts: Annotated[Count, Field(le=100)] = 5
+    """Likewise."""
 
     @field_validator("salts")
     @classmethod

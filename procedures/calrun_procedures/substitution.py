@@ -14,6 +14,7 @@ class SubstitutionPlan(Table):
     points: Points
     """The nominal values."""
     cycles: Annotated[Count, Field(le=1000)]
+    """How many ABBA cycles each piece gets."""
     wait: Seconds = 0.0
     """Before each reading."""
 

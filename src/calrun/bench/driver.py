@@ -95,12 +95,14 @@ class Options(Table):
     """A driver's own keys in an instrument's table of the job. Subclass it to add some."""
 
     quantity: Line | None = None
+    """One of the driver's quantities. The first is the default."""
     take_over: StrictBool = False
     """Consent to stop what the instrument is doing, and to erase what it has stored."""
     timeout: Annotated[Seconds, Field(gt=0, le=3600)] | None = None
-    """How long to wait for a reply, besides the time that a measurement is known to take."""
+    """How long to wait for a reply, besides the time of a measurement."""
     accept_model: Annotated[Line, Field(pattern=r"\w\s*$")] | None = None
-    """Another model of the same maker that the user vouches for, like "2750"."""
+    """Another model of the same maker that you vouch for, like "2750". The result records it as
+    unproven."""
 
     @field_validator("accept_model", mode="before")
     @classmethod

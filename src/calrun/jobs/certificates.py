@@ -30,9 +30,13 @@ _deviating = lru_cache(maxsize=256)(Thermocouple.with_deviation)
 
 class ReferenceCertificate(Table):
     number: Name
+    """As on the certificate."""
     issuer: Line = ""
+    """Likewise."""
     date: Date
+    """Likewise."""
     valid_until: Date | None = None
+    """After this day a run is refused, unless it is given `--override REASON`."""
     example: Flag = False
     """Made-up figures, which only a simulated run may use."""
     function: Name | None = None
@@ -40,9 +44,13 @@ class ReferenceCertificate(Table):
     unit: Unit | None = None
     """The unit of every bare number below."""
     points: _Column = ()
+    """The reference's indications, rising."""
     corrections: _Column = ()
+    """One for each point. A correction is added to the reading, and an error is subtracted."""
     errors: _Column = ()
+    """Likewise."""
     corrections_down: _Column = ()
+    """For falling values. The mean of both directions is applied."""
     as_found: _Column = ()
     """The corrections before an adjustment, from which the drift is then taken."""
     adjusted: Flag = False
@@ -50,11 +58,16 @@ class ReferenceCertificate(Table):
     range: tuple[Number, Number] | None = None
     """What was calibrated, where that reaches a little beyond the points."""
     U: _Column = ()
+    """The expanded uncertainty (one number, or one for each point), its coverage factor and its
+    degrees of freedom."""
     k: Annotated[Number, Field(gt=0)] | None = None
+    """Likewise."""
     dof: Annotated[Number, Field(gt=0)] | None = None
+    """Likewise."""
     probe: Probe | None = None
+    """A platinum thermometer's coefficients."""
     deviation: Deviation = ()
-    """A thermocouple's, from its reference function."""
+    """A thermocouple's deviation polynomial, in µV from °C, beginning with the constant."""
     interpolation: Written | None = None
     """The standard uncertainty of the curve between the points."""
 

@@ -58,27 +58,40 @@ class Connection(Table):
     """How an instrument is reached. Any other key in its table belongs to its driver."""
 
     driver: Line
+    """A name from `calrun drivers`."""
     at: Line | None = None
+    """A serial port, `host:port` or a VISA resource."""
     baud: Annotated[Count, Field(le=4_000_000)] | None = None
+    """A serial port's settings, like 4800, "7E1" and "rtscts", if not the driver's."""
     frame: Annotated[str, Field(pattern=r"^[5-8][NEO][12]$")] | None = None
+    """Likewise."""
     flow: FlowControl | None = None
+    """Likewise."""
     visa: Line | None = None
+    """Write "@ivi" for a maker's VISA, "@py" for pyvisa-py, or a library's path."""
     adapter: Line = ""
+    """A Prologix adapter, like "PRLGX-ASRL0::/dev/ttyUSB0::INTFC"."""
     described_by: Line = ""
-    """The description that has given the table its other keys."""
+    """A description, by its name or its file, that gives the table its other keys."""
 
 
 class InstrumentTable(Table):
     name: Name | None = None
+    """What messages, results and exports call it."""
     description: Line = ""
+    """For the certificate."""
     manufacturer: Line = ""
+    """Likewise."""
     model: Line = ""
+    """Likewise."""
     column: Line | Count | None = None
     """Its column in a table of readings taken elsewhere, by heading or number."""
     column_unit: Unit | None = None
+    """The unit of that column, if the table gives none or a wrong one."""
     serial: Line | None = None
     """Checked against what the instrument reports, unless it is read through a meter."""
     meter: Name | None = None
+    """The table under `[meters]` that reads it, in place of `driver` and `at`."""
 
     @field_validator("serial", mode="before")
     @classmethod
@@ -92,9 +105,14 @@ class SensorTable(InstrumentTable):
     model_config = ConfigDict(extra="allow")
 
     resolution: Size | None = None
+    """One digit, or the part of a division that you can read. It may be in the unit of a signal."""
     full_scale: Size | None = None
+    """What "of range" means."""
     measuring_range: Annotated[tuple[Level, Level], AfterValidator(rising)] | None = None
+    """Its two ends. "Of span" is their difference, or else that of `scale`, or else
+    `full_scale`."""
     height: Metres = 0.0
+    """Of its sensor, above any level that you choose."""
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -138,7 +156,7 @@ class ReferenceTable(SensorTable):
     drift_in_use: Span | None = None
     """The drift term used so far, which a new certificate never lowers."""
     temperature_coefficient: Annotated[float, Field(ge=0, lt=0.1), in_unit("1/K")] | None = None
-    """As a share of full scale."""
+    """From the data sheet, as a share of full scale."""
 
 
 class ErrorLimits(Table):
@@ -171,21 +189,33 @@ class UucTable(SensorTable):
     kind: Line = ""
     """What the laboratory's declared capability calls such an item."""
     condition: Line = ""
+    """The state in which it came, and the day."""
     received: Date | None = None
+    """Likewise."""
     tolerance: Tolerance | None = None
+    """The limit of its error: an amount, a formula, or `{ lower = …, upper = … }`."""
     tolerance_class: Annotated[_Class, BeforeValidator(str)] | None = None
+    """A class of IEC 60751 or IEC 60584-1, in place of a tolerance."""
     construction: Literal["wire-wound", "film"] = "wire-wound"
+    """Of a platinum thermometer, which decides the range of its class."""
     required_uncertainty: Span | None = None
+    """The largest U with which a field barometer stays in use."""
     quantities: Mapping[Name, Mapping[str, Any]] = Field(default_factory=dict)
     """Its keys for each of the job's further quantities."""
     adjusted: Flag = False
+    """Whether it was adjusted beforehand."""
     display: Literal["dial", "digital"] | None = None
+    """Of a pressure gauge."""
     zeroed: Flag = False
     """Whether its user sets it to zero before each use."""
     position: Line = ""
+    """How it was mounted, and the level that its pressures refer to."""
     reference_level: Line = ""
+    """Likewise."""
     conditions: Conditions = Field(default_factory=dict)
+    """As at the top of the job, for this item alone."""
     inputs: Inputs = Field(default_factory=dict)
+    """Likewise."""
 
     @model_validator(mode="after")
     def _one_tolerance(self) -> Self:
@@ -225,25 +255,35 @@ class MeterTable(Table):
     """A multimeter or readout through which probes and transmitters are read."""
 
     description: Line = ""
+    """For the certificate."""
     manufacturer: Line = ""
+    """Likewise."""
     model: Line = ""
+    """Likewise."""
     serial: Line | None = None
+    """Likewise."""
     standard: Name | None = None
+    """As for a reference, but only for traceability and expiry."""
     certificates: Annotated[tuple[ReferenceCertificate, ...], Field(max_length=200)] = ()
-    """For its traceability and its dates. Its terms are those below."""
+    """Likewise."""
     example: Flag = False
+    """Likewise."""
     inputs: Inputs = Field(default_factory=dict)
-    """Each is one influence, shared by all the channels."""
+    """Terms in the meter's unit that all channels on one range share, so that they mostly cancel
+    between two probes."""
     channel_inputs: Inputs = Field(default_factory=dict)
-    """Each is another influence on every channel."""
+    """Terms that are independent on each channel."""
     resolution: Size | None = None
+    """Of a comparator."""
     pooled_s: Size | None = None
     """Of a comparator: the standard deviation of one cycle's result, from earlier work."""
 
 
 class RoomTable(InstrumentTable):
     temperature: Annotated[tuple[Celsius, Celsius], AfterValidator(rising)] | None = None
+    """The lower and the upper limit."""
     humidity: Annotated[tuple[Percent, Percent], AfterValidator(rising)] | None = None
+    """Likewise."""
     wait_up_to: Seconds = 3600.0
     """How long to wait for the room to come back within its limits."""
 

@@ -67,14 +67,18 @@ class Settling(Table):
     within: Span | None = None
     """The largest spread of the reference over the window."""
     window: Seconds = Field(30.0, alias="for", gt=0)
+    """The length of the window."""
     trend: Span | None = None
-    """The largest change over the window of the line fitted to any instrument's readings."""
+    """The largest change over the window of the line fitted to any instrument's readings.
+    It is half of `within` unless given."""
     near: Span | None = None
     """How close to the set point the reference must be."""
     at_least: Seconds = 0.0
+    """The shortest wait."""
     give_up_after: Seconds = 3600.0
+    """The longest wait, after which the point counts as unsettled."""
     every: Seconds | None = None
-    """The time between readings."""
+    """The time between readings, which is a fifteenth of the window unless given."""
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:

@@ -30,11 +30,13 @@ _Raw = Mapping[str, Any]
 
 class QuantityTable(Table):
     points: tuple[Annotated[Point | None, BeforeValidator(lambda x: None if x == OFF else x)], ...]
-    """One for each of the plan's points."""
+    """One for each of the plan's points. "off" leaves it uncontrolled and unread."""
     within: Span
     """The largest spread of its reference over the plan's settling window."""
     reference: _Raw
+    """As the job's own tables of these names."""
     inputs: Inputs = Field(default_factory=dict)
+    """Likewise."""
 
 
 @dataclass(frozen=True)

@@ -42,9 +42,11 @@ PRESSURES: Mapping[Pressure, str] = {"gauge": "gauge-pressure", "absolute": "pre
 
 class Head(Table):
     gas: Literal["air", "nitrogen"] = "air"
+    """What fills the line."""
     density: Annotated[float, Field(ge=300, le=20_000), in_unit("kg/m³")] | None = None
     """Of a liquid, which then stands in for the gas."""
     gravity: Annotated[float, Field(ge=9.7, le=9.9), in_unit("m/s²")] = STANDARD_GRAVITY
+    """At your bench."""
     air_density: Annotated[float, Field(ge=0.6, le=1.4), in_unit("kg/m³")] | None = None
     """Of the room, if not that at sea level."""
     height_limit: Annotated[Metres, Field(ge=0)]
@@ -53,7 +55,9 @@ class Head(Table):
 
 class DecisionTable(Table):
     rule: Line = "simple"
+    """The name of a decision rule."""
     guard: Annotated[Number, Field(ge=0, le=10)] = 1.0
+    """The guard band, in units of U."""
     ratios: Flag = False
     """Whether tables give the share of the tolerance, the TUR and the acceptance limits."""
 
@@ -67,14 +71,20 @@ class DecisionTable(Table):
 
 class RecoveryTable(Table):
     retries: Annotated[int, Field(strict=True, ge=0, le=20)] = 5
+    """The tries in a row after a fault. Three times as many are allowed in one step."""
     unsettled: Literal["stop", "skip"] = "stop"
+    """What to do with a point that never settles."""
     longest_run: Annotated[Seconds, Field(gt=0)] | None = None
+    """The run ends safely before it would last longer."""
 
 
 class CoverageTable(Table):
     k: Number | None = None
+    """As in a budget file, in place of the scheme's."""
     probability: Number | None = None
+    """Likewise."""
     method: Literal["student", "dominant", "monte-carlo"] | None = None
+    """Likewise."""
 
 
 def _unit_of_function(quantity: str, of_range: str, thermocouple: object) -> str:
@@ -88,20 +98,32 @@ class Function(Table):
     """One function and range of a multi-function instrument."""
 
     name: Name
+    """What prompts, sheets and results call it."""
     quantity: Name
+    """`dc-voltage`, `ac-voltage`, `dc-current`, `ac-current`, `resistance`, `capacitance`,
+    `frequency` or `temperature`."""
     range: Size
+    """Readings are typed and stated in its unit."""
     frequency: Annotated[float, Field(gt=0), in_unit("Hz")] | None = None
+    """Of an AC function."""
     points: Annotated[tuple[float, ...], Field(min_length=1, max_length=MAX_POINTS)]
+    """Each with its unit. A bare number is in V, A, Ω, F or Hz."""
     resolution: Size
+    """As for an item, and shared by all the items."""
     tolerance: Tolerance | None = None
+    """Likewise."""
     inputs: Inputs = Field(default_factory=dict)
+    """Likewise."""
     amplitude: Annotated[float, Field(gt=0), in_unit("V")] | None = None
     """The r.m.s. voltage of the signal whose frequency is measured."""
     thermocouple: Literal["B", "E", "J", "K", "N", "R", "S", "T"] | None = None
     """The type that the calibrator simulates."""
     wires: Literal[2, 4] | None = None
+    """For the prompt, and for the drivers that have this option."""
     terminals: Line = ""
+    """Words for the prompt before this function."""
     instruction: Line = ""
+    """Likewise."""
     question: Line = ""
     """Answered yes or no at each point, in place of a reading. Yes passes."""
 
@@ -157,9 +179,13 @@ class Function(Table):
 
 class Customer(Table):
     name: Line = ""
+    """For the certificate."""
     address: Annotated[str, Field(max_length=1000)] = ""
+    """Likewise."""
     contact: Line = ""
+    """Likewise."""
     order: Line = ""
+    """Likewise."""
 
 
 _Raw = Mapping[str, Any]
@@ -169,26 +195,39 @@ class JobTable(Table):
     """The keys at the top of the file. The tables are read once the unit is known."""
 
     title: Line = ""
+    """For the record. The operator is your login unless it is given."""
     procedure: Line
+    """The order of work, or the path of your own script."""
     scheme: Line
+    """How the uncertainty is worked out."""
     procedure_number: Line = ""
-    """Of the laboratory's written procedure, as is the revision."""
+    """Of the laboratory's written procedure."""
     procedure_revision: Line = ""
+    """Likewise."""
     conditions: Conditions = Field(default_factory=dict)
+    """Lines for the certificate under your own labels, like `immersion_depth = "150 mm"`."""
     unit: Unit | None = None
+    """Of the points and the results. A job with functions needs none."""
     operator: Line = ""
+    """For the record. The operator is your login unless it is given."""
     pressure: Pressure | None = None
+    """Unless stated, it is gauge if an instrument's quantity says so or a point is negative."""
     medium: Line = ""
+    """What fills a pressure gauge, for the certificate."""
     form: Literal["correction", "error"] | None = None
     """How results are stated, if not as the scheme usually does."""
     model: Annotated[str, Field(max_length=2000)] | None = None
+    """For the `gum` scheme: your own formula for the correction, and named parts of it."""
     define: Annotated[
         Mapping[str, Annotated[str, Field(max_length=2000)]],
         Field(max_length=MAX_DEFINITIONS),
         BeforeValidator(usable_names),
     ] = Field(default_factory=dict)
+    """Likewise."""
     order: Order = 1
+    """As in a budget file. A correlation may name any row of the budget."""
     correlations: Annotated[tuple[CorrelationTable, ...], Field(max_length=2000)] = ()
+    """Likewise."""
     monte_carlo: Trials = False
     """Whether each budget is checked by Monte Carlo, or with how many trials."""
     customer: Customer = Customer()
@@ -197,9 +236,10 @@ class JobTable(Table):
     reference: _Raw | Annotated[tuple[_Raw, ...], Field(min_length=1, max_length=MAX_UUCS)]
     """Of several, the mean is taken, and the first steers the bench."""
     references_within: Size | None = None
-    """How far apart the references may be at a visit."""
+    """How far apart several references may be. Beyond that, a visit is taken again."""
     sensor: Annotated[tuple[_Raw, ...], Field(max_length=MAX_UUCS)] = ()
-    """Thermometers that a conversion names, such as that of a reference junction."""
+    """Thermometers that a conversion names, such as that of a reference junction. They have a
+    reference's keys."""
     uuc: Annotated[tuple[_Raw, ...], Field(max_length=MAX_UUCS)] = ()
     meters: Mapping[Name, _Raw] = Field(default_factory=dict)
     room: _Raw = Field(default_factory=dict)
@@ -210,8 +250,9 @@ class JobTable(Table):
     recovery: RecoveryTable = RecoveryTable()
     coverage: CoverageTable | None = None
     inputs: Inputs = Field(default_factory=dict)
+    """Terms of the budget, each written as in a budget file."""
     simulation: _Raw = Field(default_factory=dict)
-    """Read by the simulated bench, and by nothing else."""
+    """The truth of the simulated bench, which nothing else reads."""
 
     @field_validator("procedure_number", "procedure_revision", mode="before")
     @classmethod

@@ -70,13 +70,17 @@ class Weight(MaterialMeasure):
     handling = "Put {} on the balance"
 
     mass: Literal["conventional", "true"] | None = None
-    """Which of the two its certificate states."""
+    """Which of the two masses its certificate states."""
     accuracy_class: Literal["E1", "E2", "F1", "F2", "M1", "M2", "M3"] | None = Field(
         None, alias="class"
     )
+    """Its class by OIML R 111-1, from 1 mg to 50 kg, in place of a tolerance."""
     material: Line = ""
+    """In place of a density: "stainless steel", "brass" or "grey cast iron"."""
     density: Density | None = None
+    """The density of the whole set, and its standard uncertainty."""
     density_u: Annotated[float, Field(ge=0, le=2000), in_unit("kg/m³")] | None = None
+    """Likewise."""
     calibrated_in: Annotated[float, Field(ge=0.6, le=1.4), in_unit("kg/m³")] = weighing.AIR
     """The density of the air at a standard's own calibration."""
 
@@ -140,6 +144,7 @@ class GaugeBlock(MaterialMeasure):
     handling = "Bring the centre of {} under the probe"
 
     expansion: Annotated[float, Field(ge=0, le=3e-5), in_unit("1/K")]
+    """The coefficient of thermal expansion."""
     expansion_limit: Annotated[float, Field(ge=0, le=1e-5), in_unit("1/K")]
     """The most by which the coefficient may be wrong."""
 

@@ -26,6 +26,7 @@ class Mirror(Conversion):
     over: Literal["water", "ice"] = "water"
     """What saturation means below 0 °C."""
     pressure: Annotated[float, Field(gt=0), in_unit("Pa")] = 101325.0
+    """Of the air."""
     air_temperature: InputSpec
     """The air thermometer's correction, as `value`, and its uncertainty."""
 

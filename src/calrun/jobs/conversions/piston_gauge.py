@@ -41,23 +41,35 @@ class PistonGauge(Conversion):
     driver = "piston-gauge"
 
     area: Annotated[float, Field(gt=0, le=0.01), in_unit("m²")]
+    """From the certificate: the effective area, its temperature, and λ."""
     area_at: Annotated[float, Field(ge=15, le=30), in_unit("°C")]
+    """Likewise."""
     expansion: Annotated[float, Field(ge=0, le=1e-4), in_unit("1/K")]
     """Of the piston and the cylinder together."""
     distortion: Annotated[float, Field(ge=-1e-11, le=1e-9), in_unit("1/Pa")]
+    """From the certificate: the effective area, its temperature, and λ."""
     temperature: Temperature
+    """Of the piston, or the name of a `[[sensor]]` that measures it."""
     gravity: Annotated[float, Field(ge=9.7, le=9.9), in_unit("m/s²")]
+    """At your bench. It serves for the head too."""
     air_density: Annotated[float, Field(ge=0.6, le=1.4), in_unit("kg/m³")] | None = None
+    """For a gauge pressure, and the second only for oil."""
     surface_tension: Annotated[float, Field(ge=0, le=0.1), in_unit("N/m")] = 0.0
+    """Likewise."""
     residual: Annotated[float, Field(ge=0, le=1000), in_unit("Pa")] | None = None
     """Under the bell jar, for an absolute pressure."""
     masses: str = Field("", validate_default=True)
+    """Either "true", "conventional", or "effective" if they allow for buoyancy and surface tension
+    already."""
     density: _Density | None = None
     """Of every weight that states none."""
     piston: Weight
     """With all that always floats on it."""
     weights: Annotated[tuple[Weight, ...], Field(max_length=100)] = ()
+    """Each has a `name`, a `mass`, the pressure `marked` on it and perhaps a `density`."""
     loads: Annotated[tuple[Load, ...], Field(max_length=1000)] = ()
+    """Like `{ point = "100 bar", weights = ["4", "5"] }`. Otherwise the largest weights are taken
+    first."""
 
     @field_validator("masses", mode="before")
     @classmethod

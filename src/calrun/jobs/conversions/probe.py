@@ -29,11 +29,18 @@ class Probe(Conversion):
     """A platinum thermometer: Callendar-Van Dusen from `r0`, or ITS-90 from `r_tpw`."""
 
     r0: Ohms | None = None
+    """The Callendar-Van Dusen coefficients. A point below −10 °C needs `c`."""
     a: Number | None = None
+    """Likewise."""
     b: Number | None = None
+    """Likewise."""
     c: Number | None = None
+    """Likewise."""
     r_tpw: Ohms | None = None
+    """For ITS-90, the resistance at the triple point of water."""
     deviations: tuple[DeviationTable, ...] = ()
+    """Like `[{ range = "Ar-H2O", a = -1.5e-4, b = 2e-5 }]`. Where two ranges overlap, the first is
+    used."""
 
     @model_validator(mode="before")
     @classmethod

@@ -18,7 +18,9 @@ class Scale(Conversion):
     """A transmitter's straight line, such as 4 to 20 mA for 0 to 100 %rh."""
 
     outputs: tuple[Written, Written] = Field(alias="from")
+    """The two ends of the signal, like `["4 mA", "20 mA"]`, and the values that they stand for."""
     to: tuple[Level, Level]
+    """Likewise."""
 
     @model_validator(mode="after")
     def _is_a_line(self) -> Self:

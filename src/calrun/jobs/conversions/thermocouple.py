@@ -32,13 +32,17 @@ class Thermocouple(Conversion):
     classes_by = "IEC 60584-1"
 
     kind: Literal["B", "E", "J", "K", "N", "R", "S", "T"] = Field(alias="type")
+    """The letter of its type."""
     junction: Temperature
+    """The temperature of the reference junction, or the name of a `[[sensor]]` that measures it."""
     deviation: Deviation = ()
+    """Its deviation polynomial, as on a certificate."""
     either_polarity: Flag = False
     """Whether some readings are taken with the leads reversed on purpose (EA-4/02 S5)."""
     degree: Annotated[Count, Field(le=4)] | None = None
     """Of the deviation function that is fitted to an item."""
     immersion: Line = ""
+    """The depth, for the certificate."""
 
     @field_validator("kind", mode="before")
     @classmethod
