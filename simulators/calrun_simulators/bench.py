@@ -79,7 +79,9 @@ class SimulatedBench:
         return self._transport(self.device(address.name), self.clock)
 
     def device(self, address: str) -> Device:
-        """What the host sees at `address`."""
+        """What the host sees at `address`. A line adds only faults, and its simulators' turns."""
+        if not self.faults and len(simulators := self.lines[address].simulators) == 1:
+            return simulators[0]
         here = [i.name for i in self.job.instruments if i.address.name == address]
         return with_dirt(self.lines[address], [f for f in self.faults if f.instrument in here])
 

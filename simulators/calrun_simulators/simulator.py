@@ -3,12 +3,21 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import ClassVar
 
 from calrun.errors import InputError, suggest
 from calrun_simulators.channel import Channel
 
 _INPUT_BUFFER = 4096
+
+
+@lru_cache(maxsize=1024)
+def _commands_in(data: bytes, encoding: str) -> tuple[tuple[str, ...], bytes]:
+    """The whole lines, and what is left over."""
+    *lines, rest = data.replace(b"\r", b"\n").split(b"\n")
+    commands = tuple(line.decode(encoding, "replace") for line in lines if line.strip())
+    return commands, rest[-_INPUT_BUFFER:]
 
 
 class Simulator(ABC):
@@ -84,16 +93,17 @@ class Simulator(ABC):
 
     def say(self, text: str, after: float = 0.0) -> None:
         """Queue output, terminator included, behind what is already queued."""
-        data = text.encode(self.encoding)
-        begin = self.now + self.reply_delay + after
-        if self._output:
-            begin = max(begin, self._output[-1][0])
-        if data:
-            self._output.append((begin + len(data) * self.seconds_per_byte, data))
+        if text:
+            data, output = text.encode(self.encoding), self._output
+            begin = self.now + self.reply_delay + after
+            if output and output[-1][0] > begin:
+                begin = output[-1][0]
+            output.append((begin + len(data) * self.seconds_per_byte, data))
 
     def cancel_output(self) -> None:
         """Drop the output that is not yet due."""
-        self._output = deque(item for item in self._output if item[0] <= self.now)
+        while self._output and self._output[-1][0] > self.now:
+            self._output.pop()
 
     def stream(self, period: float | None) -> None:
         """Send `stream_line` every `period` seconds, or with None stop."""
@@ -109,11 +119,9 @@ class Simulator(ABC):
         if self._next_in_stream is not None:
             self._run_stream(now)
         self.now = now
-        lines = (self._input + data).replace(b"\r", b"\n").split(b"\n")
-        self._input = lines.pop()[-_INPUT_BUFFER:]
-        for line in lines:
-            if line.strip():
-                self.handle(line.decode(self.encoding, "replace"))
+        commands, self._input = _commands_in(self._input + data, self.encoding)
+        for command in commands:
+            self.handle(command)
 
     def power_cycle(self, now: float) -> None:
         self.now = now
@@ -124,9 +132,10 @@ class Simulator(ABC):
 
     def next_output(self, until: float) -> tuple[float, bytes] | None:
         """The next bytes that are due by `until`, with the time at which they arrive."""
-        if not self._output and self._next_in_stream is not None:
+        output = self._output
+        if self._next_in_stream is not None and not output:
             self._run_stream(min(until, self._next_in_stream))
-        return self._output.popleft() if self._output and self._output[0][0] <= until else None
+        return output.popleft() if output and output[0][0] <= until else None
 
     def _run_stream(self, until: float) -> None:
         while self._next_in_stream is not None and self._next_in_stream <= until:

@@ -9,6 +9,7 @@ from calrun.bench.clock import SimulatedClock
 from calrun.bench.transport import TcpTransport
 
 LOOPBACK = "127.0.0.1"
+_CLOSED = "is not connected."
 
 
 class Device(Protocol):
@@ -38,28 +39,20 @@ class DirectTransport:
         self._is_open = False
 
     def write(self, data: bytes) -> None:
-        self._require_open()
-        self._device.receive(self._outward(data), self._clock.elapsed)
+        if not self._is_open:
+            raise LinkDown(_CLOSED)
+        self._device.receive(data, self._clock.elapsed)
 
     def read(self, wait: float) -> bytes:
-        self._require_open()
-        clock = self._clock
+        if not self._is_open:
+            raise LinkDown(_CLOSED)
+        clock, device = self._clock, self._device
         deadline = clock.elapsed + wait
-        time, data = self._device.next_output(deadline) or (deadline, b"")
+        time, data = device.next_output(deadline) or (deadline, b"")
         if time > clock.elapsed:
             clock.move_to(time)
-        while data and (more := self._device.next_output(clock.elapsed)):
+        while data and (more := device.next_output(clock.elapsed)):
             data += more[1]
-        return data and self._inward(data)
-
-    def _require_open(self) -> None:
-        if not self._is_open:
-            raise LinkDown("is not connected.")
-
-    def _outward(self, data: bytes) -> bytes:
-        return data
-
-    def _inward(self, data: bytes) -> bytes:
         return data
 
 
@@ -88,14 +81,16 @@ class LoopbackTransport(DirectTransport):
             self._far.close()
             self._near = None
 
-    def _outward(self, data: bytes) -> bytes:
-        assert self._near
-        self._near.write(data)
-        return _exactly(len(data), lambda: self._far.recv(65536))
+    def write(self, data: bytes) -> None:
+        if self._near:
+            self._near.write(data)
+            data = _exactly(len(data), lambda: self._far.recv(65536))
+        super().write(data)
 
-    def _inward(self, data: bytes) -> bytes:
-        near = self._near
-        assert near
+    def read(self, wait: float) -> bytes:
+        data, near = super().read(wait), self._near
+        if not (data and near):
+            return data
         self._far.sendall(data)
         return _exactly(len(data), lambda: near.read(10.0))
 

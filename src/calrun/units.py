@@ -143,6 +143,7 @@ def _spelled(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=1024)
 def _everyday(text: str) -> Scale | None:
     spelled = _spelled(text)
     if spelled in _EVERYDAY:
@@ -222,6 +223,7 @@ def convert(value: float, source: str, target: str, *, difference: bool = False)
     return value * factor if difference else value * factor + offset
 
 
+@lru_cache(maxsize=4096)
 def compatible(first: str, second: str) -> bool:
     """Whether two units measure the same kind of thing."""
     if first == second:

@@ -19,12 +19,14 @@ class Medium:
         """The amplitude of a slow swing that the controller cannot hold against."""
         self._holding = False
         self._level = physics.ambient
-        self._side = 0.0
-        self._gains = [1 - math.exp(-physics.step / lag) if lag else 1.0 for lag in lags]
+        gains = (1 - math.exp(-physics.step / lag) if lag else 1.0 for lag in lags)
+        self._gains = list(enumerate(gains))
         self._waves = [
             (size, math.tau / period, random.uniform(0, math.tau))
             for size, period in physics.wobble
         ]
+        self._closing = 1 - math.exp(-physics.step / physics.approach)
+        self._escaping = 1 - math.exp(-physics.step / physics.release)
         self._time = start
         self._history = deque([(0.0, [physics.ambient] * len(lags))], maxlen=_STEPS_KEPT)
 
@@ -34,35 +36,40 @@ class Medium:
 
     def felt(self, sensor: int, now: float) -> tuple[float, float]:
         """The value at a sensor, and the side of the hysteresis: −1 after rising, +1 falling."""
-        self._advance(now)
-        back = min((self._time - now) / self.physics.step, len(self._history) - 1)
+        if self._time < now:
+            self._advance(now)
+        history = self._history
+        back = (self._time - now) / self.physics.step
         whole = int(back)
-        side, later = self._history[-1 - whole]
-        earlier = self._history[max(-2 - whole, -len(self._history))][1]
-        return later[sensor] + (earlier[sensor] - later[sensor]) * (back - whole), side
+        if whole + 1 >= len(history):
+            return history[0][1][sensor], history[0][0]
+        side, values = history[-1 - whole]
+        later = values[sensor]
+        return later + (history[-2 - whole][1][sensor] - later) * (back - whole), side
 
     def _advance(self, now: float) -> None:
-        physics, step = self.physics, self.physics.step
-        while self._time < now:
-            self._time += step
-            level, swing = self._level, 0.0
-            if self.target is not None:
-                change = (self.target - level) * (1 - math.exp(-step / physics.approach))
+        physics, target, step = self.physics, self.target, self.physics.step
+        time, level, (side, felt) = self._time, self._level, self._history[-1]
+        while time < now:
+            time += step
+            swing = 0.0
+            if target is not None:
+                change = (target - level) * self._closing
                 most = physics.fastest(level, change > 0) * step
-                change = max(-most, min(most, change))
+                change = most if change > most else -most if change < -most else change
                 for size, rate, phase in self._waves:
-                    swing += size * math.sin(rate * self._time + phase)
+                    swing += size * math.sin(rate * time + phase)
                 if self.disturbance:
-                    swing += self.disturbance * math.sin(self._time / physics.approach / 1.3)
+                    swing += self.disturbance * math.sin(time / physics.approach / 1.3)
             elif self._holding:
                 change = (physics.ambient - level) * step / physics.leak
             else:
-                change = (physics.ambient - level) * (1 - math.exp(-step / physics.release))
-            self._level = level + change
-            self._side = max(-1.0, min(1.0, self._side - 2 * change / physics.reversal))
-            value = self._level + swing
-            felt = [
-                x + (value - x) * gain
-                for x, gain in zip(self._history[-1][1], self._gains, strict=True)
-            ]
-            self._history.append((self._side, felt))
+                change = (physics.ambient - level) * self._escaping
+            level += change
+            side -= 2 * change / physics.reversal
+            side = 1.0 if side > 1.0 else -1.0 if side < -1.0 else side
+            value, felt = level + swing, felt.copy()
+            for sensor, gain in self._gains:
+                felt[sensor] += (value - felt[sensor]) * gain
+            self._history.append((side, felt))
+        self._time, self._level = time, level

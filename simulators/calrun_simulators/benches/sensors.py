@@ -1,6 +1,7 @@
 """The sensors of a job, on its physical bench."""
 
 import math
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 from calrun.bench import UNITS
@@ -46,8 +47,16 @@ class BenchChannel(Channel):
         self.beside: dict[str, BenchChannel] = {}
         """A source's channels in the worlds of the further quantities."""
         self._uucs = {uuc.name: uuc for uuc in world.job.uucs}
+        self._scale = getattr(instrument.table, "scale", None)
+        self._mirror = getattr(instrument.table, "mirror", None)
+        head = world.job.heading.head
+        self._head = head and head.model_copy(update=world.job.reference.conversion.site)
+        self._is_medium = cache(self._is_of_the_medium)
+        self._stated_effects = lru_cache(maxsize=16)(self._effects_at)
+        self._step_in = cache(partial(amount_or, 0.0, self._resolution))
+        self._air_temperature = lru_cache(maxsize=16)(self._air_temperature_read)
 
-    def _is_medium(self, quantity: str) -> bool:
+    def _is_of_the_medium(self, quantity: str) -> bool:
         physics = self._world.physics
         if self._world.job.functions:
             own = (function.quantity for function in self._world.job.functions.values())
@@ -121,9 +130,10 @@ class BenchChannel(Channel):
             return self.beside[quantity].sense(quantity, now)
         if self.overloaded:
             return math.inf
-        if not (self.frozen and quantity in self._last):
-            self._last[quantity] = self._output(quantity, now, excitation or _USUAL_CURRENT)
-        return self._last[quantity]
+        if self.frozen and quantity in self._last:
+            return self._last[quantity]
+        self._last[quantity] = value = self._output(quantity, now, excitation or _USUAL_CURRENT)
+        return value
 
     def _output(self, quantity: str, now: float, current: float) -> float:
         """The signal that the sensor gives for `quantity`."""
@@ -136,14 +146,14 @@ class BenchChannel(Channel):
             return self._electrical(quantity, now)
         if self._probe and quantity == "resistance":
             celsius = self._stepped(self._indication(now), "°C")
-            celsius += self.self_heating() * ((current / _USUAL_CURRENT) ** 2 - 1)
+            celsius += self._heating * ((current / _USUAL_CURRENT) ** 2 - 1)
             return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
         if isinstance(wires := self._wires, Thermocouple) and quantity == "dc-voltage":
             cold = world.temperature_at(wires.junction, now)
             cold += world.influences.of_conversion(self._instrument, "junction", "K")
             emf = microvolts(wires, self._stepped(self._indication(now), "°C"), cold)
             return self._through_meter(emf * 1e-6, "V", now)
-        scale = getattr(self._instrument.table, "scale", None)
+        scale = self._scale
         if scale and compatible(signal := UNITS.get(quantity, self.other_unit), scale.signal_unit):
             start, end = (amount.to(signal) for amount in scale.outputs)
             value = self._stepped(self._indication(now), world.job.unit)
@@ -154,7 +164,7 @@ class BenchChannel(Channel):
             value = convert(self._indication(now), physics.unit, unit)
             return self._through_meter(value, unit, now) + self._room_pressure(quantity)
         air = world.room_temperature(now) if world.air is None else world.air
-        mirror = getattr(self._instrument.table, "mirror", None)
+        mirror = self._mirror
         if quantity in _LAYERS and physics.quantity == "humidity":
             ice, over_ice = quantity == "frost-point", bool(mirror and mirror.over == "ice")
             point = nature.condensation_point(
@@ -162,15 +172,18 @@ class BenchChannel(Channel):
             )
             return self._through_meter(point, "°C", now)
         if quantity == "temperature" and mirror:
-            correction = mirror.air_temperature.resolve("air", "K", reading=air)
-            term = f"{self._instrument.role}_air_temperature"
-            is_drawn = world.influences.is_stated(self._instrument, term)
-            air -= (
-                correction.value
-                if is_drawn
-                else world.draws.true_value(f"{self.name}/air", correction)
-            )
+            air = self._air_temperature(air)
         return self._surroundings(quantity, air)
+
+    def _air_temperature_read(self, air: float) -> float:
+        """By a mirror's own thermometer."""
+        world = self._world
+        assert self._mirror
+        correction = self._mirror.air_temperature.resolve("air", "K", reading=air)
+        term = f"{self._instrument.role}_air_temperature"
+        if world.influences.is_stated(self._instrument, term):
+            return float(air - correction.value)
+        return air - world.draws.true_value(f"{self.name}/air", correction)
 
     def _beside_the_bench(self, quantity: str, now: float) -> float:
         """A `[[sensor]]` is at the room's temperature. Its errors are in the job's term for it."""
@@ -186,12 +199,17 @@ class BenchChannel(Channel):
     def _stepped(self, indication: float, unit: str) -> float:
         """What a probe or scale puts out, in `unit`, and in steps if those are given for it."""
         value = convert(indication, self._world.physics.unit, unit)
-        step = amount_or(0.0, self._resolution, unit)
+        step = self._step_in(unit)
         return _in_steps(value, step) if step else value
 
     def _surroundings(self, quantity: str, air: float) -> float:
-        humidity = sum(self._world.job.room.humidity or (45.0, 45.0)) / 2
-        return {"temperature": air, "humidity": humidity}.get(quantity, self.values[quantity])
+        if quantity == "humidity":
+            return sum(self._world.job.room.humidity or (45.0, 45.0)) / 2
+        return air if quantity == "temperature" else self.values[quantity]
+
+    @cached_property
+    def _heating(self) -> float:
+        return self.self_heating()
 
     def self_heating(self) -> float:
         """In kelvin, at 1 mA."""
@@ -214,23 +232,31 @@ class BenchChannel(Channel):
     def _in_physics(self, difference: float) -> float:
         return convert(difference, self._world.job.unit, self._world.physics.unit, difference=True)
 
+    def _effects_at(self, place: str, point: float) -> tuple[float, float, float]:
+        """The offset of its place, and a UUC's hysteresis and bias, in the unit of the physics."""
+        flaws = self._flaws
+        if self._instrument.role != "uuc":
+            return self.place_offset(place), 0.0, 0.0
+        effect = self._world.influences.on_uuc(self._instrument, point, None)
+        is_drawn = effect.hysteresis is not None and flaws.given.hysteresis is None
+        width = self._in_physics(effect.hysteresis or 0.0) if is_drawn else flaws.hysteresis
+        return self.place_offset(place), width, self._in_physics(effect.bias)
+
     def _indication(self, now: float) -> float:
         """The quantity as this sensor takes it to be, in the unit of the physics."""
         world, flaws = self._world, self._flaws
         value, side = world.felt(self.name, now)
-        value += self.place_offset(flaws.place)
+        offset, width, bias = self._stated_effects(flaws.place, world.point)
+        value += offset
         if flaws.withdrawn:
             value += (world.physics.ambient - value) * self.stem_share()
         if self._instrument.role == "uuc":
             value = self._at_its_height(value, now)
-            effect = world.influences.on_uuc(self._instrument, world.point, None)
-            is_drawn = effect.hysteresis is not None and flaws.given.hysteresis is None
-            width = self._in_physics(effect.hysteresis or 0.0) if is_drawn else flaws.hysteresis
             if flaws.element:
                 flaws.element.load(value, now)
             memory = flaws.element.memory(width) if flaws.element else side * width / 2
             value += world.error(self.name, value, None) + memory + flaws.wander
-            value += self._in_physics(effect.bias)
+            value += bias
         elif self._is_reference:
             value += world.standards[self.name].error(value, world.physics.unit, world.point, side)
             value += self._room_effect(now) + world.in_enclosure(self._instrument, now)
@@ -238,16 +264,20 @@ class BenchChannel(Channel):
             value += flaws.offset
         return value + self._random.gauss(0, flaws.noise)
 
+    @cached_property
+    def _below_reference(self) -> float:
+        world = self._world
+        below: float = world.job.reference.table.height - self._instrument.table.height
+        if self._head and "height" not in world.influences.stated(self._instrument, None):
+            below += world.draws.within(f"{self.name}/height", self._head.height_limit)
+        return below
+
     def _at_its_height(self, pressure: float, now: float) -> float:
         """The pressure at this UUC's true height, from that at the reference's."""
         world = self._world
-        if (head := world.job.heading.head) is None:
+        if (head := self._head) is None:
             return pressure
-        below = world.job.reference.table.height - self._instrument.table.height
-        if "height" not in world.influences.stated(self._instrument, None):
-            below += world.draws.within(f"{self.name}/height", head.height_limit)
-        room = world.room_temperature(now)
-        head = head.model_copy(update=world.job.reference.conversion.site)
+        below, room = self._below_reference, world.room_temperature(now)
         if head.density:
             outside = (head.air_density or 1.2) * world.is_gauge
             pascals = (head.density - outside) * head.gravity * below
@@ -262,9 +292,9 @@ class BenchChannel(Channel):
     def _room_effect(self, now: float, function: Function | None = None) -> float:
         """On the reference."""
         world, table = self._world, self._world.job.reference.table
-        stated = world.influences.stated(None, function.name if function else None)
-        is_drawn = "reference_temperature" in stated
-        if is_drawn or not table.temperature_coefficient:
+        if not table.temperature_coefficient:
+            return 0.0
+        if "reference_temperature" in world.influences.stated(None, function and function.name):
             return 0.0
         full = (
             function.range.to(function.unit)
@@ -280,9 +310,8 @@ class BenchChannel(Channel):
             _, side = world.felt(self.name, now)
             value += world.standards[self.name].error(value, unit, world.point, side)
         value += self._meter_error(value, unit)
-        has_scale = getattr(self._instrument.table, "scale", None)
-        is_of_value = has_scale and compatible(unit, world.job.unit)  # and is in steps already
-        step = 0.0 if is_of_value else amount_or(0.0, self._resolution, unit)
+        is_of_value = self._scale and compatible(unit, world.job.unit)  # and is in steps already
+        step = 0.0 if is_of_value else self._step_in(unit)
         return _in_steps(value, step) if step else value
 
     def _meter_error(self, value: float, unit: str) -> float:

@@ -3,9 +3,9 @@
 Its first channel is scaled, has an alarm and a fixed reference junction. `CONF` resets all these.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, lru_cache, partial
 from math import isfinite
 
 from calrun_simulators.instruments.multimeter import OHMS, OVERLOAD, VOLTS, Multimeter, Setup
@@ -13,7 +13,7 @@ from calrun_simulators.instruments.scpi import Call, Handler, Refused, setting
 
 _UNITS = {"VOLT": "VDC", "VOLT:AC": "VAC", "CURR": "ADC", "CURR:AC": "AAC"}
 _FIELDS = {"unit": "UNIT", "time": "TIME", "channel": "CHANnel", "alarm": "ALARm"}
-_CHANNELS = [slot + n for slot in (100, 200, 300) for n in range(1, 23)]
+_CHANNELS = dict.fromkeys(slot + n for slot in (100, 200, 300) for n in range(1, 23))
 
 
 @dataclass
@@ -137,7 +137,7 @@ class Keysight34970A(Multimeter):
             **super().commands(),
             "CONFigure?": self._configuration,
             "CONFigure:TEMPerature": partial(self.configure, "TEMP"),
-            "ROUTe:SCAN": lambda call: self._set_scan(self._listed(call)),
+            "ROUTe:SCAN": lambda call: self._set_scan(_listed(call)),
             "ROUTe:SCAN?": self._scan_block,
             "ROUTe:SCAN:SIZE?": lambda call: f"{len(self.scan):+d}",
             "SYSTem:CTYPe?": lambda call: "HEWLETT-PACKARD,34901A,0,2.3",
@@ -191,25 +191,29 @@ class Keysight34970A(Multimeter):
         """A setting or its query is carried out once for each channel of its list."""
         if self.armed and not form.endswith("?") and not form.startswith(("ABOR", "*")):
             raise Refused(261, "Not able to execute while scan initiated")
-        if not form.startswith(("[SENSe:]", "UNIT", "CONFigure?", "CALC", "INP", "ROUTe:CHAN")):
-            return super().execute(form, call)
-        has_list = call.words and call.words[-1].startswith("(")
-        words = call.words[:-1] if has_list else call.words
+        handler = self._table[form]
+        if not _is_of_channels(form):
+            return handler(call)
+        calls = _for_each_listed(call) if call.words else None
+        if calls is None:
+            calls = [Call(call.words, number) for number in self.scan]
         replies = []
-        for number in self._listed(call) if has_list else self.scan:
-            replies.append(super().execute(form, Call(words, number)))
-        return ",".join(filter(None, replies)) or None
+        for each in calls:
+            if reply := handler(each):
+                replies.append(reply)
+        return ",".join(replies) or None
 
     def setup_of(self, name: str, call: Call) -> _Input:
-        if self._input_of(call).function != name:
+        setup = self.inputs[call.suffix or 101]
+        if setup.function != name:
             raise Refused(-221)
-        return self._input_of(call)
+        return setup
 
     def function_name(self, call: Call) -> str:
         return self._input_of(call).function
 
     def configure(self, name: str, call: Call) -> None:
-        numbers = self._listed(call)
+        numbers = _listed(call)
         for number in numbers:
             if name.startswith("CURR") != (number % 100 > 20):
                 raise Refused(308, "Channel not able to perform requested operation")
@@ -256,16 +260,8 @@ class Keysight34970A(Multimeter):
     def _input_of(self, call: Call) -> _Input:
         return self.inputs[call.suffix or 101]
 
-    def _listed(self, call: Call) -> list[int]:
-        numbers = call.channels()
-        if len(numbers) == 1 and numbers[0] in self.inputs:
-            return numbers
-        if numbers and not {numbers[0], numbers[-1]} <= self.inputs.keys():
-            raise Refused(112, "Channel list: channel number out of range")
-        return sorted(self.inputs.keys() & numbers)
-
     def _set_scan(self, numbers: list[int]) -> None:
-        if any(n + 10 in numbers for n, each in self.inputs.items() if each.function == "FRES"):
+        if any(n - 10 in self.inputs and self.inputs[n - 10].function == "FRES" for n in numbers):
             raise Refused(306, "Part of a 4-wire pair")
         self.scan = numbers
 
@@ -277,6 +273,26 @@ class Keysight34970A(Multimeter):
         each = self._input_of(call)
         probe = each.probe and f"{each.probe},"
         return f'"{each.function} {probe}{each.range:+.6E},{each.range * 3e-6:+.6E}"'
+
+
+@cache
+def _is_of_channels(form: str) -> bool:
+    return form.startswith(("[SENSe:]", "UNIT", "CONFigure?", "CALC", "INP", "ROUTe:CHAN"))
+
+
+def _listed(call: Call) -> list[int]:
+    numbers = call.channels()
+    if numbers and not (numbers[0] in _CHANNELS and numbers[-1] in _CHANNELS):
+        raise Refused(112, "Channel list: channel number out of range")
+    return sorted({number for number in numbers if number in _CHANNELS})
+
+
+@lru_cache(maxsize=1024)
+def _for_each_listed(call: Call) -> Sequence[Call] | None:
+    """The call for each channel of its list, if it has one."""
+    if not call.words[-1].startswith("("):
+        return None
+    return tuple(Call(call.words[:-1], number) for number in _listed(call))
 
 
 def _any_number(call: Call) -> float:

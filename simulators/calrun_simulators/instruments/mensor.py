@@ -6,6 +6,7 @@ from math import isfinite
 
 from calrun_simulators.channel import Channel
 from calrun_simulators.instruments.ranges import gauge_range
+from calrun_simulators.instruments.scpi import LINE_ENDS
 from calrun_simulators.simulator import Simulator
 
 # code: (name, hPa in one of them)
@@ -83,7 +84,7 @@ class Cpc6000(Simulator):
         return {"active": self.active, "locked": self.locked, **sides}
 
     def handle(self, command: str) -> None:
-        end = {"crlf": "\r\n", "cr": "\r", "lf": "\n"}[self.variant["terminator"]]
+        end = LINE_ENDS[self.variant["terminator"]]
         if self.variant["echo"] == "on":
             self.say(command + end)
         word, _, data = command.strip().upper().partition(" ")
@@ -108,6 +109,12 @@ class Cpc6000(Simulator):
     def _answer(self, name: str) -> str:
         side = self.sides[name[0] if name in ("A", "B", "AS", "BS", "AR", "BR") else self.active]
         unit, size = _UNITS[side.unit]
+        if name == "CHAN":
+            return self.active
+        if name == "UNITS":
+            return unit.upper() if self.variant["unit_case"] == "upper" else unit
+        if name == "PTYPE":
+            return "ABSOLUTE" if side.absolute else "GAUGE EMULATION"
         if name in ("*IDN", "ID"):
             model = " 600" if self.variant["model"] == "6000" else "CPC6050"
             return f"MENSOR,{model},{self.serial or '610189'},0.1.5"
@@ -132,9 +139,6 @@ class Cpc6000(Simulator):
             "AUTORANGE": "OFF",
             "TARE": self.variant["tare"].upper(),
             "HEIGHT": f"{_HEIGHT * (self.variant['head'] == 'on'):+.5E}",
-            "CHAN": self.active,
-            "UNITS": unit.upper() if self.variant["unit_case"] == "upper" else unit,
-            "PTYPE": "ABSOLUTE" if side.absolute else "GAUGE EMULATION",
             "SETPT": f"{side.set_point / size:+.5E}",
             "BARO": f"{_AMBIENT / size:+.5E}",
             "MODE": side.mode,

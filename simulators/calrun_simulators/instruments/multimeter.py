@@ -37,7 +37,7 @@ _FILTER_ERRORS = {
     30: ((20, 0.03), (30, 0.003)),
     300: ((50, 0.03), (100, 0.01), (200, 0.0018), (300, 0.001)),
 }
-_DEVICE_CLEAR = b"\x03"
+_DEVICE_CLEAR = 0x03
 
 
 @dataclass
@@ -110,7 +110,7 @@ class Multimeter(ScpiSimulator):
 
     def receive(self, data: bytes, now: float) -> None:
         while _DEVICE_CLEAR in data:
-            before, _, data = data.partition(_DEVICE_CLEAR)
+            before, _, data = data.partition(bytes([_DEVICE_CLEAR]))
             super().receive(before, now)
             self._input = b""
             self.cancel_output()

@@ -108,19 +108,12 @@ def _grammar(form: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"[a-z]+|[][#*?]", translate, form), re.IGNORECASE | re.ASCII)
 
 
-@cache
-def _headers_known_among(forms: tuple[str, ...]) -> dict[str, tuple[str, int | None]]:
-    """Filled as headers are met, and shared by all simulators that have these commands."""
-    return {}
-
-
 def _split(text: str, separator: str) -> list[str]:
     """Cut at each separator that is outside quotes and brackets."""
     pieces = re.findall(rf"""(?:"[^"]*"|'[^']*'|\([^)]*\)|[^{separator}])+""", text)
     return [piece.strip() for piece in pieces if piece.strip()]
 
 
-@lru_cache(maxsize=1024)
 def _units_of(command: str, relative_paths: bool) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """The full header and the parameters of each command on a line."""
     units, path = [], ""
@@ -134,6 +127,28 @@ def _units_of(command: str, relative_paths: bool) -> tuple[tuple[str, tuple[str,
         data = unit[-len(rest[0]) :] if rest else ""
         units.append((header, tuple(w if w[0] in "\"'" else w.upper() for w in _split(data, ","))))
     return tuple(units)
+
+
+@cache
+def _parser(
+    forms: tuple[str, ...], relative_paths: bool
+) -> Callable[[str], tuple[tuple[str | None, Call], ...]]:
+    """Gives each command on a line with its form, if it has one. Simulators that have the same
+    commands share what has been parsed."""
+
+    @lru_cache(maxsize=1024)
+    def look_up(header: str) -> tuple[str | None, int | None]:
+        for form in forms:
+            if match := matches(form, header):
+                return form, int(match[1]) if match.lastindex else None
+        return None, None
+
+    @lru_cache(maxsize=1024)
+    def parse(line: str) -> tuple[tuple[str | None, Call], ...]:
+        found = ((*look_up(header), words) for header, words in _units_of(line, relative_paths))
+        return tuple((form, Call(words, suffix)) for form, suffix, words in found)
+
+    return parse
 
 
 class ScpiSimulator(Simulator):
@@ -168,7 +183,7 @@ class ScpiSimulator(Simulator):
             "SYSTem:ERRor[:NEXT]?": lambda call: self.next_error(),
             **self.commands(),
         }
-        self._known = _headers_known_among(tuple(self._table))
+        self._parse = _parser(tuple(self._table), self.relative_paths)
         self.busy_until = self.now
         self.power_on()
         self.leave_used()
@@ -211,28 +226,20 @@ class ScpiSimulator(Simulator):
             self.queue(Refused(-102))
             return
         replies = []
-        for header, words in _units_of(command, self.relative_paths):
+        for form, call in self._parse(command):
             try:
-                form, suffix = self._look_up(header)
-                if (reply := self.execute(form, Call(words, suffix))) is not None:
+                if form is None:
+                    raise Refused(-113)
+                if (reply := self.execute(form, call)) is not None:
                     replies.append(reply)
             except Refused as error:
                 self.queue(error)
         if replies:
-            self.say(";".join(replies) + self.line_end, max(self.busy_until - self.now, 0.0))
+            busy = self.busy_until - self.now
+            self.say(";".join(replies) + self.line_end, busy if busy > 0 else 0.0)
 
     def execute(self, form: str, call: Call) -> str | None:
         return self._table[form](call)
-
-    def _look_up(self, header: str) -> tuple[str, int | None]:
-        if header not in self._known:
-            for form in self._table:
-                if match := matches(form, header):
-                    self._known[header] = form, int(match[1]) if match.lastindex else None
-                    break
-            else:
-                raise Refused(-113)
-        return self._known[header]
 
 
 def setting(

@@ -3,6 +3,7 @@
 import re
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 from math import isfinite
 from typing import ClassVar
 
@@ -15,6 +16,8 @@ VARIANTS = {
     "address_field": ("zeros", "spaces"),
     "after_power_cut": ("settings kept", "settings lost"),
 }
+_PIECES = re.compile(rb"[^\r]*\r|[^\r]+").findall
+_UNIT_FIELD = re.compile(r"U+|U\d").fullmatch
 _CODES = {"R": "\r", "N": "\n", "T": "\t"}
 
 
@@ -98,7 +101,7 @@ class VaisalaLine(Simulator):
         }
 
     def receive(self, data: bytes, now: float) -> None:
-        for piece in re.split(rb"(?<=\r)", data):
+        for piece in _PIECES(data):
             prompting = [unit for unit in self.units if unit.awaits_format]
             super().receive(piece, now)
             for unit in prompting:
@@ -113,7 +116,8 @@ class VaisalaLine(Simulator):
             return
         for unit in self.units:
             if unit.listening:
-                self.say(command + "\r\n" if unit.echo else "")
+                if unit.echo:
+                    self.say(command + "\r\n")
                 if unit.awaits_format:
                     unit.awaits_format = False
                     self.say(self.obey(unit, "FORM", command.strip()))
@@ -203,20 +207,15 @@ class VaisalaLine(Simulator):
     def _output_line(self, unit: Unit) -> str:
         padding = "0" if self.variant["address_field"] == "zeros" else " "
         fields = {"ADDR": str(unit.address).rjust(2, padding), **self.status_fields(unit)}
-        whole, decimals, symbol, text = 4, 2, "", ""
-        for field in re.findall(r'"[^"]*"|#?[^\s"#]+', unit.form):
-            name = field.upper()
-            if field.startswith('"'):
-                text += field.strip('"')
-            elif field.startswith("#"):
-                text += "".join(_CODES.get(letter, "") for letter in name)
-            elif re.fullmatch(r"\d\.\d", name):
-                whole, decimals = int(name[0]), int(name[2])
+        symbol = text = ""
+        for name, literal, whole, decimals in _fields_of(unit.form):
+            if not name:
+                text += literal
             elif measured := self.quantity(unit, name):
                 value, symbol = measured
                 stars = "*" * whole + "." + "*" * decimals
                 text += f"{value:{len(stars)}.{decimals}f}" if isfinite(value) else stars
-            elif re.fullmatch(r"U+|U\d", name):
+            elif name[0] == "U" and _UNIT_FIELD(name):
                 width = len(symbol) if name == "U" else int(name.lstrip("U") or len(name))
                 text += symbol[:width].ljust(width)
             elif name == "CS2":
@@ -224,3 +223,20 @@ class VaisalaLine(Simulator):
             else:
                 text += fields.get(name, "")
         return self.prefix() + text
+
+
+@lru_cache(maxsize=64)
+def _fields_of(form: str) -> tuple[tuple[str, str, int, int], ...]:
+    """Each field's name or else its literal text, with the digits that a number there has."""
+    fields, whole, decimals = [], 4, 2
+    for field in re.findall(r'"[^"]*"|#?[^\s"#]+', form):
+        name = field.upper()
+        if field.startswith('"'):
+            fields.append(("", field.strip('"'), 0, 0))
+        elif field.startswith("#"):
+            fields.append(("", "".join(_CODES.get(letter, "") for letter in name), 0, 0))
+        elif re.fullmatch(r"\d\.\d", name):
+            whole, decimals = int(name[0]), int(name[2])
+        else:
+            fields.append((name, "", whole, decimals))
+    return tuple(fields)

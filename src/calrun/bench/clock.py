@@ -17,7 +17,13 @@ _GRACE = 0.3
 """The seconds for which a stop still waits for the exchanges in progress."""
 _LONGEST_GAP = 10.0
 _LARGEST_STEP = 5.0
-_task = threading.local()
+
+
+class _Task(threading.local):
+    given_up: Sequence[bool] = ()
+
+
+_task = _Task()
 
 
 class GivenUp(Exception):
@@ -26,7 +32,7 @@ class GivenUp(Exception):
 
 def is_given_up() -> bool:
     """Whether nobody waits any longer for the task that calls this."""
-    return bool(getattr(_task, "given_up", ()))
+    return bool(_task.given_up)
 
 
 @dataclass(frozen=True)
@@ -191,7 +197,8 @@ class SimulatedClock:
             for task in tasks:
                 self.elapsed = start
                 results.append(task())
-                end = max(end, self.elapsed)
+                if self.elapsed > end:
+                    end = self.elapsed
         finally:
             self.elapsed = max(end, self.elapsed)
         return results

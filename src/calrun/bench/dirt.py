@@ -5,7 +5,7 @@ might have been part of a reply stays where it is, and `DAMAGE` finds it.
 """
 
 import re
-from collections import deque
+from functools import lru_cache
 
 BAD_BYTE = b"\x1a"
 """ASCII's SUB, which a transport puts in place of a byte that came with a parity error."""
@@ -14,6 +14,9 @@ DAMAGE = re.compile(r"[\0\x11\x13\x1a]")
 _XON, _XOFF = 0x11, 0x13
 _FLOW = b"\x11\x13"
 _SUSPECT = re.compile(rb"[\0\x11\x13\xff]").search
+is_clean = re.compile(rb"[^\0\x11\x13\xff\r\n][^\0\x11\x13\xff]*").fullmatch
+"""Whether bytes begin with a line, and hold no byte that could be dirt."""
+_MOST_SENT = 16
 _BETWEEN = re.compile(rb"(?:[\0\r\n]|\xff[\xfb-\xfe].)*", re.DOTALL)  # the last is Telnet's IAC
 _BEFORE_ECHO = re.compile(rb"(?:^|[\r\n])[\0\x11\x13> ]*$")
 _SPLIT_END = re.compile(rb"\r([\x11\x13]+)\n")
@@ -30,27 +33,33 @@ def with_whole_ends(data: bytes) -> bytes:
     return _SPLIT_END.sub(rb"\r\n\1", data.replace(b"\r\0", b"\r"))
 
 
+@lru_cache(maxsize=1024)
+def _echo_of(data: bytes) -> tuple[bytes, ...]:
+    """Itself, if its echo can be told. Without a terminator that could be the head of a reply."""
+    is_ended = data[-1:] not in b"0123456789.+- " and not data[-1:].isalpha()
+    return (data,) if is_ended and data.strip(b"\r\n") else ()
+
+
 class Dirt:
     """What is known of one line's dirt. It changes only with the bytes, so that it replays."""
 
     def __init__(self) -> None:
-        self._sent: deque[bytes] = deque(maxlen=16)
+        self.unechoed: tuple[bytes, ...] = ()
+        """What has been sent since the last answer, and may yet come back."""
         self.has_echoed = False
         self._held = False
         """An XOFF has come, and its XON has not."""
         self._has_flow_control: bool | None = None
 
     def note_sent(self, data: bytes) -> None:
-        # Without a terminator of some kind, the echo could be the head of a reply.
-        if data.strip(b"\r\n") and data[-1] not in b"0123456789.+- " and not data[-1:].isalpha():
-            self._sent.append(data)
+        self.unechoed = (self.unechoed + _echo_of(data))[-_MOST_SENT:]
 
     @property
     def awaits_echo(self) -> bool:
-        return bool(self._sent)
+        return bool(self.unechoed)
 
     def note_answered(self) -> None:
-        self._sent.clear()
+        self.unechoed = ()
 
     def before_line(self, data: bytes, prompt: bytes) -> bytes:
         """`data` from where the next line begins, past any echo that an adapter has given."""
@@ -69,7 +78,7 @@ class Dirt:
         return data
 
     def is_partial_echo(self, data: bytes) -> bool:
-        return any(sent.startswith(data) for sent in self._sent)
+        return any(sent.startswith(data) for sent in self.unechoed)
 
     def line(self, data: bytes) -> bytes:
         """One line without its XON and XOFF, unless one of them may be a damaged digit."""
@@ -86,13 +95,13 @@ class Dirt:
 
     def text(self, data: bytes) -> bytes:
         """Any number of lines, which nobody checks one by one."""
-        for sent in tuple(self._sent):
+        for sent in self.unechoed:
             at = data.find(sent)
             end = at + len(sent)
             # An LF after it shows that the echo is the instrument's own.
             is_own = sent.endswith(b"\r") and data[end : end + 1] == b"\n"
             if at >= 0 and not is_own and _BEFORE_ECHO.search(data[max(at - 8, 0) : at]):
-                self._sent.remove(sent)
+                self._forget(sent)
                 data = data[:at] + data[end:]
         if not _SUSPECT(data):
             return data
@@ -100,12 +109,16 @@ class Dirt:
         return b"".join(map(self.line, re.findall(rb"[^\r\n]*[\r\n]+\x11?|[^\r\n]+", lines)))
 
     def _echo_at(self, data: bytes) -> bytes | None:
-        for sent in self._sent:
+        for sent in self.unechoed:
             if data.startswith(sent):
-                self._sent.remove(sent)
+                self._forget(sent)
                 self.has_echoed = True
                 return sent
         return None
+
+    def _forget(self, sent: bytes) -> None:
+        at = self.unechoed.index(sent)
+        self.unechoed = self.unechoed[:at] + self.unechoed[at + 1 :]
 
     def _follow_flow(self, data: bytes) -> bool:
         """Whether each XOFF in `data` has its XON, and each XON its XOFF."""

@@ -9,12 +9,12 @@ import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, NoReturn
 
 from calrun.bench.babble import Allowance
 from calrun.bench.clock import Clock
-from calrun.bench.dirt import DAMAGE, Dirt, with_whole_ends
+from calrun.bench.dirt import DAMAGE, Dirt, is_clean, with_whole_ends
 from calrun.bench.errors import BadReply, LinkDown, NoReply, WrongInstrument
 from calrun.bench.transport import Bus, Transport
 
@@ -23,6 +23,7 @@ MAX_REPLY_BYTES = 65536
 LINK_REVISION = 2
 """Raised in a release whose link sends, waits for or accepts anything else than the last one's."""
 _ANY_END = r"\r\n|\r|\n"
+_OUT_OF_STEP = "is out of step with its replies, and must be identified again."
 _END_SILENCE = 0.25
 # So many bytes in so many seconds are more than 115200 baud carries: they were waiting.
 _BACKLOG_BYTES, _BACKLOG_GLANCE = 1024, 0.05
@@ -56,6 +57,10 @@ class Framing:
     """Characters that may stand anywhere and mean nothing, such as a bell."""
     encoding: str = "latin-1"
 
+    @cached_property
+    def line_end(self) -> re.Pattern[bytes]:
+        return _line_end(self.reply_end)
+
 
 class Link:
     def __init__(
@@ -63,7 +68,7 @@ class Link:
         name: str,
         transport: Transport,
         clock: Clock,
-        record: Callable[[WireEvent], None] = lambda event: None,
+        record: Callable[[WireEvent], None] | None = None,
     ) -> None:
         self.name = name
         self.framing = Framing()
@@ -101,9 +106,8 @@ class Link:
 
     def send(self, command: str) -> None:
         """Send one command. Works on a spoiled link too, so that a source can be made safe."""
-        if "\r" in command or "\n" in command:
-            raise ValueError(f"a command is one line, not {command!r}")
-        self.send_raw((command + self.framing.command_end).encode(self.framing.encoding))
+        framing = self.framing
+        self.send_raw(_as_line(command, framing.command_end, framing.encoding))
         self._command, self._may_repeat = command, False
         self._echoes.append(command.strip())
 
@@ -131,16 +135,16 @@ class Link:
         With `may_repeat`, the reply may equal the command: only a line that is known to echo
         has that passed over, and only once.
         """
-        self._refuse_if_spoiled()
+        if self.spoiled:
+            raise BadReply(_OUT_OF_STEP)
         self._receive(0.0)
-        for line in self._pending().splitlines() if self._buffer else ():
-            unasked = line.strip(" \t\0\x11\x13" + self.framing.prompt)
-            if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
-                self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
+        if self._buffer:
+            self._refuse_unasked()
         self.send(command)
-        self._may_repeat = may_repeat
-        if may_repeat and not self.echoes:
-            self._dirt.note_answered()
+        if may_repeat:
+            self._may_repeat = True
+            if not self.echoes:
+                self._dirt.note_answered()
         return self.reply(pattern, timeout=timeout, skip=skip)
 
     def reply(
@@ -151,13 +155,13 @@ class Link:
         Passed over are echoes of commands, lines that match `skip`, and empty lines unless
         `pattern` allows one. Patterns ignore case.
         """
-        self._refuse_if_spoiled()
+        if self.spoiled:
+            raise BadReply(_OUT_OF_STEP)
         timeout = timeout or self.framing.timeout
         deadline = self.time + timeout
-        fits = _compiled(pattern).fullmatch
-        may_be_empty = fits("") is not None
-        while (line := self._next_line(deadline, may_be_empty=may_be_empty)) is not None:
-            if self._is_echo(line):
+        fits, may_be_empty = _reply_form(pattern)
+        while (line := self._next_line(deadline, may_be_empty)) is not None:
+            if line.strip() in self._echoes and self._is_echo(line):
                 continue
             if DAMAGE.search(line):
                 self._reject_damaged(line)
@@ -268,9 +272,11 @@ class Link:
         answered = f"answered {self._command} with {_shown(line)}"
         self.reject(f"{answered}, which was damaged on its way. {self._transport.advice}")
 
-    def _refuse_if_spoiled(self) -> None:
-        if self.spoiled:
-            raise BadReply("is out of step with its replies, and must be identified again.")
+    def _refuse_unasked(self) -> None:
+        for line in self._pending().splitlines():
+            unasked = line.strip(" \t\0\x11\x13" + self.framing.prompt)
+            if unasked and not any(echo.startswith(unasked) for echo in self._echoes):
+                self.reject(f"sent {_shown(unasked)} unasked. It may have restarted.")
 
     def _is_echo(self, line: str) -> bool:
         is_echo = (text := line.strip()) in self._echoes and text != ""
@@ -298,45 +304,47 @@ class Link:
             data = _line_end(_ANY_END).sub(b"\r\n", data)
         return data.decode(self.framing.encoding, "replace")
 
-    def _next_line(self, deadline: float, *, may_be_empty: bool = False) -> str | None:
+    def _next_line(self, deadline: float, may_be_empty: bool = False) -> str | None:
         """The next whole line, or None if the deadline passes first, however bytes trickle."""
-        framing = self.framing
-        prompt = framing.prompt.encode()
+        framing, dirt = self.framing, self._dirt
         while True:
-            wait, is_whole = deadline - self._clock.now(), False
-            if self._buffer:
-                own_end = _line_end(_ANY_END if self._takes_any_end else framing.reply_end)
-                if may_be_empty and (end := own_end.match(self._buffer)):
+            is_whole = False
+            if data := self._buffer:
+                own_end = _line_end(_ANY_END) if self._takes_any_end else framing.line_end
+                if may_be_empty and (end := own_end.match(data)):
                     break
-                self._buffer = self._dirt.before_line(self._buffer, prompt)
-                self._buffer = with_whole_ends(self._buffer)
-                if end := own_end.search(self._buffer):
+                if framing.prompt or not is_clean(data) or data.startswith(dirt.unechoed):
+                    data = with_whole_ends(dirt.before_line(data, framing.prompt.encode()))
+                    self._buffer = data
+                if end := own_end.search(data):
                     self._has_own_end = True
                     break
-                if len(self._buffer) > MAX_REPLY_BYTES:
+                if len(data) > MAX_REPLY_BYTES:
                     self._buffer = b""
                     self.reject(f"answered {self._command} with an endless line.")
-                if not self._has_own_end and len(_line_end(_ANY_END).findall(self._buffer)) > 3:
+                if not self._has_own_end and len(_line_end(_ANY_END).findall(data)) > 3:
                     self._takes_any_end = True  # a stream leaves no silence to judge by
                     continue
                 # Another terminator ends a line once silence shows that it is no garbled digit.
-                tail = self._buffer.rstrip(b"\0\x11\x13" + prompt)
-                is_whole = tail.endswith((b"\r", b"\n")) and not self._dirt.is_partial_echo(tail)
+                tail = data.rstrip(b"\0\x11\x13" + framing.prompt.encode())
+                is_whole = tail.endswith((b"\r", b"\n")) and not dirt.is_partial_echo(tail)
             if self.time >= deadline:
                 return None
-            if not self._receive(_END_SILENCE if is_whole else max(wait, 1e-3)):
+            wait = _END_SILENCE if is_whole else deadline - self._clock.now()
+            if not self._receive(wait if wait > 1e-3 else 1e-3):
                 if not is_whole:
                     return None
                 if self._has_own_end:  # it may have lost a byte, which makes no rule
-                    end = _line_end(r"[\r\n]+(?=[^\r\n]*$)").search(self._buffer)
+                    end = _line_end(r"[\r\n]+(?=[^\r\n]*$)").search(data)
                     assert end
                     break
                 self._takes_any_end = True
-        line, self._buffer = self._buffer[: end.start()], self._buffer[end.end() :]
-        line = line.removesuffix(b"\n")  # of LF CR
-        if self._buffer.startswith(b"\x11") and line.count(0x13) > line.count(0x11):
-            line, self._buffer = line + b"\x11", self._buffer[1:]  # the XON to this line's XOFF
-        return self._dirt.line(line).decode(framing.encoding, "replace").lstrip(framing.prompt)
+        start, stop = end.span()
+        line, rest = data[:start].removesuffix(b"\n"), data[stop:]  # the LF of LF CR
+        if rest and rest[0] == 0x11 and line.count(0x13) > line.count(0x11):
+            line, rest = line + b"\x11", rest[1:]  # the XON to this line's XOFF
+        self._buffer = rest
+        return dirt.line(line).decode(framing.encoding, "replace").lstrip(framing.prompt)
 
     def _receive(self, wait: float) -> bytes:
         try:
@@ -359,7 +367,22 @@ class Link:
 
     def _log(self, kind: WireKind, data: bytes = b"") -> None:
         self.time = time = self._clock.now()
-        self._record(tuple.__new__(WireEvent, (time, self.name, kind, data)))  # twice as quick
+        if self._record:
+            self._record(tuple.__new__(WireEvent, (time, self.name, kind, data)))  # twice as quick
+
+
+@lru_cache(maxsize=1024)
+def _as_line(command: str, end: str, encoding: str) -> bytes:
+    if "\r" in command or "\n" in command:
+        raise ValueError(f"a command is one line, not {command!r}")
+    return (command + end).encode(encoding)
+
+
+@lru_cache(maxsize=1024)
+def _reply_form(pattern: str) -> tuple[Callable[[str], re.Match[str] | None], bool]:
+    """What matches a whole line, and whether an empty one will do."""
+    fits = _compiled(pattern).fullmatch
+    return fits, fits("") is not None
 
 
 def _holds(data: bytes, pattern: str) -> bool:

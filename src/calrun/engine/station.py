@@ -73,9 +73,8 @@ class Station:
     def _link(self, address: Address) -> Link:
         if address.name not in self._links:
             transport = self._bench.transport(address)
-            self._links[address.name] = Link(
-                address.name, transport, self.clock, self.recorder.wire
-            )
+            record = self.recorder.wire if self.recorder.keeps_wire else None
+            self._links[address.name] = Link(address.name, transport, self.clock, record)
         return self._links[address.name]
 
     def operator_link(self) -> Link:
@@ -126,7 +125,7 @@ class Station:
         lanes: dict[str, list[ConnectedInstrument]] = {}
         for unit in units:
             lanes.setdefault(unit.lane, []).append(unit)
-        tasks = [partial(_in_turn, lane, action, self.turn(lane[0])) for lane in lanes.values()]
+        tasks = [partial(_in_turn, own, action, self._turns[lane]) for lane, own in lanes.items()]
         failures = []
         for results, failure in self.clock.together(tasks):
             for unit, result in results:

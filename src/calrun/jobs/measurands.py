@@ -44,7 +44,7 @@ class Sensor:
     certificates: tuple[ReferenceCertificate, ...] = ()
     """Those up to the day of the run, oldest first. The last is in force."""
 
-    @property
+    @cached_property
     def conversion(self) -> Conversion:
         return self.instrument.conversion
 
@@ -54,10 +54,13 @@ class Sensor:
 
     def value(self, sample: Sample, *, anywhere: bool = True) -> float:
         """Converted, and corrected by the certificate in force. `anywhere` is beyond its table."""
-        if not self.certificates or isinstance(self.conversion, MaterialMeasure):
+        if self._correcting is None:
             return self.conversion.value(sample, self.unit)
-        in_force = self.certificates[-1]
-        return in_force.corrected(self.conversion, sample, self.unit, anywhere=anywhere)
+        return self._correcting.corrected(self.conversion, sample, self.unit, anywhere=anywhere)
+
+    @cached_property
+    def _correcting(self) -> ReferenceCertificate | None:
+        return None if isinstance(self.conversion, MaterialMeasure) else self.certificate
 
     @cached_property
     def curve(self) -> Conversion:

@@ -158,6 +158,8 @@ def _found(table: ResultTable, row: PointResult, bench: Any, state: str) -> Foun
 class _Notebook(Recorder):
     """Keeps only what the analysis reads: no wire log, no hash chain, no settling readings."""
 
+    keeps_wire = False
+
     def __init__(self, journal: Journal, keeps_all: bool = False) -> None:
         """Loggers' clocks are found from the readings on the way, and so it `keeps_all`."""
         self._keeps_all = keeps_all
@@ -165,9 +167,6 @@ class _Notebook(Recorder):
         self.readings: list[StoredReading] = []
         self._journal = journal
         self._entries = 0
-
-    def wire(self, event: tuple[float, str, str, bytes]) -> None:
-        pass
 
     def reading(
         self,

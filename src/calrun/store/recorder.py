@@ -10,6 +10,8 @@ Observer = Callable[[Entry | StoredReading], None]
 
 
 class Recorder:
+    keeps_wire = True
+
     def __init__(self, write: Callable[[Sequence[Row]], None], seq: int, digest: bytes) -> None:
         """`write` stores rows durably, all or none. `seq` and `digest` are the last row's."""
         self._write = write

@@ -4,32 +4,37 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from calrun.errors import InputError
 from calrun.uncertainty.expression import Input, Operand, Uncertain, value_of
 
 
+@lru_cache(maxsize=64)
+def _in_order(xs: tuple[float, ...]) -> tuple[list[int], list[float], float]:
+    """The rows by rising point, their points, and how far a change of unit can move an end."""
+    rows = sorted(range(len(xs)), key=xs.__getitem__)
+    points = [xs[row] for row in rows]
+    for a, b in pairwise(points):
+        if not a < b:
+            raise InputError(f"the table has the point {a:.12g} twice, or one that is no number")
+    return rows, points, 4 * math.ulp(max(abs(points[0]), abs(points[-1])))
+
+
 def _segment(xs: Sequence[float], count: int, x: float) -> tuple[int, int]:
     """The rows on either side of x, in a table in any order."""
     if len(xs) != count or not count:
         raise InputError("a table needs at least one row, and as many values as points")
-    rows = sorted(range(count), key=xs.__getitem__)
-    for a, b in pairwise(rows):
-        if not xs[a] < xs[b]:
-            raise InputError(
-                f"the table has the point {xs[a]:.12g} twice, or one that is no number"
-            )
-    low, high = xs[rows[0]], xs[rows[-1]]
-    slack = 4 * math.ulp(max(abs(low), abs(high)))  # a change of unit can move an end this far
+    rows, points, slack = _in_order(tuple(xs))
+    low, high = points[0], points[-1]
     if not low - slack <= x <= high + slack:
         raise InputError(
             f"{x:.12g} is outside the table, which runs from {low:.12g} to {high:.12g}. "
             "It is not extrapolated"
         )
-    after = min(max(bisect_right(rows, x, key=xs.__getitem__), 1), count - 1)
-    return rows[max(after - 1, 0)], rows[after]
+    after = bisect_right(points, x, 1, count - 1) if count > 1 else 0
+    return rows[after - 1], rows[after]
 
 
 def interpolate(xs: Sequence[float], ys: Sequence[float], x: float) -> float:
