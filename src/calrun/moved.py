@@ -92,6 +92,8 @@ NAMES = {
         },
     },
     "calrun.register.issues": {"Issue": "RegisteredIssue"},
+    "calrun.reports.budget_plots": {"FORMATS": "calrun.reports.plot_files:FORMATS"},
+    "calrun.reports.drift_plot": {"plot_format": "calrun.reports.plot_files:plot_format"},
     "calrun.runner.attendance": {"Reception": "PromptRouter"},
     "calrun.tui.logic.job_form": {"Entrant": "FormInstrument"},
     "calrun.tui.logic.live_view": {"Standing": "CorrectionsSoFar"},

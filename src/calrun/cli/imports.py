@@ -255,7 +255,7 @@ def _log_options(
 
 def _plot(run: Run, path: Path) -> None:
     from calrun.importing.loggers.plot import plot_logs
-    from calrun.reports.drift_plot import plot_format
+    from calrun.reports.plot_files import plot_format
     from calrun.runner.results import read_result
 
     kind = plot_format(path)

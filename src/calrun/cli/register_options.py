@@ -60,7 +60,7 @@ def show_as(value: Any, views: Callable[[Any], Iterable[Any]], as_json: bool) ->
 
 
 def write_plot(path: Path, draw: Callable[[Any, Path, str], None], found: Any) -> None:
-    from calrun.reports.drift_plot import plot_format
+    from calrun.reports.plot_files import plot_format
 
     kind = plot_format(path)
     with replacing(path) as partial:

@@ -1,21 +1,19 @@
 """Plot files: the Pareto chart of a budget, and a fitted curve with its residuals."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from calrun.errors import CalrunError, InputError
+from calrun.errors import CalrunError
 from calrun.reports.budget import figure, shares
+from calrun.reports.plot_files import plain_text, plot_format
 from calrun.text import printable
 from calrun.uncertainty import Budget, Fit, evaluate
 
 MOST_BARS = 25
-FORMATS = (".png", ".svg", ".pdf")
 
 _BLUE, _ORANGE = "#2b6ca3", "#d9822b"
 
@@ -27,12 +25,10 @@ def _label(text: str, length: int = 80) -> str:
 
 
 def _save(drawing: Figure, path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: a plot is written as {', '.join(FORMATS)}.")
+    kind = plot_format(path)
     try:
-        with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")
-            drawing.savefig(path, dpi=150)
+        with plain_text():
+            drawing.savefig(path, format=kind, dpi=150)
     except OSError as error:
         raise CalrunError(f"{path} cannot be written: {error.strerror}.") from error
 

@@ -1,15 +1,14 @@
 """A standard's control charts, as a plot file."""
 
 import datetime
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from calrun.errors import InputError
+from calrun.reports.plot_files import plain_text
 from calrun.text import printable
 from calrun.units import convert
 
@@ -27,9 +26,7 @@ def plot_charts(found: Mapping[str, Any], path: Path, kind: str) -> None:
     ][:_MOST_PANELS]
     if not panels:
         raise InputError(f"{found['id']} has no checks to plot.")
-    settings: Any = {"svg.fonttype": "none", "text.parse_math": False}
-    with rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with plain_text():
         drawing = Figure(figsize=(9, 0.8 + 2.6 * len(panels)), layout="constrained")
         every = drawing.subplots(len(panels), squeeze=False)[:, 0]
         for axes, panel in zip(every, panels, strict=True):

@@ -2,27 +2,20 @@
 
 import datetime
 import math
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matplotlib import colormaps, rc_context
+from matplotlib import colormaps
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from calrun.errors import InputError
-from calrun.reports.budget_plots import FORMATS
+from calrun.reports.plot_files import plain_text
 from calrun.text import printable
 
 _MOST_LINES = 9
 _MOST_PANELS = 12
-
-
-def plot_format(path: Path) -> str:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: a plot is written as {', '.join(FORMATS)}.")
-    return path.suffix.lower()[1:]
 
 
 def plot_drift(history: Mapping[str, Any], path: Path, kind: str) -> None:
@@ -30,9 +23,7 @@ def plot_drift(history: Mapping[str, Any], path: Path, kind: str) -> None:
     panels = history["drift"][:_MOST_PANELS]
     if not panels:
         raise InputError(f"{history['id']} has no certificate with a table to plot.")
-    settings: Any = {"svg.fonttype": "none", "text.parse_math": False}
-    with rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with plain_text():
         drawing = Figure(figsize=(9, 1.2 + 3.6 * len(panels)), layout="constrained")
         for axes, drift in zip(
             drawing.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True

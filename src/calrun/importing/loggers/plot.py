@@ -1,12 +1,10 @@
 """The whole of every log beside the reference, with the stretches that the results rest on."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from calrun.bench.clock import iso_time
@@ -14,6 +12,7 @@ from calrun.importing.channels import map_columns
 from calrun.importing.loggers.attaching import originals
 from calrun.importing.loggers.joining import channels_of, curve_of, jobs_of
 from calrun.importing.loggers.steps import in_order
+from calrun.reports.plot_files import plain_text
 from calrun.results.result import LogUsed
 from calrun.runner.results import job_of_analysis
 from calrun.store.journal import Journal
@@ -34,9 +33,7 @@ def plot_logs(run: Run, logs: Sequence[LogUsed], path: Path, kind: str) -> None:
         used[row.instrument].append((row.time - start) / 3600)
         if row.instrument == job.reference.name:
             stretches[row.step].append((row.time - start) / 3600)
-    settings: Any = {"svg.fonttype": "none", "text.parse_math": False}
-    with rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with plain_text():
         drawing = Figure(figsize=(11, 1 + 3 * len(jobs_of(job))), layout="constrained")
         every = drawing.subplots(len(jobs_of(job)), sharex=True, squeeze=False)[:, 0]
         panels = dict(zip(jobs_of(job), every, strict=True))
