@@ -1,6 +1,30 @@
+import gc
+import os
+
 import pytest
 
 from support.guardians import end_guardians
+
+
+def pytest_configure():
+    # Workers fill the cores already, and numpy's idle threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Without bytecode, every process that a test starts would compile calrun again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    gc.set_threshold(50_000, 20, 100)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through every module and test
+
+
+@pytest.fixture(autouse=True, scope="session")
+def set_up_is_done_once():
+    from support.reuse import reuse_set_up
+
+    with pytest.MonkeyPatch.context() as patch:
+        reuse_set_up(patch)
+        yield
 
 
 @pytest.fixture

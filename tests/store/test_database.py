@@ -12,6 +12,7 @@ from alembic.migration import MigrationContext
 
 from calrun.store import mailbox, tables
 from calrun.store.database import Database
+from support.reuse import REAL_MIGRATION
 from support.runs import calrun
 
 # Never make this file again. The figures below are those that it was stored with.
@@ -53,7 +54,8 @@ def test_its_unfinished_run_can_still_be_resumed(released):
     assert calrun("verify").status == 0
 
 
-def test_the_migrations_give_todays_tables_and_commits_are_durable(folder):
+def test_the_migrations_give_todays_tables_and_commits_are_durable(folder, monkeypatch):
+    monkeypatch.setattr(Database, "_migrate", REAL_MIGRATION)
     db = Database("calrun.db", create=True)
     with db.reading() as connection:
         context = MigrationContext.configure(connection)
