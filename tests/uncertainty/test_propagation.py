@@ -9,7 +9,7 @@ import GTC
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from calrun.errors import InputError
 from calrun.uncertainty import (
@@ -21,6 +21,7 @@ from calrun.uncertainty import (
     evaluate,
     functions,
     read_budget,
+    student,
     through,
 )
 
@@ -157,6 +158,12 @@ def test_student_quantiles_agree_with_scipy():
     for p in (0.01, 0.5, 0.6827, 0.91, 0.95, 0.9973, 1 - 1e-9):
         for dof in (0.4, 1, 2, 2.5, 7, 99, 2999, 3000, 1e6):
             assert coverage_factor(p, dof) == approx(-stdtrit(dof, (1 - p) / 2), rel=1e-10)
+
+
+def test_student_probabilities_agree_with_scipy():
+    for t in (-math.inf, -30, -3, -1.7, -0.01, 0, 0.5, 1.7, 10, math.inf):
+        for dof in (0.4, 1, 2.5, 7, 99, 2999, 1e6, math.inf):
+            assert student.below(t, dof) == approx(stdtr(dof, t), rel=1e-10, abs=0)
 
 
 @pytest.mark.parametrize(("second", "k"), [(1, 1.902), (0.5, 1.834), (0.4, 1.797), (0, 1.645)])

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from calrun.analysis.comparison import Evaluated
 from calrun.jobs.conversions import Probe
 from calrun.jobs.conversions.probe import C_SHOWS_BELOW
@@ -23,6 +21,8 @@ def describe_probe(evaluated: Evaluated, table: ResultTable) -> ResultTable:
 
 
 def _fit(probe: Probe, evaluated: Evaluated, table: ResultTable) -> ProbeFit | None:
+    import numpy as np
+
     unit, rows = table.unit, table.points
     kelvin = convert(1.0, unit, "K", difference=True)
     t = np.array([convert(row.reference + row.applied, unit, "°C") for row in rows])

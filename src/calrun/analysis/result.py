@@ -23,6 +23,7 @@ from calrun.store.journal import Journal, Visit
 from calrun.store.record import StoredReading
 from calrun.stored import Json
 from calrun.uncertainty.coverage import Coverage, truncated
+from calrun.uncertainty.student import below
 
 _OF_A_METER = {"description", "manufacturer", "model", "serial", "standard"}
 
@@ -66,11 +67,7 @@ def with_coverage(result: Result, job: Job) -> Result:
         if isinstance(scheme, Comparison):
             coverage = scheme.coverage_of(job)
         elif point.dof and point.k != round(point.k):  # a laboratory's own scheme, by Student's t
-            from scipy.special import stdtr
-
-            coverage = Coverage(
-                probability=round(2 * float(stdtr(truncated(point.dof), point.k)) - 1, 4)
-            )
+            coverage = Coverage(probability=round(2 * below(point.k, truncated(point.dof)) - 1, 4))
         else:
             coverage = Coverage(k=point.k)
         is_student = coverage.k is None and coverage.method != "dominant"

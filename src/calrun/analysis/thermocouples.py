@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from calrun.analysis.comparison import Evaluated
 from calrun.jobs.conversions.thermocouple import Thermocouple
 from calrun.physics.thermocouples import EmfCurve, class_tolerance, classes_of
@@ -60,6 +58,8 @@ def _fit(
     degree = item.degree or min(_USUAL_DEGREE, count - _SPARE_POINTS)
     if not 1 <= degree <= count - _SPARE_POINTS:
         return None, [None] * len(t)
+    import numpy as np
+
     powers = np.arange(1, degree + 1)
     hot, cold = (np.array(each)[:, None] / 1000 for each in (t, junctions))
     design = hot**powers - cold**powers

@@ -82,11 +82,12 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Check a job and show its plan. No instrument is touched."""
-    from calrun.reports.plan import plan_json, plan_views
-    from calrun.runner import RunOptions
-    from calrun.runner.sessions import prepare
+    from dataclasses import replace
 
-    checked = prepare(options.job_at(job_path, db), RunOptions(simulate=True, override=override))
+    from calrun.reports.plan import plan_json, plan_views
+    from calrun.runner import check_job
+
+    checked = check_job(replace(options.job_at(job_path, db), override=override))
     for caution in checked.cautions:
         warn(caution)
     if as_json:

@@ -1,21 +1,23 @@
 """Reading a job whose standards are in the register."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calrun.errors import InputError
 from calrun.files import parse_toml, read_text
 from calrun.jobs import Job, read_job
 from calrun.jobs.instrument_tables import MeterTable, ReferenceTable
 from calrun.jobs.loading import today
-from calrun.register.issued import CONVERSIONS
-from calrun.register.records import Instrument, Register, read_register
-from calrun.register.standards import hides_adjustment, job_tables
-from calrun.store.database import Database
 from calrun.stored import Json
+
+if TYPE_CHECKING:  # the register and the database are loaded only for a job that names a standard
+    from calrun.register.records import Instrument, Register
+    from calrun.store.database import Database
 
 
 def read_job_with_register(path: Path, db: str | Path, *, to_measure: bool = True) -> Job:
@@ -30,9 +32,14 @@ def standards_for(
 
     @cache
     def register() -> Register:
+        from calrun.register.records import read_register
+        from calrun.store.database import Database
+
         return read_register(db if isinstance(db, Database) else Database(db))
 
     def snapshot(standard: str) -> bytes:
+        from calrun.register.standards import job_tables
+
         job = parse_toml(job_text, "the job")  # the loader has checked its heading by now
         instrument = register()[standard]
         listed = job["reference"] if isinstance(job["reference"], list) else [job["reference"]]
@@ -69,6 +76,8 @@ def standards_for(
 
 
 def _sheet_for(instrument: Instrument, own: Mapping[str, Any], is_reference: bool) -> Json:
+    from calrun.register.issued import CONVERSIONS
+
     known = {*(ReferenceTable if is_reference else MeterTable).known_keys()}
     if own.keys() & CONVERSIONS:  # the job's replaces the register's, even of another kind
         known -= {*CONVERSIONS}
@@ -81,6 +90,8 @@ def _sheet_for(instrument: Instrument, own: Mapping[str, Any], is_reference: boo
 
 def _refuse_unfit(instrument: Instrument, tables: list[Json], is_reference: bool) -> None:
     """No reason overrides these, unlike an expiry."""
+    from calrun.register.standards import hides_adjustment
+
     day, name = today(), instrument.id
     if instrument.conflicts:
         raise InputError(f"{instrument.conflicts[0]}. See `calrun register conflicts`")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from calrun.errors import InputError, suggest
+from calrun.uncertainty.student import below
 
 ERROR_SPAN = "error-span"
 DOBBERT = "dobbert"
@@ -122,11 +123,7 @@ def managed_guard(ratio: float) -> float:
 def _between(low: float, high: float, dof: float) -> float:
     if low > 0:  # the lower tail keeps its digits
         low, high = -high, -low
-    if math.isinf(dof):
-        return (math.erfc(-high / math.sqrt(2)) - math.erfc(-low / math.sqrt(2))) / 2
-    from scipy.special import stdtr
-
-    return float(stdtr(dof, high) - stdtr(dof, low))
+    return below(high, dof) - below(low, dof)
 
 
 def normalised_error(

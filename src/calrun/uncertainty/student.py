@@ -1,4 +1,4 @@
-"""The quantile of Student's t.
+"""The quantile and the distribution function of Student's t.
 
 Nearly every budget needs one, and importing scipy for it would double the time of the command.
 The tests hold it against scipy and the printed tables.
@@ -32,6 +32,18 @@ def two_sided_quantile(probability: float, dof: float) -> float:
         if abs(step) < 1e-11:
             break
     return math.exp(log_t) if log_t < 700 else math.inf
+
+
+def below(t: float, dof: float) -> float:
+    """The probability of a value below `t`."""
+    if not t or math.isinf(t) or math.isinf(dof):
+        return math.erfc(-t / math.sqrt(2)) / 2
+    if dof >= _SERIES_FROM:  # where the continued fraction would lose digits
+        from scipy.special import stdtr
+
+        return float(stdtr(dof, t))
+    tail = math.exp(_tails(math.log(abs(t)), dof)[0]) / 2
+    return tail if t < 0 else 1 - tail
 
 
 def _tails(log_t: float, dof: float) -> tuple[float, float]:
