@@ -1,12 +1,11 @@
-"""Bench time, on simulated time: judged settling against a fixed wait, and 16 UUCs against one.
+"""Bench time, on simulated time: settling against its limit, and 16 UUCs against one.
 
     python tests/benchmarks/bench_hours.py [--seeds N]
 
-The residual error of a visit is how far its slowest sensor still is from where it will come to
-rest when measuring begins. It is worked out on a twin of the bench's medium without the
-controller's oscillation, which no wait removes. The fixed wait is the shortest, the same at every
-visit, that leaves no larger a residual error than the judged run left at its worst visit. It is
-found for each seed with that seed's lags known, which no laboratory could do better.
+The limit is a bench that begins to measure the moment that every sensor is within U/10 of its rest,
+and otherwise takes as long as the run did. U is what the run states at that point: for an item its
+own, and for the reference the smallest. The distances are those of a twin of the simulated medium,
+with that seed's lags and without the controller's swings, which no wait removes.
 """
 
 import argparse
@@ -14,8 +13,9 @@ import re
 import sys
 from dataclasses import dataclass, replace
 from random import Random
-from statistics import fmean, median
+from statistics import median
 
+from calrun.analysis.result import analyse
 from calrun.jobs import load_job
 from calrun.jobs.templates import template_text
 from calrun.runner import RunOptions, check_job
@@ -23,7 +23,13 @@ from calrun.runner.sessions import run_in_memory
 from calrun.store.journal import Journal
 from calrun_simulators.benches.medium import Medium
 
-SETTLING_TARGET, SIXTEEN_TARGET = 0.6, 1.2
+SIXTEEN_TARGET = 1.2
+BY_HAND = {
+    "barometer": '{ within = "0.02 hPa", for = "30 s" }',
+    "thermometer": '{ within = "0.02 K", trend = "0.004 K", for = "6 min", give_up_after = "8 h" }',
+    "chamber": '{ within = "0.1 %rh", for = "10 min", give_up_after = "4 h" }',
+}
+"""Rules that were tuned for these benches. In the bath and the chamber, auto must be no slower."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,8 @@ class Stay:
 
 
 def run(text, seed):
-    record, bench = run_in_memory(check_job(load_job(text)), RunOptions(simulate=True, seed=seed))
+    job = load_job(text)
+    record, bench = run_in_memory(check_job(job), RunOptions(simulate=True, seed=seed))
     journal = Journal(record.entries)
     assert journal.ending["status"] == "complete", journal.ending
     steps = list(journal.attempts.values())
@@ -45,39 +52,44 @@ def run(text, seed):
         for i, step in enumerate(steps)
         if step.kind == "Measure"
     ]
-    return stays, bench
+    return stays, bench, analyse(job, journal, record.readings())
 
 
-def residuals(world, stays):
-    """Of each visit. The job's unit must be that of the physics."""
-    sensors = [world.job.reference, *world.job.uucs]
-    lags = [world.flaws[sensor.name].lag for sensor in sensors]
-    medium, now, found = Medium(replace(world.physics, wobble=()), lags, Random(0), 0.0), 0.0, []
+class Twin:
+    """The job's unit must be that of the physics."""
+
+    def __init__(self, world, result):
+        self.names = [sensor.name for sensor in (world.job.reference, *world.job.uucs)]
+        lags = [world.flaws[name].lag for name in self.names]
+        self.medium = Medium(replace(world.physics, wobble=()), lags, Random(0), 0.0)
+        self.U = {(t["uuc"], p["point"]): p["U"] for t in result["results"] for p in t["points"]}
+
+    def left(self, point, now):
+        """The distance from rest of the furthest sensor, as a share of its U."""
+        sizes = [self.U[name, point] for name in self.names[1:]]
+        felt = (self.medium.felt(i, now)[0] for i in range(len(self.names)))
+        return max(abs(x - point) / U for x, U in zip(felt, [min(sizes), *sizes], strict=True))
+
+
+def against_the_limit(text, seed):
+    """The run's time over the limit's, and the most that was left as a measurement began."""
+    stays, bench, result = run(text, seed)
+    twin, now, worst = Twin(bench.world, result), 0.0, 0.0
     for stay in stays:
-        medium.drive(stay.point, now)
-        now += stay.wait
-        found.append(max(abs(medium.felt(i, now)[0] - stay.point) for i in range(len(lags))))
-        now += stay.measuring
-    return found
+        twin.medium.drive(stay.point, now)
+        worst = max(worst, twin.left(stay.point, now + stay.wait))
+        now += stay.wait + stay.measuring
+    twin, limit = Twin(bench.world, result), 0.0
+    for stay in stays:
+        twin.medium.drive(stay.point, limit)
+        while twin.left(stay.point, limit) > 0.1:
+            limit += twin.medium.physics.step
+        limit += stay.measuring
+    return now / limit, worst
 
 
-def shortest_fixed_wait(world, stays, allowed, first=0):
-    """The visits before `first` keep their judged waits."""
-    short, long = 0.0, 2 * max(stay.wait for stay in stays[first:])
-    while long - short > 0.002 * long:
-        wait = (short + long) / 2
-        fixed = stays[:first] + [replace(stay, wait=wait) for stay in stays[first:]]
-        is_enough = max(residuals(world, fixed)[first:]) <= allowed
-        short, long = (short, wait) if is_enough else (wait, long)
-    return long
-
-
-def settling(text, seed, first=0):
-    """The mean judged wait, the fixed wait, and the worst residual error."""
-    stays, bench = run(text, seed)
-    worst = max(residuals(bench.world, stays)[first:])
-    fixed = shortest_fixed_wait(bench.world, stays, worst, first)
-    return fmean(stay.wait for stay in stays[first:]), fixed, worst
+def settled(name, rule):
+    return re.sub(r"(?m)^settle = .*", f"settle = {rule}", template_text(name))
 
 
 def with_uucs(name, count, table):
@@ -95,7 +107,7 @@ def sixteen_against_one(name, table, seed):
 
 def verdict(ratios, target):
     met = "" if target is None else f", {'met' if median(ratios) <= target else 'MISSED'}"
-    return f"ratio {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}){met}"
+    return f"ratio {median(ratios):.3f} ({min(ratios):.2f} to {max(ratios):.2f}){met}"
 
 
 def main():
@@ -104,16 +116,16 @@ def main():
     seeds = range(1, parser.parse_args().seeds + 1)
     print(f"Medians over {len(seeds)} seeds, with the range in brackets.")
     lines = []
-    for label, name, first, unit, target in (
-        ("bath", "thermometer", 0, "K", SETTLING_TARGET),
-        ("bath, without the first cooling", "thermometer", 1, "K", None),
-        ("pressure", "barometer", 0, "hPa", None),
-    ):
-        found = [settling(template_text(name), seed, first) for seed in seeds]
-        judged, fixed, worst = map(median, zip(*found, strict=True))
+    for label, name, target in (
+        ("pressure", "barometer", 1.3), ("bath", "thermometer", None), ("chamber", "chamber", None)
+    ):  # fmt: skip
+        (tuned, was), (auto, left) = (
+            zip(*(against_the_limit(settled(name, rule), seed) for seed in seeds), strict=True)
+            for rule in (BY_HAND[name], '"auto"')
+        )
         lines.append(
-            f"Settling, {label}: judged {judged:.0f} s, fixed {fixed:.0f} s, residual "
-            f"{worst:.2g} {unit}, {verdict([a / b for a, b, _ in found], target)}"
+            f"Settling, {label}: auto {verdict(auto, target or median(tuned))}, leaving at most "
+            f"{max(left):.2f} U; tuned {verdict(tuned, None)}, leaving at most {max(was):.2f} U"
         )
         print(lines[-1], flush=True)
     for label, name, table in (

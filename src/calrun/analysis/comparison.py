@@ -9,6 +9,7 @@ from calrun.analysis.observations import Observations
 from calrun.analysis.points import Point, Term, VisitReadings, refuse
 from calrun.analysis.pool import InputPool
 from calrun.analysis.sensors import terms_of_all
+from calrun.analysis.settling import settling_terms
 from calrun.analysis.signals import with_signals
 from calrun.analysis.suspects import suspicious_readings
 from calrun.jobs import Job
@@ -119,7 +120,7 @@ class Comparison:
         self.check(job, measurand, points, seen)
         expressions, own_terms = [], set()
         for point in points:
-            terms = terms_of_all(point, self.terms)
+            terms = [*terms_of_all(point, self.terms), *settling_terms(point)]
             own_terms |= {term.input.name for term in terms if term.of_uuc}
             own_terms |= {name for name, stated in point.stated.items() if stated.of_item}
             expressions.append(self.combine(point, terms))

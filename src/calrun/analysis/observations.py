@@ -14,7 +14,7 @@ from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.jobs.conversions import Sample
 from calrun.jobs.measurands import Sensor
-from calrun.store.journal import Journal, Visit
+from calrun.store.journal import Journal, Rest, Visit
 from calrun.store.record import StoredReading
 from calrun.units import convert
 
@@ -54,6 +54,8 @@ class Measurement:
     traces: Mapping[str, Trace]
     room: Mapping[str, float] = field(default_factory=dict)
     """By quantity, in °C, %rh or hPa."""
+    rests: Mapping[str, Rest] = field(default_factory=dict)
+    """By sensor, if the visit settled automatically."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
         if not (visit := visit_in(job, attempt.visit)):
             continue
         try:
-            found[attempt.index] = _measurement(job, attempt.number, visit, rows)
+            taken = _measurement(job, attempt.number, visit, rows)
+            found[attempt.index] = replace(taken, rests=attempt.rests)
         except InputError as error:  # a reference was outside its certificate, or the like
             missing.append((visit, str(error)))
     adjusted = frozenset(name for action, name in journal.actions if action == "adjust")

@@ -18,7 +18,7 @@ from calrun.jobs.measurands import Estimate, Measurand, Sensor, StatedInput
 from calrun.jobs.model import in_full, resolved_at
 from calrun.results.point import BudgetLine, MonteCarloCheck, PointResult
 from calrun.results.table import ResultKey
-from calrun.store.journal import Direction, Visit
+from calrun.store.journal import Direction, Rest, Visit
 from calrun.uncertainty import Budget, Input
 from calrun.uncertainty.budget import Doubt, finite
 from calrun.uncertainty.expression import Operand, walk
@@ -41,6 +41,7 @@ class VisitReadings:
     traces: Mapping[str, Trace]
     """By sensor, what the two estimates were made from."""
     room: Mapping[str, float] = field(default_factory=dict)
+    rests: Mapping[str, Rest] = field(default_factory=dict)
 
     @classmethod
     def of(cls, measurand: Measurand, taken: Measurement) -> "VisitReadings":
@@ -50,7 +51,8 @@ class VisitReadings:
         reference, item = (_trace(e, taken) for e in (measurand.reference, measurand.indication))
         room = taken.room.get("temperature")
         head = measurand.head(reference.mean, room)
-        return cls(taken.number, taken.visit, reference, item, head, room, taken.traces, taken.room)
+        seen = (taken.traces, taken.room, taken.rests)
+        return cls(taken.number, taken.visit, reference, item, head, room, *seen)
 
     @property
     def correction(self) -> float:

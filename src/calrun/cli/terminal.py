@@ -7,7 +7,7 @@ stopped or gone never holds up the bench.
 import queue
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -51,6 +51,8 @@ class Terminal:
         self._prompt: Prompt | None = None
         self._doubted: str | None = None
         self._status = (0, 0, "connecting")
+        self._is_settling = False
+        self.waiting_for: Callable[[], str] = lambda: ""
 
     def begin(self, run_id: int, job: Job, journal: Journal) -> None:
         self._job, self._journal, self._tenths = job, journal, 0
@@ -64,7 +66,7 @@ class Terminal:
         if row.kind == "session":
             self._outline = row.data["outline"]
         elif row.kind == "request" and row.data["kind"] in ("pause", "safe"):
-            self._status = (*self._status[:2], "paused")
+            self._status, self._is_settling = (*self._status[:2], "paused"), False
             self.say(f"Paused by {row.data['who']}. `calrun tui` lets it go on.")
         elif row.kind == "event" and journal.attempts and row.data["kind"] not in _UNSAID:
             self.say(f"{row.data['kind']}: {row.data['message']}")
@@ -74,6 +76,7 @@ class Terminal:
             and (visit := attempt.visit)
         ):
             done, total = len(journal.measured) + len(journal.skipped), self._outline["visits"]
+            self._is_settling = row.kind == "step" and attempt.kind in ("Settle", "LeadIn")
             self._first = self._first or (row.time, done)
             each = (
                 (row.time - self._first[0]) / (done - self._first[1])
@@ -107,6 +110,8 @@ class Terminal:
                     else:
                         self._bar.start() if not self._bar.disable else None
                         done, total, doing = self._status
+                        if self._is_settling and (lacking := self.waiting_for()):
+                            doing += f"\n{printable(lacking)}"
                         self._bar.update(
                             self._task,
                             completed=done,
@@ -179,6 +184,7 @@ def attended(patient: bool = False) -> Iterator[tuple[Attendance, Terminal]]:
         on_start=terminal.begin,
         say=terminal.say,
     )
+    terminal.waiting_for = lambda: attendance.control.waiting_for
     writer = threading.Thread(target=terminal.write_until_closed, daemon=True)
     writer.start()
     try:

@@ -27,6 +27,11 @@ class Control:
 
     def __init__(self) -> None:
         self._requests: deque[Request] = deque()
+        self.waiting_for = ""
+        """What the latest settling lacked, for whoever attends the run to show."""
+
+    def note_wait(self, what: str) -> None:
+        self.waiting_for = what
 
     def send(self, request: Request) -> None:
         self._requests.append(request)

@@ -81,6 +81,7 @@ class Engine:
         self._recovery = Recovery(self._station)
         self._sampler = Sampler(self._station, self._wait_until)
         self._sampler.heard_from = self._recovery.heard_from
+        self._sampler.waits_for = control.note_wait
         self._set_point = SetPointControl(self._station, self._sampler)
         self._lapse = getattr(bench.clock, "lapse", lambda: None)
         self._checkpoints = 0
@@ -129,10 +130,12 @@ class Engine:
         station, done = self._station, set(self._journal.outcomes)
         ahead = outline(self._planned)
         self._set_point.planned = ahead.visits
+        allowances = self._set_point.allowances = self._planned.allowances
+        kept = {"allowances": [*map(encoded, allowances)]} if allowances else {}
         station.recorder.entry(
             self._sampler.guards.started,
             "session",
-            made_with(self._job) | {"outline": ahead.to_json()},
+            made_with(self._job) | {"outline": ahead.to_json()} | kept,
         )
         if done:
             station.event("resumed", "The run goes on from its journal")

@@ -10,7 +10,7 @@ from calrun.engine.briefing import briefings
 from calrun.engine.procedures import Planned
 from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Step, Wait
 from calrun.errors import InputError, suggest
-from calrun.jobs import Job
+from calrun.jobs import Job, Settling
 from calrun.store.journal import Visit
 from calrun.units import compatible, convert
 
@@ -32,6 +32,8 @@ class Outline:
     seconds: float = 0.0
     prompts: list[str] = field(default_factory=list)
     """Everything that needs a person."""
+    rules: list[Settling] = field(default_factory=list)
+    """Each way of settling, once."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -139,7 +141,8 @@ def outline(planned: Planned) -> Outline:
                     target = convert(visit.point, job.unit, pace[0])
                     position, travel = target, abs(target - position) / pace[1] + pace[2]
                 case Settle(settling):
-                    judged = travel + settling.window if settling.within else 0.0
+                    judged = travel + settling.window if settling.is_judged else 0.0
+                    found.rules += [settling] * (settling not in found.rules)
                     found.seconds += max(judged, settling.at_least)
                     travel = 0.0
                 case Measure(visit, readings, interval):

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any, get_type_hints
 
 from calrun import plugins
+from calrun.engine.allowances import Allowance
 from calrun.engine.steps import Outcome, Procedure, Step
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job, Table
@@ -23,6 +24,8 @@ class Planned:
     job: Job
     function: Callable[..., Procedure]
     plan: Table
+    allowances: tuple[Allowance, ...] = ()
+    """For a procedure that settles automatically. `check_job` works them out."""
 
     def start(self) -> Callable[[Outcome | None], Step | None]:
         """A function that takes the last step's outcome and gives the next step, or None."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from calrun.bench import InstrumentError, InvalidReading, NotReady
 from calrun.bench.operator import Prompt, ask
 from calrun.engine.guards import Guards, GuardTripped, room_problem
+from calrun.engine.resting import watch_of
 from calrun.engine.settling import Watch
 from calrun.engine.station import ConnectedInstrument, Station
 from calrun.engine.steps import Measure, Outcome
@@ -37,9 +38,12 @@ class Sampler:
         self.station = station
         self.job: Job = station.job
         self.heard_from: Callable[[ConnectedInstrument], None] = lambda unit: None
+        self.waits_for: Callable[[str], None] = lambda what: None
         self._wait_until = wait_until
         self.guards = Guards(station.job, station.clock.now())
         self.last_reference: float | None = None
+        self.watch: Watch | None = None
+        """That of the last settling at this point, if it was judged and came to an end."""
         self._latest: dict[str, Sample] = {}
         """By name, for the conversions that need another sensor's reading."""
 
@@ -170,10 +174,15 @@ class Sampler:
     def settle(self, rule: Settling, step: int, visit: Visit | None, controlling: bool) -> str:
         """Wait until all is steady and the room is right. Returns why not, if it gives up."""
         sensors = self._automatic("reference", "uuc")
+        if rule.auto and self.job.reference.driver.needs_operator:
+            sensors += self._watched(controlling)
+        self.watch = None
+        self.waits_for("")
         if rule.within is None or not sensors:
             unjudged = rule.window if rule.within else 0.0
             self.wait(max(rule.at_least, unjudged), step, visit)
             self._await_room(step, visit)
+            self.watch = watch_of(self.job, rule, visit, ()) if rule.auto else None
             return ""
         while not (problem := self._until_steady(rule, sensors, step, visit, controlling)):
             if not self._await_room(step, visit):
@@ -188,11 +197,11 @@ class Sampler:
         visit: Visit | None,
         controlling: bool,
     ) -> str:
-        watch = Watch(
+        watch = watch_of(
             self.job, rule, visit if controlling else None, [unit.name for unit in sensors]
         )
-        source = self._watched(controlling)
-        start, count = None, 0
+        source = [unit for unit in self._watched(controlling) if unit not in sensors]
+        start, count, steady_since = None, 0, None
         while True:
             began = self.station.clock.now()
             not_ready: dict[str, str] = {}
@@ -203,11 +212,8 @@ class Sampler:
                 watch.add(name, each.time, each.value)
             for name in not_ready:
                 watch.forget(name)
-            problems = [
-                not_ready.get(name) or f"{name}: {state.problem}"
-                for name, state in watch.states().items()
-                if state.problem
-            ]
+            problem, is_apart = watch.first_problem(), False
+            self.waits_for(problem or watch.last_wait())
             if (
                 source
                 and (own := taken.get(source[0].name))
@@ -217,14 +223,22 @@ class Sampler:
                 self.guards.check_agreement(
                     own.value, seen.value, steady=is_apart and watch.reference_is_steady()
                 )
-                problems += ["the source and the reference disagree"] * is_apart
-            waited = self.station.time - start
-            if not problems and waited >= rule.at_least:
+            waited, is_steady = self.station.time - start, not (problem or is_apart)
+            if is_steady and steady_since is None:
+                steady_since = waited
+            if is_steady and waited >= watch.earliest(steady_since or 0.0):
+                self.watch = watch
                 return ""
-            if problems and waited >= rule.give_up_after:
+            if not is_steady and waited >= rule.give_up_after:
+                problems = [
+                    not_ready.get(name) or f"{name}: {state.problem}"
+                    for name, state in watch.states().items()
+                    if state.problem
+                ]
+                problems += ["the source and the reference disagree"] * is_apart
                 problems += filter(None, [self._miswired(visit).rstrip(".")])
                 return f"not settled after {waited:.0f} s ({'; '.join(problems)})"
-            self._wait_until(began + rule.interval)
+            self._wait_until(began + watch.interval(waited))
 
     def _await_room(self, step: int, visit: Visit | None) -> bool:
         """Wait for the room to be within its limits. True if it had to."""

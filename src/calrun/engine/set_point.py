@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from calrun.bench.operator import Prompt
+from calrun.engine.allowances import Allowance, fitted_rule
 from calrun.engine.briefing import briefings, hazard, is_attended
 from calrun.engine.guards import GuardTripped
 from calrun.engine.holding import Hold, Strayed
@@ -18,7 +19,7 @@ from calrun.engine.stuck_sensors import refuse_frozen_reference
 from calrun.errors import CalrunError
 from calrun.jobs import Settling
 from calrun.jobs.quantities import OFF
-from calrun.store.journal import Visit
+from calrun.store.journal import Visit, stored_rests
 from calrun.stored import encoded
 from calrun.units import convert
 
@@ -53,15 +54,16 @@ class SetPointControl:
         self._held: dict[str, str] = {}
         """The source's options for the further quantities at the present point."""
         self.planned: Sequence[Visit] = ()
+        self.allowances: Sequence[Allowance] = ()
         self._strays: Counter[int] = Counter()
 
     def fitted(self, step: Step) -> Step:
-        """A settling with the `near` that suits the present point and the plan's steps."""
-        if not (isinstance(step, Settle) and self.wanted):
+        """A settling with the limits that suit the present point and the plan's steps."""
+        if not isinstance(step, Settle):
             return step
-        visit = self.wanted.approach.visit
-        points = (each.point for each in self.planned if each.function == visit.function)
-        rule = step.settling.at_point(visit.point, points, self._job.unit_of(visit.function))
+        visit = self.wanted.approach.visit if self.wanted else None
+        points = (v.point for v in self.planned if visit and v.function == visit.function)
+        rule = fitted_rule(self._job, step.settling, visit, points, self.allowances)
         return replace(step, settling=rule)
 
     def expect(self, index: int, step: Step) -> None:
@@ -105,6 +107,7 @@ class SetPointControl:
             case Measure():
                 is_manned = bool(by_hand - {"source"} or step.exchange)
                 data |= {"readings": step.readings, "operator": is_manned}
+                data |= stored_rests(watch.rests() if (watch := self._sampler.watch) else {})
             case _:
                 data |= encoded(step) | {"operator": isinstance(step, Ask)}
         return self._station.entry("step", **data, **more)
@@ -145,7 +148,7 @@ class SetPointControl:
 
     def go_to(self, position: Position) -> None:
         station, visit = self._station, position.approach.visit
-        self._at, self.settled = None, False
+        self._at, self.settled, self._sampler.watch = None, False, None
         self._hold_beside(visit)
         self.apply_options(visit.function)
         self._brief(visit)
@@ -227,7 +230,8 @@ class SetPointControl:
         if not (here and here.settling):  # a procedure that does not settle wants what comes
             return self._sampler.measure(order, seq, here is not None)
         visit, is_last = here.approach.visit, self._strays[index] >= _RETAKES
-        hold = Hold(self._job, here.settling, visit, self.planned)
+        watch = self._sampler.watch if here.settling.auto else None
+        hold = Hold(self._job, watch.holding() if watch else here.settling, visit, self.planned)
         where = _named(self._job.unit_of(visit.function), visit)
         # A fixed wait states no limits, and ours are not sure enough to cost a point.
         is_kept, problems = is_last and here.settling.within is None, []

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from calrun.jobs import Job, Settling
 from calrun.jobs.job import Held
-from calrun.store.journal import Visit
+from calrun.store.journal import Rest, Visit
 
 _FEWEST_READINGS = 4
 
@@ -23,6 +23,8 @@ class Steadiness:
     """The change of the fitted line over the window."""
     problem: str
     """What it is still waiting for; empty once it is steady."""
+    share: float | None = None
+    """How much of the way it has come, if that is estimated."""
 
 
 class Window:
@@ -53,10 +55,9 @@ class Window:
         """The reference must be near the set point, within the spread, and without a trend."""
         rule, unit = self._settling, self._unit
         seconds, spread, trend, _ = self._statistics()
-        away = self.distance(set_point)
         problem = self._too_few(seconds)
-        if away > rule.near_limit:
-            problem = f"{away:.3g} {unit} from the set point, needs {rule.near_limit:.3g}"
+        if too_far := self._too_far(set_point):
+            problem = too_far
         elif spread > (rule.within or math.inf) * (1 + 1e-9):
             problem = f"spread {spread:.3g}, needs {rule.within:.3g} {unit}"
         return Steadiness(seconds, spread, trend, problem or self._trending(trend, 0.0))
@@ -66,6 +67,12 @@ class Window:
         seconds, spread, trend, doubt = self._statistics()
         problem = self._too_few(seconds) or self._trending(trend, 2 * doubt + self._resolution)
         return Steadiness(seconds, spread, trend, problem)
+
+    def _too_far(self, set_point: float | None) -> str:
+        away, near = self.distance(set_point), self._settling.near_limit
+        if away <= near:
+            return ""
+        return f"{away:.3g} {self._unit} from the set point, needs {near:.3g}"
 
     def _too_few(self, seconds: float) -> str:
         window = self._settling.window
@@ -101,7 +108,8 @@ class Window:
 
 def rule_of(held: Held, rule: Settling, point: float, unit: str) -> Settling:
     """The plan's times, with the limits of a further quantity."""
-    own = rule.model_copy(update={"within": held.within, "trend": None, "near": None})
+    within = held.within or 2 * rule.allowed[held.reference]
+    own = rule.model_copy(update={"within": within, "trend": None, "near": None})
     return own.at_point(point, (each for each in held.points if each is not None), unit)
 
 
@@ -113,9 +121,10 @@ class Watch:
         self._rule = rule
         self._set_point = visit.point if visit else None
         self._reference = job.reference.name
+        self._slowest: str | None = None
         names = list(names)
         self._windows = {
-            name: Window(rule, self.unit, job.resolution(name, self.unit))
+            name: self._window(rule, name, self.unit, job.resolution(name, self.unit))
             for name in names
             if job.job_of(name) is job
         }
@@ -125,7 +134,41 @@ class Watch:
             point = held.at(visit.condition) if visit else None
             if point is not None and (name := own.reference.name) in names:
                 self._beside[name] = point
-                self._windows[name] = Window(rule_of(held, rule, point, own.unit), own.unit)
+                own_rule = rule_of(held, rule, point, own.unit)
+                self._windows[name] = self._window(own_rule, name, own.unit, 0.0)
+
+    def _window(self, rule: Settling, name: str, unit: str, resolution: float) -> Window:
+        return Window(rule, unit, resolution)
+
+    def interval(self, waited: float) -> float:
+        """The time to the next sweep."""
+        return self._rule.interval
+
+    @property
+    def unwatched(self) -> list[str]:
+        """The sensors that get a further wait, since their readings cannot be seen."""
+        return []
+
+    def earliest(self, steady_since: float) -> float:
+        """How long the wait must be, if all that is watched was first steady after so long."""
+        further = steady_since + self._rule.window if self.unwatched else 0.0
+        return max(self._rule.at_least, further)
+
+    def last_wait(self) -> str:
+        """What is still waited for once all that is watched is steady."""
+        if names := self.unwatched:
+            further = f"{self._rule.window:.0f} s more"
+            who = ", ".join(names[:2]) + " and others" * (len(names) > 2)
+            return f"steady; {further} for {who}, which cannot be watched"
+        return f"steady; the wait is at least {self._rule.at_least:.0f} s"
+
+    def rests(self) -> dict[str, Rest]:
+        """What goes into the budget, once all is steady."""
+        return {}
+
+    def holding(self) -> Settling:
+        """The rule for the measurement that follows."""
+        return self._rule
 
     def add(self, name: str, time: float, value: float) -> None:
         if name in self._windows:
@@ -147,16 +190,27 @@ class Watch:
         return not self._windows[self._reference].as_reference(None).problem
 
     def states(self) -> dict[str, Steadiness]:
-        states = {}
-        for name, window in self._windows.items():
-            if not self.needs(name):
-                window.clear()
-            elif not window:
-                states[name] = Steadiness(0.0, 0.0, 0.0, "no reading yet")
-            elif name == self._reference:
-                states[name] = window.as_reference(self._set_point)
-            elif name in self._beside:
-                states[name] = window.as_reference(self._beside[name])
-            else:
-                states[name] = window.as_follower()
-        return states
+        return {name: self._state(name) for name in self._in_view()}
+
+    def first_problem(self) -> str:
+        """The sensor that held things up the last time is asked first, and mostly alone."""
+        for name in sorted(self._in_view(), key=lambda name: name != self._slowest):
+            if problem := self._state(name).problem:
+                self._slowest = name
+                return f"{name}: {problem}"
+        return ""
+
+    def _in_view(self) -> list[str]:
+        names = [name for name in self._windows if self.needs(name)]
+        for name in self._windows.keys() - names:
+            self._windows[name].clear()
+        return names
+
+    def _state(self, name: str) -> Steadiness:
+        if not (window := self._windows[name]):
+            return Steadiness(0.0, 0.0, 0.0, "no reading yet")
+        if name == self._reference:
+            return window.as_reference(self._set_point)
+        if name in self._beside:
+            return window.as_reference(self._beside[name])
+        return window.as_follower()

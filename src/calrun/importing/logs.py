@@ -27,6 +27,7 @@ from calrun.importing.stays import (
 )
 from calrun.importing.visits import FoundVisits, ImportedVisit
 from calrun.jobs import Job, Settling
+from calrun.store.journal import Rest
 
 _MAX_PAIRS = 50_000_000
 _NO_POINT = "Add a column headed point, or name it with --column point=HEADING."
@@ -114,7 +115,9 @@ def read_log(
             cause = f"the visits from here are taken {visit.series!r}"
             table.warnings.append(str(table.problem(rows[0], None, cause)))
         short += len(rows) < planned.readings
-        takes.append(ImportedVisit(len(takes) + 1, visit, readings))
+        allowed = planned.settling.allowed
+        rests = {name: Rest(size, stay.swings.get(name, 0.0)) for name, size in allowed.items()}
+        takes.append(ImportedVisit(len(takes) + 1, visit, readings, rests=rests))
     if not found_series:
         raise InputError(_nothing_found(wide, log, takes, listed(strays)))
     if short:
@@ -151,7 +154,7 @@ def _further(
                     values = (
                         np.interp(seconds, *known, np.nan, np.nan) if known[0].size else lacking
                     )
-                curve = Log([], values[list(order)].tolist(), {}, {}, own.unit)
+                curve = Log([], values[list(order)].tolist(), {}, {}, own.unit, name)
                 yield Further(held.name, curve, rules)
 
 
@@ -225,6 +228,7 @@ def _log(wide: Wide, plan: Sequence[PlannedVisit]) -> tuple[Log, Sequence[int]]:
         {name: wide.values(name, function)[::way] for name in names},
         {name: job.resolution(name, unit) for name in names},
         unit,
+        job.reference.name,
     )
     return log, range(len(seconds))[::way]
 

@@ -2,15 +2,19 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from calrun.engine.allowances import fitted_rule
 from calrun.engine.outline import MAX_STEPS, check_step
 from calrun.engine.procedures import Planned
+from calrun.engine.resting import rests_of
 from calrun.engine.steps import Approach, Ask, Discard, Measure, Outcome, Settle, Step
 from calrun.errors import InputError
-from calrun.jobs import Settling
+from calrun.importing.visits import FoundVisits
+from calrun.jobs import Job, Settling
 from calrun.results.verdicts import AS_LEFT
-from calrun.store.journal import Visit
+from calrun.runner.allowances import ready_to_settle
+from calrun.store.journal import Rest, Visit
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,33 @@ def planned_visits(planned: Planned) -> list[PlannedVisit]:
     if not any(each.readings for each in found):
         raise planned.job.file.error(("plan",), "the procedure measures nothing")
     return found
+
+
+def with_limits(planned: Planned, plan: Sequence[PlannedVisit]) -> list[PlannedVisit]:
+    """Each automatic rule fitted to its visit, from the budget of the job as it stood."""
+    visits = [each.visit for each in plan if each.readings]
+    planned = ready_to_settle(planned, [each.settling for each in plan], visits)
+
+    def fitted(each: PlannedVisit) -> PlannedVisit:
+        points = (visit.point for visit in visits if visit.function == each.visit.function)
+        rule = fitted_rule(planned.job, each.settling, each.visit, points, planned.allowances)
+        return replace(each, settling=rule)
+
+    return [fitted(each) if each.settling.auto else each for each in plan]
+
+
+def with_rests(job: Job, found: FoundVisits, plan: Sequence[PlannedVisit]) -> FoundVisits:
+    """A listing with the readings of its settling is that of a run, which used the job's rule."""
+    if not any(take.kind == "Settle" for take in found.takes):
+        return found
+    rules = {(x.visit.point, x.visit.function, x.visit.condition): x.settling for x in plan}
+
+    def rests(visit: Visit) -> dict[str, Rest]:
+        rule = rules.get((visit.point, visit.function, visit.condition))
+        return rests_of(job, rule) if rule else {}
+
+    takes = [replace(t, rests=rests(t.visit)) if t.counts and t.visit else t for t in found.takes]
+    return replace(found, takes=takes)
 
 
 def review(

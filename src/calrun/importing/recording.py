@@ -12,7 +12,7 @@ from calrun.importing.channels import as_sample
 from calrun.importing.visits import ImportedSample, ImportedVisit
 from calrun.jobs import Job
 from calrun.jobs.conversions import temperature_in
-from calrun.store.journal import Visit
+from calrun.store.journal import Visit, stored_rests
 from calrun.store.recorder import Recorder
 from calrun.stored import encoded
 from calrun.tables.table import ReadingsTable
@@ -75,7 +75,7 @@ def record(
     for place, (take, outcome) in enumerate(takes):
         now = times[take.readings[0].row] if take.readings else now
         samples = len({reading.sample for reading in take.readings})
-        seq = step(indices[place], take.kind, take, readings=samples)
+        seq = step(indices[place], take.kind, take, readings=samples, **stored_rests(take.rests))
         for reading in _paired(job, take.readings) if take.counts else take.readings:
             recorder.reading(times[reading.row], seq, *reading[1:])
         now = max((times[reading.row] for reading in take.readings), default=now)

@@ -26,7 +26,7 @@ from calrun.importing.loggers.joining import LogOptions
 from calrun.importing.loggers.matching import Matches
 from calrun.importing.logs import read_log
 from calrun.importing.pairing import OtherLog, Pairing, columns_by_table
-from calrun.importing.plan import PlannedVisit, planned_visits, review
+from calrun.importing.plan import PlannedVisit, planned_visits, review, with_limits, with_rests
 from calrun.importing.recording import outcome_of, record
 from calrun.importing.series_sheets import unfolded
 from calrun.importing.sheets import is_log, read_sheet
@@ -72,18 +72,19 @@ def import_run(
     """The finished and analysed run of one table or several, which `store_whole` can store."""
     options = options or ImportOptions()
     _check_names(job, options.columns)
-    is_example = bool(Checked(job, plan_job(job), Outline()).examples)
+    planned = plan_job(job)
+    plan, is_example = planned_visits(planned), bool(Checked(job, planned, Outline()).examples)
     tables, loggers = _read(job, [path] if isinstance(path, Path) else path, options)
     tables[0], answers = without_answers(
-        job, by_readings(job, unfolded(job, tables[0], options.columns))
+        job, by_readings(job, unfolded(job, tables[0], options.columns, plan))
     )
     table, *others = tables
     clocks = _clocks(tables, options)
     first, times = min(clocks[0]), [time for clock in clocks for time in clock]
     job, started = _as_it_stood(job, table, first, is_example)
     job = replace(job, override=options.override)
-    planned = plan_job(job)
-    plan = planned_visits(planned)
+    planned = replace(planned, job=job)  # the day changes its certificates, and not its steps
+    plan = with_limits(planned, plan)
     beside_a_log.check_conditions(job, plan)
     logs: list[OtherLog] = []
     if others or loggers:
@@ -91,7 +92,7 @@ def import_run(
         found, logs = _find_in_all(job, tables, clocks, plan, options.columns, apart)
     else:
         found = _find(job, table, plan, options.columns, is_example)
-    found = beside_a_log.with_conditions(job, found, plan)
+    found = with_rests(job, beside_a_log.with_conditions(job, found, plan), plan)
     takes = [(take, _outcome(job, table, take)) for take in found.takes]
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
     if not any(outcome.corrections or loggers or not job.uucs for _, outcome in measured):

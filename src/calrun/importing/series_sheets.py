@@ -9,7 +9,7 @@ from dataclasses import replace
 from calrun.engine.procedures import plan_job
 from calrun.errors import InputError
 from calrun.importing.labels import key_columns, read_labels
-from calrun.importing.plan import planned_visits
+from calrun.importing.plan import PlannedVisit, planned_visits
 from calrun.jobs import Job
 from calrun.store.journal import Direction
 from calrun.tables.table import Column, ReadingsTable
@@ -18,17 +18,20 @@ _SERIES = re.compile(r"(?i)(?<![^\W_])M ?([1-9])(?![^\W_])")
 _WAY = re.compile(r"(?i)\b(up|down|rising|falling|auf|ab)\b|[↑↓()]")
 
 
-def unfolded(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> ReadingsTable:
+def unfolded(
+    job: Job, table: ReadingsTable, chosen: Mapping[str, str], plan: Sequence[PlannedVisit] = ()
+) -> ReadingsTable:
     """With one row for each reading, in the order taken. Any other table stays as it is.
 
     `M1` alone is the item's. `reference M1` or `gauge-2 M1` says whose it is.
     """
     if "sequence" not in job.heading.plan:
         return table
+    ways = _ways(plan or planned_visits(plan_job(job)))
     by_owner: dict[str, dict[int, Column]] = {}
     table = _with_passes(table)
     if "pass" in (keys := key_columns(table, chosen)):
-        return table if "direction" in keys else _with_directions(job, table, keys)
+        return table if "direction" in keys else _with_directions(ways, table, keys)
     for column in table.columns:
         if found := _SERIES.search(column.label):
             owner = _WAY.sub("", _SERIES.sub("", column.label)).strip(" ,:_-")
@@ -43,7 +46,7 @@ def unfolded(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> Readi
         )
     if "point" not in keys:
         raise InputError(f"{table.name} needs a column headed point, beside the series.")
-    ways, points = _ways(job), table.numbers(keys["point"])
+    points = table.numbers(keys["point"])
     folded = {column for own in by_owner.values() for column in own.values()}
     _check_rows(job, table, keys["point"], folded)
     rising = sorted(range(len(points)), key=points.__getitem__)
@@ -73,9 +76,8 @@ def unfolded(job: Job, table: ReadingsTable, chosen: Mapping[str, str]) -> Readi
     return with_rows(table, [row for _, row in order], columns)
 
 
-def _ways(job: Job) -> dict[int, Direction]:
+def _ways(plan: Sequence[PlannedVisit]) -> dict[int, Direction]:
     """The direction of the odd series, under 1, and of the even ones, under 0."""
-    plan = planned_visits(plan_job(job))
     return {each.visit.pass_number % 2: each.visit.direction for each in plan if each.readings}
 
 
@@ -112,7 +114,9 @@ def _with_passes(table: ReadingsTable) -> ReadingsTable:
     return replace(table, columns=[passes if c is column else c for c in table.columns])
 
 
-def _with_directions(job: Job, table: ReadingsTable, keys: Mapping[str, Column]) -> ReadingsTable:
+def _with_directions(
+    ways: Mapping[int, Direction], table: ReadingsTable, keys: Mapping[str, Column]
+) -> ReadingsTable:
     """Rows that are not in the order taken say their direction only by their pass."""
     labels = read_labels(table, keys, fill=True)
     passes = [label.pass_number if label else None for label in labels]
@@ -122,7 +126,6 @@ def _with_directions(job: Job, table: ReadingsTable, keys: Mapping[str, Column])
     first, second = (own[-1] - own[0] for own in points.values())
     if first * second < 0 and passes == sorted(passes, key=lambda number: number or 0):
         return table
-    ways = _ways(job)
     cells = ["" if number is None else ways[number % 2] for number in passes]
     directions = Column(0, "direction", "direction", None, "text", cells)
     return replace(table, columns=[*table.columns, directions])

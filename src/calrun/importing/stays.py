@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calrun.engine.settling import Window
+from calrun.importing.at_rest import AtRest, stretches_at_rest
 from calrun.importing.plan import PlannedVisit
 from calrun.jobs import Settling
 from calrun.store.journal import Direction
@@ -30,6 +31,7 @@ class Log:
     uucs: Mapping[str, Sequence[float]]
     resolutions: Mapping[str, float]
     unit: str
+    name: str = "reference"
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Plateau:
     """The reference's mean while settled."""
     beside: Mapping[str, float] = field(default_factory=dict)
     """The point at which each further quantity was settled too."""
+    swings: Mapping[str, float] = field(default_factory=dict)
+    """By sensor, as an automatic rule found them."""
 
 
 class Further(NamedTuple):
@@ -97,11 +101,12 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
         rule = rules[point]
         left_at = min(left_at, float(times[start]))  # the clock may have been set back
         since = left_at if rule.within else float(times[start])
-        stretches, problem = _settled(log, rows, point, rule, since + rule.at_least)
+        stretches, problem, swings = _settled(log, rows, point, rule, since + rule.at_least)
         for place, settled in enumerate(stretches or [[]]):
             level = fmean(log.reference[row] for row in settled) if settled else math.nan
             is_again = is_return or place > 0
-            stays.append(Plateau(point, direction, rows, settled, problem, is_again, level))
+            stay = Plateau(point, direction, rows, settled, problem, is_again, level)
+            stays.append(replace(stay, swings=swings))
         searched, latest = stop, index
         left_at = float(times[stop - 1]) if stretches else left_at
     return stays
@@ -119,16 +124,21 @@ def divided(
         rule, (name, curve, all_rules) = rules[stay.point], further
         own_rules = all_rules.get(stay.point)
         # From where the stay before ended, since a wait counts from there.
-        own = Log(log.times[begin:end], curve.reference[begin:end], {}, {}, curve.unit)
+        own = Log(log.times[begin:end], curve.reference[begin:end], {}, {}, curve.unit, curve.name)
         for held in find_stays(own, own_rules) if own_rules else ():
             steady = {begin + row for row in held.settled}
             earliest = log.times[rows[0]] + (0.0 if rule.within else rule.at_least)
             if not (shared := [row for row in rows if row in steady]):
                 continue
-            for settled in _settled(log, shared, stay.point, rule, earliest)[0]:
+            if rule.auto:  # the approach, by which it is judged, came before these rows
+                both = [kept for s in whole if (kept := [r for r in s.settled if r in steady])]
+            else:
+                both = _settled(log, shared, stay.point, rule, earliest)[0]
+            for settled in both:
                 beside, before = {**stay.beside, name: held.point}, (parts or found)[-1:]
                 is_same = any(each.beside == beside for each in before)
                 part = replace(stay, settled=settled, problem="", beside=beside)
+                part = replace(part, swings={**stay.swings, **held.swings})
                 parts.append(
                     replace(
                         part,
@@ -152,13 +162,33 @@ def thinned(times: Sequence[float], rows: Sequence[int], interval: float) -> Ite
 
 def _settled(
     log: Log, rows: Sequence[int], point: float, rule: Settling, earliest: float
-) -> tuple[list[list[int]], str]:
-    """At each level, the rows of the best stretch that steady windows cover; or why none."""
-    times = log.times
-    too_soon = f"it stayed for less than the {rule.at_least:g} s of at_least"
+) -> tuple[list[list[int]], str, Mapping[str, float]]:
+    """At each level, the rows of the best stretch; why there is none; and the sensors' swings."""
+    times, found = log.times, AtRest()
     if not rule.within:
         waited = [row for row in rows if times[row] >= earliest]
-        return [waited] * bool(waited), "" if waited else too_soon
+        return [waited] * bool(waited), "" if waited else _too_soon(rule), {}
+    if rule.auto:
+        columns = {log.name: log.reference, **log.uucs}
+        found = stretches_at_rest(times, columns, rows, rule, log.unit)
+    # Rows that lie far apart show no approach, but it says the more when they agree.
+    is_sparse = times[rows[-1]] - times[rows[0]] >= (len(rows) - 1) * rule.window / 5
+    if not rule.auto or (is_sparse and not found.stretches):
+        found = _steady_windows(log, rows, point, rule, earliest)
+    if not found.stretches:
+        return [], found.problem, {}
+    chosen = _best_stretches(log, rows, found.stretches, rule, earliest)
+    return chosen, "" if chosen else _too_soon(rule), found.swings
+
+
+def _too_soon(rule: Settling) -> str:
+    return f"it stayed for less than the {rule.at_least:g} s of at_least"
+
+
+def _steady_windows(
+    log: Log, rows: Sequence[int], point: float, rule: Settling, earliest: float
+) -> AtRest:
+    times = log.times
     reference = Window(rule, log.unit)
     followers = {name: Window(rule, log.unit, log.resolutions[name]) for name in log.uucs}
     # The rule is judged at its own pace, as on a bench, however quick the logger was.
@@ -181,14 +211,18 @@ def _settled(
         if now or time < earliest:
             # The source's setting off at the end is not why the point failed to settle.
             is_late = row > judged[len(judged) * 3 // 4] and state.seconds >= rule.window
-            problem = problem if is_late and problem else now or too_soon
+            problem = problem if is_late and problem else now or _too_soon(rule)
         elif stretches and time - state.seconds <= stretches[-1][1]:
             stretches[-1][1] = time
         else:
             stretches.append([time - state.seconds, time])
-    stretches = stretches or _agreeing(log, rows, rule.window, rule.within)
-    if not stretches:
-        return [], problem
+    return AtRest(stretches or _agreeing(log, rows, rule.window, rule.within or 0.0), problem)
+
+
+def _best_stretches(
+    log: Log, rows: Sequence[int], stretches: list[list[float]], rule: Settling, earliest: float
+) -> list[list[int]]:
+    times = log.times
     levels: list[list[list[int]]] = []
     level, own = math.inf, [times[row] for row in rows]
     for begin, end in stretches:
@@ -204,7 +238,7 @@ def _settled(
             s for s, n in zip(alike[::-1], lengths[::-1], strict=True) if 2 * n >= max(lengths)
         )
         chosen += filter(None, [[row for row in best if times[row] >= earliest]])
-    return chosen, "" if chosen else too_soon
+    return chosen
 
 
 def tolerance(rule: Settling) -> float:

@@ -1,9 +1,10 @@
 """What every layout comes to: for each visit, the readings and the rows that they are from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from calrun.store.journal import Visit
+from calrun.store.journal import Rest, Visit
 
 
 class ImportedSample(NamedTuple):
@@ -27,6 +28,8 @@ class ImportedVisit:
     """Whether the result rests on it."""
     missing: str = ""
     """Why the visit has no readings that count."""
+    rests: Mapping[str, Rest] = field(default_factory=dict)
+    """By sensor, if `settle = "auto"` chose the readings."""
 
 
 @dataclass(frozen=True)

@@ -40,11 +40,12 @@ class Held:
     name: str
     points: tuple[float | None, ...]
     """One for each of the plan's points. None leaves it uncontrolled."""
-    within: float
+    within: float | None
     beside: str
     """The unit of the plan's points."""
     items: Mapping[str, str]
     """By the name of a channel, that of its item."""
+    reference: str = ""
 
     def at(self, condition: int) -> float | None:
         return self.points[condition - 1] if 0 < condition <= len(self.points) else None

@@ -31,8 +31,8 @@ _Raw = Mapping[str, Any]
 class QuantityTable(Table):
     points: tuple[Annotated[Point | None, BeforeValidator(lambda x: None if x == OFF else x)], ...]
     """One for each of the plan's points. "off" leaves it uncontrolled and unread."""
-    within: Span
-    """The largest spread of its reference over the plan's settling window."""
+    within: Span | None = None
+    """The largest spread of its reference over the plan's settling window, unless that is auto."""
     reference: _Raw
     """As the job's own tables of these names."""
     inputs: Inputs = Field(default_factory=dict)
@@ -70,7 +70,7 @@ class QuantityReader:
             job, heading=job.heading.model_copy(update=changes), unit=unit, reference=reference,
             further_references=(), thermometers=(), uucs=tuple(items.values()), room_sensor=None,
             pressure=None,
-            held=Held(name, table.points, table.within, job.unit, owners),
+            held=Held(name, table.points, table.within, job.unit, owners, reference.name),
         )  # fmt: skip
 
     def _channel(self, uuc: Instrument[UucTable], name: str) -> Instrument[UucTable]:

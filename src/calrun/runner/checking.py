@@ -6,6 +6,7 @@ from calrun.analysis.result import check_scheme, check_visits
 from calrun.engine.outline import Outline, outline
 from calrun.engine.procedures import Planned, plan_job
 from calrun.jobs import Job
+from calrun.runner.allowances import ready_to_settle, unwatched_caution
 from calrun.schema import Place
 
 _OVERRANGE = 1.2 * (1 + 1e-9)
@@ -52,7 +53,7 @@ class Checked:
             if abs(worst := max(each.points, key=abs)) > _OVERRANGE * each.range.to(each.unit)
         ]
         idle = dict.fromkeys(filter(None, (each.address.caution for each in job.instruments)))
-        return [*found, *idle]
+        return [*found, *idle, *filter(None, [unwatched_caution(job, self.outline.rules)])]
 
     def refuse_examples(self) -> None:
         if places := self.examples:
@@ -73,5 +74,6 @@ def check_job(job: Job) -> Checked:
     planned = plan_job(job)
     found = outline(planned)
     check_visits(job, found.visits)
-    check_scheme(job, found.visits)
+    trial = check_scheme(job, found.visits)
+    planned = ready_to_settle(planned, found.rules, found.visits, trial)
     return Checked(job, planned, found)

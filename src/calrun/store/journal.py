@@ -1,11 +1,11 @@
 """Reading a run's journal: what was done, what it came to, and which readings count."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from calrun.store.record import Entry, StoredReading
-from calrun.stored import decoded, stored_with
+from calrun.stored import decoded, encoded, stored_with
 
 Direction = Literal["up", "down"]
 
@@ -27,6 +27,24 @@ class Visit:
     """Which of the plan's points it is, from 1, if the job holds further quantities."""
 
 
+@stored_with("allowed", "swing", "is_watched")
+@dataclass(frozen=True)
+class Rest:
+    """How near to its rest `settle = "auto"` left a sensor, in the unit of its quantity."""
+
+    allowed: float
+    swing: float = 0.0
+    """The amplitude with which it went on cycling about its rest."""
+    is_watched: bool = True
+    is_timed: bool = False
+    """For one that could not be watched: whether the job or its method stated the wait."""
+
+
+def stored_rests(rests: Mapping[str, Rest]) -> dict[str, Any]:
+    """For the data of a measurement's step."""
+    return {"rests": {name: encoded(rest) for name, rest in rests.items()}} if rests else {}
+
+
 @dataclass(frozen=True)
 class Attempt:
     """One try at a step of the procedure, or at the settling that leads back to it."""
@@ -40,6 +58,11 @@ class Attempt:
     """The count of visits so far, or 0 outside a visit."""
     visit: Visit | None
     data: dict[str, Any]
+
+    @property
+    def rests(self) -> dict[str, Rest]:
+        """By sensor, for a measurement that followed an automatic settling."""
+        return {name: decoded(Rest, each) for name, each in self.data.get("rests", {}).items()}
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import dropwhile, takewhile
 from typing import Any
 
 from calrun import plugins
 from calrun.bench.clock import SimulatedClock, iso_time
+from calrun.engine.allowances import Allowance
 from calrun.engine.control import Control, Halt, Request
 from calrun.engine.engine import Engine
 from calrun.engine.procedures import Planned
@@ -60,6 +62,8 @@ class SessionReplay(Control):
         journal = Journal(entry for entry in self._run.entries if entry.seq < self._start.seq)
         recorder = Recorder(self._compare, self._start.seq - 1, b"")
         recorder.observers.append(journal.add)
+        then = (decoded(Allowance, each) for each in self._start.data.get("allowances", ()))
+        planned = replace(planned, allowances=tuple(then))
         clock = SimulatedClock(self._start.time, speed)
         bench = plugins.load("bench", "recorded")(self._own(self._run.wire()), clock, self._differ)
         for action in (Engine(planned, bench, recorder, journal, self).run, recorder.commit):

@@ -6,6 +6,7 @@ from contextlib import suppress
 from statistics import median
 
 from calrun.bench import Reading
+from calrun.engine.resting import watch_of
 from calrun.engine.settling import Steadiness, Watch
 from calrun.errors import InputError
 from calrun.jobs import Job, Settling
@@ -77,6 +78,7 @@ class LiveRun:
             self._room |= {row.quantity: (row.value, row.unit) for row in rows}
         sample = self._latest[name] = [Reading(row.quantity, row.value, row.unit) for row in rows]
         if name not in self._sensors:
+            self._watch_beside(first, sample)
             return
         if first.sample < self._sweep:  # settling begins anew after a wait for the room
             self._begin_watch(self.journal.attempts[first.step])
@@ -89,6 +91,15 @@ class LiveRun:
             self._heard.add(name)
             if self._watch:
                 self._watch.add(name, first.time, value)
+
+    def _watch_beside(self, first: StoredReading, sample: list[Reading]) -> None:
+        """A further quantity's reference, or a source that stands in for the reference."""
+        if self._watch and (name := first.instrument) in self._watched:
+            instrument = next(each for each in self.job.instruments if each.name == name)
+            with suppress(InputError):
+                value = self.job.value_of(instrument, sample, self._function, self._latest)
+                self._watch.add(name, first.time, value)
+                self._heard.add(name)
 
     def _note(self, entry: Entry) -> None:
         data = entry.data
@@ -141,14 +152,18 @@ class LiveRun:
         return bool(self._rule and self._rule.within)
 
     def _begin_watch(self, attempt: Attempt) -> None:
+        job = self.job
+        watched = [*job.compared, *(own.reference for own in job.further)]
+        stands_in = self._rule and self._rule.auto and job.reference.driver.needs_operator
         self._watched = [
-            name
-            for name, sensor in self._sensors.items()
-            if not sensor.driver.needs_operator and name not in self.journal.dropped
+            each.name
+            for each in (*watched, *([job.source] if job.source and stands_in else []))
+            if not (each.driver.needs_operator or each.is_logger)
+            and each.name not in self.journal.dropped
         ]
         self._watch = None
         if attempt.kind in SETTLING and self._rule and self._rule.within and self._watched:
-            self._watch = Watch(self.job, self._rule, attempt.visit, self._watched)
+            self._watch = watch_of(self.job, self._rule, attempt.visit, self._watched)
 
     def _band_now(self) -> tuple[float, float] | None:
         rule, watch = self._rule, self._watch
@@ -243,12 +258,16 @@ class LiveRun:
             seconds = max(rule.at_least, rule.window if rule.within else 0.0)
             return Waiting(f"{doing}: a fixed wait of {seconds:.0f} s")
         lacking = {name: state for name, state in states.items() if state.problem}
+        if not lacking and self._watch and self._watch.unwatched:
+            return Waiting(f"{doing}: {self._watch.last_wait()}")
         if not lacking and waited < rule.at_least:
             text = f"{doing}: steady; {waited:.0f} of at least {rule.at_least:.0f} s"
             return Waiting(text, waited / rule.at_least)
         if not lacking:
             return Waiting(f"{doing}: steady", 1.0)
         name, state = next(iter(lacking.items()))
+        if state.share is not None:
+            return Waiting(f"{doing}, {name}: {state.problem}", state.share)
         seconds = min(state.seconds, rule.window)
         covered = f"{seconds:.0f} of {rule.window:.0f} s"
         share = seconds / rule.window
