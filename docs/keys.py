@@ -57,9 +57,11 @@ MADE = "<!-- Made by `python docs/keys.py`. Change the docstrings in the code. -
 def docstrings(model: type) -> dict[str, str]:
     """Of the fields that this very class declares, with "" where there is none."""
     body = ast.parse(inspect.getsource(model)).body[0].body
-    found, text = {}, ""
+    found, text, known = {}, "", model.known_keys() if hasattr(model, "known_keys") else ()
     for field, after in pairwise([*body, None]):
         if isinstance(field, ast.AnnAssign) and field.target.id in model.model_fields:
+            if (model.model_fields[field.target.id].alias or field.target.id) not in known:
+                continue
             own = " ".join(after.value.value.split()) if isinstance(after, ast.Expr) else ""
             found[field.target.id] = text = text if own == "Likewise." else own
     return found

@@ -2,7 +2,7 @@
 
     python tests/campaigns/settling.py [--runs N] [--bench NAME] [--behaviour NAME] [--settle RULE]
 
-Each behaviour is laid over the simulated bench of a template that is cut down to four visits.
+Each behaviour is laid over the simulated bench of a template that is cut down to a few visits.
 Sizes are shares of the template's U, and times are multiples of the bench's own time constant.
 """
 
@@ -29,7 +29,7 @@ from support.runs import template
 BENCHES = {
     "pressure": ("barometer", {"points": "[850, 900, 950, 1000]", "readings": 5}, 0.12),
     "bath": ("thermometer", {"points": "[25, 35, 45]", "return_to": 35, "readings": 10}, 0.07),
-    "chamber": ("chamber", {"points": "[20, 35, 60, 80]"}, 0.4),
+    "chamber": ("chamber", {"points": "[30, 55, 80]"}, 0.4),
 }
 TARGET = 94.0
 
@@ -43,7 +43,7 @@ class Unusual(Medium):
         self._size = U * 10 ** draw(-0.5, 1.0)
         self._slower = draw(4, 15)
         if behaviour == "slow sensor":
-            self._lags[-1] = 10 * max(lags[:-1] + [physics.approach])
+            self._lags[-1] = 10 * max(*lags[:-1], physics.approach)
         if behaviour == "cycling":
             cycle = (U * draw(0.3, 3), physics.approach * draw(2, 8))
             physics = replace(physics, wobble=(*physics.wobble, cycle))

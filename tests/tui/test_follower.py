@@ -33,17 +33,22 @@ def followed(run, rows=None):
 
 
 @pytest.mark.parametrize(
-    "text", [short_job(), template("hygrometer", salts='["LiCl", "KCl"]')], ids=["hPa", "salts"]
+    "text",
+    [
+        short_job(settle='{ within = "0.02 hPa" }'),
+        template("hygrometer", salts='["LiCl", "KCl"]', settle='"auto"'),
+    ],
+    ids=["hPa", "salts"],
 )
 def test_it_waits_for_just_what_the_engine_waits_for(text, monkeypatch):
-    engine_saw, states = [], Watch.states
+    engine_saw, first_problem = [], Watch.first_problem
 
     def spy(watch):
-        engine_saw.append({name: state.problem for name, state in states(watch).items()})
-        return states(watch)
+        engine_saw.append({name: state.problem for name, state in watch.states().items()})
+        return first_problem(watch)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Watch, "states", spy)
+        patch.setattr(Watch, "first_problem", spy)
         _, run, _ = simulate(text)
     rows = list(rows_of(run, wire=False))
     live, screen_saw = LiveRun(job_of(run), run.header), []

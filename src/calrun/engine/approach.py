@@ -77,13 +77,13 @@ def _approach(times: Sequence[float], values: Sequence[float], usual: float) -> 
     lag = usual / 3 if lag is None else max(lag, usual / 20)
     ahead = 0.0 if arrived is None else (band + digit + 1) * _decay(quiet / lag)
 
-    last = min(_first_after(times, now - max(lag, quiet / 2)), len(times) - FEWEST_READINGS)
+    last = min(bisect_left(times, now - max(lag, quiet / 2)), len(times) - FEWEST_READINGS)
     rate, leverage = _line(times[last:], values[last:])
     doubt, reach = scatter * leverage, lag
     is_sure = abs(rate) > _SURE * max(doubt, digit / 2 * leverage)
     if is_sure and last:  # its own slowing down says how long it will go on
         span = now - times[last]
-        first = min(_first_after(times, times[last] - span), last - 1)
+        first = min(bisect_left(times, times[last] - span), last - 1)
         before = _line(times[first : last + 1], values[first : last + 1])[0] / rate
         own = span * (before + 1) / (2 * (before - 1)) if before > 1 else math.inf
         reach = max(lag, min(own, _SLOWEST_TAIL * lag))
@@ -96,14 +96,16 @@ def _approach(times: Sequence[float], values: Sequence[float], usual: float) -> 
         cause = "unseen"
     elif 2 * doubt * lag > 1:
         cause = "noisy"
-    elif quiet < _CONFIRMED * usual:
+    elif quiet < _CONFIRMED * usual or quiet < _last_swing(times, values, level, band):
         cause = "confirming"
-    return Distance(cause, left, rate, quiet, scatter, digit)
+    # A cycle that is only a few readings long passes for scatter, but does not average out so.
+    swing = math.sqrt(2) * _mean_and_deviation(values[last:])[1] if scatter > 1 and not cause else 0
+    return Distance(cause, left, rate, quiet, scatter, digit, swing)
 
 
 def _cycle(times: Sequence[float], values: Sequence[float], so_far: Distance) -> Distance | None:
     """Over whole cycles in the later half of the readings, if it has gone up and down enough."""
-    start = _first_after(times, (times[0] + times[-1]) / 2)
+    start = bisect_left(times, (times[0] + times[-1]) / 2)
     middle, size = _mean_and_deviation(values[start:])
     if size <= 2 * so_far.scatter and size <= 1:
         return None
@@ -144,8 +146,14 @@ def _last_beyond(
     return None
 
 
-def _first_after(times: Sequence[float], time: float) -> int:
-    return bisect_left(times, time)
+def _last_swing(
+    times: Sequence[float], values: Sequence[float], level: float, band: float
+) -> float:
+    """How long its last overshoot lasted, or 0. A shorter calm may be the top of the next."""
+    pairs = list(zip(times[1:], pairwise(values), strict=True))[::-1]
+    above = next((time for time, pair in pairs if min(pair) > level + band), None)
+    below = next((time for time, pair in pairs if max(pair) < level - band), None)
+    return 0.0 if above is None or below is None else abs(above - below)
 
 
 def _line(times: Sequence[float], values: Sequence[float]) -> tuple[float, float]:
