@@ -80,7 +80,7 @@ def test_runs_are_searched_opened_and_replayed(operate, db):
         await op.type("customer of-6", "enter")
         await op.until(lambda: "New" not in op.screen and "p Replay" in op.screen)
         await op.press("enter", then="Results of run 1: [b]Old")
-        await op.sees("Warning: barometer-1")
+        await op.sees("Warning: ", "Not issued yet")
         await op.press("question_mark", then=("Help", "Write the certificate"))
         await op.press("escape", "z")
         await op.until(lambda: "Budget" not in op.screen)

@@ -34,8 +34,8 @@ def test_a_whole_calibration_by_keyboard(operate, db):
         await op.press("right", "down", then="Budget at 900 hPa")
         point = result_of(StoredRun(db, 1))["results"][1]["points"][1]
         assert f"{point['indication']:.2f}" in op.screen
-        await op.press("c", then="run-1-barometer-2.pdf")
-        await op.type("out.html", "enter", then="Wrote out.html")
+        await op.press("c", then=("draft-run-1-barometer-2.pdf", "is not valid"))
+        await op.type("out.html", "enter", then="Wrote out.html, a DRAFT")
 
     operate(script, simulate=True, seed=7, speed=1e6)
     run = StoredRun(db, 1)

@@ -7,9 +7,9 @@ from pathlib import Path
 from calrun.certificates import ledger
 from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacking
-from calrun.certificates.draft import Analysed, Details, draft
+from calrun.certificates.draft import Analysed, Details
 from calrun.certificates.formats import refuse_template, render, suffix_of
-from calrun.certificates.issue import find_issue, inherited
+from calrun.certificates.issue import drafts_of, find_issue
 from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import Certificate
 from calrun.certificates.review import reviewed
@@ -36,7 +36,7 @@ def drafted(
     source: Analysed, names: Sequence[str], laboratory: Laboratory, details: Details
 ) -> list[Certificate]:
     """Drafts as they are shown: with their review, and with what a replacement would change."""
-    drafts = [draft(source, name, laboratory, inherited(source, name, details)) for name in names]
+    drafts = drafts_of(source, dict.fromkeys(names, details), laboratory)
     shown = [each.certificate for each, _ in reviewed(source, drafts, laboratory)]
     if not details.replaces:
         return shown

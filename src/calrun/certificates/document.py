@@ -150,6 +150,7 @@ def _cover(c: Certificate, words: Words) -> Iterator[dict[str, Any]]:
         _field(words, "order", c.order),
         _field(words, "received", item.received),
         _field(words, "calibrated", days),
+        _field(words, "due", c.due),
         _field(words, "place", c.place or words("at_laboratory")),
         _field(words, "outcome", verdict and verdict[0].upper() + verdict[1:]),
     )  # fmt: skip

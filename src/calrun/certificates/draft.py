@@ -1,8 +1,13 @@
 """A draft certificate from a stored run."""
 
+import datetime
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from calrun import __version__
 from calrun.analysis.observations import ROOM_UNITS
@@ -18,6 +23,7 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
 from calrun.jobs.instrument_tables import UucTable
+from calrun.register.records import months_after
 from calrun.results.point import DecisionRule
 from calrun.results.result import (
     CertificateUsed,
@@ -27,8 +33,8 @@ from calrun.results.result import (
     Result,
 )
 from calrun.results.rounding import exact, to_place
-from calrun.results.table import ResultTable
-from calrun.results.verdicts import AS_FOUND, AS_LEFT, INCOMPLETE, worst
+from calrun.results.table import ResultTable, verdict_of
+from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.runner import job_of
 from calrun.runner.results import job_of_analysis, read_result
 from calrun.schema import Line, Table
@@ -42,6 +48,24 @@ _IMPLIED_KINDS = {
     "weight": "weight",
     "gauge_block": "gauge block",
 }
+
+
+_MONTHS = re.compile(r"([1-9][0-9]{0,2}) *(month|year)s?", re.IGNORECASE)
+
+
+def _due(text: str, calibrated: datetime.date) -> datetime.date | None:
+    if interval := _MONTHS.fullmatch(text.strip()):
+        months = int(interval[1]) * (12 if interval[2].lower() == "year" else 1)
+        return months_after(calibrated, months)
+    try:
+        return datetime.date.fromisoformat(text.strip()) if text else None
+    except ValueError:
+        raise InputError("write a day like 2027-03-18, or an interval like 12 months") from None
+
+
+def _day_or_months(text: str) -> str:
+    _due(text, datetime.date.min)
+    return text
 
 
 class Details(Table):
@@ -59,6 +83,8 @@ class Details(Table):
     id: Name | None = None
     condition: Line = ""
     received: Date | None = None
+    due: Annotated[Line, AfterValidator(_day_or_months)] = ""
+    """When the item is to be calibrated again, if the customer has agreed to that."""
     conditions: Paragraph = ""
     place: Line = ""
     remark: Paragraph = ""
@@ -123,6 +149,8 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
     tables = [stated_series(each, decision, job, laboratory, words, kind) for each in own]
     customer = job.heading.customer
     began, ended = narrative.days(source.run, result)
+    if (due := _due(details.due, began)) and due <= ended:
+        raise InputError(f"the due date, {due}, must be after the calibration, on {ended}.")
     results = [stated for _, stated in tables]
     adjusted = narrative.was_adjusted(source.run, name)
     certificate = Certificate(
@@ -150,6 +178,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         operator=details.technician or result.operator,
         began=began,
         ended=ended,
+        due=due,
         method=result.method,
         method_notes=(
             *narrative.method_notes(source.run, job, uuc, own, words),
@@ -159,7 +188,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         stated_conditions=details.conditions or ("" if result.room else table.conditions),
         standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
         series=_to_print([series for series, _ in tables]),
-        verdict=_verdict(results, adjusted, result.status),
+        verdict=verdict_of(results, adjusted, result.status),
         rule=decision.rule,
         guard=exact(decision.guard),
         specification=narrative.specification(job, uuc, words),
@@ -189,17 +218,6 @@ def _to_print(every: list[Series]) -> tuple[Series, ...]:
         for series in every
         if series.rows
     )
-
-
-def _verdict(results: list[ResultTable], adjusted: bool, status: str) -> str | None:
-    """What was not measured has not passed, and what was found before an adjustment is past."""
-    if not any(each.verdict for each in results):
-        return None
-    standing = [each for each in results if each.series == AS_LEFT or not adjusted]
-    verdicts = {each.verdict for each in standing}
-    if status != "complete" or not standing or not all(t.points or t.question for t in standing):
-        verdicts.add(INCOMPLETE)
-    return worst(verdicts)
 
 
 def _own_identity(instrument: InstrumentUsed, job: Job) -> ReportedIdentity:

@@ -2,7 +2,7 @@
 
 import datetime
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from calrun.certificates import ledger
 from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacking
 from calrun.certificates.document import words_of
-from calrun.certificates.draft import Analysed, Details, Draft
+from calrun.certificates.draft import Analysed, Details, Draft, draft
 from calrun.certificates.formats import render
 from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import Certificate
@@ -52,6 +52,16 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
     if (old["run"], old["uuc"]) != (source.result.uuid, uuc):
         return details
     return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
+
+
+def drafts_of(
+    source: Analysed, details: Mapping[str, Details], laboratory: Laboratory
+) -> list[Draft]:
+    """One for each item that `details` names."""
+    return [
+        draft(source, name, laboratory, inherited(source, name, own))
+        for name, own in details.items()
+    ]
 
 
 def issue(
@@ -223,6 +233,8 @@ def _freeze(
         ),
         "model": model.model_dump(mode="json", exclude={"digest", "findings"}),
     }
+    if model.due:
+        data["valid_until"] = model.due.isoformat()
     if replaced:  # by digest, since another bench may have given the same number
         data["replaces_digest"], *data["also_replaces"] = (each.digest for each in replaced)
     append(connection, ledger.KIND, number, data)

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from calrun.certificates.capability import Capability, floor_at
 from calrun.certificates.model import Logo, Look
 from calrun.certificates.numbering import DEFAULT_PATTERN, check_pattern
 from calrun.certificates.wording import PLACEHOLDER, default_wording, packaged
 from calrun.errors import InputError
-from calrun.files import parse_toml, read_bytes, read_text
+from calrun.files import parse_toml, read_bytes, read_text, written_whole
 from calrun.jobs.fields import Flag
 from calrun.jobs.tables import Function
-from calrun.schema import Line, Table, locate, refuse_unknown_keys, validate
+from calrun.schema import Line, Table, in_unit, locate, refuse_unknown_keys, validate
 from calrun.text import fingerprint_in
 
 FILE_NAME = "laboratory.toml"
@@ -51,6 +51,27 @@ def _web_address(text: str) -> str:
     return text
 
 
+def _label_side(size: float) -> float:
+    if not 6 <= size <= 300:
+        raise InputError("a side of a label is 6 to 300 mm long")
+    return size
+
+
+_Side = Annotated[float, in_unit("mm"), AfterValidator(_label_side)]
+
+
+def _two_sides(size: object) -> object:
+    if not (isinstance(size, list | tuple) and len(size) == 2):
+        raise InputError('give the width and the height, like ["50 mm", "25 mm"]')
+    return size
+
+
+def _label_code(text: str) -> str:
+    if re.search("[{}]", re.sub(r"\{(id|serial|number|date)\}", "", text)):
+        raise InputError("only {id}, {serial}, {number} and {date} may stand in braces")
+    return text
+
+
 class Signatory(Table):
     name: Annotated[Line, Field(min_length=1)]
     key: Annotated[Line, AfterValidator(_fingerprint)]
@@ -68,6 +89,9 @@ class LaboratoryTable(Table):
     accreditation: Line = ""
     logo: Line = ""
     accreditation_symbol: Line = ""
+    approver: Line = ""
+    """Whom the screen offers as the one who authorises a certificate."""
+    approver_role: Line = ""
     signature_line: Flag = False
     signatories: Annotated[tuple[Signatory, ...], Field(max_length=200)] = ()
     independent_signatory: Flag = False
@@ -82,6 +106,9 @@ class LaboratoryTable(Table):
     decimal_comma: Flag = False
     language: Code = "en"
     paper: Literal["a4", "us-letter"] = "a4"
+    label_size: Annotated[tuple[_Side, _Side], BeforeValidator(_two_sides)] = (50.0, 25.0)
+    """Its width and height, in mm."""
+    label_code: Annotated[Line, AfterValidator(_label_code)] = "{id}"
     font: Line = ""
     font_files: Annotated[tuple[Line, ...], Field(max_length=50)] = ()
     typst_template: Line = ""
@@ -183,6 +210,28 @@ def _logo(path: Path) -> Logo:
     if b"<svg" in data:
         return Logo(kind="svg", base64=encoded)
     raise InputError(f"{path} is not a PNG, JPEG or SVG picture")
+
+
+def enter_in_laboratory_file(database: Path, values: Mapping[str, str]) -> Path:
+    """Set these keys, and keep all else. The file is begun if there is none."""
+    import tomlkit
+
+    path = laboratory_path(database) or database.with_name(FILE_NAME)
+    text = read_text(path) if path.exists() else starting_files(templates=False)[FILE_NAME]
+    parse_toml(text, str(path))
+    document = tomlkit.parse(text)
+    for key in values.keys() & document.keys():
+        document[key] = values[key]
+    # At the top, since anywhere else a new key might fall under a table's heading.
+    text = tomlkit.dumps({key: x for key, x in values.items() if key not in document})
+    text += tomlkit.dumps(document)
+    load_laboratory(text, path)
+    try:
+        with written_whole(path.resolve()) as partial:
+            partial.write_text(text, "utf-8")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from error
+    return path
 
 
 def starting_files(*, templates: bool) -> dict[str, str]:

@@ -288,6 +288,8 @@ class Certificate(Part):
     states_class: bool = False
     tests: tuple[tuple[Text, str], ...] = ()
     """What was passed or failed without a reading, and its verdict."""
+    due: datetime.date | None = None
+    """Only as agreed with the customer (ISO/IEC 17025, 7.8.4.3)."""
     findings: tuple[Text, ...] = ()
     """What the review has just found. A draft prints them, and they are never stored."""
 

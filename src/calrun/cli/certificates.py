@@ -85,6 +85,9 @@ def certificate(
     id: Annotated[str, text_option("Its ID in the register, or the customer's mark.")] = "",
     condition: Annotated[str, text_option("Its condition on receipt.")] = "",
     received: Annotated[str, text_option("The day it came, like 2026-03-18.", "DATE")] = "",
+    due: Annotated[
+        str, text_option('If agreed, its next calibration: a day, or like "12 months".', "WHEN")
+    ] = "",
     conditions: Annotated[
         str, text_option("The ambient conditions, if the run measured none.")
     ] = "",
@@ -216,12 +219,11 @@ def _issue(
     path: Path | None,
     key: Path | None,
 ) -> list["Certificate"]:
-    from calrun.certificates.draft import draft
-    from calrun.certificates.issue import inherited, issue
+    from calrun.certificates.issue import drafts_of, issue
     from calrun.certificates.laboratory import find_laboratory
 
     found = find_laboratory(source.run.db.path, path)
-    drafts = [draft(source, name, found, inherited(source, name, details)) for name in names]
+    drafts = drafts_of(source, dict.fromkeys(names, details), found)
     issued = issue(source, drafts, found.table.number, found, open_asking(key) if key else None)
     for each in issued:
         warn(f"Issued {each.number} for {each.item.name}" + (", signed" if each.signer else ""))

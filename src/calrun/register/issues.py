@@ -89,9 +89,14 @@ def _without_budgets(data: Json) -> Json:
     ]
     kept = ("number", "run", "uuc", "id", "analysis", "issued", "by", "replaces", "simulated")
     more = ("origin", "valid_until", "laboratory", "replaces_digest", "also_replaces")
-    serial = data.get("model", {}).get("item", {}).get("serial")
+    item, customer = (data.get("model", {}).get(key, {}) for key in ("item", "customer"))
     stated = {key: data[key] for key in (*kept, *more) if key in data}
-    return stated | {"results": results, "serial": serial}
+    return stated | {
+        "results": results,
+        "serial": item.get("serial"),
+        "item": item,
+        "customer": customer,
+    }
 
 
 def assignments(changes: Sequence[Change]) -> Assignments:

@@ -64,6 +64,7 @@ class Calibration:
     """Why its results make no table."""
     of_another: bool = False
     """Of another unit with the same mark, such as a customer's."""
+    is_withdrawn: bool = False
 
     @property
     def by_function(self) -> dict[str | None, ReferenceCertificate]:
@@ -240,6 +241,7 @@ def _instrument(
         void, withdrawal = calibration.void, last["withdrawal"].get(calibration.number)
         if withdrawal and withdrawal.content["withdrawn"]:
             void = f"withdrawn: {withdrawal.why}"
+            calibration = replace(calibration, is_withdrawn=True)
         elif calibration.simulated and has_real:
             void = "simulated, and the instrument has real certificates"
         own = _serial(calibration)

@@ -1,11 +1,13 @@
 """One table of results: one measurand of one item, at one stage."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from calrun.results.point import PointResult, RangeBudget, Record
 from calrun.results.rounding import in_decades
+from calrun.results.verdicts import AS_LEFT, INCOMPLETE, worst
 
 Form = Literal["correction", "error", "value"]
 
@@ -121,3 +123,17 @@ class ResultTable(Record):
     def sign(self) -> float:
         """What turns a correction into the figure that is stated."""
         return -1.0 if self.form == "error" else 1.0
+
+
+def verdict_of(results: Sequence[ResultTable], adjusted: bool, status: str) -> str | None:
+    """That of an item as it leaves the laboratory, from all its tables.
+
+    What was not measured has not passed, and what was found before an adjustment is past.
+    """
+    if not any(each.verdict for each in results):
+        return None
+    standing = [each for each in results if each.series == AS_LEFT or not adjusted]
+    verdicts = {each.verdict for each in standing}
+    if status != "complete" or not standing or not all(t.points or t.question for t in standing):
+        verdicts.add(INCOMPLETE)
+    return worst(verdicts)

@@ -45,7 +45,13 @@ _TOPICS = {
     "Results": (
         ("← →", "The next item, or its next table"),
         ("↑ ↓", "The point whose budget is shown; last, the whole range"),
-        ("c", "Write the certificate: .pdf, .html, .xml or .xlsx"),
+        ("i  a", "Issue this item's certificate, or replace it; issue all"),
+        ("b", "Write the label of an issued certificate"),
+        ("c", "Write the certificate, or a draft: .pdf, .html, .xml or .xlsx"),
+        ("f", "Read all that the review found, and the notes"),
+        ("Change", "Today's figure less that of the item's last certificate"),
+        ("U  k", "The expanded uncertainty, and its coverage factor"),
+        ("uuc_…", "A term of the item itself, the unit under calibration (UUC)"),
         ("l", "Open the run view, with the event log"),
     ),
     "Everywhere": (

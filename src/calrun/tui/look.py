@@ -39,6 +39,11 @@ def number(text: str, style: str = "") -> Text:
     return Text(text, style, justify="right", no_wrap=True)
 
 
+def verdict_mark(verdict: str | None) -> Text:
+    sign, style = {"pass": ("✓", GOOD), "fail": ("✗", BAD)}.get(verdict or "", ("?", WARN))
+    return line(f"{sign} {verdict}", style) if verdict else line("–", FAINT)
+
+
 def shortened(text: Text, width: int) -> Text:
     text.truncate(max(width, 1), overflow="ellipsis")
     return text

@@ -31,6 +31,8 @@ class Choices:
     seed: int = 1
     speed: float | None = None
     who: str = ""
+    key_file: str = ""
+    """That of the last issue. Its password is never kept."""
 
 
 class Page(Screen[None]):

@@ -1,9 +1,10 @@
-"""A run's results: each item's errors, their plot with U, a point's budget, the certificate."""
+"""A run's results: each item's errors and review, a point's budget, and its certificate."""
 
+import asyncio
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -20,24 +21,35 @@ from calrun.results.point import BudgetLine
 from calrun.results.result import Result
 from calrun.results.table import ResultTable
 from calrun.store.database import Database
-from calrun.text import printable
+from calrun.store.runs import StoredRun
 from calrun.tui import plots
-from calrun.tui.dialogues import Ask
+from calrun.tui.dialogues import Ask, Choose, Message
+from calrun.tui.issuing import Clerk, finding_line
 from calrun.tui.logic.job_form import unused_name
-from calrun.tui.look import BAD, BLUE, FAINT, GOOD, STATUS_STYLES, WARN, line, number
+from calrun.tui.look import (
+    BAD,
+    BLUE,
+    FAINT,
+    STATUS_STYLES,
+    WARN,
+    line,
+    number,
+    sentence,
+    verdict_mark,
+    words,
+)
 from calrun.tui.page import BACK, HELP, ZOOM, Page
+from calrun.tui.standing import changes_in, headline
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
+
+if TYPE_CHECKING:
+    from calrun.certificates.standing import Standing
 
 _LEGEND = Text.assemble(("● ±U ", BLUE), ("⠒⠒ tolerance", BAD))
 
 
-def _verdict(verdict: str | None) -> Text:
-    sign, style = {"pass": ("✓", GOOD), "fail": ("✗", BAD)}.get(verdict or "", ("?", WARN))
-    return line(f"{sign} {verdict}", style) if verdict else line("–", FAINT)
-
-
-def _grid(table: ResultTable) -> tuple[list[str], list[list[Text]]]:
-    """The verdict follows the results, and the further panels follow it."""
+def _grid(table: ResultTable, changes: Mapping[float, Text]) -> tuple[list[str], list[list[Text]]]:
+    """The verdict and the change follow the results, and the further panels follow them."""
     whole = table.range
     U = max(whole.U, *(point.stated_U for point in table.points)) if whole else 0.0
     of_range = {"point": "range", "U": stated(U), "k": f"{whole.k:.2f}"} if whole else {}
@@ -51,7 +63,11 @@ def _grid(table: ResultTable) -> tuple[list[str], list[list[Text]]]:
     place = sum(column.panel == "results" for column in columns)
     verdicts = [point.verdict for point in table.points] + [table.verdict] * bool(whole)
     headings.insert(place, "Verdict")
-    cells.insert(place, [_verdict(each) for each in verdicts])
+    cells.insert(place, [verdict_mark(each) for each in verdicts])
+    if changes:
+        headings.insert(place + 1, "Change")
+        own = [changes.get(point.point, number("")) for point in table.points]
+        cells.insert(place + 1, own + [number("")] * bool(whole))
     return headings, [list(row) for row in zip(*cells, strict=True)]
 
 
@@ -78,7 +94,13 @@ class BudgetPanel(Static):
 
 class ResultsScreen(Page):
     BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("i", "issue", "Issue"),
+        Binding("a", "issue_all", "Issue all"),
+        Binding("b", "label", "Label"),
+        Binding("c", "draft", "Draft"),
         Binding("c", "certificate", "Certificate"),
+        Binding("i", "replace", "Replace"),
+        Binding("f", "findings", "Review"),
         Binding("right", "turn(1)", "Item", key_display="← →", priority=True),
         Binding("left", "turn(-1)", show=False, priority=True),
         Binding("l", "log", "Run view"),
@@ -93,6 +115,9 @@ class ResultsScreen(Page):
         super().__init__()
         self._db, self.run, self._index = db, run, 0
         self._results = run.tables
+        self._standings: dict[str, Standing] = {}
+        self._trouble, self._is_issuing = "", False
+        self._reviewed = asyncio.Event()
 
     def compose(self) -> ComposeResult:
         yield TitleBar()
@@ -100,6 +125,7 @@ class ResultsScreen(Page):
             tabs = Tabs(*(self._tab(index) for index in range(len(self._results))))
             tabs.can_focus = False
             yield tabs
+            yield Static(id="standing")
         with Container(id="results", classes="" if self._results else "study"):
             if self._results:
                 yield Grid(id="table", classes="panel")
@@ -107,8 +133,7 @@ class ResultsScreen(Page):
                 with VerticalScroll(id="budget", classes="panel"):
                     yield BudgetPanel()
             with VerticalScroll(id="notes", classes="panel") as notes:
-                notes.border_title = "Notes"
-                yield Static(id="findings")
+                notes.border_title = "Review and notes" if self._results else "Notes"
                 yield Static(_notes(self.run, []), id="said")
         yield KeyBar()
 
@@ -117,7 +142,7 @@ class ResultsScreen(Page):
         is_alone = all(other.uuc == result.uuc for other in self._results)
         parts = list(filter(None, (result.uuc, result.series)))
         name = parts[-1] if is_alone and index else ", ".join(parts)
-        label = Text.assemble(line(name), " ", _verdict(result.verdict)[:1])
+        label = Text.assemble(line(name), " ", verdict_mark(result.verdict)[:1])
         return Tab(Content.from_rich_text(label), id=f"result-{index}")
 
     def on_mount(self) -> None:
@@ -128,32 +153,72 @@ class ResultsScreen(Page):
         self.set_class(run.simulated, "simulated")
         title = f"Results of run {run.id}: {run.title or run.job}"
         self.query_one(TitleBar).say(title, *badges)
-        self.query_one("#findings").display = False
         self._review()
 
-    @work(group="review")
+    @work(exclusive=True, group="review")
     async def _review(self) -> None:
-        from calrun.certificates.review import review_lines
+        """A faulty laboratory file must not keep the results from view."""
+        if not self._results:
+            return
+        try:
+            self._standings = await asyncio.to_thread(_standings_of, self._db, self.run)
+            self._trouble = ""
+        except Exception as error:
+            self._trouble = f"The run could not be reviewed: {sentence(error)}"
+        self._reviewed.set()
+        if self.app.is_running:  # else the screen is being taken down
+            self._draw()
+            self.refresh_bindings()
 
-        if lines := await self.attempt(review_lines, self._db, self.run.id or 0):
-            shown = self.query_one("#findings", Static)
-            shown.update(Text(printable("\n".join(lines)), WARN))
-            shown.display = True
+    @property
+    def _item(self) -> str:
+        return self._results[self._index].uuc
+
+    def _unissued(self) -> list[str]:
+        return [
+            name
+            for name, standing in self._standings.items()
+            if not standing.number and any(table.points for table in self.run.tables_of(name))
+        ]
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        count = len(self._results)
-        return {"certificate": count > 0, "turn": count > 1}.get(action, True)
+        count, is_complete = len(self._results), self.run.status == "complete"
+        standing = self._standings.get(self._item) if count else None
+        is_issued = bool(standing and standing.number)
+        return {
+            "issue": count > 0 and is_complete and not is_issued,
+            "replace": is_issued,
+            "issue_all": is_complete and len(self._unissued()) > 1,
+            "label": is_issued,
+            "draft": count > 0 and not is_issued,
+            "certificate": is_issued,
+            "findings": count > 0,
+            "turn": count > 1,
+        }.get(action, True)
 
     def action_turn(self, way: int) -> None:
         self.query_one(Tabs).active = f"result-{(self._index + way) % len(self._results)}"
 
     def on_tabs_tab_activated(self, event: Tabs.TabActivated) -> None:
         self._index = int(str(event.tab.id).removeprefix("result-"))
+        self._draw()
+        self.refresh_bindings()
+
+    def _draw(self) -> None:
         result, grid = self._results[self._index], self.query_one(Grid)
-        grid.show(*_grid(result))
+        standing = self._standings.get(result.uuc)
+        grid.show(*_grid(result, changes_in(result, standing)))
         entitle(grid, f"{result.form.capitalize()}s, {result.unit}", sign_of(result))
-        self.query_one("#said", Static).update(_notes(self.run, [result]))
+        said = words(self._trouble, BAD) or words("The review is going on.", FAINT)
+        said = headline(self.run, result, standing) if standing else said
+        self.query_one("#standing", Static).update(said)
+        self.query_one("#said", Static).update(self._all_notes())
         self.on_data_table_row_highlighted()
+
+    def _all_notes(self) -> Text:
+        standing = self._standings.get(self._item)
+        found = map(finding_line, standing.findings if standing else ())
+        return Text("\n").join([*found, _notes(self.run, [self._results[self._index]])])
 
     def on_data_table_row_highlighted(self) -> None:
         result, row = self._results[self._index], max(self.query_one(Grid).cursor_row, 0)
@@ -170,15 +235,63 @@ class ResultsScreen(Page):
     def action_log(self) -> None:
         self.calrun.open_run(self.run.id or 0)
 
+    def action_findings(self) -> None:
+        self.app.push_screen(Message(f"Review and notes: {self._item}", self._all_notes(), "help"))
+
+    def action_issue(self) -> None:
+        self._issue([self._item])
+
+    def action_issue_all(self) -> None:
+        self._issue(self._unissued())
+
+    def action_replace(self) -> None:
+        self._issue([self._item])
+
+    def _issue(self, names: Sequence[str]) -> None:
+        if not self._is_issuing:
+            self._is_issuing = True
+            self.app.run_worker(self._attend_issue(names))
+
+    async def _attend_issue(self, names: Sequence[str]) -> None:
+        try:
+            await self._reviewed.wait()
+            await Clerk(self, self._db, self.run.id or 0).issue(names, self._standings)
+        except Exception as error:  # whatever it is, the operator keeps the screen
+            self.refuse(error)
+        finally:
+            self._is_issuing = False
+        if self.is_attached:
+            self._reviewed.clear()
+            self._review()
+
+    @work(exclusive=True, group="label")
+    async def action_label(self) -> None:
+        names = [self._item]
+        valid = [name for name, each in self._standings.items() if each.number and not each.void]
+        if len(valid) > 1:
+            options = [f"That of {self._item}", f"All {len(valid)}, a page each"]
+            chosen = await self.app.push_screen_wait(Choose("Which labels?", options))
+            if chosen is None:
+                return
+            names = valid if chosen else names
+        if written := await self.attempt(_write_labels, self._db, self.run, names):
+            self.tell(f"Wrote {written}")
+
+    def action_draft(self) -> None:
+        self.action_certificate()
+
     @work(exclusive=True)
     async def action_certificate(self) -> None:
-        uuc, run_id = self._results[self._index].uuc, self.run.id or 0
-        usual = unused_name(f"run-{run_id}-" + re.sub(r"[^\w-]+", "-", uuc), ".pdf")
+        await self._reviewed.wait()
+        item, standing = self._item, self._standings.get(self._item)
+        number = standing.number if standing else ""
+        stem = re.sub(r"[^\w-]+", "-", number or f"draft-run-{self.run.id}-{item}")
+        text = "The file's ending chooses the form: .pdf, .html, .xml or .xlsx."
         typed = await self.app.push_screen_wait(
             Ask(
-                f"Certificate of {uuc}",
-                "Its ending chooses the form: .pdf, .html, .xml or .xlsx.",
-                {"File": str(usual)},
+                f"Certificate {number}" if number else f"Draft for {item}",
+                text if number else f"A draft has no number, and is not valid. {text}",
+                {"File": str(unused_name(stem, ".pdf"))},
                 required=["File"],
                 verb="Write",
             )
@@ -191,10 +304,24 @@ class ResultsScreen(Page):
         ):
             return
         self.tell(f"Writing {path}")
-        if written := await self.attempt(self._write, path, uuc):
-            self.tell(f"Wrote {written}")
+        if written := await self.attempt(self._write, path, item):
+            void = f" It was {standing.void}." if standing and standing.void else ""
+            self.tell(f"Wrote {written}" + (f".{void}" if number else ", a DRAFT."))
 
     def _write(self, path: Path, uuc: str) -> Path:
         from calrun.certificates import write_certificate
 
         return write_certificate(self._db, self.run.id or 0, path, uuc=uuc)
+
+
+def _standings_of(db: Database, run: Result) -> dict[str, "Standing"]:
+    from calrun.certificates.draft import Analysed
+    from calrun.certificates.standing import standings_of
+
+    return standings_of(Analysed(StoredRun(db, run.id or 0), run))
+
+
+def _write_labels(db: Database, run: Result, names: Sequence[str]) -> Path:
+    from calrun.tui.logic.issuing import write_labels
+
+    return write_labels(db, run.id or 0, names)

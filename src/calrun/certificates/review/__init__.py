@@ -1,6 +1,6 @@
 """The review before an issue: the questions that a technical manager would ask of a run."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,18 +49,25 @@ _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
 )
 
 
-def review_drafts(
-    source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory
-) -> list[Finding]:
-    """The findings on these drafts of one run. Those that block come first."""
+def cases_of(source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory) -> Iterator[Case]:
     register, measurements = read_register(source.run.db), measurements_of(source)
-    found: list[Finding] = []
     for each in drafts:
         tables = tables_of(source, each, measurements)
         about = (each.uuc, each.certificate, each.details, tables)
-        case = Case(source, *about, laboratory, register, today())
-        found += (finding for check in _CHECKS for finding in check(case))
+        yield Case(source, *about, laboratory, register, today())
+
+
+def findings_on(cases: Iterable[Case]) -> list[Finding]:
+    """Those that block come first."""
+    found = (finding for case in cases for check in _CHECKS for finding in check(case))
     return sorted(dict.fromkeys(found), key=lambda finding: not finding.blocks)
+
+
+def review_drafts(
+    source: Analysed, drafts: Sequence[Draft], laboratory: Laboratory
+) -> list[Finding]:
+    """The findings on these drafts of one run."""
+    return findings_on(cases_of(source, drafts, laboratory))
 
 
 def reviewed(
@@ -102,14 +109,19 @@ def review_run(
     names = [source.choose(uuc)] if uuc else source.uucs
     if not names:
         return []
-    found, drafts = find_laboratory(db.path, laboratory), []
+    found = find_laboratory(db.path, laboratory)
+    return review_drafts(source, [as_stated(source, name, found, details) for name in names], found)
+
+
+def as_stated(
+    source: Analysed, name: str, laboratory: Laboratory, details: Details | None = None
+) -> Draft:
+    """The item's draft, with the details that were given for its certificate if it has one."""
+    with source.run.db.reading() as connection:
+        issued = ledger.issued_for(connection, source.result.uuid, name)
+    before = issued[-1].data["details"] if issued else {}
     given = details.model_dump(exclude_defaults=True) if details else {}
-    for name in names:
-        with db.reading() as connection:
-            issued = ledger.issued_for(connection, run.header.uuid, name)
-        before = issued[-1].data["details"] if issued else {}
-        drafts.append(draft(source, name, found, Details.model_validate(before | given)))
-    return review_drafts(source, drafts, found)
+    return draft(source, name, laboratory, Details.model_validate(before | given))
 
 
 def review_lines(db: Database, run_id: int) -> list[str]:

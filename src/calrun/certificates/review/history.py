@@ -1,13 +1,34 @@
 """Is the item as its last certificate left it?"""
 
+import datetime
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from calrun.certificates.review.case import Case, Finding, at_points, same_serial
 from calrun.jobs.certificates import END_MARGIN
 from calrun.register.records import Calibration, calibration_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.units import compatible, convert
+
+
+@dataclass(frozen=True)
+class Step:
+    table: str
+    point: float
+    error: float
+    """Today's error less that of the last certificate, in the table's unit."""
+    is_large: bool
+
+
+@dataclass(frozen=True)
+class Change:
+    """Since the item's last certificate."""
+
+    number: str
+    date: datetime.date
+    steps: tuple[Step, ...]
+    """At those of today's points that can be compared with it."""
 
 
 def _last_calibration(case: Case) -> Calibration | None:
@@ -34,19 +55,17 @@ def _last_calibration(case: Case) -> Calibration | None:
     return max(earlier, key=lambda each: (each.date, each.time), default=None)
 
 
-def change(case: Case) -> Iterator[Finding]:
+def change_of(case: Case) -> Change | None:
     """Large is more than both uncertainties explain, and more than half the tolerance."""
-    last = None if case.certificate.item.adjusted_before else _last_calibration(case)
-    if last is None:
-        return
-    before = last.by_function
-    for table in case.tables:
+    if (last := _last_calibration(case)) is None:
+        return None
+    before, steps = last.by_function, []
+    for table in () if case.certificate.item.adjusted_before else case.tables:
         old = before.get(None if table.name in ("", AS_FOUND) else table.name)
         if table.name == AS_LEFT or not (old and old.unit):
             continue
         if old.probe and not old.probe.is_standard:  # its corrections are to another curve
             continue
-        changes = {}
         for point in table.points if compatible(old.unit, table.unit) else ():
             if not old.covers(x := convert(point.indication, table.unit, old.unit), END_MARGIN):
                 continue
@@ -56,12 +75,20 @@ def change(case: Case) -> Iterator[Finding]:
             )
             explained = math.hypot(U, point.U)
             large = max(explained, point.tolerance / 2) if point.tolerance else 2 * explained
-            if abs(step := point.error + correction) > large:
-                changes[point.point] = step
-        if changes:
+            step = point.error + correction
+            steps.append(Step(table.name, point.point, step, abs(step) > large))
+    return Change(last.number, last.date, tuple(steps))
+
+
+def change(case: Case) -> Iterator[Finding]:
+    if (since := change_of(case)) is None:
+        return
+    for table in case.tables:
+        large = {x.point: x.error for x in since.steps if x.table == table.name and x.is_large}
+        if large:
             yield case.warns(
                 "large-change",
-                f"At {at_points(table, changes)} the error has changed by up to "
-                f"{max(changes.values(), key=abs):+.2g} {table.unit} since certificate "
-                f"{last.number} of {last.date}.",
+                f"At {at_points(table, large)} the error has changed by up to "
+                f"{max(large.values(), key=abs):+.2g} {table.unit} since certificate "
+                f"{since.number} of {since.date}.",
             )
