@@ -61,7 +61,7 @@ def _summary(proposal: "Proposal", key_file: str) -> Iterator[Text]:
     for each in certificates:
         item = each.item
         serial = item.serial and f"serial {item.serial}"
-        yield _row("Item", item.description or item.model, item.id, serial)
+        yield _row("Item", item.id, serial, item.description or item.model)
         yield _row("Condition", item.condition)
         yield _row("Verdict") + (verdict_mark(each.verdict) if each.verdict else "none is stated")
     yield _row("Customer", first.customer.name, first.customer.address or first.customer.contact)

@@ -23,9 +23,10 @@ class Questionnaire(Asking[bool]):
     """Enter goes to the next line, and from the last gives the answers to `take`, in a thread."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "step(1, True)", "Next", key_display="Enter", priority=True),
         Binding("f5", "accept", "Go on", key_display="F5"),
-        Binding("down", "app.focus_next", show=False),
-        Binding("up", "app.focus_previous", show=False),
+        Binding("down,tab", "step(1)", show=False, priority=True),
+        Binding("up,shift+tab", "step(-1)", show=False, priority=True),
     ]
     AUTO_FOCUS = "Input"
     buttons = (("Go on", "accept"), ("Cancel", "cancel"))
@@ -53,30 +54,35 @@ class Questionnaire(Asking[bool]):
                     yield each
         yield Static(id="problem")
 
-    def on_input_submitted(self, event: Input.Submitted) -> None:  # type: ignore[override]
-        event.prevent_default()
+    def action_step(self, way: int, may_accept: bool = False) -> None:
+        """At once, so that keys which come in a burst land in the line that they are meant for."""
         fields = [*self._fields.values()]
-        if later := fields[fields.index(event.input) + 1 :]:
-            later[0].focus()
-        else:
+        place = next((n for n, each in enumerate(fields) if each is self.focused), 0) + way
+        if may_accept and place == len(fields):
             self.action_accept()
+        else:
+            self.set_focus(fields[place % len(fields)])
 
     def action_accept(self) -> None:
-        answers = {
-            asked: each.value if asked.secret else each.value.strip()
-            for asked, each in self._fields.items()
-        }
-        if empty := next((x for x in answers if x.required and not answers[x]), None):
-            self.complain(f"Fill in “{empty.label}”.")
-            self._fields[empty].focus()
-        elif not self._is_taking:
+        if not self._is_taking:
             self._is_taking = True
-            self._hand_over(answers)
+            self._hand_over()
+
+    async def _answers(self) -> dict[Question, str]:
+        answers = {}
+        for asked, each in self._fields.items():
+            has_its_keys = asyncio.Event()
+            each.call_later(has_its_keys.set)
+            await has_its_keys.wait()
+            answers[asked] = each.value if asked.secret else each.value.strip()
+            if asked.required and not answers[asked]:
+                raise WrongAnswer(asked, "fill this in.")
+        return answers
 
     @work
-    async def _hand_over(self, answers: Mapping[Question, str]) -> None:
+    async def _hand_over(self) -> None:
         try:
-            await asyncio.to_thread(self._take, answers)
+            await asyncio.to_thread(self._take, await self._answers())
         except Exception as error:  # whatever it is, what was typed is kept
             self.complain(sentence(error))
             if isinstance(error, WrongAnswer):

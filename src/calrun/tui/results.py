@@ -48,8 +48,10 @@ if TYPE_CHECKING:
 _LEGEND = Text.assemble(("● ±U ", BLUE), ("⠒⠒ tolerance", BAD))
 
 
-def _grid(table: ResultTable, changes: Mapping[float, Text]) -> tuple[list[str], list[list[Text]]]:
-    """The verdict and the change follow the results, and the further panels follow them."""
+def _grid(
+    table: ResultTable, changes: Mapping[float, Text], room: int
+) -> tuple[list[str], list[list[Text]]]:
+    """The verdict follows the results. With a change, both follow U, so that they are in view."""
     whole = table.range
     U = max(whole.U, *(point.stated_U for point in table.points)) if whole else 0.0
     of_range = {"point": "range", "U": stated(U), "k": f"{whole.k:.2f}"} if whole else {}
@@ -65,10 +67,23 @@ def _grid(table: ResultTable, changes: Mapping[float, Text]) -> tuple[list[str],
     headings.insert(place, "Verdict")
     cells.insert(place, [verdict_mark(each) for each in verdicts])
     if changes:
-        headings.insert(place + 1, "Change")
         own = [changes.get(point.point, number("")) for point in table.points]
-        cells.insert(place + 1, own + [number("")] * bool(whole))
+        after = 1 + [column.key for column in columns].index("U")
+        headings.insert(after, headings.pop(place))
+        cells.insert(after, cells.pop(place))
+        headings.insert(after + 1, "Change")
+        cells.insert(after + 1, own + [number("")] * bool(whole))
+    _keep_whole(headings, cells, room)
     return headings, [list(row) for row in zip(*cells, strict=True)]
+
+
+def _keep_whole(headings: list[str], columns: Sequence[Sequence[Text]], room: int) -> None:
+    """A number that the edge cuts short reads as another, so its column is moved past the edge."""
+    for index, column in enumerate(columns):
+        width = max([len(headings[index]), *(cell.cell_len for cell in column)])
+        if 0 < room <= width:
+            headings[index] = headings[index].rjust(width + room)
+        room -= width + 2
 
 
 def _notes(run: Result, tables: Sequence[ResultTable]) -> Text:
@@ -123,7 +138,7 @@ class ResultsScreen(Page):
         yield TitleBar()
         if self._results:
             tabs = Tabs(*(self._tab(index) for index in range(len(self._results))))
-            tabs.can_focus = False
+            tabs.can_focus, tabs.display = False, len(self._results) > 1
             yield tabs
             yield Static(id="standing")
         with Container(id="results", classes="" if self._results else "study"):
@@ -166,9 +181,8 @@ class ResultsScreen(Page):
         except Exception as error:
             self._trouble = f"The run could not be reviewed: {sentence(error)}"
         self._reviewed.set()
-        if self.app.is_running:  # else the screen is being taken down
-            self._draw()
-            self.refresh_bindings()
+        self._draw()
+        self.refresh_bindings()
 
     @property
     def _item(self) -> str:
@@ -196,6 +210,14 @@ class ResultsScreen(Page):
             "turn": count > 1,
         }.get(action, True)
 
+    def on_resize(self) -> None:
+        if self._results:
+            self.call_after_refresh(self._draw)
+
+    def action_zoom(self) -> None:
+        super().action_zoom()
+        self.on_resize()
+
     def action_turn(self, way: int) -> None:
         self.query_one(Tabs).active = f"result-{(self._index + way) % len(self._results)}"
 
@@ -205,9 +227,11 @@ class ResultsScreen(Page):
         self.refresh_bindings()
 
     def _draw(self) -> None:
+        if not self.query(KeyBar):  # it is being taken down
+            return
         result, grid = self._results[self._index], self.query_one(Grid)
         standing = self._standings.get(result.uuc)
-        grid.show(*_grid(result, changes_in(result, standing)))
+        grid.show(*_grid(result, changes_in(result, standing), grid.size.width - 1))
         entitle(grid, f"{result.form.capitalize()}s, {result.unit}", sign_of(result))
         said = words(self._trouble, BAD) or words("The review is going on.", FAINT)
         said = headline(self.run, result, standing) if standing else said

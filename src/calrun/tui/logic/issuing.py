@@ -148,7 +148,7 @@ class Issuing:
         if not table.signatories:
             yield Question("by", "Approver", c.by)
             yield Question("role", "Approver's role", c.role, required=False)
-        keys = [*self._db.path.parent.glob("*.p12")] if table.signatories else []
+        keys = [*Path().glob("*.p12")] if table.signatories else []
         offered = self.key_file or (str(keys[0]) if len(keys) == 1 else "")
         yield Question("key", "Key file", offered, "a .p12 file, to sign", bool(table.signatories))
 
