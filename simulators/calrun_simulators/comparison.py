@@ -1,6 +1,16 @@
 """Sends a recording's commands to the model simulators, and finds where the replies differ in form.
 
 A laboratory's first real run thus shows where a simulator, and perhaps its driver, is wrong.
+
+Words, punctuation, echoes, terminators, exponents and silence are form. A number's value, sign,
+length and padding are not, and nor are serial numbers, checksums or the time that a reply took.
+Commands that differ only in a number are counted as one. Those sent with no pause to listen between
+them are joined by `|`.
+
+The simulators have no faults and start in their own state. So a garbled reply is reported too, and
+so is an instrument that was found in another unit. With `--json` the report is `exchanges`, a
+count, and `differences`, each with `instruments`, `drivers`, `command`, `sent`, `differing`, and
+the first case as `row`, `recorded` and `simulated`.
 """
 
 import re

@@ -1,4 +1,24 @@
-"""Faults on a schedule: `KIND[:INSTRUMENT][@WHEN][+HOW_LONG]`, like `silence:source@5min+30s`."""
+"""Faults on a schedule: `KIND[:INSTRUMENT][@WHEN][+HOW_LONG]`, like `silence:source@5min+30s`.
+
+Kind | What happens | Lasts
+- `silence` | it neither hears nor answers | 10 s
+- `late`, `cut`, `garble` | a reply is 6 to 20 s late; loses its tail, or gets it late; has a bad
+  byte | once
+- `flip` | one digit of a number changes | once
+- `drop`, `unplug` | the connection is closed; the port is gone | once; 10 s
+- `power-cycle` | it restarts and loses its settings | once
+- `exchange` | it comes back with another serial number | once
+- `overload`, `freeze` | it has no valid reading; it repeats one | 5 s; for ever
+- `unsettled` | the source cannot hold the point, as with a leak | for ever
+- `vent` | the source lets go of its point without a word | once
+- `sleep` | the computer sleeps, in a simulated run | 1 h
+- `babble` | it sends 100 kB a second of nonsense in place of its replies | 10 s
+- `warm-room` | the room is 8 K warmer | 20 min
+- `echo`, `nul`, `telnet` | dirt: an adapter hears itself; gives NULs around a reply; gives CR NUL
+  for CR | for ever
+- `xon-xoff`, `held-up` | XOFF and XON stand around each line; in the middle of it | for ever
+- `cr`, `lf`, `crlf`, `trickle` | every line ends so; the bytes come one at a time | for ever
+"""
 
 import math
 import re

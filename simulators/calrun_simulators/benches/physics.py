@@ -1,4 +1,4 @@
-"""How each kind of bench behaves. docs/simulation.md states these figures."""
+"""How each kind of bench behaves."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The one list of the results that calrun once got wrong. docs/corrections.md is made from it.
+"""The one list of the results that calrun once got wrong. `calrun corrections` prints it.
 
 Entries are only ever added at the end, because a scheme's revision is 1 plus the number of entries
 for it, and a stored result names the revision that analysed it.

@@ -2,6 +2,20 @@
 
 Dirt is dropped: an adapter's echo, NULs between lines, Telnet's additions, XON and XOFF. Whatever
 might have been part of a reply stays where it is, and `DAMAGE` finds it.
+
+A damaged reply is never a number. It spoils the link, and a run tries again.
+
+- A NUL inside a line is damage.
+- XON and XOFF differ from the digits 1 and 3 by one bit. One that lacks its partner is damage if it
+  stands inside a number, or touches a number on a line that has shown no flow control so far.
+- A byte with a parity error is damage. It is recorded as 1A hexadecimal. The check is switched on
+  for a local serial port whose `frame` has parity. A device server must make it by itself, and
+  pyvisa-py makes none, so leave out `visa = "@py"` for a serial port.
+- A stray CR or LF with more text straight after it does not end a line, unless the driver takes any
+  terminator.
+
+Without parity, a first byte that has turned into a NUL cannot be told from dirt. It is then a lost
+byte, which only a label or a fixed width in the reply can show.
 """
 
 import re

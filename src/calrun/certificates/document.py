@@ -1,6 +1,34 @@
 """The certificate as headings, sentences and tables of text, which the templates only arrange.
 
-docs/laboratory.md describes the result for those who write a template.
+A Typst template reads `json("document.json")`, and cannot import packages: Typst compiles behind a
+proxy setting that lets no download out. An HTML template is Jinja, with escaping on; it gets the
+same data as `doc`, the plots as `plots[name]`, and a filter `css` for text in a style sheet. Every
+figure arrives as finished text.
+
+The document has these keys:
+
+- `title`, `number`, `language`, `paper`: Text
+- `marks`: `SIMULATED`, `DRAFT`, both or neither
+- `laboratory`: `name`, `address`, `contact`, `accreditation`
+- `logo`, `symbol`: A file name in Typst, an address in HTML, or nothing
+- `signature_line`: The word to print under a line, or nothing
+- `notices`: Sentences that say it is simulated, a draft or a replacement, and a draft's findings
+- `cover`, `authorisation`: Fields, each with `key`, `label`, `value` and `missing`
+- `sections`: Each with `key`, `heading` and `blocks`
+- `wording`: Every phrase, by its key
+
+Each kind of block holds:
+
+- `text`, `note`, `heading`, `digest`: `text`
+- `list`: `entries`
+- `fields`: `fields`
+- `table`: `columns` (`heading`, `unit`, `align`), `rows`, and `totals`, the count of closing rows
+- `plot`: `name` of an SVG file, and its caption as `text`
+
+calrun attaches the DCC and stamps the marks on every page itself; a Typst template that sets the
+page's `foreground` removes the stamp. Showing the rest, including the number and "page x of y", is
+up to your template, but nothing is issued with an HTML template that does not show the number. `-o`
+never overwrites an HTML template.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,16 @@
-"""Holding a measurement against its point and its settling rule, while it is being taken."""
+"""Holding a measurement against its point and its settling rule, while it is being taken.
+
+Each reading of the reference in a measurement must stay `near` the point, and change by no more
+than 3 × `within` and the resolution in `for` seconds. With a fixed wait, the distance is half the
+way to the nearest other point, but from 1 to 10 % of the span of the source's `limits`. The change
+is then a tenth of that, and the resolution, in 30 s.
+
+If the reference is read by hand, the source's own reading is held to the first limit. A measurement
+that breaks one is set aside with the event `strayed`. The point is approached from its proper side,
+settled and measured again, up to three times. What a person has set is only settled again. After
+that, the point counts as one that did not settle. With a fixed wait the limits are calrun's and not
+yours, so the fourth measurement is kept, and the certificate lists it as a departure.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,14 @@
-"""Several tables: whose column is in which, and their rows beside the reference's, by time."""
+"""Several tables: whose column is in which, and their rows beside the reference's, by time.
+
+- The stays are found in the reference's table. Its readings are taken no faster than the slowest
+  item's log has rows. Each is paired with the nearest row in time of every other table, within the
+  settled stretch, and no row is used twice. Readings keep their own times.
+- An item that has no rows in a stretch, or still has a trend there, is left out of that visit, with
+  a warning. If it has fewer than four rows, its last ones must agree within `within`.
+- Clocks are taken as written, and never shifted. `--date` and `--utc-offset` are for the tables
+  that state none. An item that reads nearer to another point than to its own gets a warning about
+  the clock.
+"""
 
 import math
 import re

@@ -1,4 +1,24 @@
-"""Where a continuous log stood still at a point, by the job's own settling rule."""
+"""Where a continuous log stood still at a point, by the job's own settling rule.
+
+- A stay is where the reference is within `near` of a planned point, and nearer to it than to any
+  other. Its settled stretch is where the job's `settle` rule holds for the reference and the items.
+  Of stretches at different levels, the one nearest to the point is taken.
+- The import is refused, with a list of the stretches, if it is not clear which one a point means:
+  two are well off the point, or the only one lies between the default `near` and 50 × `within`.
+  State `near` to decide it.
+- The rule needs four readings, however long they take. If the logger is slower than the rule's
+  window and leaves five rows or fewer at a point, three rows that agree will do, or else two.
+- With a fixed wait (`at_least` alone), the reference must be within 1 % of the points' span.
+- The direction is the side from which the reference came, overshoots aside. It must be the planned
+  one, except at the first visit and at the lowest and highest points.
+- Where one pass ends at the point at which the next begins, as in a gauge's sequence, each takes
+  half of that stretch.
+- The planned number of `readings` is taken, at the planned `interval`, from late in the stretch. Up
+  to its last tenth is left alone. Only these rows become the run's readings.
+- A visit that is not found is listed as missing, with the reason. A settled stretch that has no
+  place in the plan gets a warning, with its level and its lines. "As left" visits are expected only
+  if the log has some.
+"""
 
 import math
 from bisect import bisect_left, bisect_right

@@ -1,4 +1,4 @@
-"""The tables that describe an instrument, key by key. docs/jobs.md describes them for users."""
+"""The tables that describe an instrument, key by key. docs/job-keys.md is made from them."""
 
 from collections.abc import Mapping
 from difflib import get_close_matches

@@ -1,4 +1,4 @@
-"""The job's own tables, key by key. docs/jobs.md describes them for users."""
+"""The job's own tables, key by key. docs/job-keys.md is made from them."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self

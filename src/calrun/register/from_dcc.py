@@ -1,4 +1,28 @@
-"""An entry for the register from a Digital Calibration Certificate."""
+r"""An entry for the register from a Digital Calibration Certificate.
+
+A DCC of version 3, up to 30 MB, 100 000 elements, 5000 quantities and lists, and 200 tables. One
+with a DOCTYPE is refused, and nothing outside the file is loaded. One that was changed after it was
+signed is refused too.
+
+- Quantities are known by their refType: `basic_referenceValue`, `basic_measuredValue`,
+  `basic_measurementError` and `calrun_correction`. Another deviation needs `--sign`, unless both
+  readings are there. So does a table of nominal values and errors. Every other quantity among the
+  results is named in a warning. One that is about as large as its point is never taken for a
+  deviation.
+- If the DCC calls its item or result a weight, a mass, a resistor or a gauge block, the measured
+  value is the true one. The point is then the nominal value, and the correction is measured −
+  nominal.
+- The date is `endPerformanceDate`, and `valid_until` is that of `basic_recalibration`. `--date`,
+  `--valid-until`, `--number` and `--issuer` override what it says.
+- `\percent` and `\one` become %rh if the DCC speaks of humidity, or with `--unit %rh`.
+- Tables before and after an adjustment become one certificate with `as_found`, also where the first
+  stands among the influence conditions. Other tables become functions, by their names; `--table N`
+  takes one alone.
+- A table of resistances against temperatures needs Callendar-Van Dusen coefficients labelled `R0`,
+  `A`, `B` and perhaps `C`, which must give those resistances within U. A U in ohms is converted by
+  the curve's slope. Enter ITS-90 coefficients in TOML, as you do a transmitter's `scale`.
+- A substitute withdraws the certificate that it replaces. A draft is refused, unless simulated.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,15 @@
-"""A certificate issued here, as the tables of a standard and as a link of the chain."""
+"""A certificate issued here, as the tables of a standard and as a link of the chain.
+
+As the next job's reference:
+
+- Its corrections are tabulated against its indications, and its range includes the set points.
+- U is as stated. Where k differs from point to point, U is restated for the largest k, so that each
+  u is kept. U holds the hysteresis, which is not counted again.
+- It brings the resolution, probe, scale or mirror that it was calibrated with.
+- A platinum probe is used by its fitted coefficients, with the scatter of the residuals as its
+  interpolation term. It is used by its table instead if a residual exceeds that point's u, if it
+  was read by ITS-90, or if it was adjusted in the run.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

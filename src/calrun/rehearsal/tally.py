@@ -1,4 +1,37 @@
-"""What many trials come to: coverage, bias, U, wrong verdicts and the terms that matter."""
+"""What many trials come to: coverage, bias, U, wrong verdicts and the terms that matter.
+
+The keys of the report:
+
+- `status`: `complete`, or `aborted` if it was stopped
+- `title`, `job`, `scheme`, `seed`, `simulation`: What was rehearsed
+- `runs`: Runs made, including those that failed
+- `failed`, `failures`: Runs that gave no result, each with its `seed` and `message`. They count in
+  no figure below
+- `missing_visits`: Visits of an item that were given up in runs that went on
+- `points`, `covered`, `coverage`: Results at a point, those whose true correction lay within ±U,
+  and the ratio
+- `aim`: The coverage that the job claims: its `[coverage]`, or else 0.95. The report warns if the
+  whole interval is below it
+- `interval`: The 95 % interval of `coverage`
+- `worst_seed`: The run with the most misses, to look at with `calrun run --simulate --seed` (with
+  any `--truth` written into the job)
+- `bias_over_U`: (Stated − true correction) / U: its `mean` and 95 % `interval`
+- `bench_seconds`: The `mean` and the `longest` simulated time of a run
+- `verdicts`: Of the `points` with a verdict: `false_accept`, `false_reject`, `undecided` and
+  `out_of_tolerance`, each with `count`, `share` and `interval`. A conditional verdict counts as the
+  verdict
+- `terms`: Largest first: each term's mean `share` of u², and the `gain`, the share by which U would
+  fall if the term were halved
+- `results`: For each item and series, in its `unit`: `coverage` with `interval`, `bias`, the
+  expected `U`, and at each of its `points` the `coverage`, `bias`, `rms_error` and `U`
+
+A figure that has nothing to rest on is `null`.
+
+The points of one run share the reference's errors, so they tend to miss together. The intervals
+therefore come from the scatter between runs: they are Clopper-Pearson intervals at the effective
+number of points. One run that misses everywhere and one that hits everywhere are added when that
+number is worked out, so with no miss at all each run counts as one point.
+"""
 
 import math
 from collections import Counter, defaultdict

@@ -115,7 +115,7 @@ class RunEvent(Record):
 
 
 class Result(Analysis):
-    """A run with one of its analyses. docs/database.md describes every key of its JSON."""
+    """A run with one of its analyses. docs/database.md describes its JSON."""
 
     id: int | None
     uuid: str

@@ -3,6 +3,10 @@
 It walks the stored JSON, so it covers whatever a scheme states. A key that was added since is no
 difference, and nor is wording. A figure is judged against the uncertainty that it is stated with,
 because another processor or library rounds the last digits otherwise.
+
+A figure agrees within 10⁻⁴ of the U of its point or table. A coefficient is held against its own u,
+and a finding against its size. A figure below U is held to 10⁻⁴ of itself, down to 10⁻⁷ U. Coverage
+factors and probabilities agree to 10⁻⁴, and any figure with no uncertainty to one part in 10⁹.
 """
 
 import math

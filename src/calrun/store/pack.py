@@ -1,4 +1,27 @@
-"""A pack: one run in one file. docs/replay.md gives the format, which every release must read."""
+"""A pack: one run in one file.
+
+Version 1 is a ZIP archive of these members, stored or deflated. Every later calrun opens it.
+
+member | holds | limit unpacked
+- `pack.json` | `format` (`"calrun-pack"`), `version`, the run's `id`, `header` with the job's text,
+  `files` (their names), `digest`, `seal` | 32 MB
+- `files/0`, `files/1`, … | those files, in order: the script, the register's standards, an imported
+  table | 300 MB in all
+- `journal.jsonl` | `[seq, time, kind, text, digest]` on each line; `text` is JSON | 256 MB, 64 MB a
+  line
+- `readings.jsonl` | `[seq, time, step, sample, instrument, quantity, value, unit, digest]` | 4000
+  MB, 1 MB a line
+- `wire.jsonl` | `[seq, time, link, kind, data]` | 8000 MB, 1 MB a line
+
+`seq` counts through all three kinds of row. Times are seconds since 1970, UTC. Digests are
+hexadecimal. In `data`, each character from U+0000 to U+00FF stands for that byte. Beyond 8 MB, a
+pack may unpack to at most 50 times its size. Sizes are checked before anything is read, and a
+replay unpacks nothing to the disk.
+
+The rows carry the database's hash chain, which begins with the header and the files. `digest` is
+that of the last row, and `seal` is a hash of it and `id`. The whole chain is checked before a pack
+is used. Readings and wire are streamed; the journal and the files are held in memory.
+"""
 
 import json
 import zipfile

@@ -1,4 +1,19 @@
-"""What is kept of a run. Every result is a pure function of these rows."""
+"""What is kept of a run. Every result is a pure function of these rows.
+
+The kinds of journal entry:
+
+- `session`: a process began or resumed the run, with the versions and revisions of its software
+- `identity`, `found`, `restored`: an instrument's identity; its settings as found; they were put
+  back
+- `step`, `outcome`: an attempt at a step; what it came to. One with no outcome does not count
+- `event`, `request`: a fault, a guard or the safe state; what an operator asked for, who and why
+- `queued`: the queue started the run
+- `stopping`, `end`: the shutdown began; the status, and how the `source` was left
+- `attached`: what was made of a logger's file and its clock. Only its readings after the latest
+  such entry count
+- `original`: such a file: its SHA-256 `digest`, and its `content`, compressed by zlib and in base64
+- `result`: an analysis, of the rows before it
+"""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -49,7 +64,7 @@ class Header:
 
 # The three kinds of row share one count, `seq`, which is the order in which things happened.
 class Entry(NamedTuple):
-    """A line of the journal. docs/database.md lists the kinds."""
+    """A line of the journal."""
 
     seq: int
     time: float

@@ -1,4 +1,18 @@
-"""The tables as they are today. `migrations/` brings any older database to this."""
+"""The tables as they are today. `migrations/` brings any older database to this.
+
+Times are seconds since 1970. A run's rows in `journal`, `readings` and `wire` share one count,
+`seq`, and one hash chain.
+
+- `runs`: the job's text, the operator, the software's version, the options and the status
+- `files`: what else the job named: a script, the register's word on a standard, an imported table
+- `journal`: what the engine did, as JSON
+- `readings`: every reading, with the `seq` of the step that took it
+- `wire`: every `open`, `write`, `read`, `silence` and `down` of every link. Those since the last
+  commit are lost in a kill
+- `ledger`: the seals of the runs, the register and the issued certificates
+- `received`: the register and the certificates of other benches
+- `queue`, `mailbox`: jobs that wait, and messages between a screen and a run
+"""
 
 import re
 from typing import Any

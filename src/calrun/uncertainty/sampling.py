@@ -1,4 +1,11 @@
-"""Drawing inputs from their distributions (JCGM 101 6.4), alone and in correlated groups."""
+"""Drawing inputs from their distributions (JCGM 101 6.4), alone and in correlated groups.
+
+- A normal input with finite dof comes from Student's t scaled by u (6.4.9), so its spread exceeds
+  u. At 2 dof or fewer it has no variance, and only the intervals are meaningful.
+- Correlated normal inputs with the same dof come from a multivariate normal or t-distribution.
+- Other correlated inputs keep their shapes through a Gaussian copula, tuned so that the draws have
+  the stated r. A warning says when the shapes cannot reach it.
+"""
 
 import math
 from collections.abc import Callable

@@ -3,6 +3,18 @@
 A model is worked out in steps of one kelvin with no offsets. Where a sum of temperatures is used
 in a product, or is the result, the offset that it lacks is found here. Each term can be read as a
 temperature or as a difference; where the likely readings disagree, the user is asked.
+
+For values, the first rule that fits applies:
+
+- Has `difference = true`: A difference: the number as it stands
+- Has `difference = false`: A temperature
+- Has no value, or a name like `dt`, `dT_bath`, `d_t`, `Δt`, `δt` or `delta_t`: A difference
+- Is in kelvin, below 10 K: A difference
+- Is in °C or °F and not zero, or in kelvin from 150 K: A temperature, as far as the sum allows
+- Anything else: Whichever fits the sum
+
+Where that leaves two readings with different results, the file is refused and the message names the
+input.
 """
 
 import re

@@ -1,4 +1,48 @@
-"""The certificate as a DCC. docs/certificates.md lists the refTypes for those who read one."""
+r"""The certificate as a DCC.
+
+RefTypes that begin with `basic_` or `gp_` are those of PTB's good-practice examples.
+
+Where | refType | Meaning
+- statement | `calrun_simulated`, `calrun_draft` | Present only if it is one. A draft also has a
+  `calrun_finding` for each finding of its review
+- statement | `calrun_signConvention` | The signs, in words and as `convention`
+- statement | `basic_conformity`, `calrun_incomplete` | Specification, rule and verdict; or that
+  there is no overall verdict
+- statement | `calrun_departure`, `calrun_remark`, `calrun_replaces`, `calrun_change`,
+  `calrun_accreditation`, `calrun_scope`, `calrun_place`, `calrun_traceability` | The certificate's
+  sentences
+- identification | `calrun_serial`, `calrun_id`, `calrun_name`, `calrun_order`, `calrun_run`,
+  `calrun_digest` | Serial number, ID, name in the job, order, the run's UUID, the digest
+- measuringEquipment | `basic_standardUsed`, with `calrun_reference` or `calrun_meter` | A standard;
+  `referralID` is its certificate's number
+- influenceCondition | `basic_temperature`, `basic_humidityRelative`, `calrun_airPressure`,
+  `calrun_statedConditions` | The room, as measured or as typed
+- result | `calrun_corrections`, with `calrun_asFound`, `calrun_asLeft` or `calrun_function` | One
+  table; also `basic_humidityRelative` if it is in %rh. `status` is given only if the item was
+  adjusted
+- quantity | `basic_referenceValue`, `basic_measuredValue` | Reference value and indication;
+  `basic_calibrationValue` holds the points
+- quantity | `basic_measurementError` | Indication − reference, with U, verdicts, tolerance limits,
+  and `basic_acceptanceLimitLower` and `Upper`
+- quantity | `basic_nominalValue`, `basic_measuredValue`, `calrun_deviation` | All that a material
+  measure has. The limits are those of its deviation
+- statement | `calrun_functionTest` | A question such as whether a meter beeps, with its verdict
+- influenceCondition | `calrun_procedure`, `calrun_measuring_range`, `calrun_resolution`,
+  `calrun_condition` | As the job states them
+- quantity | `calrun_correction` | Reference − indication, with U
+- metaData | `calrun_declaredCapability`, `calrun_outsideScope` | The points marked `*` and `†`
+- metaData | `calrun_partialConformity` | Verdicts for only the points in `calrun_judgedPoints`
+- statement | `calrun_unjudged`, `calrun_decisionRule` | The points that have no limit; the rule
+  behind a class, where there is no verdict
+- result | `calrun_furtherFigures` | A list for each further column, such as `calrun_tur`,
+  `calrun_tolerance_share` or `calrun_M1`, beside its `calrun_point`
+- result | `calrun_callendarVanDusen` | `calrun_coefficientR0`, `A`, `B` and `C`, and
+  `calrun_fitPoints`
+
+Differences of Celsius temperature are in `\kelvin`. Relative humidity is a hybrid of `\one` and
+`\percent`. A unit that D-SI lacks is the second of a hybrid, like `|psi` after `\pascal`. The
+verdict `undecided` is written `noPass`. A draft with no country has `ZZ`.
+"""
 
 from collections.abc import Iterator
 

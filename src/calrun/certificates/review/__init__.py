@@ -1,4 +1,78 @@
-"""The review before an issue: the questions that a technical manager would ask of a run."""
+"""The review before an issue: the questions that a technical manager would ask of a run.
+
+What blocks:
+
+Check | Finding | Override
+- `unfinished` | The run is not complete | no
+- `dates` | The item was received after its calibration, or calibrated after today | only a gap of
+  one day, since dates are in UTC
+- `out-of-tolerance` | The register has a finding against a standard or meter that reaches the day
+  of the run, or against a standard further up its chain | yes
+- `withdrawn` | The certificate of one of those no longer counts. If its replacement has the same
+  figures, this only warns | yes
+- `serial-reported` | The serial number differs from the one that the item reported. Case,
+  punctuation and leading zeros are ignored | yes
+- `id-of-another` | The register, or a valid certificate, gives the ID to another serial number |
+  yes
+- `own-standard` | The item's ID is that of one of its standards | yes
+- `off-nominal` | In some visit the reference was further from the point than the limit below | yes
+- `empty-pass` | A point passes with U at least three times the tolerance | yes
+- `one-direction` | A point passes, but its rising or its falling error exceeds the tolerance, as in
+  an old analysis that judged only the mean | yes
+
+"The tolerance" is half the width of the permitted errors, or the limit if there is only one.
+
+The limit on the distance from a point is a quarter of the step to the next point, or a twentieth of
+the span if that is less. It is never below 3 K, 6 %rh, or for other quantities 2 % of the largest
+point (10 % if there is only one). A distance above two thirds of the limit warns. So does one of up
+to five times the limit where the item, and not the reference, was brought to the point. A distance
+within the tolerance is no finding.
+
+What warns:
+
+- `large-uncertainty`: U is above a third of the tolerance
+- `doubtful-budget`: A point's budget has a doubt, as when the model is not linear
+- `corrected-since`: The analysis was made before a correction that touches this item
+- `not-measured`: A planned visit has no readings, or a sheet lacks a planned point or direction
+- `room`: The room was outside its limits
+- `uncovered`: By an override, the reference was used beyond its certificate's table
+- `one-visit`: A point passes, but one visit's error exceeds the tolerance by more than U
+- `scatter`: A point passes, but in one visit the errors' standard deviation is above both the
+  tolerance and U
+- `unsteady`: A point passes, but in one visit the reference moved by more than twice both the
+  tolerance and U
+- `gross-error`: The error is above ten times the tolerance and twice the limit on distance. The
+  finding names another unit if that would explain it
+- `other-unit`: The item fails somewhere, and the slope of its errors is within a tenth of what
+  another unit would give
+- `wide-tolerance`: The tolerance is above a fifth of the largest point (and above 10 K), or above
+  20 %rh. Or it alone is written in a unit over three times the job's, and the item would fail the
+  same number in the job's
+- `resolution`: Most readings of the item are finer than its resolution, as when two columns or
+  cables are swapped. Or another item's readings fit it and not their own. Or they come in steps so
+  much coarser that a failure could hide in one
+- `read-twice`: The item's readings flicker exactly as those of the reference or of another item, or
+  equal them to the last digit. Or, in a log, they are the set point
+- `large-change`: Since the item's last certificate, its error has changed by more than both U
+  combined and more than half the tolerance. With no tolerance, by twice the combined U
+- `expired`: A standard's certificate had expired
+- `old-certificate`: A standard's certificate is more than a year old and has no end date
+- `check-overdue`: A standard's check was overdue on the day of the run
+- `superseded`: The register had a newer certificate of the standard for that day
+- `moved`: The standard's next certificate shows a change above both U combined plus its stated
+  drift
+- `conflict`: Benches disagree about a standard's record
+- `unidentified-standard`: A standard has neither a serial number nor an ID
+- `serial-job`: The serial number differs from the job's
+- `serial-twice`: Two items of one type have the same serial number
+- `adjusted`: The item was adjusted beforehand, and no remark says why there are no results from
+  before
+- `no-capability`: The laboratory claims accreditation and declares no capability
+- `unknown-kind`: The capability at the item's points is declared for kinds of item, and this is
+  none of them
+- `login`: The technician is a shared login, such as `root` or `admin`. `--technician` names the
+  person
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace

@@ -21,7 +21,7 @@ class Finding:
     uuc: str
     message: str
     check: str
-    """A fixed name for the question that was asked. docs/review.md lists them."""
+    """A fixed name for the question that was asked. The package's docstring lists them."""
     liftable: bool = False
     """Whether an override lets the certificate be issued although this blocks."""
 
