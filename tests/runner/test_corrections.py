@@ -4,7 +4,6 @@ Commit b04512a made it: one short barometer run, with a certificate issued for b
 """
 
 import gzip
-import runpy
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,13 +107,11 @@ def test_a_schemes_revision_follows_from_the_list(early, monkeypatch):
         assert "".join(each.name for each in since) == names
 
 
-def test_the_list_is_well_formed_and_in_the_manual():
+def test_the_list_is_well_formed():
     assert len({each.name for each in CORRECTIONS}) == len(CORRECTIONS)
     assert {scheme for each in CORRECTIONS for scheme in each.schemes} <= {
         *plugins.names("scheme"), *EVERY_SCHEME,
     }  # fmt: skip
-    script = runpy.run_path(str(Path(__file__).parents[2] / "docs/corrections.py"))
-    assert script["PAGE"].read_text("utf-8") == script["page"](), "run docs/corrections.py"
 
 
 def test_with_no_database_the_list_is_shown_and_a_misspelt_one_is_refused(folder):

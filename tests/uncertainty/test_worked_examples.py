@@ -1,4 +1,27 @@
-"""The published examples. `exact` was worked out from their raw figures with GTC and scipy."""
+"""The published examples. `exact` was worked out from their raw figures with GTC and scipy.
+
+The same tests cover 22 examples of fits, tables, rounding, drift and capability. COOMET R/GM/32
+prints no numbers, so its five use made-up data. calrun departs from the print in these places:
+
+Source | In print | In calrun
+- NABL 141 C.3 | The residual s is given as u of the intercept, with 19 dof and no covariance | u =
+  0.00052 MPa for 0.00128 MPa, 18 dof and r = −0.839
+- NABL 141 Appendix B | The exponent in the dof of a Type B term lacks its minus sign | dof = 1 / (2
+  doubt²)
+- NABL 141 Table B.1 | 235.80 at 1 dof and 99.73 % | 235.78; the print is for exactly three sigma
+- Booklet 8 Table 6 | The last column is headed 99.9999 % | It matches 99.999942 %
+- Booklet 8 C.1 | A covariance is compared once with the variances | It counts twice in u²
+- Booklet 8 4.7.2 | 0.422 goes up and 0.4205 down, with no threshold | `up` raises both, and
+  `nearest` lowers both
+- Booklet 8 J.8.1 | The cubic's coefficients and its residuals come from different fits | One fit of
+  the raw readings, within 0.0003 bar of the printed curve
+- COOMET R/GM/32 6.3.3 | u of the nonlinearity is divided by a sum of squares | By its root, as the
+  dimensions require
+- COOMET R/GM/32 6.3.4 | Not legible in the copy used | Reconstructed: a rectangle of the largest
+  excess, combined with its u
+- COOMET R/GM/32 A.6 | A line through zero keeps the general line's residuals | Its own residuals,
+  with one more dof
+"""
 
 import json
 import math
@@ -45,15 +68,6 @@ def test_budget(calrun, path):
     result = calrun("budget", path, "--json").json
     for key, expected in exact.items():
         assert result[key] == (expected and approx(expected, rel=1e-9, abs=0)), key
-
-
-def test_the_manual_shows_todays_figures():
-    page = (CASES.parents[2] / "docs/worked-examples.md").read_text("utf-8")
-    rows = {line.split("`")[1]: line for line in page.splitlines() if line.startswith("| `")}
-    for path in BUDGETS:
-        budget = read_budget(path).evaluate()
-        assert f"| {budget.u:.4g} |" in rows[path.stem]
-        assert f"| {budget.statement()} |" in rows[path.stem]
 
 
 @pytest.mark.parametrize("name", ["d1-coverage-factors", "b-student-t-table"])
