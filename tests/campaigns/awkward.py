@@ -2,7 +2,7 @@
 
     python tests/campaigns/awkward.py [--runs 1000] [--first 0] [--seed 1]
 
-docs/review.md gives the method. The exit status is 1 if a wrong Pass that could have been seen has
+docs/review.md gives the counts. The exit status is 1 if a wrong Pass that could have been seen has
 no finding.
 """
 
