@@ -14,6 +14,13 @@ def pytest_configure():
     gc.set_threshold(50_000, 20, 100)
 
 
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """A third of the time goes in waiting for real clocks, which two more workers fill."""
+    cores = yield
+    return cores if os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS") else cores + 2
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk through every module and test
 

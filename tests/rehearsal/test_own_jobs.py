@@ -10,7 +10,7 @@ from calrun.jobs import load_job
 from calrun.rehearsal import rehearse
 from calrun.rehearsal.views import rehearsal_views
 from support.rehearsals import changed, rehearsed
-from support.runs import simulate
+from support.runs import seldom_guarded, simulate
 
 R3 = math.sqrt(3)
 CERTIFICATE = '[[reference.certificates]]\nnumber = "A"\ndate = 2020-03-18\n'
@@ -132,6 +132,12 @@ def procedure(plan: Plan, job):
             yield Measure(visit, 2)
         yield Ask("Adjust it.", action="adjust", instrument="u")
 """
+
+
+@pytest.fixture(autouse=True)
+def _quick_waits():
+    with seldom_guarded():
+        yield
 
 
 def of_reference(text, line):

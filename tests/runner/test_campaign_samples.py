@@ -12,7 +12,7 @@ def test_killed_and_resumed(tmp_path, name):
 
 @pytest.mark.parametrize("name", JOBS)
 def test_random_faults(name):
-    assert sum(fault_trial(name, seed)["faults met"] for seed in (1, 2)) > 0
+    assert any(fault_trial(name, seed)["faults met"] for seed in (1, 2))
 
 
 def test_killed_in_real_time_and_resumed(tmp_path):

@@ -15,11 +15,11 @@ from calrun.store.database import Database
 from calrun.store.journal import Journal
 from calrun.store.record import Entry
 from calrun.store.runs import new_run
-from support.runs import calrun, short_job
+from support.runs import calrun, seldom_guarded, short_job
 
 TODAY = datetime.datetime.now(datetime.UTC).date()
 QUICK = '{ at_least = "5 min" }'
-"""A fixed wait takes no readings, and so no time on the simulated bench."""
+"""In `measure`, a wait as short as this takes no readings, and so next to no time."""
 
 
 def day(offset):
@@ -98,7 +98,8 @@ def job_from(text):
 def measure(text, *, age=0, simulated=False, seed=1):
     """Measure on the simulated bench, and store that as a real run of `age` days ago."""
     job = replace(job_from(text), date=TODAY - datetime.timedelta(days=age))
-    run, _ = run_in_memory(check_job(job), RunOptions(simulate=True, seed=seed))
+    with seldom_guarded():
+        run, _ = run_in_memory(check_job(job), RunOptions(simulate=True, seed=seed))
     header = replace(run.header, simulated=simulated, started=time.time() - age * 86400)
     result = analyse(job, Journal(run.entries), run.readings())
     with new_run(Database("calrun.db", create=True), header, job.files) as held:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from unittest.mock import patch
 
 from calrun.cli import main
 from calrun.jobs import load_job
@@ -33,6 +34,16 @@ def short_job(**values):
     """The barometer job cut down to five visits of three readings."""
     return template(
         "barometer", **{"points": "[800, 900, 1000]", "cycles": 1, "readings": 3} | values
+    )
+
+
+def seldom_guarded():
+    """While this holds, a fixed wait reads its guards every ten minutes, not every few seconds.
+
+    For tests of what is measured after the wait. Such a run cannot be replayed outside it.
+    """
+    return patch.multiple(
+        "calrun.engine.sampling", _GUARD_INTERVAL=600.0, _GUARD_INTERVAL_OF_HOURS=600.0
     )
 
 
