@@ -16,6 +16,14 @@ class InputError(CalrunError, ValueError):
     exit_status = 2
 
 
+class Mistake(InputError):
+    """An error at a place in a file, where an editor can be opened."""
+
+    def __init__(self, message: str, file: str = "", line: int | None = None) -> None:
+        super().__init__(message)
+        self.file, self.line = file, line
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them all."""
     by_folded = {name.casefold(): name for name in known}

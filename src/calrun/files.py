@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from calrun.errors import InputError
+from calrun.errors import InputError, Mistake
 
 MAX_FILE_BYTES = 2_000_000
 
@@ -118,17 +118,16 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{name} is not valid TOML: {error}.{_hint(text, str(error))}") from error
+        place = re.search(r"at line (\d+)", str(error))
+        line = int(place[1]) if place else None
+        hint = _hint(text.split("\n")[line - 1].strip()) if line else ""
+        raise Mistake(f"{name} is not valid TOML: {error}.{hint}", name, line) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{name} is nested too deeply, or holds an enormous number.") from error
 
 
-def _hint(text: str, message: str) -> str:
+def _hint(line: str) -> str:
     """The offending line, and the cure for the slips that people usually make."""
-    place = re.search(r"at line (\d+)", message)
-    if not place:
-        return ""
-    line = text.split("\n")[int(place[1]) - 1].strip()
     cures = (
         (r"[“”„‘’]", 'Use straight quotes ("), not curly ones.'),
         (r"\u00a0", "The line holds a no-break space; type an ordinary one."),

@@ -1,7 +1,8 @@
 """The base of every table in a user's file: strict keys, amounts with units, plain messages."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -15,7 +16,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from calrun.errors import InputError, suggest
+from calrun.errors import InputError, Mistake, suggest
 from calrun.units import parse_amount
 
 Place = Sequence[str | int]
@@ -86,16 +87,26 @@ def validate(
     text: str = "",
     at: Place = (),
     context: Mapping[str, Any] | None = None,
+    error: Callable[[Place, str], Mistake] | None = None,
 ) -> T:
-    """Check `data`, which stands at `at` in the file `name` whose content is `text`."""
+    """Check `data`, which stands at `at` in the file `name` whose content is `text`.
+
+    `error` words a problem, where the data comes from more than one file.
+    """
+    error = error or partial(mistake_at, name, text)
     try:
         return table.model_validate(data, context=context)
-    except ValidationError as error:
+    except ValidationError as invalid:
         problems = [
-            locate(name, text, (*at, *_place(problem)), _cause(problem))
-            for problem in error.errors()[:_MAX_PROBLEMS_SHOWN]
+            error((*at, *_place(problem)), _cause(problem))
+            for problem in invalid.errors()[:_MAX_PROBLEMS_SHOWN]
         ]
-        raise InputError("\n".join(dict.fromkeys(problems))) from None
+        message = "\n".join(dict.fromkeys(map(str, problems)))
+        raise Mistake(message, problems[0].file, problems[0].line) from None
+
+
+def mistake_at(name: str, text: str, place: Place, cause: str) -> Mistake:
+    return Mistake(locate(name, text, place, cause), name, _line_of(text, place))
 
 
 def locate(name: str, text: str, place: Place, cause: str) -> str:

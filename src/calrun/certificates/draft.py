@@ -185,7 +185,8 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
             *narrative.log_notes(result, name, words),
         ),
         conditions=tuple(_conditions(result.room)),
-        stated_conditions=details.conditions or ("" if result.room else table.conditions),
+        stated_conditions=details.conditions
+        or ("" if result.room else job.room.conditions or table.conditions),
         standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
         series=_to_print([series for series, _ in tables]),
         verdict=verdict_of(results, adjusted, result.status),

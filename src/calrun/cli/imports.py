@@ -16,9 +16,10 @@ from calrun.errors import InputError
 
 if TYPE_CHECKING:
     from calrun.importing.loggers.joining import LogOptions
+    from calrun.jobs.orders import Order
     from calrun.store.record import Run
     from calrun.tables.table import ReadOptions
-    from calrun.tables.times import Order
+    from calrun.tables.times import Order as DateOrder
 
 app = typer.Typer()
 
@@ -53,7 +54,7 @@ def _reading(
 ) -> ReadOptions:
     from calrun.tables.table import ReadOptions
 
-    orders: dict[Order, bool] = {"day": day, "month": month, "year": year}
+    orders: dict[DateOrder, bool] = {"day": day, "month": month, "year": year}
     if sum(orders.values()) > 1:
         raise InputError("give only one of --day-first, --month-first and --year-first.")
     marks = {None: None, "comma": ",", "point": "."}
@@ -91,6 +92,7 @@ def inspect(
 
 
 @app.command("import")
+@options.with_order
 def import_(
     job_path: JobPath,
     path: Annotated[
@@ -120,6 +122,7 @@ def import_(
     plot: Plot = None,
     operator: options.Operator = "",
     override: options.Override = "",
+    order: Order | None = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show the lines and the results, and store nothing.")
     ] = False,
@@ -132,7 +135,7 @@ def import_(
     from calrun.importing.runs import ImportOptions, import_run
     from calrun.reports.imports import import_views
     from calrun.runner import result_of
-    from calrun.runner.standards import read_job_with_register
+    from calrun.runner.known_items import job_for
     from calrun.store.database import Database
     from calrun.store.whole import store_whole
 
@@ -142,7 +145,10 @@ def import_(
         reading, _date(date), logs.utc_offset, logs.columns, operator, override, logs
     )
     path = files_in(path) if any(each.is_dir() for each in path) else path
-    run = import_run(read_job_with_register(job_path, db), path, chosen)
+    job = job_for(job_path, db, order)
+    for note in job.file.notes:
+        warn(note)
+    run = import_run(job, path, chosen)
     result = result_of(run)
     if plot:
         _plot(run, plot)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from calrun.engine.engine import Ending
     from calrun.engine.safe_state import Left
     from calrun.jobs import Job
+    from calrun.jobs.orders import Order
     from calrun.runner import RunOptions
     from calrun.store.database import Database
 
@@ -75,10 +76,12 @@ def new(
 
 
 @app.command()
+@options.with_order
 def check(
     job_path: JobPath,
     db: Db = DEFAULT_DB,
     override: options.Override = "",
+    order: Order | None = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Check a job and show its plan. No instrument is touched."""
@@ -87,7 +90,7 @@ def check(
     from calrun.reports.plan import plan_json, plan_views
     from calrun.runner import check_job
 
-    checked = check_job(replace(options.job_at(job_path, db), override=override))
+    checked = check_job(replace(options.job_at(job_path, db, order), override=override))
     for caution in checked.cautions:
         warn(caution)
     if as_json:
@@ -105,18 +108,21 @@ def check(
 
 
 @app.command()
+@options.with_order
 @options.with_run_options
 def run(
     job_path: JobPath,
     db: Db = DEFAULT_DB,
     *,
     chosen: RunOptions,
+    order: Order | None = None,
     patient: options.Patient = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a job."""
     (options.mention_owed if chosen.simulate else options.before_the_bench)(db)
-    _run(options.job_at(job_path, db), chosen, db, as_json, patient)
+    job = options.job_at(job_path, db, order, simulate=chosen.simulate)
+    _run(job, chosen, db, as_json, patient)
 
 
 def _run(

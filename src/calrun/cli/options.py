@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from calrun.cli.order_options import order_options
 from calrun.cli.output import warn
 from calrun.errors import InputError
 from calrun.files import written_whole
@@ -18,6 +19,7 @@ from calrun.store import is_url, only_sync_writes
 
 if TYPE_CHECKING:
     from calrun.jobs import Job
+    from calrun.jobs.orders import Order
     from calrun.plugins import Kind
     from calrun.runner import RunOptions
     from calrun.store.pack import Pack
@@ -141,31 +143,50 @@ def _run_options(
     )
 
 
-def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of a run. It gets them as one, in its argument `chosen`."""
-    added = inspect.signature(_run_options).parameters
-    types = inspect.get_annotations(command, locals={"RunOptions": Any}, eval_str=True)
-    parameters = [
-        each.replace(kind=each.KEYWORD_ONLY)
-        for name, own in inspect.signature(command).parameters.items()
-        for each in (added.values() if name == "chosen" else [own.replace(annotation=types[name])])
-    ]
-
-    @wraps(command)
-    def gathered(**given: Any) -> None:
-        command(chosen=_run_options(**{name: given.pop(name) for name in added}), **given)
-
-    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return gathered
+_Command = Callable[..., None]
 
 
-def job_at(path: Path, db: str) -> "Job":
-    """The job in a file. The database is opened only if the job names a standard."""
+def _gathering(argument: str, gather: Callable[..., Any]) -> Callable[[_Command], _Command]:
+    """Gives a command the options of `gather`. It gets what that returns, in its `argument`."""
+    added = inspect.signature(gather).parameters
+
+    def decorate(command: _Command) -> _Command:
+        later = {"RunOptions": Any, "Order": object}
+        types = inspect.get_annotations(command, locals=later, eval_str=True)
+        parameters = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for name, own in inspect.signature(command).parameters.items()
+            for each in (
+                added.values() if name == argument else [own.replace(annotation=types[name])]
+            )
+        ]
+
+        @wraps(command)
+        def gathered(**given: Any) -> None:
+            command(**{argument: gather(**{name: given.pop(name) for name in added})}, **given)
+
+        gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return gathered
+
+    return decorate
+
+
+with_run_options = _gathering("chosen", _run_options)
+with_order = _gathering("order", order_options)
+
+
+def job_at(path: Path, db: str, order: "Order | None" = None, *, simulate: bool = False) -> "Job":
+    """The job in a file. The database is opened only for a standard or an order."""
     from calrun.runner.standards import read_job_with_register
     from calrun.runner.trust import adopt
 
-    job = read_job_with_register(path, db)
+    if order:
+        from calrun.runner.known_items import job_for
+
+        job = job_for(path, db, order, simulated=simulate)
+    else:
+        job = read_job_with_register(path, db)
     adopt(job, db)
     return job
 

@@ -128,13 +128,18 @@ def reanalyse(
     as_json: JsonFlag = False,
 ) -> None:
     """Apply a corrected job to a run's readings. The earlier results are kept."""
+    from calrun.files import read_text
+    from calrun.jobs.assembly import order_in
     from calrun.runner import reanalysis, result_of
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
     database = Database(db)
+    # A corrected method is for the run's items. A copy of the run's own job has them already.
+    order = order_in(StoredRun(database, run_id).header.job_text)
+    order = order.but(look_up=False) if order and not order_in(read_text(job_path)) else None
     number = reanalysis.reanalyse(
-        database, run_id, options.job_at(job_path, db), reason=reason, by=operator,
+        database, run_id, options.job_at(job_path, db, order), reason=reason, by=operator,
         override=override,
     )  # fmt: skip
     print_result(result_of(StoredRun(database, run_id), number=number), as_json)

@@ -13,6 +13,8 @@ from calrun.cli.output import JsonFlag, print_json, warn
 from calrun.errors import CalrunError, InputError
 
 if TYPE_CHECKING:
+    from calrun.jobs import Job
+    from calrun.jobs.orders import Order
     from calrun.runner import RunOptions
     from calrun.runner.notifications import Notifier
     from calrun.runner.queue.checks import Preflight
@@ -37,6 +39,7 @@ NotifyFile = Annotated[
 
 
 @app.command()
+@options.with_order
 @options.with_run_options
 def add(
     jobs: Annotated[list[Path], typer.Argument(metavar="JOB...", help="Job files.")],
@@ -46,6 +49,7 @@ def add(
     stop_on_failure: StopOnFailure = False,
     *,
     chosen: RunOptions,
+    order: Order | None = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Add jobs, as their files are now."""
@@ -57,18 +61,24 @@ def add(
 
     start = None if at is None else start_time(at)
     queued = [
-        to_queue(
-            options.job_at(path, db), chosen, at=start, patient=patient,
-            stop_on_failure=stop_on_failure,
-        )
-        for path in jobs
-    ]  # fmt: skip
+        to_queue(job, chosen, at=start, patient=patient, stop_on_failure=stop_on_failure)
+        for job in _jobs_at(jobs, db, order, chosen)
+    ]
     database = Database(db, create=True)
     added = enqueue(database, queued)
     items = [item for item in list_queue(database) if item.id in added]
     print_items(items, as_json)
     if any(item.state == "waiting" for item in items):
         warn("Nothing runs until you start the queue with `calrun queue run`.")
+
+
+def _jobs_at(paths: list[Path], db: str, order: Order | None, chosen: RunOptions) -> list[Job]:
+    if order and order.items and len(paths) > 1:
+        raise InputError("items go with one job. Add each job by itself, with its own items.")
+    jobs = [options.job_at(path, db, order, simulate=chosen.simulate) for path in paths]
+    for note in (note for job in jobs for note in job.file.notes):
+        warn(note)
+    return jobs
 
 
 @app.command("list")
@@ -158,6 +168,7 @@ def check(
 
 
 @app.command()
+@options.with_order
 @options.with_run_options
 def run(
     jobs: Jobs = None,
@@ -168,6 +179,7 @@ def run(
     notify_file: NotifyFile = None,
     *,
     chosen: RunOptions,
+    order: Order | None = None,
     trust: options.Trust = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -182,10 +194,10 @@ def run(
     from calrun.store.location import caution_about
 
     (options.mention_owed if chosen.simulate else options.before_the_bench)(db)
-    if not jobs and chosen not in (RunOptions(), RunOptions(simulate=True)):
+    if not jobs and (order or chosen not in (RunOptions(), RunOptions(simulate=True))):
         raise InputError("a queued job keeps the run options that it was added with.")
     terms = (None if at is None else start_time(at), patient, stop_on_failure)
-    new = [on_terms(to_queue(options.job_at(path, db), chosen), *terms) for path in jobs or ()]
+    new = [on_terms(to_queue(j, chosen), *terms) for j in _jobs_at(jobs or [], db, order, chosen)]
     database = Database(db, create=True) if new else _existing(db)
     if database is None or not (new or unfinished(database)):
         raise InputError("the queue has nothing to run. Name the jobs: calrun queue run JOB...")

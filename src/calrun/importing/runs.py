@@ -31,8 +31,8 @@ from calrun.importing.recording import outcome_of, record
 from calrun.importing.series_sheets import unfolded
 from calrun.importing.sheets import is_log, read_sheet
 from calrun.importing.visits import FoundVisits, ImportedVisit
-from calrun.jobs import Job, load_job
-from calrun.jobs.loading import today
+from calrun.jobs import Job
+from calrun.jobs.loading import job_in, today
 from calrun.runner import Checked, RunOptions
 from calrun.runner.sessions import new_header
 from calrun.store.journal import Journal
@@ -236,7 +236,7 @@ def _as_it_stood(
     """The job on the day of the first reading, and the run's start."""
     day = day_of(first)
     try:
-        return load_job(job.file.text, job.file.name, day, job.files.__getitem__), first
+        return job_in(job.file, day, job.files.__getitem__), first
     except InputError as error:
         if not is_example:
             raise InputError(f"{error} That is the day of the readings in {table.name}.") from error

@@ -284,6 +284,8 @@ class RoomTable(InstrumentTable):
     """The lower and the upper limit."""
     humidity: Annotated[tuple[Percent, Percent], AfterValidator(rising)] | None = None
     """Likewise."""
+    conditions: Line = ""
+    """What a certificate says of the room, if no instrument logs it."""
     wait_up_to: Seconds = 3600.0
     """How long to wait for the room to come back within its limits."""
 

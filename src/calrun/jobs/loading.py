@@ -12,6 +12,7 @@ from typing import Any
 from calrun.bench import UNITS
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
+from calrun.jobs.assembly import as_stored, assembled
 from calrun.jobs.chain import read_chain
 from calrun.jobs.conversions.measures import MaterialMeasure
 from calrun.jobs.conversions.thermocouple import Thermocouple
@@ -48,14 +49,17 @@ def _no_files(name: str) -> bytes:
 def read_job(
     path: Path, date: datetime.date | None = None, standards: Callable[[str], bytes] = _no_files
 ) -> Job:
-    """The job in a file, with the script beside it. `standards` is as for `STANDARD`."""
+    """The job in a file, with the files that it names. `standards` is as for `STANDARD`."""
+    return job_in(assembled(read_text(path), path), date, files_beside(path, standards))
 
+
+def files_beside(path: Path, standards: Callable[[str], bytes]) -> Callable[[str], bytes]:
     def fetch(name: str) -> bytes:
         if name.startswith(STANDARD):
             return standards(name.removeprefix(STANDARD))
         return shipped(name) if name.startswith(SHIPPED) else read_text(path.parent / name).encode()
 
-    return load_job(read_text(path), str(path), date, fetch)
+    return fetch
 
 
 def load_job(
@@ -65,12 +69,15 @@ def load_job(
     fetch: Callable[[str], bytes] = _no_files,
 ) -> Job:
     """The job in `text` as it stands on `date`. `fetch` gives a file that the job names."""
-    file = JobFile(name, text)
-    heading = file.validate(JobTable, parse_toml(text, name), ())
+    return job_in(as_stored(text, name, fetch), date, fetch)
+
+
+def job_in(file: JobFile, date: datetime.date | None, fetch: Callable[[str], bytes]) -> Job:
+    heading = file.validate(JobTable, parse_toml(file.text, file.name), ())
     unit = heading.unit or (heading.functions[0].unit if heading.functions else None)
     if unit is None:
         raise file.error(("unit",), 'this is required, and missing. Add a line like unit = "hPa"')
-    file = JobFile(name, text, len({function.unit for function in heading.functions}) > 1)
+    file = replace(file, has_several_units=len({each.unit for each in heading.functions}) > 1)
     files: dict[str, bytes] = {}
 
     def kept(key: str) -> bytes:

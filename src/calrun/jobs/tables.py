@@ -231,6 +231,10 @@ class JobTable(Table):
     monte_carlo: Trials = False
     """Whether each budget is checked by Monte Carlo, or with how many trials."""
     customer: Customer = Customer()
+    bench: Line = ""
+    """A [bench file](orders.md), which has the tables of the source and the standards."""
+    assembled: _Raw = Field(default_factory=dict)
+    """Written by calrun in a stored job: the files and the order that it was made from."""
     plan: _Raw = Field(default_factory=dict)
     source: _Raw | None = None
     reference: _Raw | Annotated[tuple[_Raw, ...], Field(min_length=1, max_length=MAX_UUCS)]

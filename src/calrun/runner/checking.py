@@ -53,7 +53,8 @@ class Checked:
             if abs(worst := max(each.points, key=abs)) > _OVERRANGE * each.range.to(each.unit)
         ]
         idle = dict.fromkeys(filter(None, (each.address.caution for each in job.instruments)))
-        return [*found, *idle, *filter(None, [unwatched_caution(job, self.outline.rules)])]
+        unwatched = filter(None, [unwatched_caution(job, self.outline.rules)])
+        return [*job.file.notes, *found, *idle, *unwatched]
 
     def refuse_examples(self) -> None:
         if places := self.examples:

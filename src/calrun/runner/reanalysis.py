@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from calrun.analysis.result import analyse, check_visits
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job
-from calrun.runner.results import job_of, job_on_the_day
+from calrun.jobs.loading import job_in
+from calrun.runner.results import job_of
 from calrun.runner.sessions import current_user
 from calrun.schema import Place
 from calrun.store.chain import first_break
@@ -29,9 +31,8 @@ def reanalyse(
         if problem := first_break(run):
             raise CalrunError(f"the record of run {run_id} was altered: {problem}.")
         original, file = job_of(run), corrected.file
-        job = job_on_the_day(
-            run, file.name, file.text, corrected.files, override or original.override
-        )
+        job = job_in(file, original.date, corrected.files.__getitem__)
+        job = replace(job, override=override or original.override)
         _refuse_another_meaning(original, job)
         visits = [attempt.visit for attempt in journal.measured.values() if attempt.visit]
         check_visits(job, visits)

@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from calrun.errors import InputError
 from calrun.files import parse_toml, read_text
-from calrun.jobs import Job, read_job
+from calrun.jobs import Job
+from calrun.jobs.assembly import assembled
 from calrun.jobs.instrument_tables import MeterTable, ReferenceTable
-from calrun.jobs.loading import today
+from calrun.jobs.jobfile import JobFile
+from calrun.jobs.loading import files_beside, job_in, today
+from calrun.jobs.orders import Order
 from calrun.stored import Json
 
 if TYPE_CHECKING:  # the register and the database are loaded only for a job that names a standard
@@ -20,9 +23,16 @@ if TYPE_CHECKING:  # the register and the database are loaded only for a job tha
     from calrun.store.database import Database
 
 
-def read_job_with_register(path: Path, db: str | Path, *, to_measure: bool = True) -> Job:
+def read_job_with_register(
+    path: Path, db: str | Path, *, to_measure: bool = True, order: Order | None = None
+) -> Job:
     """Without `to_measure`, a standard that must not be measured with is still accepted."""
-    return read_job(path, standards=standards_for(read_text(path), db, to_measure=to_measure))
+    return job_with_register(assembled(read_text(path), path, order), db, to_measure=to_measure)
+
+
+def job_with_register(file: JobFile, db: str | Path, *, to_measure: bool = True) -> Job:
+    standards = standards_for(file.text, db, to_measure=to_measure)
+    return job_in(file, None, files_beside(Path(file.name), standards))
 
 
 def standards_for(

@@ -121,6 +121,8 @@ def to_queue(
         "patient": patient,
         "at": at,
     }
+    if job.file.parts:
+        settings["parts"] = {str(Path(p.name).absolute()): p.text for p in job.file.parts}
     operator = new_header(job, options).operator
     return QueuedJob(name, job.file.text, job.files, operator, settings, at, stop_on_failure)
 
@@ -204,7 +206,8 @@ def _examine(
         later = departures(replace(job, date=day_of(prospect.finish)), outline.visits)
         prospect.notes += [f"By its end, {text}. A later start is refused." for text in later]
     with suppress(InputError):
-        if read_text(Path(queued.job_name)) != queued.job_text:
+        parts = queued.settings.get("parts", {queued.job_name: queued.job_text})
+        if any(read_text(Path(name)) != text for name, text in parts.items()):
             prospect.notes.append("Its file has changed since it was added. The queued copy runs.")
     if outline.prompts and (options.ask or not options.simulate):
         need = f"needs a person ({'; '.join(list(dict.fromkeys(outline.prompts))[:3])})"
