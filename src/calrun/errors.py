@@ -19,9 +19,11 @@ class InputError(CalrunError, ValueError):
 class Mistake(InputError):
     """An error at a place in a file, where an editor can be opened."""
 
-    def __init__(self, message: str, file: str = "", line: int | None = None) -> None:
+    def __init__(
+        self, message: str, file: str = "", line: int | None = None, place: Iterable[str | int] = ()
+    ) -> None:
         super().__init__(message)
-        self.file, self.line = file, line
+        self.file, self.line, self.place = file, line, tuple(place)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -101,12 +101,12 @@ def validate(
             error((*at, *_place(problem)), _cause(problem))
             for problem in invalid.errors()[:_MAX_PROBLEMS_SHOWN]
         ]
-        message = "\n".join(dict.fromkeys(map(str, problems)))
-        raise Mistake(message, problems[0].file, problems[0].line) from None
+        first, message = problems[0], "\n".join(dict.fromkeys(map(str, problems)))
+        raise Mistake(message, first.file, first.line, first.place) from None
 
 
 def mistake_at(name: str, text: str, place: Place, cause: str) -> Mistake:
-    return Mistake(locate(name, text, place, cause), name, _line_of(text, place))
+    return Mistake(locate(name, text, place, cause), name, _line_of(text, place), place)
 
 
 def locate(name: str, text: str, place: Place, cause: str) -> str:

@@ -1,13 +1,14 @@
 """The command that opens the operator's screen."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from calrun.cli.options import DEFAULT_DB, Db, Seed, Simulate, Speed, before_the_bench
-from calrun.errors import InputError
+from calrun.errors import InputError, Mistake
 
 app = typer.Typer()
 
@@ -23,15 +24,15 @@ def tui(
     """Open the operator's screen, onto a run if one is going on."""
     import signal
 
-    from calrun.files import read_text
     from calrun.runner import RunOptions
     from calrun.tui.app import Calrun
-    from calrun.tui.logic.job_form import form_of
+    from calrun.tui.logic.order_form import method_in
     from calrun.tui.page import Choices
 
     RunOptions(simulate, seed, speed)  # it refuses what does not go together
     if job:
-        form_of(read_text(job), str(job))
+        with suppress(Mistake):  # the screen offers the editor for it
+            method_in(job)
     screen = Calrun(Choices(db, simulate, seed, speed), job)
     screen.database()
     if not (sys.stdin and sys.stdin.isatty()):

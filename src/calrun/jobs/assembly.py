@@ -59,9 +59,7 @@ def assembled(
             cause = "a key of an item has the wrong form. `calrun check` on the job alone names it"
             raise file.error(("uuc",), cause) from error
         file = replace(file, ordered=frozenset(_changes(before, data)), notes=tuple(notes))
-        note["order"] = order.given | (
-            {"bench": str(at.absolute())} if order.bench else {}
-        )
+        note["order"] = order.given | ({"bench": str(at.absolute())} if order.bench else {})
     return replace(file, text=_written(data | {_NOTE: note}))
 
 

@@ -11,6 +11,8 @@ from calrun.errors import InputError, Mistake
 from calrun.schema import Place, mistake_at, validate
 
 T = TypeVar("T", bound=BaseModel)
+ORDER = "the order"
+"""In a message, this stands for the file where a detail of an item is at fault."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class JobFile:
 
     def error(self, place: Place, cause: str) -> Mistake:
         if any(tuple(place[: len(each)]) == each for each in self.ordered):
-            return mistake_at("the order", "", place, cause)
+            return mistake_at(ORDER, "", place, cause)
         # Of two that have as much of it, the later is the bench, where such a table belongs.
         nearest = max(reversed(self.parts), key=lambda part: part.depth(place), default=None)
         part = nearest if nearest and nearest.depth(place) else next(iter(self.parts), self)
@@ -63,7 +65,7 @@ class JobFile:
         try:
             yield
         except InputError as error:
-            names = (self.name, "the order", *(part.name for part in self.parts))
+            names = (self.name, ORDER, *(part.name for part in self.parts))
             if any(str(error).startswith((f"{name}:", f"{name}, line")) for name in names):
                 raise
             raise self.error(place, str(error)) from None

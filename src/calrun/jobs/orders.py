@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from calrun.files import parse_toml, read_text
 from calrun.jobs.fields import Flag
-from calrun.jobs.jobfile import JobFile
+from calrun.jobs.jobfile import ORDER, JobFile
 from calrun.jobs.ranges import read_range
 from calrun.jobs.tables import MAX_UUCS, Customer
 from calrun.schema import Line, Table
@@ -94,7 +94,7 @@ class Order(Table):
         return self.model_copy(update=changes)
 
 
-def order_of(data: dict[str, Any], name: str = "the order", text: str = "") -> Order:
+def order_of(data: dict[str, Any], name: str = ORDER, text: str = "") -> Order:
     return JobFile(name, text).validate(Order, data, ())
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from calrun.errors import InputError
 from calrun.jobs.plans import read_points
-from calrun.units import compatible, convert, parse_amount
+from calrun.units import compatible, convert, parse_amount, parse_number
 
 _TO = re.compile(r"\s*(?:\bto\b|\.{2,3}|…|–|—|:)\s*|\s+-\s+|(?<=\d)-(?=\+?\d)|(?<=\d)/(?=\+?\d)")
 _DEEPEST_VACUUM = -0.9
@@ -59,18 +59,26 @@ def read_range(text: str, unit: str = "") -> Range:
     return Range(first, last, unit)
 
 
+def _listed(text: str) -> list[str]:
+    """A comma with no space after it marks decimals, unless nothing else parts the numbers."""
+    text = text.strip().strip("[]").replace("−", "-").rstrip(",;")
+    commas = r"|,(?=\S)" if text.count(",") > 1 and not re.search(r"[;\s][-+\d]", text) else ""
+    return re.split(rf"\s*;\s*|,\s+|\s+(?=[-+]?\.?\d){commas}", text)
+
+
+def typed_numbers(text: str) -> list[float]:
+    return [parse_number(part) for part in _listed(text)]
+
+
 def typed_points(text: str, unit: str) -> list[float]:
     """`0 2.5 5`, `0; 2,5; 5`, `0, 250, 500 mbar` or `0 to 10 step 2.5`."""
-    text = text.strip().strip("[]").replace("−", "-")
-    if stepped := re.fullmatch(r"(.+?),?\s+(?:step|by|in steps of)\s+(.+)", text):
+    if stepped := re.fullmatch(r"(.+?),?\s+(?:step|by|in steps of)\s+(.+)", text.strip()):
         ends, step = read_range(stepped[1]), parse_amount(stepped[2])
         own = ends.unit or step.unit or unit
         first, last = Range(ends.low, ends.high, own).written
         stride = f"{plain(step.value)} {step.unit or own}"
         return read_points({"from": first, "to": last, "step": stride}, unit)
-    commas = r"|,(?=\S)" if text.count(",") > 1 and not re.search(r"[;\s][-+\d]", text) else ""
-    parts = re.split(rf"\s*;\s*|,\s+|\s+(?=[-+]?\.?\d){commas}", text.rstrip(",;"))
-    amounts = [parse_amount(part) for part in parts]
+    amounts = [parse_amount(part) for part in _listed(text)]
     usual = amounts[-1].unit or unit
     return read_points([f"{plain(each.value)} {each.unit or usual}" for each in amounts], unit)
 

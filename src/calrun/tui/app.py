@@ -1,17 +1,17 @@
 """The application: the way from screen to screen, and the safe key that works on all of them."""
 
 import asyncio
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import ClassVar
 
 from textual import work
-from textual.app import App
+from textual.app import App, SuspendNotSupported
 from textual.binding import Binding, BindingType
 
 from calrun.engine.control import Request
-from calrun.errors import CalrunError
-from calrun.files import read_text
+from calrun.errors import CalrunError, Mistake
+from calrun.runner.known_items import KnownItem, Records, method_of
 from calrun.runner.results import read_result
 from calrun.runner.sessions import current_user
 from calrun.store import queue
@@ -19,12 +19,14 @@ from calrun.store.database import Database
 from calrun.store.record import Header
 from calrun.store.runs import StoredRun, list_runs
 from calrun.text import printable
-from calrun.tui.form import FormScreen
 from calrun.tui.home import HomeScreen
+from calrun.tui.logic import editor
+from calrun.tui.logic.choices import nearby, remembered
 from calrun.tui.logic.follower import POLL_SECONDS, Follower, Replayer, send
-from calrun.tui.logic.job_form import form_of
 from calrun.tui.logic.launcher import Launched, launch_resume
-from calrun.tui.look import THEME
+from calrun.tui.logic.order_form import OrderForm
+from calrun.tui.look import THEME, sentence
+from calrun.tui.order import OrderScreen
 from calrun.tui.page import Choices, Page
 from calrun.tui.preflight import PreflightScreen
 from calrun.tui.results import ResultsScreen
@@ -89,9 +91,59 @@ class Calrun(App[None]):
                 self.tell(f"Run {left[-1].id} was interrupted. Press 2 to open or resume it.")
 
     @work(exclusive=True, group="open")
-    async def open_job(self, path: Path) -> None:
-        if form := await self.home.attempt(lambda: form_of(read_text(path), str(path))):
-            await self.push_screen(FormScreen(form, path))
+    async def open_job(
+        self, path: Path, *, is_next: bool = False, item: KnownItem | None = None
+    ) -> None:
+        """The order page. With `is_next` it is blank, even if the job names an item."""
+
+        def opened() -> OrderScreen:
+            db = self.database()
+            form = OrderForm(path, Records(db, self.choices.simulate), is_next=is_next)
+            if item:
+                form.begin_with(item)
+            named = self.choices.who or form.method.get("operator") or remembered(db).operator
+            return OrderScreen(form, str(named))
+
+        while True:
+            try:
+                page = await asyncio.to_thread(opened)
+            except CalrunError as error:
+                if await self.offer_editor(error, path):
+                    continue
+            else:
+                await self._show(page)
+            return
+
+    @work(exclusive=True, group="next")
+    async def next_item(self, run_id: int) -> None:
+        """A blank order for the method of a run."""
+        if header := await self.home.attempt(lambda: StoredRun(self._opened(), run_id).header):
+            if (path := nearby(method_of(header))).is_file():
+                self.open_job(path, is_next=True)
+            else:
+                self.tell(f"The job of run {run_id} is in no file {path}. Choose one under Start.")
+
+    async def offer_editor(self, error: CalrunError, path: Path) -> bool:
+        """Tell of a mistake in a file. True if the user has been in the editor."""
+        if not isinstance(error, Mistake):
+            self.home.refuse(error)
+            return False
+        question = f"{sentence(error)}\n\nOpen it in the editor?"
+        is_wanted = await self.home.confirm("The file has a mistake", question, "danger")
+        return is_wanted and self.edit(*editor.place_of(error, path))
+
+    def edit(self, path: Path, line: int | None) -> bool:
+        """The editor has the terminal meanwhile, so no key would reach a run."""
+        try:
+            command = editor.editor_command(path, line)
+            if self.home.running:
+                raise CalrunError(f"a run is going on, so open {path} in another window.")
+            with nullcontext() if self.is_headless else self.suspend():
+                editor.run(command)
+        except (CalrunError, SuspendNotSupported) as error:
+            self.home.refuse(error)
+            return False
+        return True
 
     async def uncover(self, page: Page) -> None:
         """Cancel and close whatever is above it."""

@@ -7,7 +7,7 @@ from calrun.tui.look import BLUE, VIOLET
 _TOPICS = {
     "Start": (
         ("1 2 3 4", "The tabs: start a run, past runs, the queue, standards due"),
-        ("Enter", "Take the job or template on to the form"),
+        ("Enter", "Begin an order for the job, or set up the template"),
         ("o", "Open a job file from another folder"),
         ("m", "Change between the real and the simulated bench"),
         ("/", "Search runs by title, operator, customer, serial or date"),
@@ -15,17 +15,25 @@ _TOPICS = {
         ("u  d  x", "Move a queued job up or down, or remove it"),
         ("g", "Start the queue. It goes on without this screen"),
     ),
-    "Form": (
+    "Order": (
+        ("Enter", "Go to the next thing that a certificate needs"),
         ("Tab ↓ ↑", "Go from field to field"),
-        ("F2", "Put one of this machine's serial ports in the address"),
-        ("Enter", "Save the job, and go on to the pre-flight"),
+        ("PgUp PgDn", "The other items, if Items is above 1"),
         ("|", "Begins a new line in the customer's address"),
+        ("F4  F5", "Change the bench; go on to the pre-flight"),
+    ),
+    "Bench": (
+        ("F2", "Put one of this machine's serial ports in the address"),
+        ("F3", "This instrument is set or read by hand; or back"),
+        ("F4", "Type a reference's certificate"),
+        ("F5", "Save the method and the bench, and go on"),
     ),
     "Pre-flight": (
         ("Enter", "Start the run. It goes on if this screen is closed"),
         ("r", "Read every instrument again"),
         ("m", "Change between the real and the simulated bench"),
         ("o", "Give the reason for going beyond a certificate"),
+        ("b  c  e", "Change the bench; a certificate; open the editor at the line"),
     ),
     "Run": (
         ("s", "SAFE at once, no questions: vent or switch off, and pause"),

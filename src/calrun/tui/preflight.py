@@ -13,13 +13,19 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, VerticalScroll
 from textual.widgets import Static
 
+from calrun.errors import Mistake
 from calrun.jobs import Instrument
 from calrun.jobs.instrument_tables import InstrumentTable
+from calrun.jobs.items import details_of
+from calrun.jobs.jobfile import ORDER
+from calrun.jobs.orders import Order
 from calrun.reports.result import duration
 from calrun.runner import Checked, RunOptions
 from calrun.runner.bench_checks import Answer
 from calrun.tui import plots
+from calrun.tui.bench import BenchScreen
 from calrun.tui.dialogues import Ask, Message
+from calrun.tui.logic.editor import place_of
 from calrun.tui.logic.launcher import launch_run, make_safe_by, watchable_speed
 from calrun.tui.logic.preflight import call_roll, certificates_in_force, check
 from calrun.tui.look import BAD, FAINT, GOOD, WARN, line, local, number, sentence, shortened, words
@@ -50,6 +56,11 @@ def _summary(checked: Checked, speed: float | None) -> list[Text]:
     length = duration(outline.seconds) + (f" ({duration(real_seconds)} here)" if speed else "")
     finish = local(time.time() + real_seconds, "%a %H:%M")
     lines = [words(f"About {length}, to finish {finish}", "bold")]
+    for item in map(details_of, job.heading.uuc):
+        if item.serial or item.id:
+            marks = (item.serial, item.id, item.range, item.tolerance, job.heading.customer.name)
+            lines.append(words(", ".join(filter(None, marks))))
+    lines += [words(f"! {text}", WARN) for text in checked.cautions]
     for name, certificate in certificates_in_force(job):
         until = certificate.valid_until
         days = (until - job.date).days if until else None
@@ -71,16 +82,21 @@ class PreflightScreen(Page):
         Binding("r", "again", "Read again"),
         Binding("m", "mode", "Real or simulated"),
         Binding("o", "override", "Override"),
+        Binding("c", "certificate", "Certificate"),
+        Binding("b", "bench", "Bench"),
+        Binding("e", "edit", "Editor"),
         BACK,
         HELP,
     ]
     AUTO_FOCUS = "Grid"
     topic = "Pre-flight"
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, order: Order | None = None) -> None:
         """With no path, the demo."""
         super().__init__()
         self._path, self._override, self._refusal = path, "", ""
+        self._order = order
+        self._error: Exception | None = None
         self._bench = asyncio.Lock()
         """One thing at a time may have the instruments."""
         self._is_starting = False
@@ -92,8 +108,7 @@ class PreflightScreen(Page):
         return self.choices.simulate or self._path is None
 
     def _options(self) -> RunOptions:
-        named = self.checked and self.checked.job.heading.operator
-        options = RunOptions(operator="" if named else self.choices.who, override=self._override)
+        options = RunOptions(operator=self.choices.who, override=self._override)
         if not self.is_simulated:
             return options
         usual = watchable_speed(self.checked.outline.seconds) if self.checked else None
@@ -120,7 +135,8 @@ class PreflightScreen(Page):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return {
             "start": not self._refusal,
-            "mode": self._path is not None,
+            **dict.fromkeys(("mode", "bench", "edit"), self._path is not None),
+            "certificate": self._lacks_certificate(),
             "override": "--override" in self._refusal or bool(self._override),
         }.get(action, True)
 
@@ -128,15 +144,17 @@ class PreflightScreen(Page):
     async def action_again(self) -> None:
         async with self._bench:
             self.checked = self.answers = None
-            self._refusal = ""
+            self._refusal, self._error = "", None
             self._draw()
             try:
                 options = self._options()
-                self.checked = await asyncio.to_thread(check, self._path, self.choices.db, options)
+                self.checked = await asyncio.to_thread(
+                    check, self._path, self.choices.db, options, self._order
+                )
                 self._draw()
                 self.answers = await asyncio.to_thread(call_roll, self.checked, options)
             except Exception as error:  # a laboratory's own driver may raise anything
-                self._refusal = sentence(error)
+                self._refusal, self._error = sentence(error), error
             self._draw()
 
     def _problems(self) -> list[str]:
@@ -166,17 +184,41 @@ class PreflightScreen(Page):
         self.refresh_bindings()
 
     def _advice(self) -> tuple[str, str]:
-        if "--simulate" in self._refusal:
-            return "Press m to try it on the simulated bench, or mend the job and press r.", WARN
+        simulated = "Press m to try it on the simulated bench."
         if "--override" in self._refusal:
-            return "Press o to give the reason, or mend the job and press r.", WARN
-        if self._refusal or self._problems():
-            return "Mend what is marked ✗ and press r, or press Esc to go back.", WARN
+            return "Press c for another certificate, Esc for other points, or o to say why.", WARN
+        if self._lacks_certificate():
+            return f"Press c to type your own certificate. {simulated}", WARN
+        if "--simulate" in self._refusal:
+            return f"Press e to write your own figures at that line. {simulated}", WARN
+        if isinstance(self._error, Mistake) and self._error.file == ORDER:
+            return "Press Esc to put the order right.", WARN
+        if self._refusal:
+            return "Press e for the editor at that line, b for the bench, Esc for the order.", WARN
+        if self._problems():
+            return "Press r to try again, or b to change an address or to work by hand.", WARN
         if self._is_starting:
             return "Starting the run…", "bold"
         if self.answers is None:
             return "Reading the instruments…" if self.checked else "Checking the job…", "bold"
         return "Ready. Press Enter to start.", f"bold {GOOD}"
+
+    def _lacks_certificate(self) -> bool:
+        return isinstance(self._error, Mistake) and "certificates" in self._error.place
+
+    def action_certificate(self) -> None:
+        self.action_bench(certify=True)
+
+    @work(exclusive=True, group="bench")
+    async def action_bench(self, *, certify: bool = False) -> None:
+        if self._path and not self._is_starting:
+            await BenchScreen.open(self, self._path, certify=certify)
+            self.action_again()
+
+    def action_edit(self) -> None:
+        if self._path and not self._is_starting:
+            self.calrun.edit(*place_of(self._error, self._path))
+            self.action_again()
 
     def action_mode(self) -> None:
         if not self._bench.locked():
@@ -206,7 +248,7 @@ class PreflightScreen(Page):
                     return
                 self._draw()
                 launched = await self.attempt(
-                    launch_run, self._path, self.choices.db, self._options()
+                    launch_run, self._path, self.choices.db, self._options(), self._order
                 )
                 if launched:
                     await self.calrun.follow(launched).wait()

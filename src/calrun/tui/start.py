@@ -13,10 +13,11 @@ from textual.widgets import OptionList, Static, TabPane
 from textual.widgets.option_list import Option
 
 from calrun.text import printable
+from calrun.tui.bench import BenchScreen
 from calrun.tui.dialogues import Ask, Options
-from calrun.tui.form import FormScreen
-from calrun.tui.logic.choices import Choice, jobs_in, templates
-from calrun.tui.logic.job_form import form_of, unused_name
+from calrun.tui.logic.bench_form import BenchForm
+from calrun.tui.logic.choices import Choice, jobs_in, next_item, templates
+from calrun.tui.logic.job_form import unused_name
 from calrun.tui.look import FAINT, VIOLET, line, words
 from calrun.tui.page import Page
 from calrun.tui.preflight import PreflightScreen
@@ -54,12 +55,20 @@ class StartPane(Pane):
 
     @work(exclusive=True)
     async def reload(self) -> None:
-        found = await self.page.attempt(lambda: (list(jobs_in(Path())), list(templates())))
-        jobs, blanks = found or ([], [])
-        groups = {"Jobs in this folder": jobs, "Try it": [_DEMO], "New job from a template": blanks}
+        database = self.page.calrun.database
+        found = await self.page.attempt(
+            lambda: (list(next_item(database())), list(jobs_in(Path())), list(templates()))
+        )
+        last, jobs, blanks = found or ([], [], [])
+        groups = {
+            "The next item, by the last method": last,
+            "Jobs in this folder": jobs,
+            "Try it": [_DEMO],
+            "New job from a template": blanks,
+        }
         listed: list[Choice | None] = []
         rows = []
-        width = min(max(len(choice.name) for choice in (*jobs, _DEMO, *blanks)), 30)
+        width = min(max(len(choice.name) for choice in (*last, *jobs, _DEMO, *blanks)), 30)
         for heading, group in groups.items():
             if group:
                 listed += [None, *group]
@@ -88,10 +97,10 @@ class StartPane(Pane):
         if choice is _DEMO:
             self.app.push_screen(PreflightScreen(None))
         elif choice and choice.path:
-            self.page.calrun.open_job(choice.path)
+            self.page.calrun.open_job(choice.path, is_next=choice.is_next)
         elif choice:
-            form = form_of(choice.text, choice.name)
-            self.app.push_screen(FormScreen(form, unused_name(choice.name, ".toml")))
+            form = BenchForm(choice.text, unused_name(choice.name, ".toml"))
+            self.app.push_screen(BenchScreen(form, is_new=True))
 
     @work(exclusive=True, group="open")
     async def action_open(self) -> None:

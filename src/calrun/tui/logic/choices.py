@@ -13,6 +13,8 @@ from calrun.bench.clock import iso_time
 from calrun.errors import InputError
 from calrun.files import parse_toml, read_text
 from calrun.jobs.templates import template_text
+from calrun.runner.known_items import method_of
+from calrun.runner.sessions import current_user
 from calrun.store import tables
 from calrun.store.database import Database
 from calrun.store.runs import Summary, list_runs
@@ -27,6 +29,8 @@ class Choice:
     text: str
     path: Path | None = None
     """None for a template."""
+    is_next: bool = False
+    """Whether it is for a new item, even if it names one."""
 
     @property
     def about(self) -> str:
@@ -53,6 +57,38 @@ def templates() -> Iterator[Choice]:
         with suppress(InputError, OSError):
             text = template_text(name)
             yield Choice(name, str(parse_toml(text, name).get("title", "")), text)
+
+
+@dataclass(frozen=True)
+class Remembered:
+    """From the last run that was started from a file which is still there."""
+
+    method: Path | None = None
+    operator: str = ""
+
+
+def remembered(db: Database | None) -> Remembered:
+    if db is None:
+        return Remembered()
+    runs = tables.runs
+    newest = select(runs.c.job_name, runs.c.settings, runs.c.operator).order_by(runs.c.id.desc())
+    with db.reading() as connection:
+        rows = connection.execute(newest.limit(20)).all()
+    methods = (nearby(path) for path in map(method_of, rows) if path.is_file())
+    is_named = rows and rows[0].operator != current_user()
+    return Remembered(next(methods, None), rows[0].operator if is_named else "")
+
+
+def next_item(db: Database | None) -> Iterator[Choice]:
+    with suppress(InputError):
+        if path := remembered(db).method:
+            title = parse_toml(text := read_text(path), path.name).get("title", "")
+            yield Choice(path.name, str(title), text, path, is_next=True)
+
+
+def nearby(path: Path) -> Path:
+    """From the current folder, if it is inside that."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def search_runs(db: Database, words: str, most: int = 300) -> list[Summary]:

@@ -1,7 +1,8 @@
-"""Filling in a job file's operator, customer, serial numbers and addresses, keeping the rest."""
+"""Changing single keys of a job or a bench file, keeping the rest and its comments."""
 
+import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
@@ -14,11 +15,8 @@ from tomlkit.items import String
 
 from calrun import plugins
 from calrun.errors import InputError
-from calrun.files import parse_toml, read_text, written_whole
-from calrun.runner.standards import read_job_with_register
+from calrun.files import read_text, written_whole
 from calrun.schema import Place
-
-CUSTOMER_KEYS = ("name", "address", "contact", "order")
 
 
 @dataclass(frozen=True)
@@ -27,87 +25,55 @@ class FormInstrument:
 
     name: str
     driver: str
+    """Empty if it is read through a meter."""
     place: Place
     has_address: bool
 
 
-@dataclass(frozen=True)
-class Form:
-    """It is read from the bare TOML, so that a job which lacks an address can be given one."""
-
-    text: str
-    instruments: tuple[FormInstrument, ...]
-    values: Mapping[Place, str]
-
-
-def form_of(text: str, name: str) -> Form:
-    data = parse_toml(text, name)
-    if "procedure" not in data:
-        raise InputError(f"{name} is not a job file: it names no procedure.")
-    instruments = tuple(_entrants(data))
-    places: list[Place] = [("operator",), *(("customer", key) for key in CUSTOMER_KEYS)]
-    for each in instruments:
-        places += [(*each.place, key) for key in ("serial", "at")[: 1 + each.has_address]]
-    return Form(text, instruments, {place: _value_at(data, place) for place in places})
-
-
-def _value_at(data: Any, place: Place) -> str:
+def value_at(data: Any, place: Place) -> Any:
     try:
-        return str(reduce(getitem, place, data))
-    except (KeyError, TypeError):
-        return ""
+        return reduce(getitem, place, data)
+    except (LookupError, TypeError):
+        return None
 
 
-def _entrants(data: Mapping[str, Any]) -> Iterator[FormInstrument]:
-    meters = data.get("meters")
+def instruments_in(data: Mapping[str, Any]) -> Iterator[FormInstrument]:
+    """It reads the bare TOML, so that a job which lacks an address can be given one."""
     tables: list[tuple[str, Place]] = [(role, (role,)) for role in ("source", "reference")]
-    for role in ("reference", "uuc", "sensor"):
+    for role, word in (("reference", "reference"), ("sensor", "sensor"), ("uuc", "item")):
         if isinstance(listed := data.get(role), list):
-            tables += [(f"{role}-{index + 1}", (role, index)) for index in range(len(listed))]
-    if isinstance(meters, dict):
+            tables += [(f"{word}-{index + 1}", (role, index)) for index in range(len(listed))]
+    if isinstance(further := data.get("quantities"), dict):
+        tables += [(f"{name} reference", ("quantities", name, "reference")) for name in further]
+    if isinstance(meters := data.get("meters"), dict):
         tables += [(name, ("meters", name)) for name in meters]
     for name, place in [*tables, ("room", ("room",))]:
-        table = _inside(data.get(str(place[0])), place[1:])
-        if not isinstance(table, dict) or not {"driver", "meter", "standard"} & set(table):
+        table = value_at(data, place)
+        if not isinstance(table, dict) or (name == "room" and not {"driver", "meter"} & set(table)):
             continue
-        has_address = "meter" not in table
+        driver = str(table.get("driver", ""))
+        has_address = bool({"driver", "described_by"} & set(table))
         with suppress(InputError):
-            has_address &= not plugins.load("driver", str(table.get("driver"))).default_address
-        driver = table.get("driver") or table.get("standard") or f"on {table.get('meter')}"
-        yield FormInstrument(str(table.get("name", name)), str(driver), place, has_address)
+            has_address &= not plugins.load("driver", driver).default_address
+        yield FormInstrument(str(table.get("name", name)), driver, place, has_address)
 
 
-def _inside(table: Any, place: Place) -> Any:
-    for key in place:
-        table = table[key]
-    return table
-
-
-def filled(form: Form, values: Mapping[Place, str]) -> str:
-    """The job's text with the values that have changed. An empty one removes its key."""
-    text = form.text
-    for place, value in values.items():
-        if value != form.values[place]:
-            try:
-                text = _with_value(text, place, value)
-            except (TypeError, AttributeError, ValueError) as error:
-                where = ".".join(map(str, place))
-                raise InputError(f"{where} cannot be set: mend the job in an editor.") from error
-    return text
-
-
-def _with_value(text: str, place: Place, value: str) -> str:
+def with_value(text: str, place: Place, value: Any) -> str:
+    """None removes the key."""
     document = tomlkit.parse(text)
-    if place[0] == "customer" and "customer" not in document:
-        document["customer"] = tomlkit.table()
-    table = _inside(document, place[:-1])
-    key, is_new = place[-1], place[-1] not in table
-    if value:
-        table[key] = value
-    else:
-        del table[key]
+    if len(place) == 2 and place[0] not in document and value is not None:
+        document[str(place[0])] = tomlkit.table()
+    table, key = value_at(document, place[:-1]), place[-1]
+    try:
+        is_new = key not in table
+        if value is not None:
+            table[key] = value
+        elif not is_new:
+            del table[key]
+    except (TypeError, AttributeError, ValueError) as error:
+        raise InputError(f"{'.'.join(map(str, place))} cannot be set: use an editor.") from error
     plain = tomlkit.dumps(document)
-    if is_new and (tidy := _below_last_text(text, place, value)):
+    if is_new and isinstance(value, str) and (tidy := _below_last_text(text, place, value)):
         with suppress(tomllib.TOMLDecodeError):
             if tomllib.loads(tidy) == tomllib.loads(plain):
                 return tidy
@@ -117,12 +83,44 @@ def _with_value(text: str, place: Place, value: str) -> str:
 def _below_last_text(text: str, place: Place, value: str) -> str | None:
     """tomlkit puts a new key at the table's very end, below the comment that heads the next one."""
     document = tomlkit.parse(text)
-    with suppress(KeyError):
-        table = _inside(document, place[:-1])
-        if texts := [item for item in table.values() if isinstance(item, String)]:
-            texts[-1].trivia.trail += f"{place[-1]} = {tomlkit.string(value).as_string()}\n"
-            return tomlkit.dumps(document)
+    table = value_at(document, place[:-1]) or {}
+    if texts := [item for item in table.values() if isinstance(item, String)]:
+        texts[-1].trivia.trail += f"{place[-1]} = {tomlkit.string(value).as_string()}\n"
+        return tomlkit.dumps(document)
     return None
+
+
+def blocks_of(text: str) -> list[tuple[str, str]]:
+    """The text in pieces, each a table with the comment above it, and with that table's name."""
+    pieces = re.split(r"(?m)^(?=(?:#.*\n)*[ \t]*\[\[?[^\[\],=\n]+\]\]?[ \t]*(?:#|$))", text)
+    blocks: list[tuple[str, str]] = []
+    comment = ""
+    for piece in pieces:
+        header = re.search(r"(?m)^[ \t]*\[\[?([^\[\],=\n]+)\]", piece)
+        if blocks and not header:
+            comment += piece
+        else:
+            name = re.sub(r"[\s\"']", "", header[1]) if header and blocks else ""
+            blocks.append((name, comment + piece))
+            comment = ""
+    return blocks
+
+
+def divided(text: str, keys: Iterable[str]) -> tuple[str, str]:
+    """The text without the tables of these names, and those tables."""
+    data, wanted, blocks = tomllib.loads(text), {*keys}, blocks_of(text)
+    rest, taken = (
+        "".join(piece for name, piece in blocks if (name.split(".")[0] in wanted) == is_taken)
+        for is_taken in (False, True)
+    )
+    own = {key: value for key, value in data.items() if key in wanted}
+    with suppress(tomllib.TOMLDecodeError):
+        if tomllib.loads(taken) == own and tomllib.loads(rest) | own == data:
+            return rest, taken
+    document = tomlkit.parse(text)  # they are written inline, or with dotted keys
+    for key in own:
+        del document[key]
+    return tomlkit.dumps(document), tomlkit.dumps(own)
 
 
 def holds(path: Path, text: str) -> bool:
@@ -132,24 +130,13 @@ def holds(path: Path, text: str) -> bool:
     return False
 
 
-def save_job(text: str, path: Path, db: str, *, overwrite: bool = False) -> None:
-    """Write the job if it can be read back. `FileExistsError` unless told to `overwrite`."""
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"{path}: a job file's name must end in .toml.")
+def write_text(text: str, path: Path) -> None:
+    """As UTF-8, with the line ends that the file had."""
     try:
         target = path.resolve()
-        is_there = target.exists()
-        has_returns = is_there and b"\r" in target.read_bytes()
+        has_returns = target.exists() and b"\r" in target.read_bytes()
         with written_whole(target) as partial:
             partial.write_text(text, "utf-8", newline="\r\n" if has_returns else None)
-            try:
-                read_job_with_register(partial, db, to_measure=False)
-            except InputError as error:
-                raise InputError(str(error).replace(str(partial), str(path))) from None
-            if is_there and not overwrite:
-                raise FileExistsError(path)
-    except (FileExistsError, InputError):
-        raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path} cannot be written: {cause}.") from error

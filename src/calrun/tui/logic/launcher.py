@@ -13,6 +13,7 @@ from pathlib import Path
 import tomlkit
 
 from calrun.errors import CalrunError
+from calrun.jobs.orders import Order
 from calrun.machine import detached
 from calrun.runner.sessions import RunOptions
 from calrun.store.record import Header
@@ -53,6 +54,8 @@ class Launched:
         except (OSError, ValueError) as error:
             raise CalrunError(f"a process for the run cannot be started: {error}.") from error
         self._said: str | None = None
+        self.lent: Path | None = None
+        """A file that it reads as it starts, and that is deleted afterwards."""
         self._ended = threading.Event()
         threading.Thread(target=self._reap, daemon=True).start()
 
@@ -75,7 +78,10 @@ class Launched:
     def run_id(self) -> int | None:
         """The run's number once it is under way. `CalrunError` if it never will be."""
         has_ended = self.has_ended()
-        if found := re.search(r"(?m)^Run (\d+): ", self.said()):
+        found = re.search(r"(?m)^Run (\d+): ", self.said())
+        if self.lent and (found or has_ended):
+            self.lent.unlink(missing_ok=True)
+        if found:
             return int(found[1])
         if has_ended:
             raise self.refusal()
@@ -87,7 +93,9 @@ class Launched:
         return CalrunError(cause or f"the process ended with status {self.process.returncode}.")
 
 
-def launch_run(job: Path | None, db: str, options: RunOptions) -> Launched:
+def launch_run(
+    job: Path | None, db: str, options: RunOptions, order: Order | None = None
+) -> Launched:
     """With no job, the demo."""
     flags = [f"--db={db}"]
     if options.simulate:
@@ -97,7 +105,15 @@ def launch_run(job: Path | None, db: str, options: RunOptions) -> Launched:
         return Launched(["demo", *flags])
     flags += ["--simulate", "--ask"] if options.simulate else []
     flags += [f"--operator={options.operator}", f"--override={options.override}"]
-    return Launched(["run", "--patient", *flags, "--", str(job)])
+    lent = None
+    if order:
+        with tempfile.NamedTemporaryFile(prefix="calrun-", suffix=".toml", delete=False) as file:
+            file.write(tomlkit.dumps(order.given).encode())
+        lent = Path(file.name)
+        flags.append(f"--items={lent}")
+    launched = Launched(["run", "--patient", *flags, "--", str(job)])
+    launched.lent = lent
+    return launched
 
 
 def launch_resume(run_id: int, db: str) -> Launched:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from calrun.jobs import Job, load_job
 from calrun.jobs.certificates import ReferenceCertificate
+from calrun.jobs.orders import Order
 from calrun.jobs.templates import template_text
 from calrun.runner.attendance import Attendance, PromptRouter
 from calrun.runner.bench_checks import Answer, roll_call
@@ -14,10 +15,11 @@ from calrun.runner.standards import read_job_with_register
 from calrun.store.journal import Journal
 
 
-def check(path: Path | None, db: str, options: RunOptions) -> Checked:
+def check(path: Path | None, db: str, options: RunOptions, order: Order | None = None) -> Checked:
     """With no path, the demo's job. No instrument is touched."""
-    job = read_job_with_register(path, db) if path else load_job(template_text("barometer"), "demo")
-    return prepare(job, options)
+    if path is None:
+        return prepare(load_job(template_text("barometer"), "demo"), options)
+    return prepare(read_job_with_register(path, db, order=order), options)
 
 
 def call_roll(checked: Checked, options: RunOptions) -> list[Answer]:
