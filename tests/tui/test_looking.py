@@ -27,8 +27,8 @@ def test_the_safe_key_vents_the_bench_of_a_dead_run(operate, launched):
             return {side.mode for side in source.sides.values()}
 
         async def script(op):
-            await op.sees("Save as")
-            await op.press("enter", then=("Ready.", "REAL BENCH", source.serial))
+            await op.sees("Serial number")
+            await op.press("f5", then=("Ready.", "REAL BENCH", source.serial))
             assert "CONTROL" not in modes()
             await op.press("enter", then=("RUNNING", "a fixed wait"))
             assert "SIMULATED" not in op.screen
@@ -49,13 +49,13 @@ def test_refusals_say_what_to_do(operate, launched):
     Path("job.toml").write_text(text, "utf-8")
 
     async def script(op):
-        await op.sees("Save as")
-        await op.press(*["up"] * 2)
-        await op.type("nowhere", "enter", then=("job.toml, line", "'nowhere' is not"))
+        await op.sees("Serial number")
+        await op.press("f4", then="Driver")
+        await op.press("tab", "tab")
+        await op.type("nowhere", "f5", then=("job.toml, line", "'nowhere' is not"))
         await op.press("enter", "escape", then="is not saved")
-        await op.press("y", then="Jobs in this folder")
-        await op.press("enter", then="Save as")
-        await op.press("enter", then=("expired on 2025-04-01", "o Override"))
+        await op.press("y", then="Order for job.toml")
+        await op.press("f5", then=("expired on 2025-04-01", "o Override"))
         await op.press("o", then="Why")
         await op.type("it is at the institute", "enter", then="Press m to try it")
         await op.press("m", then=("Ready.", "SIMULATED", "EXPIRED", "Override"))

@@ -25,10 +25,11 @@ def test_a_whole_calibration_by_keyboard(operate, db):
 
     async def script(op):
         await op.sees("job.toml", "SIMULATED")
-        await op.press("enter", then="Save as")
-        await op.type("Technician", "tab")
-        await op.type("[b]Met Office", "enter", then="Write your changes into job.toml?")
-        await op.press("y", then=("Ready.", "Vaisala PTB220", "EXAMPLE-2025", "5 visits"))
+        await op.press("enter", then="Item 1 of 2")
+        await op.press("enter", "enter")
+        await op.type("[b]Met Office", "enter", "enter")
+        await op.type("Technician", "enter")
+        await op.press("enter", then=("Ready.", "Vaisala PTB220", "EXAMPLE-2025", "5 visits"))
         await op.press("enter", then=("COMPLETE", "SIMULATED", "5/5"))
         await op.press("v", then=("Budget at 800 hPa", "reference_drift"))
         await op.press("right", "down", then="Budget at 900 hPa")
@@ -57,8 +58,8 @@ def test_the_salt_run_with_its_prompts_and_a_retake(operate, db):
         await op.until(lambda: op.app.screen is not asked)
 
     async def script(op):
-        await op.sees("Save as")
-        await op.press("enter", then=("Ready.", "by hand"))
+        await op.sees("Serial number")
+        await op.press("f5", then=("Ready.", "by hand"))
         await op.press("enter")
         await answer(op, "LiCl")
         await op.sees("The run needs you", "over NaCl")
@@ -177,8 +178,8 @@ def test_a_run_outlives_its_screen_and_is_resumed_after_a_kill(operate, db, laun
     Path("salts.toml").write_text(TWO_SALTS, "utf-8")
 
     async def start(op):
-        await op.sees("Save as")
-        await op.press("enter", then="Ready.")
+        await op.sees("Serial number")
+        await op.press("f5", then="Ready.")
         await op.press("enter", then=("The run needs you", "over LiCl"))
 
     async def attach(op):

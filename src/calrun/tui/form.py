@@ -26,8 +26,10 @@ class FormPage(Page):
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "enter", "Next", key_display="Enter", priority=True),
-        Binding("tab,down", "move(1)", "Any field", key_display="Tab", priority=True),
-        Binding("shift+tab,up", "move(-1)", show=False, priority=True),
+        Binding("tab", "move(1)", "Any field", key_display="Tab ↑ ↓", priority=True),
+        Binding("shift+tab", "move(-1)", show=False, priority=True),
+        Binding("down", "then('row(1)')", show=False, priority=True),
+        Binding("up", "then('row(-1)')", show=False, priority=True),
         Binding("f5", "then('go_on')", "Go on", key_display="F5", priority=True),
         Binding("escape", "then('leave')", "Back", key_display="Esc"),
         Binding("f1", "help", "Help", key_display="F1"),
@@ -113,6 +115,17 @@ class FormPage(Page):
     async def action_move(self, way: int) -> None:
         if await self.take_typed():
             self.focus_next() if way > 0 else self.focus_previous()
+
+    def action_row(self, way: int) -> None:
+        """To the nearest field of the row below, or above."""
+        chain, here = self.focus_chain, self.focused
+        if here is None or here not in chain:
+            return
+        rows = list(dict.fromkeys(each.parent for each in chain))
+        row = rows[(rows.index(here.parent) + way) % len(rows)]
+        x = here.region.x if isinstance(here, Input) else 0
+        within = (each for each in chain if each.parent is row)
+        self.set_focus(min(within, key=lambda each: abs(each.region.x - x)))
 
     async def action_enter(self) -> None:
         if isinstance(self.focused, Button):

@@ -23,7 +23,7 @@ from calrun.tui.widgets import TitleBar, entitle, simulated_badge
 
 _NEW_LINE = " | "
 _ITEM_ROWS = (
-    (("serial", "Serial number", "type it, or scan it or an ID"), ("id", "ID", "")),
+    (("serial", "Serial number", "type or scan"), ("id", "ID", "")),
     (("description", "Description", ""),),
     (("manufacturer", "Maker", ""), ("model", "Model", "")),
     (("range", "Range", "0 to 60 bar"), ("tolerance", "Tolerance", "class 1.6, or 0.1 bar")),
@@ -128,7 +128,7 @@ class OrderScreen(FormPage):
         elif known:
             self.remark(f"Known: {known}.", GOOD)
         else:
-            self.remark("Check the details against the item. Tab goes to any of them.", FAINT)
+            self.remark("Check the details against the item, its range above all.", FAINT)
         self.refresh_bindings()
         if self._to_ask is not None:
             self._ask_which(self._to_ask)
@@ -164,7 +164,12 @@ class OrderScreen(FormPage):
     async def advance(self) -> None:
         """To the next thing that a certificate needs, passing over all that is there."""
         key, fields = self.focused_key, self.fields
+        key = _SERIAL if key == ("item", "id") else key
+        if key != _SERIAL and key and key[0] == "item":
+            self.focus_next()
+            return
         if key == _SERIAL and self._index + 1 < self.form.count:
+            self.set_focus(fields[_SERIAL])
             await self.action_turn(1)
             return
         way: list[Any] = [_SERIAL, _CUSTOMER, _ADDRESS, "operator"]
