@@ -60,6 +60,7 @@ _TOPICS = {
         ("Change", "Today's figure less that of the item's last certificate"),
         ("U  k", "The expanded uncertainty, and its coverage factor"),
         ("uuc_…", "A term of the item itself, the unit under calibration (UUC)"),
+        ("n", "The next item, by the same method"),
         ("l", "Open the run view, with the event log"),
     ),
     "Everywhere": (

@@ -112,6 +112,7 @@ class ResultsScreen(Page):
         Binding("i", "issue", "Issue"),
         Binding("a", "issue_all", "Issue all"),
         Binding("b", "label", "Label"),
+        Binding("n", "next_item", "Next item"),
         Binding("c", "draft", "Draft"),
         Binding("c", "certificate", "Certificate"),
         Binding("i", "replace", "Replace"),
@@ -255,6 +256,10 @@ class ResultsScreen(Page):
         total = f"U = {stated(chosen.U)} {unit}, k = {chosen.k:.2f}" if chosen else ""
         entitle(self.query_one("#budget"), f"Budget {where}", total)
         self.query_one(BudgetPanel).show(chosen.budget if chosen else [])
+
+    def action_next_item(self) -> None:
+        if self.run.id:
+            self.calrun.next_item(self.run.id)
 
     def action_log(self) -> None:
         self.calrun.open_run(self.run.id or 0)
