@@ -97,6 +97,7 @@ NAMES = {
     "calrun.runner.attendance": {"Reception": "PromptRouter"},
     "calrun.tui.logic.job_form": {"Entrant": "FormInstrument"},
     "calrun.tui.logic.live_view": {"Standing": "CorrectionsSoFar"},
+    "calrun.runner.closing": {"Point": "ClosingLine"},
     "calrun.runner.notifications": {"Watch": "RunNotices"},
     "calrun.runner.results": {"lapses": "expiry_warnings"},
     "calrun.sync.runs": {"Diverged": "RunsDiffer"},

@@ -42,7 +42,7 @@ class Operator:
         return found
 
     async def sees(self, *texts):
-        await self.until(lambda: all(text in self.screen for text in texts), texts)
+        await self.until(lambda: all(map(self.screen.__contains__, texts)), texts)
 
     async def press(self, *keys, then=()):
         await self.pilot.press(*keys)

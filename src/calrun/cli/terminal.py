@@ -18,7 +18,7 @@ from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.reports.result import duration
 from calrun.runner import Attendance
-from calrun.runner.closing import Point, Review
+from calrun.runner.closing import ClosingLine, Review
 from calrun.runner.notifications import notifying
 from calrun.runner.signals import stop_on_signals
 from calrun.store.database import Database
@@ -196,10 +196,10 @@ def attended(patient: bool = False) -> Iterator[tuple[Attendance, Terminal]]:
 
 
 def review_of(db: Database) -> Review:
-    def review(run_id: int) -> list[Point]:
+    def review(run_id: int) -> list[ClosingLine]:
         from calrun.certificates import review_run
 
-        return [Point(str(finding), finding.blocks) for finding in review_run(db, run_id)]
+        return [ClosingLine(str(finding), finding.blocks) for finding in review_run(db, run_id)]
 
     return review
 

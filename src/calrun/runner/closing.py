@@ -12,20 +12,20 @@ _WORTH_A_LINE = {"not-restored": True, "safe-sent": True, "clock": False, "stray
 
 
 @dataclass(frozen=True)
-class Point:
+class ClosingLine:
     text: str
     needs_attention: bool = False
 
 
-Review = Callable[[int], Sequence[Point]]
+Review = Callable[[int], Sequence[ClosingLine]]
 """The review's findings on a complete run, by its number."""
 
 
-def points_of(job: Job, journal: Journal) -> list[Point]:
+def points_of(job: Job, journal: Journal) -> list[ClosingLine]:
     """The verdicts, and all that the run lost or doubted."""
     tables = journal.results[-1].data.get("results", ()) if journal.results else ()
     verdicts = [
-        Point(
+        ClosingLine(
             " ".join(filter(None, (table["uuc"], table.get("series"))))
             + f": {table.get('verdict') or 'no verdict'}",
             table.get("verdict") not in (None, "pass"),
@@ -35,20 +35,20 @@ def points_of(job: Job, journal: Journal) -> list[Point]:
     lost = [(attempt.visit, why) for attempt, why in journal.skipped.values()]
     lost += [(visit, why) for (_, visit), why in journal.discarded.items()]
     skipped = [
-        Point(f"Not measured: {visit.point:g} {job.unit_of(visit.function)}: {why}", True)
+        ClosingLine(f"Not measured: {visit.point:g} {job.unit_of(visit.function)}: {why}", True)
         for visit, why in lost
         if visit
     ]
     events = [
-        [Point(event.message, is_grave) for event in journal.events if event.kind == kind]
+        [ClosingLine(event.message, is_grave) for event in journal.events if event.kind == kind]
         for kind, is_grave in _WORTH_A_LINE.items()
     ]
-    dropped = [Point(why, True) for why in journal.dropped.values()]
+    dropped = [ClosingLine(why, True) for why in journal.dropped.values()]
     cut = (point for kind in (skipped, *events) for point in _cut(kind))
     is_safe = (journal.ending or {}).get("source") == "safe"
-    return [*verdicts, *dropped, *cut, *[Point("The source is safe.")] * is_safe]
+    return [*verdicts, *dropped, *cut, *[ClosingLine("The source is safe.")] * is_safe]
 
 
-def _cut(points: list[Point]) -> list[Point]:
+def _cut(points: list[ClosingLine]) -> list[ClosingLine]:
     more = len(points) - _MOST_OF_A_KIND
-    return points[:_MOST_OF_A_KIND] + [Point(f"And {more} more of these.")] * (more > 0)
+    return points[:_MOST_OF_A_KIND] + [ClosingLine(f"And {more} more of these.")] * (more > 0)

@@ -21,7 +21,7 @@ from calrun.errors import InputError
 from calrun.files import read_text
 from calrun.jobs import Job
 from calrun.runner.attendance import Attendance
-from calrun.runner.closing import Point, Review, points_of
+from calrun.runner.closing import ClosingLine, Review, points_of
 from calrun.store.journal import Journal
 from calrun.text import printable
 
@@ -193,7 +193,7 @@ class RunNotices:
         self._job = job
         self._on_start(run_id, job, journal)
 
-    def points(self, run_id: int | None, status: str) -> list[Point]:
+    def points(self, run_id: int | None, status: str) -> list[ClosingLine]:
         """What there is to tell of that run, if it is the latest and anyone is listening."""
         if not (self.run and self._job and self.run[0] == run_id and self._notifier.count):
             return []
@@ -204,7 +204,7 @@ class RunNotices:
                 *(self._review(run_id) if self._review and status == "complete" else ()),
             ]
         except Exception as error:  # the message goes out all the same
-            return [Point(f"Its results could not be summed up: {error}", True)]
+            return [ClosingLine(f"Its results could not be summed up: {error}", True)]
 
     def show(self, prompt: Prompt | None) -> None:
         self._due = None
@@ -227,7 +227,7 @@ class RunNotices:
 
 
 def tell_outcome(
-    notifier: Notifier, subject: str, status: str, body: str, points: Sequence[Point] = ()
+    notifier: Notifier, subject: str, status: str, body: str, points: Sequence[ClosingLine] = ()
 ) -> None:
     body = "\n".join([body, *(point.text for point in points)])
     if status != "complete":

@@ -12,7 +12,7 @@ from calrun.engine.engine import Ending
 from calrun.errors import CalrunError
 from calrun.runner.attendance import Attendance
 from calrun.runner.awake import kept_awake
-from calrun.runner.closing import Point, Review
+from calrun.runner.closing import ClosingLine, Review
 from calrun.runner.notifications import Notifier, RunNotices, tell_outcome
 from calrun.runner.queue.checks import job_on, local_time, on_terms, options_of, preflight
 from calrun.runner.safety import is_in_doubt, secure_run
@@ -78,7 +78,7 @@ def run_queue(
 ) -> Night:
     """The caller holds the queue, by `hold_queue`. `say` is told how each job ended."""
     notices = RunNotices(notifier, attendance, review)
-    had_turn: dict[int, list[Point]] = {}
+    had_turn: dict[int, list[ClosingLine]] = {}
     try:
         with kept_awake(say) if takes_real_time(db) else nullcontext():
             stopped = _work(db, attendance, notifier, notices, say, had_turn)
@@ -91,7 +91,7 @@ def run_queue(
     lines = [stopped, *(f"{item.title}: {item.state}" for item in items)]
     status = "aborted" if stopped else "complete" if night.went_well else "failed"
     points = [
-        Point(f"Run {item.run_id}: {point.text}", True)
+        ClosingLine(f"Run {item.run_id}: {point.text}", True)
         for item in items
         for point in had_turn.get(item.id, ())
         if point.needs_attention
@@ -114,7 +114,7 @@ def _work(
     notifier: Notifier,
     notices: RunNotices,
     say: Callable[[str], None],
-    had_turn: dict[int, list[Point]],
+    had_turn: dict[int, list[ClosingLine]],
 ) -> str:
     """Returns why it stopped early, if it did."""
     control, clock, announced = attendance.control, RealClock(), 0.0
