@@ -20,6 +20,7 @@ from calrun.bench.clock import RealClock
 from calrun.bench.transport import SerialLine
 from calrun.engine.control import Request
 from calrun.engine.safe_state import Left
+from calrun.errands import Errand
 from calrun.jobs import load_job
 from calrun.runner import Attendance, RunOptions, guardian, safety, start_run
 from calrun.store import live_sources, location, writer
@@ -263,14 +264,15 @@ def test_neither_the_guards_nor_a_stop_wait_for_a_locked_database(folder, monkey
 
 
 def test_ctrl_c_in_a_program_while_it_waits_for_the_disk_stores_each_row_once(folder, monkeypatch):
-    wait, interrupts = writer.wait, [KeyboardInterrupt()]
+    wait, interrupts = Errand.wait, [KeyboardInterrupt()]
 
     def interrupted(*arguments):
-        wait(*arguments)
+        has_ended = wait(*arguments)
         if interrupts and count_readings(folder / "calrun.db"):
             raise interrupts.pop()
+        return has_ended
 
-    monkeypatch.setattr(writer, "wait", interrupted)
+    monkeypatch.setattr(writer, "Errand", type("Interrupted", (Errand,), {"wait": interrupted}))
     with served(quick_job(settle=HOLD)) as (text, _):
         ending = start_run(Database("calrun.db", create=True), load_job(text), RunOptions())[1]
     assert (ending.status, ending.source) == ("aborted", "safe")

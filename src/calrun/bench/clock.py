@@ -3,11 +3,13 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Protocol, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from calrun.errands import Errand
 
 T = TypeVar("T")
 Wake = Callable[[], bool]
@@ -81,7 +83,6 @@ class RealClock:
 
     def __init__(self) -> None:
         self._epoch = time.time() - time.perf_counter()
-        self._threads = ThreadPoolExecutor(max_workers=256, thread_name_prefix="link")
         self._is_stopping: Wake | None = None
         self._behind = self._unseen = self._beat = 0.0
         self._pulse = threading.Lock()
@@ -96,14 +97,14 @@ class RealClock:
         if len(tasks) == 1 and not self._is_stopping:
             return [tasks[0]()]
         given_up: list[bool] = []
-        futures = [self._threads.submit(_carry_out, task, given_up) for task in tasks]
+        errands = [Errand(partial(_carry_out, task, given_up)) for task in tasks]
         # None may still be talking when another's error is raised. Windows delivers Ctrl-C only
         # between waits.
-        while wait(futures, GLANCE).not_done:
-            if self._is_stopping and self._is_stopping() and wait(futures, _GRACE).not_done:
+        while not _have_ended(errands, GLANCE):
+            if self._is_stopping and self._is_stopping() and not _have_ended(errands, _GRACE):
                 given_up.append(True)
                 raise GivenUp
-        return [future.result() for future in futures]
+        return [errand.result() for errand in errands]
 
     @contextmanager
     def watching(self, is_stopping: Wake) -> Iterator[None]:
@@ -143,6 +144,15 @@ class RealClock:
             self._epoch += max(self._behind, 0.0)
             self._behind = min(self._behind, 0.0)
         return Lapse(seconds) if seconds else None
+
+
+def _have_ended(errands: Sequence[Errand[Any]], seconds: float) -> bool:
+    deadline = time.perf_counter() + seconds
+    for each in errands:
+        if not each.wait(seconds):
+            return False
+        seconds = max(deadline - time.perf_counter(), 0.0)
+    return True
 
 
 def _carry_out(task: Callable[[], T], given_up: list[bool]) -> T:

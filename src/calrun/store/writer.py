@@ -2,15 +2,16 @@
 
 import os
 import sqlite3
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import Table
 
+from calrun.errands import Errand
 from calrun.store import tables
 from calrun.store.database import Database, StoreError
 from calrun.store.record import Entry, Row, StoredReading, WireRow
@@ -44,8 +45,9 @@ class RunWriter:
         self._file = db.path.stat()
         self._is_rescued = False
         self._backlog: deque[Sequence[Row]] = deque()
-        self._thread: ThreadPoolExecutor | None = None
-        self._last: Future[None] | None = None
+        self._is_behind = self._is_idle = False
+        self._handing_over = threading.Lock()
+        self._errand: Errand[None] | None = None
         self._failure: BaseException | None = None
 
     @property
@@ -53,15 +55,16 @@ class RunWriter:
         return bool(self._backlog)
 
     def __call__(self, rows: Sequence[Row]) -> None:
-        if self._thread is None:
+        if not self._is_behind:
             self._store_backlog()
             self._store(rows)
             return
-        is_idle = self._last is None or self._last.done()
-        self._backlog.append(rows)
-        self._last = self._thread.submit(self._store_behind)
-        if is_idle:
-            wait([self._last], _PATIENCE)
+        with self._handing_over:
+            self._backlog.append(rows)
+            was_idle, self._is_idle = self._is_idle, False
+        if was_idle:
+            self._errand = Errand(self._store_behind)
+            self._errand.wait(_PATIENCE)
         if self._failure:  # which stops all writing, so `rows` are still here
             self._backlog.pop()
             raise self._failure
@@ -69,16 +72,22 @@ class RunWriter:
     @contextmanager
     def behind(self) -> Iterator[None]:
         """Meanwhile, rows that the disk does not take at once wait in memory, in their order."""
+        self._is_behind = self._is_idle = True
         try:
-            with ThreadPoolExecutor(1, "writer") as self._thread:
-                yield
+            yield
         finally:
-            self._thread = self._failure = None
+            if self._errand:
+                self._errand.wait()
+            self._is_behind, self._failure = False, None
 
     def _store_behind(self) -> None:
+        """Until it has caught up. After a failure it is never idle, so nothing more is written."""
         try:
-            if self._failure is None:
+            is_done = False
+            while not is_done:
                 self._store_backlog()
+                with self._handing_over:
+                    self._is_idle = is_done = not self._backlog
         except BaseException as error:
             self._failure = error
 
