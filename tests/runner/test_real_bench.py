@@ -188,7 +188,7 @@ def test_readings_typed_by_hand(folder):
     typed = ["", "900,02", "9OO.3", "9003", "n", "900.3 hPa", "900.5", "900.04"]
     ran = calrun_process("run", "job.toml", "--json", input="\n".join(typed) + "\n")
     assert "'9OO.3' is not a number" in ran.err
-    assert "9003.0 hPa is far from 900 hPa" in ran.err
+    assert "9003.0 hPa is far from the reference's 900.02 hPa" in ran.err
     assert ran.json["results"][0]["points"][0]["correction"] == pytest.approx(900.03 - 900.4)
     assert calrun("replay", 1, "--json").json["results"] == ran.json["results"]
 

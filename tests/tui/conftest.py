@@ -6,7 +6,7 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from textual.events import Paste
+from textual.events import Key, Paste
 from textual.widgets import Input
 
 from calrun.engine.control import Request
@@ -55,6 +55,13 @@ class Operator:
         field.post_message(Paste(text))
         await self.until(lambda: field.value.startswith(text[:2]), "the typing")
         await self.press(*keys, then=then)
+
+    async def enter(self, text, when, then=()):
+        """A reading on the sheet, `when` that is asked for."""
+        await self.sees(when)
+        self.app.focused.post_message(Paste(text))
+        self.app.focused.post_message(Key("enter", "\r"))
+        await self.sees(*([then] if isinstance(then, str) else then))
 
     async def click(self, text, then=()):
         lines = self.screen.split("\n")

@@ -147,33 +147,6 @@ def test_a_skip_is_asked_again_if_the_run_has_moved_on(operate, db, running):
         ]
 
 
-def test_a_typed_reading_is_checked_and_queried(operate, db, running):
-    text = short_job(points="[800, 900]", readings=1).replace(
-        'driver = "vaisala-ptb220"\nat = "127.0.0.1:49408"', 'driver = "manual"'
-    )
-
-    def typed():
-        return [r.value for r in StoredRun(db, 1).readings() if r.instrument == "barometer-2"]
-
-    async def script(op):
-        await op.sees("Read barometer-2, in hPa.", "Reading")
-        await op.type("eight", "enter", then="Type the reading in hPa")
-        await op.type("80.02", "enter", then="is far from 800 hPa")
-        await op.press("n", then="Later")
-        await op.type("800.2 hPa", "enter")
-        await op.until(lambda: op.app.screen_stack[2].view.done == 1)
-        await op.until(lambda: getattr(op.app.screen, "prompt", None) and op.app.focused)
-        await op.until(lambda: op.app.screen.prompt.value == 900)
-        await op.type("911", "enter", then="is far from 900 hPa")
-        await op.press("y")
-        await op.until(lambda: op.app.screen_stack[2].view.done == 2)
-        await op.sees("The run needs you")
-
-    with running(text, ask=True):
-        operate(script)
-    assert typed() == [800.2, 911.0]
-
-
 def test_a_run_outlives_its_screen_and_is_resumed_after_a_kill(operate, db, launched):
     Path("salts.toml").write_text(TWO_SALTS, "utf-8")
 

@@ -16,6 +16,7 @@ from calrun.jobs.conversions import Sample
 from calrun.jobs.measurands import Sensor
 from calrun.store.journal import Journal, Rest, Visit
 from calrun.store.record import StoredReading
+from calrun.store.typed import ANSWER, ReadingKey
 from calrun.units import convert
 
 
@@ -93,7 +94,7 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
     missing = [(attempt.visit, why) for attempt, why in journal.skipped.values() if attempt.visit]
     missing += [(visit, why) for (_, visit), why in journal.discarded.items() if visit]
     missing = [(own, why) for visit, why in missing if (own := visit_in(job, visit))]
-    counting: Iterable[StoredReading] = filter(journal.counts, readings)
+    counting: Iterable[StoredReading] = journal.counting(readings)
     if journal.attached:  # these readings stand after all the others
         counting = sorted(counting, key=lambda reading: reading.step)
     for step, rows in groupby(counting, lambda reading: reading.step):
@@ -116,10 +117,10 @@ def observe(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Ob
         is_finished,
         is_imported=is_imported,
         answers=[
-            (name, asked.visit, bool(answer))
+            (name, asked.visit, bool(journal.value_at(ReadingKey(asked.seq, 0, name, ANSWER), yes)))
             for index, asked in journal.finished.items()
             if asked.visit and asked.data.get("action") == JUDGE
-            for name, answer in journal.outcomes[index]["means"].items()
+            for name, yes in journal.outcomes[index]["means"].items()
         ],
     )
 

@@ -14,6 +14,7 @@ from pydantic import Field, StrictBool, field_validator
 from calrun.bench.decoding import Exchange, ReadingReply, numbers_in, values_in
 from calrun.bench.errors import InstrumentError, InUse, InvalidReading
 from calrun.bench.link import Framing, Link
+from calrun.bench.operator import Likely
 from calrun.bench.transport import SerialLine
 from calrun.schema import Line, Seconds, Table
 from calrun.stored import stored_with
@@ -163,6 +164,8 @@ class Driver(ABC, Generic[OptionsT]):
         """What the job calls it."""
         self.expected: float | None = None
         """The point that the bench is at, in the main unit, if there is one."""
+        self.likely: Likely | None = None
+        """For one that is read by hand: what would be a good reading now."""
         self.remarks: list[Remark] = []
         """Those that have yet to be passed on."""
         self._remarked: set[Remark] = set()
@@ -295,6 +298,9 @@ class SafeState(Enum):
 
 class Source(Driver[OptionsT]):
     """An instrument that also generates its quantity."""
+
+    is_unconfirmed = False
+    """It is set by hand, and the operator was shown the last set point but did not confirm it."""
 
     @classmethod
     def check_set_point(cls, options: OptionsT, value: float) -> None:

@@ -6,21 +6,24 @@ and replayed with every other byte.
 
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 from calrun.bench.clock import GLANCE, Wake
 from calrun.bench.errors import LinkDown, NoReply
 from calrun.bench.link import Framing, Link
+from calrun.bench.typed import read_display
 from calrun.errors import InputError
 from calrun.stored import decoded, encoded, stored_with
-from calrun.units import parse_number
 
 FRAMING = Framing(command_end="\n", reply_end="\n", timeout=24 * 3600.0, encoding="utf-8")
 _WITHDRAWN = "-"
 _ANSWER = "="
 JUDGE = "judge"
 """The action of a question that is answered yes or no, which is recorded as 1 or 0."""
+SHOWN = "shown"
+"""The answer of a screen that keeps an instruction in view, and leaves it to the reading that
+follows to show that it was carried out."""
 
 
 def parse_answer(typed: str) -> bool:
@@ -32,6 +35,18 @@ def parse_answer(typed: str) -> bool:
 
 class Interrupted(Exception):
     """A prompt was withdrawn, because the operator asked for something else."""
+
+
+@dataclass(frozen=True)
+class Likely:
+    """A good reading is `within` of the `reference`, or of the point while that is not known."""
+
+    value: float
+    """The point."""
+    within: float
+    reference: float | None = None
+    also: tuple[float, ...] = ()
+    """Other values that it may as well be near."""
 
 
 @stored_with("text", "kind", "action", "instrument", "value", "unit", "plausible")
@@ -47,6 +62,18 @@ class Prompt:
     unit: str = ""
     plausible: float | None = None
     """How far from `value` a typed reading may be without a query."""
+    reference: float | None = None
+    """If this is known, it stands in for `value` in the query."""
+    also: tuple[float, ...] = ()
+    """A reading that is as near to one of these is not queried either."""
+
+    def expecting(self, likely: Likely | None) -> "Prompt":
+        if likely is None:
+            return self
+        return replace(
+            self, value=likely.value, plausible=likely.within or None, reference=likely.reference,
+            also=likely.also,
+        )  # fmt: skip
 
     def line(self) -> str:
         return json.dumps(encoded(self))
@@ -57,15 +84,17 @@ class Prompt:
             return "done"
         if self.action == JUDGE:
             return repr(float(parse_answer(typed)))
-        return repr(parse_number(typed.strip().removesuffix(self.unit)))
+        return repr(read_display(typed, self.unit, self.value))
 
     def doubt(self, answer: str) -> str | None:
         """A question to put before an implausible answer is taken."""
         if self.kind != "number" or self.value is None or self.plausible is None:
             return None
-        if abs(float(answer) - self.value) <= self.plausible:
+        centre = self.value if self.reference is None else self.reference
+        if any(abs(float(answer) - x) <= self.plausible * (1 + 1e-6) for x in (centre, *self.also)):
             return None
-        return f"{answer} {self.unit} is far from {self.value:g} {self.unit}. Is it right?"
+        whose = "" if self.reference is None else "the reference's "
+        return f"{answer} {self.unit} is far from {whose}{centre:g} {self.unit}. Is it right?"
 
 
 def read_prompt(line: str | bytes) -> Prompt:

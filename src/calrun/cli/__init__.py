@@ -19,6 +19,7 @@ COMMANDS = {
     "jobs": ("demo", "new", "check", "run", "resume", "safe"),
     "screen": ("tui",),
     "runs": ("runs", "show", "export"),
+    "retyping": ("correct",),
     "review": ("review",),
     "certificates": ("certificate", "certificates", "laboratory"),
     "labels": ("label",),
@@ -36,7 +37,7 @@ COMMANDS = {
 }
 TASKS = {
     "Getting started": ("demo", "tui", "new"),
-    "Calibrating": ("check", "run", "resume", "safe", "queue"),
+    "Calibrating": ("check", "run", "correct", "resume", "safe", "queue"),
     "Readings taken elsewhere": ("inspect", "import", "attach"),
     "Results and certificates": (
         "runs",

@@ -5,25 +5,30 @@ stopped or gone never holds up the bench.
 """
 
 import queue
+import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from calrun.bench.operator import Prompt
 from calrun.cli.output import console, warn
-from calrun.errors import InputError
+from calrun.cli.retyping import way_back
+from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job
 from calrun.reports.result import duration
 from calrun.runner import Attendance
 from calrun.runner.closing import ClosingLine, Review
 from calrun.runner.notifications import notifying
+from calrun.runner.sheet_builder import sheet_of
 from calrun.runner.signals import stop_on_signals
 from calrun.store.database import Database
 from calrun.store.journal import Journal
 from calrun.store.record import Entry, StoredReading
+from calrun.store.typed import Retyped
+from calrun.stored import decoded
 from calrun.text import printable
 
 _DOING = {
@@ -52,7 +57,11 @@ class Terminal:
         self._doubted: str | None = None
         self._status = (0, 0, "connecting")
         self._is_settling = False
-        self.waiting_for: Callable[[], str] = lambda: ""
+        self._way_back: Generator[str, str, str] | None = None
+        self._knows_the_way_back = False
+        self.attendance = Attendance(
+            desk=self, observers=[self.observe], on_start=self.begin, say=self.say
+        )
 
     def begin(self, run_id: int, job: Job, journal: Journal) -> None:
         self._job, self._journal, self._tenths = job, journal, 0
@@ -68,6 +77,8 @@ class Terminal:
         elif row.kind == "request" and row.data["kind"] in ("pause", "safe"):
             self._status, self._is_settling = (*self._status[:2], "paused"), False
             self.say(f"Paused by {row.data['who']}. `calrun tui` lets it go on.")
+        elif row.kind == "request" and row.data["kind"] == "retype":
+            self.say(f"{decoded(Retyped, row.data['retyped']).told(row.data['instrument'])}.")
         elif row.kind == "event" and journal.attempts and row.data["kind"] not in _UNSAID:
             self.say(f"{row.data['kind']}: {row.data['message']}")
         elif (
@@ -110,7 +121,7 @@ class Terminal:
                     else:
                         self._bar.start() if not self._bar.disable else None
                         done, total, doing = self._status
-                        if self._is_settling and (lacking := self.waiting_for()):
+                        if self._is_settling and (lacking := self.attendance.control.waiting_for):
                             doing += f"\n{printable(lacking)}"
                         self._bar.update(
                             self._task,
@@ -127,7 +138,9 @@ class Terminal:
                 self._bar.stop()
 
     def show(self, prompt: Prompt | None) -> None:
-        self._doubted = None
+        if self._way_back:
+            self.say("The run has moved on, and nothing was corrected.")
+        self._doubted = self._way_back = None
         if prompt and prompt.kind == "notice":
             self.say(prompt.text)
             return
@@ -138,7 +151,10 @@ class Terminal:
                 sys.stdin and sys.stdin.isatty() and not self._typed.empty() and self._typed.get()
             ):
                 pass
-            self.say(prompt.text + (" Press Enter when done." if prompt.kind == "confirm" else ""))
+            if prompt.kind == "number" and not self._knows_the_way_back:
+                self._knows_the_way_back = True
+                self.say("To correct the last reading, type back. For the one before, back 2.")
+            self.say(_question(prompt))
             if self._typist is None:
                 self._typist = threading.Thread(target=self._read_typing, daemon=True)
                 self._typist.start()
@@ -157,6 +173,9 @@ class Terminal:
                 raise InputError("the run needs a person, and there is no keyboard to answer from.")
             return None
         typed, doubted, self._doubted = self._typed.get().strip(), self._doubted, None
+        if self._way_back or re.match(r"(?i)back\b", typed):
+            self._go_back(typed, prompt)
+            return None
         if doubted is not None:
             if typed.lower() in ("y", "yes"):
                 return doubted
@@ -173,18 +192,32 @@ class Terminal:
             return None
         return answer
 
+    def _go_back(self, typed: str, prompt: Prompt) -> None:
+        try:
+            if self._way_back:
+                self.say(self._way_back.send(typed))
+            elif self.attendance.stored:
+                run, count = self.attendance.stored(), typed[4:].strip() or "1"
+                self._way_back = way_back(
+                    sheet_of(run, self._job), int(count[:9]) if count.isdecimal() else 0,
+                    run.header.operator, self.attendance.control.send,
+                )  # fmt: skip
+                self.say(next(self._way_back))
+        except (StopIteration, CalrunError) as end:
+            self._way_back = None
+            if str(end):  # otherwise the run takes the correction, and asks again itself
+                self.say(f"{end} {_question(prompt)}")
+
+
+def _question(prompt: Prompt) -> str:
+    return prompt.text + " Press Enter when done." * (prompt.kind == "confirm")
+
 
 @contextmanager
 def attended(patient: bool = False) -> Iterator[tuple[Attendance, Terminal]]:
     terminal = Terminal()
-    attendance = Attendance(
-        desk=terminal,
-        patient=patient,
-        observers=[terminal.observe],
-        on_start=terminal.begin,
-        say=terminal.say,
-    )
-    terminal.waiting_for = lambda: attendance.control.waiting_for
+    attendance = terminal.attendance
+    attendance.patient = patient
     writer = threading.Thread(target=terminal.write_until_closed, daemon=True)
     writer.start()
     try:

@@ -2,13 +2,15 @@
 
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from calrun.bench.clock import GLANCE
-from calrun.stored import stored_with
+from calrun.stored import Json, stored_with
 
-RequestKind = Literal["abort", "pause", "safe", "go", "retake", "skip", "drop", "note", "lapse"]
+RequestKind = Literal[
+    "abort", "pause", "safe", "go", "retake", "skip", "drop", "note", "lapse", "retype"
+]
 """A `lapse` comes from the clock, and not from a person."""
 
 
@@ -20,6 +22,8 @@ class Request:
     why: str = ""
     instrument: str = ""
     """The UUC to drop."""
+    retyped: Json = field(default_factory=dict)
+    """A `Retyped`, encoded."""
 
 
 class Control:

@@ -129,7 +129,7 @@ class Engine:
     def _work(self) -> None:
         station, done = self._station, set(self._journal.outcomes)
         ahead = outline(self._planned)
-        self._set_point.planned = ahead.visits
+        self._sampler.planned = ahead.visits
         allowances = self._set_point.allowances = self._planned.allowances
         kept = {"allowances": [*map(encoded, allowances)]} if allowances else {}
         station.recorder.entry(
@@ -299,7 +299,7 @@ class Engine:
                 self._recovery.drop(
                     request.instrument, f"{request.instrument} was taken out {why}", for_good=True
                 )
-            case "note" | "go":
+            case "note" | "go" | "retype":  # the journal has it
                 return False
             case _:
                 self._station.event("refused", f"There is nothing to {request.kind} just now")

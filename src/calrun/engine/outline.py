@@ -7,6 +7,7 @@ from typing import Any
 
 from calrun.bench import Source
 from calrun.engine.briefing import briefings
+from calrun.engine.by_hand import Stop, Stops
 from calrun.engine.procedures import Planned
 from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Step, Wait
 from calrun.errors import InputError, suggest
@@ -34,6 +35,8 @@ class Outline:
     """Everything that needs a person."""
     rules: list[Settling] = field(default_factory=list)
     """Each way of settling, once."""
+    stops: list[Stop] = field(default_factory=list)
+    """The plan of the sheet, if anything is typed."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -41,7 +44,7 @@ class Outline:
             "points": [visit.point for visit in self.visits],
             "seconds": self.seconds,
             "prompts": self.prompts,
-        }
+        } | ({"stops": [stop.to_json() for stop in self.stops]} if self.stops else {})
 
 
 def options_for(job: Job, name: str, function: str | None, changes: Any = ()) -> Any:
@@ -120,12 +123,13 @@ def outline(planned: Planned) -> Outline:
     pace = _pace(job)
     position, travel = pace[3] if pace else 0.0, 0.0
     advance = planned.start()
-    outcome, last = None, None
+    outcome, last, stops = None, None, Stops(job)
     with job.file.blame("plan"):
         for _ in range(MAX_STEPS):
             if (step := advance(outcome)) is None:
                 break
             check_step(job, step)
+            stops.add(step)
             outcome = Outcome(dry=True)
             if isinstance(step, Approach):
                 found.set_points.append(step.visit.point)
@@ -165,6 +169,7 @@ def outline(planned: Planned) -> Outline:
             raise InputError(f"the procedure has more than the limit of {MAX_STEPS} steps")
         if not found.visits:
             raise InputError("the procedure measures nothing")
+    found.stops = stops.found
     return found
 
 

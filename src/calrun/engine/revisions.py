@@ -8,7 +8,7 @@ from calrun.bench.link import LINK_REVISION
 from calrun.jobs import Job
 from calrun.software import versions
 
-ENGINE_REVISION = 2
+ENGINE_REVISION = 3
 """Raised in a release whose engine or procedures take other steps, readings or decisions."""
 
 

@@ -4,21 +4,26 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 from calrun.bench import InstrumentError, InvalidReading, NotReady
-from calrun.bench.operator import Prompt, ask
+from calrun.bench.operator import Interrupted, Prompt, ask
 from calrun.engine.guards import Guards, GuardTripped, room_problem
 from calrun.engine.resting import watch_of
 from calrun.engine.settling import Watch
+from calrun.engine.slips import likely_reading
 from calrun.engine.station import ConnectedInstrument, Station
 from calrun.engine.steps import Measure, Outcome
 from calrun.errors import CalrunError, InputError
 from calrun.jobs import Job, Settling
 from calrun.jobs.conversions import Sample, temperature_in
 from calrun.store.journal import Visit
+from calrun.store.typed import ReadingKey
 from calrun.units import compatible, convert
 
+T = TypeVar("T")
 _ROOM_INTERVAL = 60.0
 _GUARD_INTERVAL = 5.0
 _GUARD_INTERVAL_OF_HOURS = 30.0
@@ -44,6 +49,8 @@ class Sampler:
         self.last_reference: float | None = None
         self.watch: Watch | None = None
         """That of the last settling at this point, if it was judged and came to an end."""
+        self.planned: Sequence[Visit] = ()
+        self._reference_at: tuple[Visit | None, float] | None = None
         self._latest: dict[str, Sample] = {}
         """By name, for the conversions that need another sensor's reading."""
 
@@ -56,6 +63,9 @@ class Sampler:
         not_ready: dict[str, str] | None = None,
     ) -> dict[str, Taken]:
         """One reading of each unit, committed before it is returned.
+
+        Those by hand come first, and each is committed at once. The others then follow within
+        moments of the operator's look, however long the prompt had waited.
 
         With `not_ready`, a unit that will have a reading later is noted there, and is no fault.
         """
@@ -75,20 +85,13 @@ class Sampler:
                 not_ready[unit.name] = f"{unit.name} {error}"
                 return None
 
-        def keep(unit: ConnectedInstrument, result: Taken | None) -> None:
-            self.heard_from(unit)
-            if result:
-                taken[unit.name] = result
-
-        try:
-            # Every other sweep runs backwards, which cancels a linear drift between channels.
-            self.station.each(units[::-1] if sample % 2 else units, take, keep)
-        finally:
-            recorder = self.station.recorder
-            for name, each in sorted(taken.items(), key=lambda item: item[1].time):
-                for r in each.sample:
-                    recorder.reading(each.time, step, sample, name, r.quantity, r.value, r.unit)
-            recorder.commit()
+        # Every other sweep runs backwards, which cancels a linear drift between channels.
+        in_order = units[::-1] if sample % 2 else units
+        for unit in (unit for unit in in_order if unit.driver.needs_operator):
+            read = partial(self._read, [unit], take, step, sample)
+            taken |= self._through_notes(partial(self._by_hand, read, taken, step, sample, visit))
+        if linked := [unit for unit in in_order if not unit.driver.needs_operator]:
+            taken |= self._read(linked, take, step, sample)
         self._latest |= {name: each.sample for name, each in taken.items()}
         for unit in (u for u in units if u.instrument.conversion.thermometer and u.name in taken):
             with suppress(InputError):  # the next sweep says why, and the analysis refuses this one
@@ -96,12 +99,70 @@ class Sampler:
                 each.value = self.job.value_of(unit.instrument, each.sample, function, self._latest)
         if reference := taken.get(self.job.reference.name):
             self.last_reference = reference.value
+            self._reference_at = visit, reference.value
             try:
                 self.guards.check_limits(reference.value, function)
             except GuardTripped as error:
                 raise GuardTripped(f"{error} {self._miswired(visit)}".strip()) from None
         self.guards.check_time(self.station.time)
         return taken
+
+    def _read(
+        self,
+        units: Sequence[ConnectedInstrument],
+        take: Callable[[ConnectedInstrument], Taken | None],
+        step: int,
+        sample: int,
+    ) -> dict[str, Taken]:
+        taken: dict[str, Taken] = {}
+
+        def keep(unit: ConnectedInstrument, result: Taken | None) -> None:
+            self.heard_from(unit)
+            if result:
+                taken[unit.name] = result
+
+        try:
+            self.station.each(units, take, keep)
+        finally:
+            recorder = self.station.recorder
+            for name, each in sorted(taken.items(), key=lambda item: item[1].time):
+                for r in each.sample:
+                    recorder.reading(each.time, step, sample, name, r.quantity, r.value, r.unit)
+            recorder.commit()
+        return taken
+
+    def _by_hand(
+        self,
+        read: Callable[[], dict[str, Taken]],
+        taken: Mapping[str, Taken],
+        step: int,
+        sample: int,
+        visit: Visit | None,
+    ) -> dict[str, Taken]:
+        """What was `taken` before it in the sweep may have been corrected meanwhile."""
+        value_at = self.station.journal.value_at
+        for name, each in taken.items():
+            each.sample = [
+                replace(r, value=value_at(ReadingKey(step, sample, name, r.quantity), r.value))
+                for r in each.sample
+            ]
+            with suppress(InputError):  # the analysis says why
+                instrument, function = (
+                    self.station[name].instrument,
+                    visit.function if visit else None,
+                )
+                each.value = self.job.value_of(instrument, each.sample, function, self._latest)
+        if reference := taken.get(self.job.reference.name):
+            self._reference_at = visit, reference.value
+        return read()
+
+    def _through_notes(self, prompt: Callable[[], T]) -> T:
+        """A request withdraws a prompt. Unless the step must begin again, it is put once more."""
+        while True:
+            try:
+                return prompt()
+            except Interrupted:
+                self._wait_until(self.station.clock.now())
 
     def _in_use(
         self, units: Sequence[ConnectedInstrument], visit: Visit | None
@@ -133,6 +194,11 @@ class Sampler:
             is_at_point = visit and role not in ("room", "sensor") and compatible(raw, wanted)
             is_at_point = is_at_point and not self.job.is_of_measures  # a comparator may be at zero
             driver.expected = convert(visit.point, wanted, raw) if visit and is_at_point else None
+            where, reference = self._reference_at or (None, None)
+            driver.likely = None if visit is None else likely_reading(
+                self.job, unit.instrument, raw, visit, self.planned,
+                reference if where == visit else None, self.station.journal,
+            )  # fmt: skip
         sample = driver.read()
         time, given = driver.link.time, sample[0].quantity
         if (
@@ -178,9 +244,8 @@ class Sampler:
             sensors += self._watched(controlling)
         self.watch = None
         self.waits_for("")
-        if rule.within is None or not sensors:
-            unjudged = rule.window if rule.within else 0.0
-            self.wait(max(rule.at_least, unjudged), step, visit)
+        if not (rule.is_judged and sensors):
+            self.wait(rule.fixed_wait, step, visit)
             self._await_room(step, visit)
             self.watch = watch_of(self.job, rule, visit, ()) if rule.auto else None
             return ""
@@ -326,7 +391,7 @@ class Sampler:
 
     def ask(self, prompt: Prompt) -> str:
         try:
-            return ask(self.station.operator_link(), prompt)
+            return self._through_notes(partial(ask, self.station.operator_link(), prompt))
         except InstrumentError as error:
             raise CalrunError(f"the operator {error}") from error
 

@@ -53,7 +53,6 @@ class SetPointControl:
         self._changes: dict[str, Any] = {}
         self._held: dict[str, str] = {}
         """The source's options for the further quantities at the present point."""
-        self.planned: Sequence[Visit] = ()
         self.allowances: Sequence[Allowance] = ()
         self._strays: Counter[int] = Counter()
 
@@ -62,7 +61,7 @@ class SetPointControl:
         if not isinstance(step, Settle):
             return step
         visit = self.wanted.approach.visit if self.wanted else None
-        points = (v.point for v in self.planned if visit and v.function == visit.function)
+        points = (v.point for v in self._sampler.planned if visit and v.function == visit.function)
         rule = fitted_rule(self._job, step.settling, visit, points, self.allowances)
         return replace(step, settling=rule)
 
@@ -213,6 +212,10 @@ class SetPointControl:
             refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
             raise
         self.settled = not problem
+        source = self._station.source
+        if problem and source and getattr(source.driver, "is_unconfirmed", False):
+            self.lose_position()  # the operator may have been called away, and is asked again
+            raise Strayed
         if problem:
             refuse_frozen_reference(self._station, visit, self._sampler.last_reference)
             self._give_up(visit, problem)
@@ -231,7 +234,9 @@ class SetPointControl:
             return self._sampler.measure(order, seq, here is not None)
         visit, is_last = here.approach.visit, self._strays[index] >= _RETAKES
         watch = self._sampler.watch if here.settling.auto else None
-        hold = Hold(self._job, watch.holding() if watch else here.settling, visit, self.planned)
+        hold = Hold(
+            self._job, watch.holding() if watch else here.settling, visit, self._sampler.planned
+        )
         where = _named(self._job.unit_of(visit.function), visit)
         # A fixed wait states no limits, and ours are not sure enough to cost a point.
         is_kept, problems = is_last and here.settling.within is None, []

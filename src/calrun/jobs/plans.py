@@ -151,6 +151,11 @@ class Settling(Table):
         return bool(self.auto or self.within)
 
     @property
+    def fixed_wait(self) -> float:
+        """In seconds, where no readings decide."""
+        return max(self.at_least, self.window if self.is_judged else 0.0)
+
+    @property
     def interval(self) -> float:
         return self.every or self.window / 15
 

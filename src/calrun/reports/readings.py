@@ -9,6 +9,7 @@ from calrun.jobs import Job
 from calrun.jobs.conversions.measures import Weight
 from calrun.store.journal import Journal
 from calrun.store.record import Run
+from calrun.store.typed import ReadingKey
 from calrun.text import spreadsheet_text
 
 COLUMNS = (
@@ -42,12 +43,19 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
             if visit
             else ("",) * 4
         )
-        yield (
-            iso_time(reading.time), *where, name, role, reading.value, reading.unit,
-            int(matters and journal.counts(reading)), reading.quantity, _PHASES[attempt.kind],
-            reading.sample + 1, visit.series if visit else "", (visit and visit.function) or "",
-            int(run.header.simulated),
-        )  # fmt: skip
+        # A reading that was corrected has a row for each value, of which only the last is used.
+        values = [
+            reading.value,
+            *(r.value for r in journal.retyped.get(ReadingKey.of(reading), ())),
+        ]
+        for count, value in enumerate(values, start=1):
+            is_used = matters and journal.counts(reading) and count == len(values)
+            yield (
+                iso_time(reading.time), *where, name, role, value, reading.unit, int(is_used),
+                reading.quantity, _PHASES[attempt.kind], reading.sample + 1,
+                visit.series if visit else "", (visit and visit.function) or "",
+                int(run.header.simulated),
+            )  # fmt: skip
 
 
 def write_readings(run: Run, job: Job, file: TextIO) -> int:

@@ -4,7 +4,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from calrun.bench.access import Bench
 from calrun.bench.address import OPERATOR, Address
@@ -17,6 +17,7 @@ from calrun.store import mailbox
 from calrun.store.database import Database, StoreError
 from calrun.store.journal import Journal
 from calrun.store.recorder import Observer
+from calrun.store.runs import StoredRun
 from calrun.stored import decoded, encoded
 
 _POLL_SECONDS = 0.1
@@ -37,6 +38,8 @@ class Attendance:
     """Is told what is no part of the record, such as what the run is waiting for."""
     notify_file: str | None = None
     """The notification URLs' file, for the guardian."""
+    stored: Callable[[], StoredRun] | None = None
+    """Set when the run starts: the run as the database has it just now."""
 
 
 class PromptRouter:
@@ -46,6 +49,8 @@ class PromptRouter:
         self._attendance = attendance
         self._to_post: queue.SimpleQueue[tuple[int, Prompt | None] | None] | None = None
         self._shown = 0
+        self._notice = ""
+        """How a source is made safe by hand. A screen shows it with what that leads up to."""
         self._posted: tuple[int, int] | None = None
         """The count of the prompt that is in the mailbox, and its id there."""
         self._answers: dict[int, str] = {}
@@ -56,7 +61,12 @@ class PromptRouter:
     def show(self, prompt: Prompt | None) -> None:
         if self._attendance.desk:
             self._attendance.desk.show(prompt)
-        if self._to_post and not (prompt and prompt.kind == "notice"):
+        if prompt and prompt.kind == "notice":
+            self._notice = prompt.text
+        elif self._to_post:
+            if prompt and self._notice and prompt.action not in ("set", "read"):
+                prompt = replace(prompt, text=f"{self._notice} {prompt.text}")
+            self._notice = ""
             self._shown += 1
             self._to_post.put((self._shown, prompt))  # the engine never waits for the database
 
@@ -75,7 +85,8 @@ class PromptRouter:
 
     @contextmanager
     def open(self, db: Database, run_id: int) -> Iterator[None]:
-        mailbox.clear(db, run_id)  # what was meant for an earlier process
+        # What was meant for an earlier process. Its answers stay, for the sheet to offer again.
+        mailbox.clear(db, run_id, "request", "prompt")
         closed, self._to_post = threading.Event(), queue.SimpleQueue()
         threads = (
             threading.Thread(target=self._collect, args=(db, run_id, closed), daemon=True),
@@ -96,7 +107,7 @@ class PromptRouter:
         for count, prompt in iter(self._to_post.get, None):
             if count == self._shown:  # else a newer one is waiting
                 with suppress(StoreError):
-                    mailbox.clear(db, run_id, "prompt", "answer")
+                    mailbox.clear(db, run_id, "prompt")
                     if prompt:
                         self._posted = count, mailbox.post(db, run_id, "prompt", encoded(prompt))
 

@@ -1,7 +1,7 @@
 """Applying a corrected job to a run's stored readings. Every result is kept."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,19 @@ from calrun.schema import Place
 from calrun.store.chain import first_break
 from calrun.store.database import Database
 from calrun.store.journal import Journal
+from calrun.store.record import StoredReading
 from calrun.store.runs import hold_run
+from calrun.stored import Json
+
+_GROUNDS = ("reason", "by", "job_name", "job_text", "files", "override", "imported")
+
+
+def analysed_again(job: Job, journal: Journal, readings: Iterable[StoredReading]) -> Json:
+    """After readings were added or corrected. `job` is that of the analysis before, whose grounds
+    are kept."""
+    before = journal.results[-1].data if journal.results else {}
+    with job.file.blame():
+        return analyse(job, journal, readings) | {k: before[k] for k in _GROUNDS if k in before}
 
 
 def reanalyse(

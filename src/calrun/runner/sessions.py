@@ -27,6 +27,7 @@ from calrun.runner.guardian import Watch, keeps_trying
 from calrun.runner.results import job_of
 from calrun.runner.safety import settle_owed
 from calrun.runner.trust import adopt, require_own, require_own_libraries
+from calrun.store import mailbox
 from calrun.store.database import Database, StoreError
 from calrun.store.journal import Journal
 from calrun.store.location import caution_about
@@ -206,6 +207,7 @@ def _attend(
     journal: Journal,
     attendance: Attendance,
 ) -> Ending:
+    attendance.stored = lambda: StoredRun(held.db, held.id)
     with suppress(Exception):
         attendance.on_start(held.id, checked.job, journal)
     observers = [_harmless(observer) for observer in attendance.observers]
@@ -277,6 +279,7 @@ def _store_the_end(held: HeldRun, job: Job, bench: Bench, journal: Journal, endi
         if ending.status == "complete":
             result = analyse(job, journal, StoredRun(held.db, held.id).readings())
             held.recorder.entry(bench.clock.now(), "result", result)
+            mailbox.clear(held.db, held.id)
     except InputError as error:
         raise CalrunError(
             f"run {held.id} is stored whole, but cannot be analysed: {error}"

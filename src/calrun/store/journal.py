@@ -1,10 +1,11 @@
 """Reading a run's journal: what was done, what it came to, and which readings count."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from calrun.store.record import Entry, StoredReading
+from calrun.store.typed import ReadingKey, Retyped
 from calrun.stored import decoded, encoded, stored_with
 
 Direction = Literal["up", "down"]
@@ -95,6 +96,8 @@ class Journal:
         """Visits whose readings were set aside and not taken again, and why."""
         self.void: set[tuple[int, str]] = set()
         """Attempts whose readings do not count for one instrument."""
+        self.retyped: dict[ReadingKey, list[Retyped]] = {}
+        """The corrections of each reading that was typed by hand, oldest first."""
         self.identities: dict[str, dict[str, str]] = {}
         self.found: dict[str, dict[str, str]] = {}
         """The settings that have yet to be put back."""
@@ -147,6 +150,10 @@ class Journal:
                 self._since |= dict.fromkeys((data["instrument"], *data["channels"]), entry.seq)
             case "queued":
                 self.is_queued = True
+            case "retyped":
+                self._add_retyped(entry.time, data)
+            case "request" if data["kind"] == "retype":  # while the run was going on
+                self._add_retyped(entry.time, data["retyped"])
             case "request" if data["kind"] != "lapse":  # which has an event of its own
                 what = " ".join(filter(None, (data["kind"], data["instrument"])))
                 why = f": {data['why']}" if data["why"] else ""
@@ -174,6 +181,15 @@ class Journal:
             self._void(attempt.data["discards"], attempt.data["instrument"])
         elif attempt.kind == "Discard":
             self._discard(attempt.data["discards"], attempt.data["reason"])
+
+    def _add_retyped(self, time: float, data: dict[str, Any]) -> None:
+        retyped = decoded(Retyped, data)
+        self.retyped.setdefault(retyped.key, []).append(retyped)
+        attempt = self.attempts.get(retyped.step)
+        visit = attempt.visit if attempt else None
+        where = f" at point {visit.point:g}, series {visit.pass_number}" if visit else ""
+        message = retyped.told(retyped.instrument + where)
+        self.events.append(Event(time, "retyped", message, about=retyped.instrument))
 
     def _discard(self, index: int, why: str) -> None:
         if taken := self.measured.pop(index, None):
@@ -212,3 +228,14 @@ class Journal:
             and (attempt.seq, reading.instrument) not in self.void
             and reading.seq >= self._since.get(reading.instrument, 0)
         )
+
+    def value_at(self, key: ReadingKey, stored: float) -> float:
+        """That of its latest correction, if it has one."""
+        return self.retyped[key][-1].value if key in self.retyped else stored
+
+    def counting(self, readings: Iterable[StoredReading]) -> Iterator[StoredReading]:
+        """Those that count, each with the value that counts."""
+        kept = filter(self.counts, readings)
+        if not self.retyped:
+            return kept
+        return (row._replace(value=self.value_at(ReadingKey.of(row), row.value)) for row in kept)

@@ -26,15 +26,16 @@ class Message(NamedTuple):
 
 def post(db: Database, run_id: int, kind: Kind, data: Mapping[str, Any]) -> int:
     """A request holds a `Request`'s fields, a prompt a `Prompt`'s, and an answer `prompt` (the
-    prompt's message id) and `answer`."""
+    prompt's message id), `answer` and perhaps its `cell` of the sheet."""
     add = insert(mailbox).values(run_id=run_id, kind=kind, text=to_text(data))
     with db.writing() as connection:
         number: int = connection.execute(add.returning(mailbox.c.id)).scalar_one()
     return number
 
 
-def messages(db: Database, run_id: int, after: int = 0) -> list[Message]:
+def messages(db: Database, run_id: int, after: int = 0, kind: Kind | None = None) -> list[Message]:
     query = select(mailbox).where(mailbox.c.run_id == run_id, mailbox.c.id > after)
+    query = query.where(mailbox.c.kind == kind) if kind else query
     with db.reading() as connection:
         rows = connection.execute(query.order_by(mailbox.c.id)).all()
     return [Message(row.id, row.kind, json.loads(row.text)) for row in rows]

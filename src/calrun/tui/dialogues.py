@@ -7,6 +7,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical, VerticalScroll
+from textual.events import Key
 from textual.screen import ModalScreen
 from textual.widgets import Button, Input, Label, OptionList, Static
 
@@ -170,10 +171,15 @@ class PromptDialogue(Asking[str]):
     ]
     buttons = (("Done", "accept"), ("Later", "cancel"))
 
-    def __init__(self, prompt_id: int, prompt: Prompt, simulated: bool) -> None:
+    def __init__(self, prompt_id: int, prompt: Prompt, simulated: bool, is_typing: bool) -> None:
+        """`is_typing`: it comes in the middle of an entry on the sheet."""
         title = "The run needs you" + (" (SIMULATED)" if simulated else "")
         super().__init__(title, words(prompt.text, "bold"), "prompt")
         self.prompt_id, self.prompt = prompt_id, prompt
+        self._is_typing = is_typing
+
+    def on_key(self, event: Key) -> None:
+        self._is_typing |= event.is_printable
 
     def body(self) -> ComposeResult:
         if self.prompt.kind == "number":
@@ -183,6 +189,11 @@ class PromptDialogue(Asking[str]):
         yield Static(id="problem")
 
     def action_accept(self) -> None:
+        if self._is_typing and self.prompt.kind == "confirm":
+            self._is_typing = False  # that Enter was meant for a reading
+            self.app.bell()
+            self.complain("No reading is wanted yet. Do what it says, and then press Enter.")
+            return
         typed = "".join(each.value for each in self.query(Input))
         try:
             answer = self.prompt.accept(typed)

@@ -50,6 +50,16 @@ _TOPICS = {
         ("So far", "Mean errors against the tolerance, without U"),
         ("▲ ▼", "Rising and falling series; the dots are the tolerance"),
     ),
+    "Sheet": (
+        ("Enter", "Store the reading, or say that an instruction is carried out"),
+        ("Typing", "As on the display: 330.1 mV, 330.1, 2,001"),
+        ("← ↑ ↓ →", "Go to an earlier cell. Type over it to correct it"),
+        ("=", "Bring back what the cell holds, or held before a stop"),
+        ("Esc", "Rub out the typing; go back to the next cell"),
+        ("t", "Change between the sheet and the plots"),
+        ("s p r …", "The run's keys work while the cell is empty"),
+        ("! * ?", "Out of tolerance; corrected; typed before a stop"),
+    ),
     "Results": (
         ("← →", "The next item, or its next table"),
         ("↑ ↓", "The point whose budget is shown; last, the whole range"),

@@ -5,15 +5,18 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from textual import work
+from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from calrun.engine.control import Request, RequestKind
+from calrun.tui import panels
 from calrun.tui.dialogues import Ask, Message, PromptDialogue
 from calrun.tui.logic.follower import Follower
 from calrun.tui.logic.launcher import make_safe_after
 from calrun.tui.logic.live_view import View, place_of
 from calrun.tui.page import BACK, HELP, ZOOM
 from calrun.tui.run_view import RunView
+from calrun.tui.sheet import SheetPanel
 
 _RING_AGAIN_SECONDS = 60.0
 
@@ -31,6 +34,8 @@ class RunScreen(RunView[Follower]):
         Binding("a", "abort", "Abort"),
         Binding("u", "resume", "Resume"),
         Binding("v", "results", "Results"),
+        Binding("t", "turn(True)", "Sheet"),
+        Binding("t", "turn(False)", "Plots"),
         ZOOM,
         BACK,
         HELP,
@@ -40,8 +45,50 @@ class RunScreen(RunView[Follower]):
         super().__init__(feed)
         self._put_up = self._rung_for = 0
         self._rung_at = 0.0
-        self._is_asking = False
+        self._is_asking = self._is_left_to_a_person = False
         self._dialogue: PromptDialogue | None = None
+        keys = {
+            key
+            for each in self.BINDINGS
+            if isinstance(each, Binding)
+            for key in each.key.split(",")
+        }
+        self._panel = SheetPanel(self.view, keys) if self.view.sheet else None
+        self._sheet: SheetPanel | None = None
+        """The panel, while it is on show."""
+
+    def compose(self) -> ComposeResult:
+        yield from super().compose()
+        yield from [self._panel] if self._panel else ()
+
+    def on_mount(self) -> None:
+        if self._panel:
+            self.action_turn(to_sheet=True)
+
+    def action_turn(self, to_sheet: bool) -> None:
+        self._sheet = self._panel if to_sheet else None
+        self.topic = "Sheet" if to_sheet else "Run"
+        self.minimize()
+        self.set_class(to_sheet, "sheet")
+        self.set_focus(self._sheet or self.query_one("#uucs"))
+        self.refresh_bindings()
+        self.call_after_refresh(self.draw)
+
+    def draw_panels(self) -> None:
+        if self._sheet:
+            self._sheet.draw()
+        else:
+            super().draw_panels()
+
+    @property
+    def chosen_uuc(self) -> str:
+        cell = self._sheet.input.cell if self._sheet else None
+        names = [uuc.name for uuc in self.view.job.uucs]
+        return (
+            cell.address.instrument
+            if cell and cell.address.instrument in names
+            else super().chosen_uuc
+        )
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         view = self.view
@@ -49,7 +96,9 @@ class RunScreen(RunView[Follower]):
         is_stopped = view.status in ("interrupted", "aborted", "failed")
         return {
             "safe": self.may_be_live or is_stopped,
-            "answer": view.prompt is not None,
+            "answer": view.prompt is not None and self._sheet is None,
+            "turn": self._panel is not None and parameters == (self._sheet is None,),
+            "zoom": self._sheet is None,
             "pause": is_running and not view.paused,
             "go": view.paused,
             "drop": is_running and bool(view.job.uucs),
@@ -60,6 +109,8 @@ class RunScreen(RunView[Follower]):
     def look(self) -> None:
         if not self.app.is_running:  # a dialogue must not open while the screen closes
             return
+        if self._sheet:
+            self._sheet.look(self.feed.view)
         super().look()
         self._attend_prompt()
         if self.view.next_run and self.is_active and not self._is_asking:
@@ -74,26 +125,51 @@ class RunScreen(RunView[Follower]):
             self.app.bell()
             if not self.is_active:
                 self.tell(f"Run {self.feed.run_id} is {view.status}.")
+        is_done = before.status == "running" and view.status == "complete"
+        self._is_left_to_a_person |= any(
+            event.kind == "by-hand" and event not in before.events for event in view.events[-20:]
+        )
+        if is_done or (self._is_left_to_a_person and (view.paused or view.status != "running")):
+            self._wind_up(is_done)
+
+    @work
+    async def _wind_up(self, is_done: bool) -> None:
+        """A source by hand must be made safe by hand. After a sheet, the results follow."""
+        if self._is_left_to_a_person:
+            self._is_left_to_a_person = False
+            text = f"{panels.safety_of(self.view)}\n\nPress Enter when it is done."
+            await self.app.push_screen_wait(Message("Make the bench safe", text, "prompt"))
+        typing = self._sheet.input if self._sheet else None
+        is_busy = not typing or typing.chosen or typing.text or self.view.queue_goes_on
+        if is_done and self.is_active and not is_busy:
+            self.action_results()
 
     def _attend_prompt(self) -> None:
-        prompt_id = self.view.prompt[0] if self.view.prompt else 0
+        typing = self._sheet.input if self._sheet else None
+        view = typing.view if typing else self.view
+        prompt_id = view.prompt[0] if view.prompt and (not typing or typing.prompt) else 0
         if (shown := self._dialogue) and shown.prompt_id != prompt_id and shown.is_active:
             shown.close(None)  # answered elsewhere, or withdrawn
         if not prompt_id:
             return
         if prompt_id != self._rung_for or time.monotonic() > self._rung_at + _RING_AGAIN_SECONDS:
-            self.app.bell()
+            if not (typing and typing.is_flowing and typing.takes_the_prompt):
+                self.app.bell()
             if prompt_id != self._rung_for and not self.is_active and not self._dialogue:
                 self.tell(f"Run {self.feed.run_id} needs you.")
             self._rung_for, self._rung_at = prompt_id, time.monotonic()
         # It never covers another dialogue: an Enter meant for that must not answer it.
-        if prompt_id != self._put_up and self.is_active and not self._is_asking:
+        is_new = prompt_id != self._put_up and not (typing and typing.takes_the_prompt)
+        if is_new and self.is_active and not self._is_asking:
             self.action_answer()
 
     def action_answer(self) -> None:
         if self.view.prompt and not self._dialogue:
             self._put_up = self.view.prompt[0]
-            self._dialogue = PromptDialogue(*self.view.prompt, self.view.header.simulated)
+            is_typing = bool(self._sheet and self._sheet.input.text)
+            self._dialogue = PromptDialogue(
+                *self.view.prompt, self.view.header.simulated, is_typing
+            )
             self._answer(self._dialogue)
 
     @work

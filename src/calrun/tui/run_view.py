@@ -95,10 +95,14 @@ class RunView(Page, Generic[FeedT]):
     def draw(self) -> None:
         if not self.query(KeyBar):  # it is being taken down
             return
-        view, header = self.view, self.view.header
+        header = self.view.header
         self.set_class(header.simulated, "simulated")
         title = f"Run {self.feed.run_id}: {header.title or header.job_name}"
         self.query_one(TitleBar).say(title, *self.badges())
+        self.draw_panels()
+
+    def draw_panels(self) -> None:
+        view = self.view
         self._draw_figures()
         self._draw_waiting()
         trace = self.query_one("#trace", Drawn)

@@ -99,6 +99,7 @@ _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     paperwork.completeness,
     standards.doubts,
     paperwork.gaps,
+    paperwork.late_corrections,
     paperwork.conditions,
     paperwork.corrections,
     paperwork.serial_number,

@@ -7,6 +7,8 @@ from calrun.certificates.draft import kind_of
 from calrun.certificates.review.case import Case, Finding, at_points, same_serial
 from calrun.certificates.review.figures import Table
 from calrun.runner.corrected import correction_notices
+from calrun.store.typed import Retyped
+from calrun.stored import decoded
 
 _LOGINS = frozenset(
     {"", "unknown", "root", "admin", "administrator", "system", "user", "guest", "nobody"}
@@ -33,6 +35,15 @@ def gaps(case: Case) -> Iterator[Finding]:
             yield case.warns("not-measured", f"At {where}, a planned visit has no readings.")
     for event in (event for event in result.events if event.kind == "lacking"):
         yield case.warns("not-measured", f"{event.message}.")
+
+
+def late_corrections(case: Case) -> Iterator[Finding]:
+    """By then the bench had moved on, and the verdict may have been known."""
+    run, others = case.source.run, {uuc.name for uuc in case.source.job.uucs} - {case.uuc}
+    for entry in (entry for entry in run.entries if entry.kind == "retyped"):
+        if (retyped := decoded(Retyped, entry.data)).instrument not in others:
+            told = retyped.told(f"a reading of {retyped.instrument}")
+            yield case.warns("retyped", f"While the run was not going on, {told.rstrip('.')}.")
 
 
 def conditions(case: Case) -> Iterator[Finding]:

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from calrun import plugins
-from calrun.analysis.result import analyse
 from calrun.errors import CalrunError, InputError, suggest
 from calrun.files import read_bytes
 from calrun.importing.loggers.joining import Joiner, LogOptions, channels_of
 from calrun.importing.loggers.matching import match, read_log
 from calrun.jobs import Job
 from calrun.results.result import LogUsed
+from calrun.runner.reanalysis import analysed_again
 from calrun.runner.results import job_of_analysis
 from calrun.store.chain import first_break
 from calrun.store.database import Database
@@ -29,8 +29,6 @@ from calrun.tables.table import ReadingsTable
 MAX_FILES = 500
 _MOST_KEPT, _MOST_OF_ONE = 200_000_000, 40_000_000
 """In bytes as they are stored. A pack can hold this much."""
-_GROUNDS = ("reason", "by", "job_name", "job_text", "files", "override", "imported")
-"""What a new analysis keeps of the one before, which may rest on a corrected job."""
 
 
 @dataclass(frozen=True)
@@ -90,10 +88,7 @@ def attach_files(
         recorder.commit()
         journal = Journal([*run.entries, *(row for row in rows if isinstance(row, Entry))])
         readings += (row for row in rows if isinstance(row, StoredReading))
-        before = journal.results[-1].data if journal.results else {}
-        with job.file.blame():
-            result = analyse(job, journal, readings)
-        recorder.entry(now, "result", result | {k: before[k] for k in _GROUNDS if k in before})
+        recorder.entry(now, "result", analysed_again(job, journal, readings))
         held.writer(rows)  # all or none
         replace(held, recorder=recorder).set_status(run.status, run.ended)
     return found

@@ -38,10 +38,10 @@ class SessionReplay(Control):
         self._was_cut = cut is not None or end is None
         self._stop = cut or end or (following.seq if following else math.inf)
         self._requests_at = {e.data["checkpoint"]: e.data for e in entries if e.kind == "request"}
-        rows = (
+        rows = (  # but for those that no engine wrote
             row
             for row in rows_of(run, wire=False)
-            if not (isinstance(row, Entry) and row.kind == "result")
+            if not (isinstance(row, Entry) and row.kind in ("result", "retyped"))
         )
         self._expected = self._own(rows)
 

@@ -12,6 +12,7 @@ from calrun.engine.control import Halt, Request
 from calrun.errors import CalrunError, InputError
 from calrun.runner.replay import replay
 from calrun.runner.results import job_of
+from calrun.runner.sheet import Address
 from calrun.runner.trust import require_own
 from calrun.store import mailbox, queue
 from calrun.store.database import Database
@@ -62,7 +63,7 @@ class Follower(Feed):
 
     def __init__(self, db: Database, run_id: int) -> None:
         super().__init__(db, run_id)
-        self._seq = self._answered = 0
+        self._seq = self._answered = self._given = 0
         self._was_running = False
         self.was_made_safe = False
         """To be set when `calrun safe` has confirmed it, of which the journal knows nothing."""
@@ -72,9 +73,11 @@ class Follower(Feed):
         if not send(self.db, self.run_id, request):
             raise CalrunError(f"run {self.run_id} is not running, so nothing was sent to it.")
 
-    def answer(self, prompt_id: int, answer: str) -> None:
-        mailbox.post(self.db, self.run_id, "answer", {"prompt": prompt_id, "answer": answer})
-        self._answered = prompt_id
+    def answer(self, prompt_id: int, answer: str, cell: Address | None = None) -> None:
+        """With no prompt, it is only kept, for the sheet to offer."""
+        data = {"prompt": prompt_id, "answer": answer} | ({"cell": cell} if cell else {})
+        mailbox.post(self.db, self.run_id, "answer", data)
+        self._answered = max(prompt_id, self._answered)
 
     def _work(self) -> None:
         while not self._stopped.wait(POLL_SECONDS * (1 if self.view.status == "running" else 3)):
@@ -97,6 +100,11 @@ class Follower(Feed):
                 self._seq = row.seq
             live.end_sweep()
             self._seq = run.last_seq
+        if live.sheet:
+            for number, _, data in mailbox.messages(self.db, self.run_id, self._given, "answer"):
+                self._given = number
+                if "cell" in data:
+                    live.sheet.note_given(Address(*data["cell"]), float(data["answer"]))
         view = live.view(run.status)
         if run.status == "running":
             self._was_running, self.was_made_safe = True, False
@@ -116,7 +124,7 @@ class Follower(Feed):
         began, kind = steps[-1] if steps else (latest.seq, latest.kind) if latest else (0, "")
         if kind in SETTLING:
             start = min(start, max(began, run.last_seq - _ROWS_WANTED_IN_SETTLING))
-        if start <= self._seq:
+        if start <= self._seq or self._live.sheet:
             yield from run.readings(self._seq)
             return
         job = self._live.job
@@ -130,9 +138,8 @@ class Follower(Feed):
             yield from dropwhile(lambda row: same_sample(cut, row), rows)
 
     def _open_prompt(self) -> tuple[int, Prompt] | None:
-        for message in reversed(mailbox.messages(self.db, self.run_id, self._answered)):
-            if message.kind == "prompt":
-                return message.id, decoded(Prompt, message.data)
+        for message in reversed(mailbox.messages(self.db, self.run_id, self._answered, "prompt")):
+            return message.id, decoded(Prompt, message.data)
         return None
 
     def _with_queue(self, view: View) -> View:

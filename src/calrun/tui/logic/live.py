@@ -6,10 +6,12 @@ from contextlib import suppress
 from statistics import median
 
 from calrun.bench import Reading
+from calrun.engine.by_hand import has_sheet
 from calrun.engine.resting import watch_of
 from calrun.engine.settling import Steadiness, Watch
 from calrun.errors import InputError
 from calrun.jobs import Job, Settling
+from calrun.runner.sheet_builder import SheetBuilder
 from calrun.store.journal import Attempt, Journal
 from calrun.store.record import Entry, Header, Status, StoredReading
 from calrun.tui.logic.live_view import CorrectionsSoFar, View, Waiting, standing_of
@@ -47,6 +49,7 @@ class LiveRun:
         self._visit_lengths: deque[float] = deque(maxlen=50)
         self._standings: dict[str, CorrectionsSoFar] | None = None
         self._fault = ""
+        self.sheet = SheetBuilder(job, self.journal) if has_sheet(job) else None
 
     def add(self, row: Entry | StoredReading) -> None:
         self._time = max(self._time, row.time)
@@ -54,6 +57,9 @@ class LiveRun:
             self.end_sweep()
             self.journal.add(row)
             self._note(row)
+        if self.sheet:
+            self.sheet.add(row)
+        if isinstance(row, Entry):
             return
         if self._sample and not same_sample(self._sample[0], row):
             is_same_sweep = self._sample[0].sample == row.sample
@@ -117,6 +123,8 @@ class LiveRun:
                 if self._visit_ended is not None:
                     self._visit_lengths.append(entry.time - self._visit_ended)
                 self._visit_ended = entry.time
+            case ("retyped", _) | ("request", "retype"):
+                self._standings = None
             case "request", "pause" | "safe":
                 self.paused = True
             case "request", "go":
@@ -183,7 +191,10 @@ class LiveRun:
         job, journal = self.job, self.journal
         states = self._watch.states() if self._watch else {}
         last = max(journal.measured, default=None)
+        sheet = self.sheet.sheet() if self.sheet else None
         if self._standings is None:
+            for index, corrections in sheet.corrections(journal).items() if sheet else ():
+                journal.corrections[index] |= corrections
             names = [] if last is None else [uuc.name for uuc in job.uucs]
             self._standings = {n: standing_of(job, journal, n, last or 0) for n in names}
         done = len(journal.measured) + len(journal.skipped)
@@ -215,6 +226,8 @@ class LiveRun:
             done=done,
             seconds_left=max((len(self._points) - done) * each - into_visit, 0.0),
             events=tuple(journal.events[-EVENTS_KEPT:]),
+            sheet=sheet,
+            step=journal.latest,
         )
 
     def _decimals(self, name: str) -> int:
@@ -245,7 +258,7 @@ class LiveRun:
             case "Approach":
                 return Waiting("Going to the set point")
             case "Wait":
-                return Waiting(f"Waiting for {data['seconds']:.0f} s")
+                return Waiting(f"Waiting for {data['seconds']:.0f} s", None, data["seconds"])
             case "Ask":
                 return Waiting(data["text"])
         return Waiting("Going to standby" if attempt.kind == "Standby" else "Changing over")
@@ -255,8 +268,9 @@ class LiveRun:
         if rule is None:
             return Waiting(doing)
         if not states:
-            seconds = max(rule.at_least, rule.window if rule.within else 0.0)
-            return Waiting(f"{doing}: a fixed wait of {seconds:.0f} s")
+            return Waiting(
+                f"{doing}: a fixed wait of {rule.fixed_wait:.0f} s", None, rule.fixed_wait
+            )
         lacking = {name: state for name, state in states.items() if state.problem}
         if not lacking and self._watch and self._watch.unwatched:
             return Waiting(f"{doing}: {self._watch.last_wait()}")

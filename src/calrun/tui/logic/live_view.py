@@ -11,7 +11,8 @@ from calrun.errors import InputError
 from calrun.jobs import Job
 from calrun.jobs.measurands import Limits, is_outside
 from calrun.jobs.model import with_inputs
-from calrun.store.journal import Event, Journal, Visit
+from calrun.runner.sheet import Sheet
+from calrun.store.journal import Attempt, Event, Journal, Visit
 from calrun.store.record import Header, Status
 
 
@@ -44,6 +45,8 @@ class Waiting:
     text: str
     share: float | None = None
     """How near it is, from 0 to 1, if that can be told."""
+    seconds: float = 0.0
+    """The length of a fixed wait."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,10 @@ class View:
     """The newest ones."""
     prompt: tuple[int, Prompt] | None = None
     """The open prompt, with its number in the mailbox."""
+    sheet: Sheet | None = None
+    """If anything is typed by hand."""
+    step: Attempt | None = None
+    """The one in hand."""
     next_run: int | None = None
     """The run that the queue has gone on to."""
     queue_goes_on: bool = False

@@ -1,0 +1,78 @@
+"""The sheet for readings by hand, at 80×24."""
+
+from pathlib import Path
+
+import pytest
+
+from calrun.runner import RunOptions, result_of
+from calrun.store.journal import Journal
+from calrun.store.runs import StoredRun
+from calrun.tui.logic.launcher import launch_run
+from support.by_hand import GAUGE
+from support.runs import calrun, short_job
+
+
+def test_a_typed_reading_is_checked_and_queried(operate, db, running):
+    text = short_job(points="[800, 900]", readings=1).replace(
+        'driver = "vaisala-ptb220"\nat = "127.0.0.1:49408"', 'driver = "manual"'
+    )
+
+    async def script(op):
+        first, second = (f"Read barometer-2 at {point} hPa, series 1" for point in (800, 900))
+        await op.enter("eight", first, then="'eight' is not a number")
+        await op.enter("80.02", first, then="80.02 hPa is far from the reference's")
+        await op.press("n", then=first)
+        await op.enter("800.2 hPa", first)
+        await op.enter("911", second, then="911.0 hPa is far from the reference's")
+        await op.press("y", then=("Read barometer-2 at 800 hPa, series 2", "!"))
+        await op.press("t", then=("Progress", "2/3", "The run needs you"))
+
+    with running(text, ask=True):
+        operate(script)
+    typed = [r.value for r in StoredRun(db, 1).readings() if r.instrument == "barometer-2"]
+    assert typed == [800.2, 911.0]
+
+
+def test_nothing_typed_is_lost_when_the_screen_and_the_run_are_killed(operate, db, launched, until):
+    Path("job.toml").write_text(GAUGE, "utf-8")
+    until(launch_run(Path("job.toml"), db.name, RunOptions(operator="A technician")).run_id)
+
+    async def begin(op):
+        await op.sees("Vent source to the room, and leave it open. Then press Enter.")
+        await op.press("enter")
+        await op.enter("0", "Read reference at 0 bar")
+        await op.enter("0.02", "gauge at 0 bar")
+        await op.enter("1.04", "Read reference at 1 bar", then="Set source to 1 bar.")
+        await op.sees("Read gauge at 1 bar")
+        await op.press(*"1.4", then=("error +0.360 bar", "OUT of ±0.1"))
+        await op.press("backspace", "1", then=("error +0.060 bar", "within ±0.1"))
+        await op.press("enter")
+        await op.enter("2,001", "Read reference at 2 bar", then="Read gauge at 2 bar")
+        launched[0].process.kill()
+
+    async def go_on(op):
+        await op.sees("Run 1 was interrupted")
+        op.app.open_run(1)
+        await op.sees("INTERRUPTED", "1.040", "1.10", "2.001")
+        await op.press("u", then="Go on with run 1?")
+        await op.press("y", then="Set source to 2 bar. Then press Enter.")
+        await op.press("enter", then=("Read reference at 2 bar", "2.001 bar was typed here before"))
+        await op.press("enter", "=", "enter", then="Read gauge at 2 bar")
+        await op.press("up", *"1.06", "enter", then="from 1.1 bar to 1.06 bar")
+        await op.press("enter", then="*1.06")
+        await op.enter("2020 mbar", "Read gauge at 2 bar")
+        for point, reference, gauge in ((1, "1.000", "1.04"), (0, "0", "0.02")):
+            await op.enter(reference, f"Read reference at {point} bar, series 2")
+            await op.enter(gauge, f"Read gauge at {point} bar, series 2")
+        await op.sees("Make the bench safe", "Open the vent.")
+        await op.press("enter", then="Budget at")
+
+    operate(begin)
+    assert launched[0].has_ended(60)
+    operate(go_on)
+    run = StoredRun(db, 1)
+    points = result_of(run)["results"][0]["points"]
+    assert [p["correction"] for p in points] == pytest.approx([-0.02, -0.03, -0.019])
+    ((retyped,),) = Journal(run.entries).retyped.values()
+    assert (retyped.was, retyped.who, retyped.why) == (1.1, "A technician", "mistyped")
+    assert calrun("replay", 1).status == 0
