@@ -11,26 +11,15 @@ from calrun.signatures.keys import as_pkcs12, new_key
 from calrun.store.runs import StoredRun
 from calrun.tui.logic.issuing import Issuing
 from certificates.making import issue, laboratory, pages, simulated, store
-from support.runs import calrun, short_job, template
+from support.gauges import CUSTOMER, gauge
+from support.runs import short_job
 
 USUAL = 'approver = "Head"\nconditions = "(23 ± 2) °C"\n'
-CUSTOMER = '\n[customer]\nname = "Dairy"\naddress = "Milk Lane"\n'
-# The error of the gauge at each bar is that of the sheet: `offset`, and nothing at zero.
-GAUGE = template("pressure-gauge").replace("example = true ", "# ")
 
 
 @pytest.fixture(autouse=True)
 def _no_laboratory_of_the_developer(folder, monkeypatch):
     monkeypatch.delenv("CALRUN_LABORATORY", raising=False)
-
-
-def gauge(serial, offset, day, customer=CUSTOMER):
-    job = GAUGE.replace('name = "gauge"', f'name = "gauge"\nserial = "{serial}"') + customer
-    Path("job.toml").write_text(job, "utf-8")
-    rows = (f"{x},{x}" + f",{x + offset * bool(x):.2f}" * 3 for x in range(11))
-    Path("sheet.csv").write_text("\n".join(["point,reference (bar),M1,M2,M3", *rows]), "utf-8")
-    ran = calrun("import", "job.toml", "sheet.csv", "--date", day, "--operator", "Technician")
-    assert ran.status == 0, ran.err
 
 
 async def open_results(op, run):
@@ -40,7 +29,7 @@ async def open_results(op, run):
 
 def test_from_no_laboratory_file_to_a_certificate_and_the_next_in_three_keys(operate, db):
     gauge("G-1", 0.02, "2025-06-01", '\n[customer]\nname = "Dairy"\n')
-    gauge("G-1", 0.08, "2026-01-10", '\n[customer]\nname = "Dairy"\n')
+    gauge("G-1", 0.12, "2026-01-10", '\n[customer]\nname = "Dairy"\n')
 
     async def script(op):
         await open_results(op, 1)
@@ -52,17 +41,21 @@ def test_from_no_laboratory_file_to_a_certificate_and_the_next_in_three_keys(ope
         await op.type("KE", "f5", then="Certificate of gauge")
         await op.type("Milk Lane", "enter")
         await op.type("dented", "enter", then=("cannot be changed", "dented", "none is agreed"))
+        await op.press("e", then="Next due")
+        await op.press(*["down"] * 5)
+        await op.type("6 months", "f5", then="2025-12-01")
         await op.press("enter")
         assert not list_certificates(db)
         await op.press("y", then="Issued as ")
-        await op.press("escape")
+        await op.press("escape", "4", then=("G-1", "Dairy", "2025-12-01", "OVERDUE"))
 
         await open_results(op, 2)
-        await op.sees("of 2025-06-01: up to +0.06", "Change")
+        await op.sees("of 2025-06-01: up to +0.10", "Change")
         await op.press("i", then="No visible damage")
-        await op.press("enter", then=("Milk Lane", "cannot be changed"))
+        await op.press("enter", then=("Milk Lane", "✗ fail", "none is agreed"))
         await op.press("y", then="Issued as ")
         await op.press("b", then="-label.pdf")
+        await op.press("escape", "2", then="2026-01-10  Dairy     G-1     fail     yes")
 
     operate(script)
     written = tomllib.loads(Path("laboratory.toml").read_text("utf-8"))

@@ -33,8 +33,8 @@ from calrun.results.result import (
     Result,
 )
 from calrun.results.rounding import exact, to_place
-from calrun.results.table import ResultTable, verdict_of
-from calrun.results.verdicts import AS_FOUND, AS_LEFT
+from calrun.results.table import ResultTable
+from calrun.results.verdicts import AS_FOUND, AS_LEFT, verdict_of
 from calrun.runner import job_of
 from calrun.runner.results import job_of_analysis, read_result
 from calrun.schema import Line, Table
@@ -189,7 +189,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         or ("" if result.room else job.room.conditions or table.conditions),
         standards=tuple(dict.fromkeys(_standards(result, job, uuc, words))),
         series=_to_print([series for series, _ in tables]),
-        verdict=verdict_of(results, adjusted, result.status),
+        verdict=verdict_of([each.judged for each in results], adjusted, result.status),
         rule=decision.rule,
         guard=exact(decision.guard),
         specification=narrative.specification(job, uuc, words),

@@ -120,7 +120,7 @@ def labels_pdf(db: Database, certificates: Sequence[Certificate], laboratory: La
     """A page for each, of the laboratory's size."""
     register, look = read_register(db), laboratory.look
     words, (width, height) = Words(look.wording, look.decimal_comma), laboratory.table.label_size
-    side = min(width, height, 0.42 * max(width, height))
+    side = min(width, height, 0.4 * max(width, height))
     pages, files = [], {"main.typ": packaged("label.typ").encode()}
     for number, certificate in enumerate(certificates):
         label, picture = label_of(register, certificate), None

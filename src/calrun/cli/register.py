@@ -235,7 +235,7 @@ def due(
     db: AnyDb = DEFAULT_DB,
     as_json: JsonFlag = False,
 ) -> None:
-    """List what is overdue or falls due."""
+    """List the standards and customers' items that are overdue or fall due."""
     from calrun.register import queries
     from calrun.reports.register import due_views
 

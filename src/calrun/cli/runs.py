@@ -36,41 +36,37 @@ def runs(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the runs."""
+    """List the runs, each with its customer, serial number and verdict."""
     from dataclasses import asdict
 
     from calrun.bench.clock import iso_time
+    from calrun.reports.run_list import RunList
     from calrun.store.database import Database
     from calrun.store.runs import list_runs, origins
 
-    found, came_from = [], {}
+    found, came_from, about = [], {}, {}
     if Database.is_there(db):
         database = Database(db)
         db, found = database.name, list_runs(database, last=last or (None if as_json else 30))
         came_from = origins(database) if database.is_central else {}
+        about = RunList(database).particulars(found)
     if as_json:
         print_json(
             [
                 asdict(run)
                 | {"started": iso_time(run.started), "ended": run.ended and iso_time(run.ended)}
                 | dict(zip(("bench", "bench_run"), came_from.get(run.id, ()), strict=False))
+                | asdict(own := about[run.id])
+                | {"customer": own.customer or None, "verdict": own.verdict}
                 for run in found
             ]
         )
         return
-    from calrun.reports.result import plain_table
-    from calrun.text import printable
+    from calrun.reports.runs import runs_table
 
-    columns = ("Run", "Started (UTC)", "Status", "Bench", "Operator", "Title")
-    table = plain_table((*columns, "From") if came_from else columns, (*columns[1:], "From"))
-    for run in found:
-        bench = "SIMULATED" if run.simulated else "real"
-        started = iso_time(run.started)[:16].replace("T", " ")
-        cells = [str(run.id), started, run.state, bench, run.operator, run.title or run.job_name]
-        if run.id in came_from:
-            cells.append("{}, run {}".format(*came_from[run.id]))
-        table.add_row(*map(printable, cells))
-    console().print(table if found else f"There are no runs in {db}.")
+    screen = console()
+    table = runs_table(found, about, came_from, screen.width)
+    screen.print(table if found else f"There are no runs in {db}.")
 
 
 @app.command()

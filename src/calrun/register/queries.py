@@ -10,6 +10,7 @@ from calrun.jobs.certificates import END_MARGIN, ReferenceCertificate
 from calrun.jobs.conversions import Conversion
 from calrun.jobs.loading import today
 from calrun.register.charts import next_check
+from calrun.register.customers import newest_issues
 from calrun.register.issued import usual_curve
 from calrun.register.records import Calibration, Instrument, Register, read_register
 from calrun.register.standards import job_tables
@@ -31,6 +32,9 @@ class Due:
     out_of_tolerance: bool = False
     is_check: bool = False
     """Whether it is a check that falls due, and not the certificate."""
+    customer: str = ""
+    """Whom its certificate was made out to, if that was issued here."""
+    serial: str = ""
 
 
 def due(db: Database, within_days: int = 60) -> list[Due]:
@@ -52,12 +56,33 @@ def due_in(register: Register, within_days: int) -> list[Due]:
             until = min(until or datetime.date.max, finding.found - datetime.timedelta(days=1))
         if until and (left := (until - day).days) <= within_days:
             named = instrument.id, instrument.description, held.number
-            found.append(Due(*named, until, left, out_of_tolerance=bool(finding)))
+            found.append(Due(*named, until, left, bool(finding), **_whose(instrument, held)))
         last_day = None if finding else next_check(instrument, day)
         if last_day and (left := (last_day - day).days) <= within_days:
             named = instrument.id, instrument.description, held.number
-            found.append(Due(*named, last_day, left, is_check=True))
+            found.append(Due(*named, last_day, left, is_check=True, **_whose(instrument, held)))
+    found += (each for each in _due_without_id(register, day) if each.days_left <= within_days)
     return sorted(found, key=lambda each: each.days_left)
+
+
+def _whose(instrument: Instrument, held: Calibration) -> Json:
+    customer = held.issue.data["customer"].get("name") if held.issue else ""
+    serial = (held.issue and held.issue.data["serial"]) or instrument.sheet.get("serial")
+    return {"customer": customer or "", "serial": serial or ""}
+
+
+def _due_without_id(register: Register, day: datetime.date) -> Iterator[Due]:
+    """Customers' items that have no ID, or whose ID the register knows as another's."""
+    for issue in newest_issues(register).values():
+        until, item = issue.data.get("valid_until"), issue.data["item"]
+        own = register[issue.id].calibrations if issue.id and until else ()
+        is_apart = not issue.id or any(c.of_another and c.issue is issue for c in own)
+        if until and is_apart and not issue.simulated:
+            last_day, owner = datetime.date.fromisoformat(until), issue.data["customer"]["name"]
+            yield Due(
+                issue.id or "", item["description"] or item["model"], issue.number, last_day,
+                (last_day - day).days, customer=owner, serial=item["serial"],
+            )  # fmt: skip
 
 
 def iso(day: datetime.date | None) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import RenderableType
+from rich.table import Table
 from rich.text import Text
 from rich.tree import Tree
 
@@ -25,7 +26,7 @@ def _line(text: str, style: str = "") -> Text:
 
 def _table(
     headings: Sequence[str], rows: Iterable[Sequence[object]], left: int | None = None
-) -> RenderableType:
+) -> Table:
     """The first `left` columns are texts; by default, all."""
     table = plain_table(headings, headings[:left])
     for row in rows:
@@ -67,12 +68,18 @@ def _status(instrument: Json) -> str:
 
 
 def due_views(found: Sequence[Json]) -> Views:
-    keys = ("id", "description", "certificate", "valid_until", "days_left")
-    headings = ("ID", "Description", "Certificate", "Valid until", "Days left")
+    keys = ["id", "description", "certificate", "valid_until", "days_left"]
+    headings = ["ID", "Description", "Certificate", "Valid until", "Days left"]
+    if any(each.get("customer") for each in found):
+        keys.insert(1, "customer")
+        headings[:1] = "ID or serial", "Customer"
+        found = [{**each, "id": each["id"] or each["serial"]} for each in found]
     out = {"valid_until": "out of tolerance", "days_left": ""}
     found = [{**each, "certificate": "its check"} if each["is_check"] else each for each in found]
     rows = [[({**e, **out} if e["out_of_tolerance"] else e)[key] for key in keys] for e in found]
-    yield _table(headings, rows, 4) if rows else "Nothing falls due."
+    table = _table(headings, rows, -1)
+    table.columns[keys.index("certificate")].no_wrap = True
+    yield table if rows else "Nothing falls due."
 
 
 def _title(instrument: Json) -> str:

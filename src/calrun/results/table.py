@@ -1,13 +1,12 @@
 """One table of results: one measurand of one item, at one stage."""
 
-from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from calrun.results.point import PointResult, RangeBudget, Record
 from calrun.results.rounding import in_decades
-from calrun.results.verdicts import AS_LEFT, INCOMPLETE, worst
+from calrun.results.verdicts import Judged
 
 Form = Literal["correction", "error", "value"]
 
@@ -105,6 +104,10 @@ class ResultTable(Record):
         return ResultKey.of(self.uuc, self.measurand, self.series)
 
     @property
+    def judged(self) -> Judged:
+        return Judged(self.series, self.verdict, bool(self.points or self.question))
+
+    @property
     def shown(self) -> tuple[str, int]:
         """The unit for tables, and the places by which a figure's decimal point moves for it."""
         return in_decades(self.unit, self.shown_in)
@@ -123,17 +126,3 @@ class ResultTable(Record):
     def sign(self) -> float:
         """What turns a correction into the figure that is stated."""
         return -1.0 if self.form == "error" else 1.0
-
-
-def verdict_of(results: Sequence[ResultTable], adjusted: bool, status: str) -> str | None:
-    """That of an item as it leaves the laboratory, from all its tables.
-
-    What was not measured has not passed, and what was found before an adjustment is past.
-    """
-    if not any(each.verdict for each in results):
-        return None
-    standing = [each for each in results if each.series == AS_LEFT or not adjusted]
-    verdicts = {each.verdict for each in standing}
-    if status != "complete" or not standing or not all(t.points or t.question for t in standing):
-        verdicts.add(INCOMPLETE)
-    return worst(verdicts)

@@ -6,11 +6,11 @@ from calrun.tui.look import BLUE, VIOLET
 
 _TOPICS = {
     "Start": (
-        ("1 2 3 4", "The tabs: start a run, past runs, the queue, standards due"),
+        ("1 2 3 4", "The tabs: start a run, past runs, the queue, what is due"),
         ("Enter", "Begin an order for the job, or set up the template"),
         ("o", "Open a job file from another folder"),
         ("m", "Change between the real and the simulated bench"),
-        ("/", "Search runs by title, operator, customer, serial or date"),
+        ("/", "Search runs by customer, serial, certificate, title or date"),
         ("r  p", "Resume the chosen run, or play it again"),
         ("u  d  x", "Move a queued job up or down, or remove it"),
         ("g", "Start the queue. It goes on without this screen"),

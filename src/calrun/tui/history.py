@@ -1,4 +1,4 @@
-"""The tabs that list what the database holds: runs, the queue, and the standards that fall due."""
+"""The tabs that list what the database holds: runs, the queue, and what falls due."""
 
 import asyncio
 from collections.abc import Sequence
@@ -14,13 +14,26 @@ from textual.widgets import Input, Static
 from calrun.errors import CalrunError, InputError
 from calrun.register import due
 from calrun.register.queries import Due
+from calrun.reports.run_list import Particulars, RunList
 from calrun.store import queue
 from calrun.store.database import Database
 from calrun.store.runs import Summary
 from calrun.tui.dialogues import Ask, field
 from calrun.tui.logic.choices import search_runs
 from calrun.tui.logic.launcher import launch_queue, watchable_speed
-from calrun.tui.look import BAD, FAINT, STATUS_STYLES, WARN, line, local, number, sentence, words
+from calrun.tui.look import (
+    BAD,
+    FAINT,
+    STATUS_STYLES,
+    WARN,
+    line,
+    local,
+    number,
+    sentence,
+    shortened,
+    verdict_mark,
+    words,
+)
 from calrun.tui.start import Pane
 from calrun.tui.widgets import Grid
 from calrun.units import parse_number
@@ -48,6 +61,10 @@ class ListPane(Pane, Generic[T]):
     def find(self, db: Database) -> Sequence[T]:
         raise NotImplementedError
 
+    def columns(self) -> tuple[Sequence[str], int]:
+        """The headings, and which column gives way."""
+        return self.headings, self.flexible
+
     def row(self, item: T) -> list[Text]:
         raise NotImplementedError
 
@@ -69,7 +86,8 @@ class ListPane(Pane, Generic[T]):
             return
         wanted = getattr(self.chosen, "id", None) if cursor is None else cursor
         self.items, grid = found, self.query_one(Grid)
-        grid.show(self.headings, [self.row(item) for item in found], self.flexible)
+        headings, flexible = self.columns()
+        grid.show(headings, [self.row(item) for item in found], flexible)
         ids = [getattr(item, "id", None) for item in found]
         if wanted in ids and ids.index(wanted) != grid.cursor_row:
             grid.move_cursor(row=ids.index(wanted))
@@ -97,36 +115,71 @@ class RunsPane(ListPane[Summary]):
         Binding("a", "attach", "Attach"),
         Binding("escape,down", "leave_search", show=False),
     ]
-    headings = ("Run", "Started", "Status", "Bench", "Operator", "Title")
-    flexible = 5
     when_empty = "No run is found. Press 1 to start one."
 
     def __init__(self) -> None:
         super().__init__("2 Runs", id="runs")
         self._words = ""
+        self._list: RunList | None = None
+        self._about: dict[int, Particulars] = {}
 
     def compose(self) -> ComposeResult:
-        yield field(placeholder="/ Search by title, operator, customer, serial, status or date")
+        yield field(
+            placeholder="/ Search by customer, serial, certificate, title, operator or date"
+        )
         yield from super().compose()
 
     def find(self, db: Database) -> Sequence[Summary]:
-        return search_runs(db, self._words)
+        self._list = self._list or RunList(db)
+        issued = self._list.issued() if self._words.strip() else {}
+
+        def on_certificates(run: Summary) -> str:
+            own = ((each.customer, x) for each in issued.get(run.uuid, ()) for x in each.items)
+            return " ".join(
+                f"{who} {x.serial or ''} {x.id or ''} {x.certificate}" for who, x in own
+            )
+
+        found = search_runs(db, self._words, issued=on_certificates)
+        self._about = self._about | self._list.particulars(found)
+        return found
+
+    def columns(self) -> tuple[Sequence[str], int]:
+        headings = ["Run", "Started", "Customer", "Serial", "Verdict", "Issued"]
+        headings += ["Operator"] * self.screen.has_class("wide")
+        return [*headings, "Title"], len(headings)
 
     def row(self, item: Summary) -> list[Text]:
-        operator = line(item.operator)
-        operator.truncate(24 if self.screen.has_class("wide") else 10, overflow="ellipsis")
+        about, is_wide = self._about[item.id], self.screen.has_class("wide")
+        serial, more = about.serials
+        outcome = line(item.state, STATUS_STYLES[item.status])
+        if item.status == "complete" and about.verdict:
+            style = verdict_mark(about.verdict).style
+            outcome = line(about.outcome.replace("conditional", "cond."), str(style))
+        issued, count = sum(bool(each.certificate) for each in about.items), len(about.items)
+        title = line(item.title or item.job_name)
         return [
             number(str(item.id)),
-            line(local(item.started, "%Y-%m-%d %H:%M")),
-            line(item.state, STATUS_STYLES[item.status]),
-            line("SIMULATED", WARN) if item.simulated else line("real"),
-            operator,
-            line(item.title or item.job_name),
+            line(local(item.started, "%Y-%m-%d %H:%M" if is_wide else "%Y-%m-%d")),
+            shortened(line(about.customer), 24 if is_wide else 13),
+            shortened(line(serial), (20 if is_wide else 12) - len(more)) + line(more, FAINT),
+            shortened(outcome, 16 if is_wide else 11),
+            line("" if not issued else "yes" if issued == count else f"{issued}/{count}"),
+            *[shortened(line(item.operator), 16)] * is_wide,
+            line("SIM ", WARN) + title if item.simulated else title,
         ]
 
     def remark(self) -> str:
-        run = self.chosen
-        return " · ".join(filter(None, (run.title, run.job_name))) if run else ""
+        if (run := self.chosen) is None:
+            return ""
+        about = self._about[run.id]
+        items = (
+            " ".join(filter(None, (x.serial or x.id or x.name, x.verdict, x.certificate)))
+            for x in about.items
+        )
+        began = f"{local(run.started)}, {run.operator}"
+        first = ("SIMULATED" * run.simulated, run.title or run.job_name, began, run.state)
+        lines = (first, (about.customer, *items))
+        return "\n".join(" · ".join(filter(None, parts)) for parts in lines)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         status = self.chosen.status if self.chosen else "running"
@@ -273,9 +326,9 @@ class QueuePane(ListPane[queue.QueueItem]):
 
 
 class DuePane(ListPane[Due]):
-    headings = ("Standard", "Valid until", "Days left", "Certificate", "Description")
+    headings = ("ID or serial", "Customer", "Due", "Days left", "Description")
     flexible = 4
-    when_empty = f"No standard in the register falls due in the next {_DUE_DAYS} days."
+    when_empty = f"No standard, and no customer's item, falls due in the next {_DUE_DAYS} days."
 
     def __init__(self) -> None:
         super().__init__("4 Due", id="due")
@@ -288,15 +341,19 @@ class DuePane(ListPane[Due]):
         return due(db, within_days=_DUE_DAYS)
 
     def remark(self) -> str:
-        return f"Standards whose certificates have expired, or will within {_DUE_DAYS} days."
+        said = f"Standards and customers' items that are overdue, or due within {_DUE_DAYS} days."
+        if (item := self.chosen) is None:
+            return said
+        serial = item.serial and f"serial {item.serial}"
+        parts = (item.id, serial, item.customer, f"certificate {item.certificate}")
+        return " · ".join(filter(None, parts)) + f"\n{said}"
 
     def row(self, item: Due) -> list[Text]:
-        is_out, state = item.days_left < 0, "OUT OF TOL." if item.out_of_tolerance else "EXPIRED"
-        state = "OVERDUE" if item.is_check else state
+        is_out, state = item.days_left < 0, "OUT OF TOL." if item.out_of_tolerance else "OVERDUE"
         return [
-            line(item.id),
+            shortened(line(item.id or item.serial), 16),
+            shortened(line(item.customer), 24 if self.screen.has_class("wide") else 14),
             line("" if item.out_of_tolerance else item.valid_until),
             number(state, f"bold {BAD}") if is_out else number(str(item.days_left), WARN),
-            line("its check" if item.is_check else item.certificate),
-            line(item.description),
+            line("Its check. " * item.is_check + item.description),
         ]

@@ -33,17 +33,17 @@ class Change:
 
 def _last_calibration(case: Case) -> Calibration | None:
     new, item = case.certificate, case.certificate.item
-    if item.id in case.register.ids:
-        held = case.register[item.id].counting
-    else:
-        held = [
-            calibration_of(issue)
-            for issue in case.register.issued
-            if item.serial
-            and not issue.void
-            and same_serial(issue.data["serial"] or "", item.serial)
-            and issue.origin["sheet"].get("model", item.model) == item.model
-        ]
+    is_registered = item.id in case.register.ids
+    held = case.register[item.id].counting if is_registered else []
+    held += (
+        calibration_of(issue)
+        for issue in case.register.issued
+        if item.serial
+        and not issue.void
+        and not (is_registered and issue.id)  # it may have had no ID the last time
+        and same_serial(issue.data["serial"] or "", item.serial)
+        and issue.origin["sheet"].get("model", item.model) == item.model
+    )
     earlier = [
         each
         for each in held

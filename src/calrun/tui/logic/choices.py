@@ -1,6 +1,6 @@
 """What there is to choose from: the folder's jobs, the templates, and the database's runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, takewhile
@@ -91,13 +91,19 @@ def nearby(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def search_runs(db: Database, words: str, most: int = 300) -> list[Summary]:
-    """Newest first, those with every word in their listing or among their job's particulars."""
+def search_runs(
+    db: Database, words: str, most: int = 300, issued: Callable[[Summary], str] = lambda run: ""
+) -> list[Summary]:
+    """Newest first, those with every word in their listing or among their job's particulars.
+
+    `issued` gives what a run's certificates say besides.
+    """
     wanted = words.casefold().split()
     found = list_runs(db, last=None if wanted else most)[::-1]
     if not wanted:
         return found
-    lacking = {run.id: [word for word in wanted if word not in _listing(run)] for run in found}
+    listed = {run.id: f"{_listing(run)} {issued(run).casefold()}" for run in found}
+    lacking = {run.id: [word for word in wanted if word not in listed[run.id]] for run in found}
     with db.reading() as connection:
         for run_id, text in connection.execute(select(tables.runs.c.id, tables.runs.c.job_text)):
             folded = text.casefold()
