@@ -64,6 +64,11 @@ NAMES = {
     "calrun.tables.layout": {"without_unit": "calrun.tables.shapes:without_unit"},
     "calrun.tables.sheet": {"day_number": "calrun.tables.times:day_number"},
     "calrun.tables.table": {"Table": "ReadingsTable"},
+    "calrun.tui.history": {
+        "Rows": "calrun.tui.lists:Rows",
+        "QueuePane": "calrun.tui.upcoming:QueuePane",
+        "DuePane": "calrun.tui.upcoming:DuePane",
+    },
     "calrun.importing.visits": {
         "Take": "ImportedVisit",
         "Taken": "ImportedSample",

@@ -10,10 +10,12 @@ from textual.binding import Binding, BindingType
 from textual.widgets import TabbedContent, Tabs
 
 from calrun.errors import CalrunError
-from calrun.tui.history import DuePane, ListPane, QueuePane, RunsPane
+from calrun.tui.history import RunsPane
+from calrun.tui.lists import ListPane
 from calrun.tui.look import BLUE, GOOD
 from calrun.tui.page import HELP, Page
 from calrun.tui.start import StartPane
+from calrun.tui.upcoming import DuePane, QueuePane
 from calrun.tui.widgets import KeyBar, TitleBar, badge, simulated_badge
 
 _REFRESH_SECONDS = 2.0
