@@ -16,6 +16,8 @@ from calrun.runner import RunOptions, check_job, result_of
 from calrun.runner.sessions import run_in_memory
 
 CALRUN = [sys.executable, "-m", "calrun"]
+STATED_RULE = '{ within = "0.02 hPa", for = "30 s", give_up_after = "10 min" }'
+"""A rule for the barometer job that adds no term to its budget."""
 
 
 def edited(text, /, **values):
@@ -31,9 +33,11 @@ def template(name, /, **values):
 
 
 def short_job(**values):
-    """The barometer job cut down to five visits of three readings."""
+    """The barometer job cut down to five visits of three readings, of about a minute each."""
     return template(
-        "barometer", **{"points": "[800, 900, 1000]", "cycles": 1, "readings": 3} | values
+        "barometer",
+        **{"points": "[800, 900, 1000]", "cycles": 1, "readings": 3, "settle": STATED_RULE}
+        | values,
     )
 
 
