@@ -64,7 +64,7 @@ def test_a_leak_never_comes_to_rest():
 
 def test_a_lasting_cycle_is_measured_over_whole_cycles():
     time, found = waited(lambda t: step(t) + 20 * math.sin(t / 12))
-    assert time > 8 * math.tau * 12
+    assert time > 4 * math.tau * 12  # two whole cycles in the later half
     assert found.swing == pytest.approx(20, rel=0.15)
 
 

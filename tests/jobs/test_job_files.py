@@ -6,9 +6,9 @@ from calrun import plugins
 from calrun.errors import InputError
 from calrun.jobs import load_job, read_job
 from calrun.runner import check_job
-from support.runs import calrun, edited, template
+from support.runs import STATED_RULE, calrun, edited, template
 
-BAROMETER = template("barometer")
+BAROMETER = template("barometer", settle=STATED_RULE)
 
 
 def outline_of(text):

@@ -43,4 +43,4 @@ def _left(stay: VisitReadings, name: str) -> float:
     if not (rest := stay.rests.get(name)):
         return 0.0
     seen = stay.traces[name].span / 2 if name in stay.traces else 0.0
-    return rest.allowed + max(rest.swing - seen, 0.0)
+    return max(rest.allowed, rest.swing - seen)

@@ -28,7 +28,7 @@ _MARGIN = 2.0
 """The present rate is carried on for at least this many time constants."""
 _CONFIRMED = 0.55
 """However quick the approach was, this share of the usual time is left for a drift to show."""
-_FEWEST_CYCLES = 4
+_FEWEST_CYCLES = 2
 
 Cause = Literal["", "unseen", "confirming", "moving", "drifting", "noisy", "swinging"]
 

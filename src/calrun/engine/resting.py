@@ -63,7 +63,8 @@ class Course(Window):
                 scatter = f"{found.scatter * size:.2g} {unit}"
                 problem = f"a scatter of {scatter} hides whether it moves, where {allowed}"
             case "swinging":
-                problem = f"it swings by ±{self.swing:g} {unit}, and not yet evenly about one level"
+                swing = f"±{found.swing * size:.2g} {unit}"
+                problem = f"it swings by {swing}, and not yet evenly about one level"
             case _:
                 problem = ""
         share = min(1 / max(found.left, 1.0), found.quiet / window if problem else 1.0)
@@ -71,7 +72,8 @@ class Course(Window):
 
     @property
     def swing(self) -> float:
-        return float(f"{self.found.swing * self.allowance:.2g}")
+        """One of up to a fifth of U is part of any bench's noise."""
+        return float(f"{self.found.swing * self.allowance:.2g}") if self.found.swing > 2 else 0.0
 
     @property
     def spread(self) -> float:

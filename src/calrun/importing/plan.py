@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 from calrun.engine.allowances import fitted_rule
 from calrun.engine.outline import MAX_STEPS, check_step
 from calrun.engine.procedures import Planned
-from calrun.engine.resting import rests_of
 from calrun.engine.steps import Approach, Ask, Discard, Measure, Outcome, Settle, Step
 from calrun.errors import InputError
-from calrun.importing.visits import FoundVisits
-from calrun.jobs import Job, Settling
+from calrun.jobs import Settling
 from calrun.results.verdicts import AS_LEFT
 from calrun.runner.allowances import ready_to_settle
-from calrun.store.journal import Rest, Visit
+from calrun.store.journal import Visit
 
 
 @dataclass(frozen=True)
@@ -82,20 +80,6 @@ def with_limits(planned: Planned, plan: Sequence[PlannedVisit]) -> list[PlannedV
         return replace(each, settling=rule)
 
     return [fitted(each) if each.settling.auto else each for each in plan]
-
-
-def with_rests(job: Job, found: FoundVisits, plan: Sequence[PlannedVisit]) -> FoundVisits:
-    """A listing with the readings of its settling is that of a run, which used the job's rule."""
-    if not any(take.kind == "Settle" for take in found.takes):
-        return found
-    rules = {(x.visit.point, x.visit.function, x.visit.condition): x.settling for x in plan}
-
-    def rests(visit: Visit) -> dict[str, Rest]:
-        rule = rules.get((visit.point, visit.function, visit.condition))
-        return rests_of(job, rule) if rule else {}
-
-    takes = [replace(t, rests=rests(t.visit)) if t.counts and t.visit else t for t in found.takes]
-    return replace(found, takes=takes)
 
 
 def review(

@@ -17,6 +17,7 @@ from calrun.engine.procedures import plan_job
 from calrun.engine.steps import Outcome
 from calrun.errors import InputError, suggest
 from calrun.importing.answers import without_answers
+from calrun.importing.at_rest import with_rests
 from calrun.importing.channels import further_quantities, map_columns
 from calrun.importing.cycle_sheets import by_readings
 from calrun.importing.labels import KEYS, key_columns
@@ -26,7 +27,7 @@ from calrun.importing.loggers.joining import LogOptions
 from calrun.importing.loggers.matching import Matches
 from calrun.importing.logs import read_log
 from calrun.importing.pairing import OtherLog, Pairing, columns_by_table
-from calrun.importing.plan import PlannedVisit, planned_visits, review, with_limits, with_rests
+from calrun.importing.plan import PlannedVisit, planned_visits, review, with_limits
 from calrun.importing.recording import outcome_of, record
 from calrun.importing.series_sheets import unfolded
 from calrun.importing.sheets import is_log, read_sheet
@@ -92,7 +93,8 @@ def import_run(
         found, logs = _find_in_all(job, tables, clocks, plan, options.columns, apart)
     else:
         found = _find(job, table, plan, options.columns, is_example)
-    found = with_rests(job, beside_a_log.with_conditions(job, found, plan), plan)
+    found = beside_a_log.with_conditions(job, found, plan)
+    found = with_rests(job, found, plan, times) if table.is_long else found
     takes = [(take, _outcome(job, table, take)) for take in found.takes]
     measured = [(t.visit, outcome) for t, outcome in takes if t.counts and t.visit and outcome]
     if not any(outcome.corrections or loggers or not job.uucs for _, outcome in measured):
