@@ -23,7 +23,7 @@ def _stored_gauges(tmp_path_factory):
         laboratory('number = "C-{count}"\n')
         gauge("G-1", 0.02, "2025-06-01")
         gauge("G-2", 0.2, "2025-06-02")
-        gauge("g 1", 0.02, "2025-09-01")
+        gauge("g-1", 0.02, "2025-09-01")
         issue(1, "--due", "12 months")
         issue(2, "--due", "2025-12-24", "--id", "Манометр/7", "--customer", "Brewery")
     return place
@@ -114,8 +114,9 @@ def test_the_size_is_the_laboratorys_and_another_reader_decodes_the_code(gauges)
 
 
 def test_the_change_is_known_though_the_item_has_got_an_id_since(gauges):
-    issue(3, "--id", "NEW")
     run = StoredRun(Database("calrun.db"), 3)
+    assert standings_of(Analysed.of(run))["gauge"].change is None, "C-1 is another customer's"
+    issue(3, "--id", "NEW")
     change = standings_of(Analysed.of(run))["gauge"].change
     assert change.number == "C-1"
     assert [step.error for step in change.steps] == pytest.approx([0] * 11, abs=1e-3)
@@ -131,7 +132,7 @@ def test_runs_are_listed_as_their_certificates_state_them(gauges, monkeypatch):
     assert listed == [
         ("Airport", "pass", "G-1", "C-1"),
         ("Brewery", "fail", "G-2", "C-2"),
-        ("Dairy", "pass", "g 1", None),
+        ("Dairy", "pass", "g-1", None),
     ]
     assert "real fail Brewery G-2" in " ".join(calrun("runs").out.split())
     mixed = [run_list.ListedItem("a", "1", verdict=each) for each in ("pass", "fail", "pass")]

@@ -51,7 +51,7 @@ def test_from_no_laboratory_file_to_a_certificate_and_the_next_in_three_keys(ope
 
         await open_results(op, 2)
         await op.sees("of 2025-06-01: up to +0.10", "Change")
-        await op.press("i", then="No visible damage")
+        await op.press("i", then="no visible damage")
         await op.press("enter", then=("Milk Lane", "✗ fail", "none is agreed"))
         await op.press("y", then="Issued as ")
         await op.press("b", then="-label.pdf")

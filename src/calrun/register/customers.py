@@ -2,16 +2,19 @@
 
 from collections.abc import Hashable
 
+from calrun.jobs.orders import folded
 from calrun.register.issues import RegisteredIssue
 from calrun.register.records import Register
 
 
 def item_of(issue: RegisteredIssue) -> Hashable:
-    """Makers use the same serial numbers, so it takes the type and the owner to tell an item."""
+    """Makers use the same serial numbers, so it takes the make and the owner to tell an item."""
     item, owner = issue.data["item"], issue.data["customer"].get("name", "")
-    serial = "".join(filter(str.isalnum, item.get("serial", ""))).lstrip("0").casefold()
-    mark = (serial, item.get("model", "").casefold()) if serial else issue.id or issue.digest
-    return mark, " ".join(owner.casefold().split()), issue.data["simulated"]
+    serial, *make = (
+        folded(item.get(key, "")).replace(" ", "") for key in ("serial", "manufacturer", "model")
+    )
+    mark = (serial, *make) if serial else issue.id or issue.digest
+    return mark, folded(owner), issue.data["simulated"]
 
 
 def newest_issues(register: Register) -> dict[Hashable, RegisteredIssue]:

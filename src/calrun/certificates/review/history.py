@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from calrun.certificates.review.case import Case, Finding, at_points, same_serial
 from calrun.jobs.certificates import END_MARGIN
+from calrun.jobs.orders import is_same_mark
 from calrun.register.records import Calibration, calibration_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.units import compatible, convert
@@ -31,6 +32,10 @@ class Change:
     """At those of today's points that can be compared with it."""
 
 
+def _may_be(name: str, other: str) -> bool:
+    return not (name and other) or is_same_mark(name, other)
+
+
 def _last_calibration(case: Case) -> Calibration | None:
     new, item = case.certificate, case.certificate.item
     is_registered = item.id in case.register.ids
@@ -43,6 +48,8 @@ def _last_calibration(case: Case) -> Calibration | None:
         and not (is_registered and issue.id)  # it may have had no ID the last time
         and same_serial(issue.data["serial"] or "", item.serial)
         and issue.origin["sheet"].get("model", item.model) == item.model
+        and _may_be(item.manufacturer, issue.data["item"].get("manufacturer", ""))
+        and _may_be(new.customer.name, issue.data["customer"].get("name", ""))
     )
     earlier = [
         each

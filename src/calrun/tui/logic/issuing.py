@@ -22,15 +22,15 @@ from calrun.certificates.review import Finding, review_drafts
 from calrun.certificates.review.paperwork import is_login
 from calrun.errors import InputError
 from calrun.files import written_whole
-from calrun.register.issues import read_issued
+from calrun.runner.known_items import Records
 from calrun.schema import Table, validate
 from calrun.signatures.keys import Key, open_key
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
+from calrun.tui.logic.order_form import USUAL_CONDITION
 from calrun.tui.logic.questions import Question, WrongAnswer
 
 FOLDER = Path("certificates")
-_USUAL_CONDITION = "No visible damage"
 _ADDRESS = "street | town"
 _OF_THE_LABORATORY = (
     Question("name", "Laboratory", hint="its name"),
@@ -79,21 +79,16 @@ class Issuing:
         return {each.uuc: each.certificate for each in drafts}
 
     def _offer_what_is_known(self) -> None:
-        """The usual approver, and the customer's address on their last certificate."""
+        """The usual approver, and the address that the customer last had."""
         table = self._laboratory.table
         for name, draft in self._drafts().items():
             own, customer = self._typed[name], draft.customer
             if not (table.signatories or draft.by):
                 own |= {"by": table.approver, "role": table.approver_role}
-            if customer.name and not (customer.address or customer.contact):
-                own["customer_address"] = self._last_address(customer.name, draft.simulated)
-
-    def _last_address(self, customer: str, simulated: bool) -> str:
-        with self._db.reading() as connection:
-            rows = [each.data for each in read_issued(connection)]
-        known = (row["customer"] for row in reversed(rows) if row["simulated"] == simulated)
-        same = (each for each in known if each.get("name", "").casefold() == customer.casefold())
-        return next((str(each.get("address", "")) for each in same), "")
+            if not (customer.address or customer.contact) and (
+                usual := Records(self._db, draft.simulated).customer(customer.name)
+            ):
+                own |= {"customer_address": usual.address, "customer_contact": usual.contact}
 
     def of_the_laboratory(self) -> list[Question]:
         """What its file lacks."""
@@ -137,7 +132,7 @@ class Issuing:
         yield Question("customer_address", "Address", address, _ADDRESS, not customer.contact)
         for name, each in drafts.items():
             item = each.item
-            condition = item.condition or _USUAL_CONDITION
+            condition = item.condition or USUAL_CONDITION
             yield Question("item", "Description", item.description, "", not item.model, name)
             yield Question("serial", "Serial number", item.serial, "", not item.id, name)
             yield Question("condition", "Condition", condition, "on receipt", True, name)
