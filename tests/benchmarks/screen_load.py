@@ -52,17 +52,18 @@ def job_text(readings):
 
 
 class Screen:
-    def __init__(self, db):
+    def __init__(self, db, size=(160, 50), first=b"unit-16"):
         self.terminal, far_end = pty.openpty()
-        fcntl.ioctl(far_end, termios.TIOCSWINSZ, struct.pack("HHHH", 50, 160, 0, 0))
+        fcntl.ioctl(far_end, termios.TIOCSWINSZ, struct.pack("HHHH", *size[::-1], 0, 0))
+        sizes = {"COLUMNS": str(size[0]), "LINES": str(size[1])}
         started = time.perf_counter()
         self.process = subprocess.Popen(
             [sys.executable, "-m", "calrun", "tui", "--db", db],
             stdin=far_end, stdout=far_end, stderr=far_end, start_new_session=True,
-            env=os.environ | {"TERM": "xterm-256color", "COLUMNS": "160", "LINES": "50"},
+            env=os.environ | {"TERM": "xterm-256color", **sizes},
         )  # fmt: skip
         os.close(far_end)
-        self.await_text(b"unit-16")
+        self.await_text(first)
         self.opened_in = time.perf_counter() - started
         self.row = 1
 
