@@ -100,9 +100,11 @@ def _check_set_point(job: Job, step: Approach) -> None:
     low, high = job.limits(visit.function)
     slack = 1e-12 * max(abs(low), abs(high))
     if not low - slack <= visit.point <= high + slack:
-        raise InputError(
+        is_ordered = ("plan", "points") in job.file.ordered  # then no file has the point
+        raise job.file.error(
+            ("source", "limits") if is_ordered else ("plan",),
             f"the set point {visit.point:g} {unit} is outside the source's limits, "
-            f"{low:g} to {high:g} {unit}"
+            f"{low:g} to {high:g} {unit}",
         )
     options = options_for(job, source.name, visit.function)
     assert issubclass(source.driver, Source)

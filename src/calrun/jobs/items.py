@@ -11,6 +11,7 @@ from copy import deepcopy
 from typing import Any
 
 from calrun.errors import InputError
+from calrun.jobs.fields import formula
 from calrun.jobs.orders import Item, Order, folded, may_be_one
 from calrun.jobs.plans import read_points
 from calrun.jobs.ranges import (
@@ -143,14 +144,19 @@ def _vacate(table: Json, data: Json, customer: Customer, index: int) -> None:
         del data["conditions"][label]
 
 
+def wiring_of(table: Mapping[str, Any]) -> list[str]:
+    """The details that say where its item is connected. Material measures take turns."""
+    has_signal = "meter" in table and table.keys() & {"scale", "probe", "thermocouple"}
+    return ["channel"] * bool(has_signal or "channel" in table) + ["at"] * ("at" in table)
+
+
 def _add_place(table: Json, item: Item, taken: list[Any]) -> None:
     """One more like the last, but not at its address or in its column."""
     stem = re.sub(r"-\d+$", "", str(table.get("name", "uuc")))
     names = (f"{stem}-{number}" for number in range(len(taken) + 1, 2 * len(taken) + 3))
     table["name"] = next(name for name in names if name not in taken)
     table.pop("column", None)
-    wiring = [key for key in ("channel", "at") if key in table]
-    if wiring and not any(getattr(item, key) for key in wiring):
+    if (wiring := wiring_of(table)) and not any(getattr(item, key) for key in wiring):
         what = "channel" if wiring[0] == "channel" else "address"
         raise InputError(f"item {len(taken) + 1} needs its own {what}")
 
@@ -159,12 +165,13 @@ def _describe(table: Json, item: Item, data: Json) -> Iterator[str]:
     was, given = details_of(table), item.given
     if item.range:
         yield from _set_range(table, read_range(item.range, data.get("unit", "")), item, data)
+    unit = ends.unit if (ends := _range_of(table)) else data.get("unit", "")
     if "tolerance" in given and item.tolerance != was.tolerance:
-        _set_tolerance(table, item.tolerance, was.tolerance)
+        _set_tolerance(table, item.tolerance, was.tolerance, unit)
     now = details_of(table)
     for holder, key in ((table, "description"), (data, "title")):
         if key in holder:
-            holder[key] = _restated(holder[key], was, now)
+            holder[key] = restated(holder[key], was, now)
     for key in given.keys() & {*_AS_TYPED, "resolution"}:
         if key == "channel" and given[key].isdecimal():
             table[key] = int(given[key])
@@ -172,18 +179,21 @@ def _describe(table: Json, item: Item, data: Json) -> Iterator[str]:
             table[key] = given[key]
         else:
             table.pop(key, None)
-    if re.fullmatch(r"[\d.,]+", item.resolution) and (usual := now.resolution or now.range):
-        unit = read_range(usual).unit
-        table["resolution"] = f"{item.resolution} {unit}"
+    if item.resolution:
+        usual = parse_amount(now.resolution).unit if now.resolution else unit
+        table["resolution"] = _with_unit(item.resolution, usual)
 
 
-def _restated(text: str, was: Item, now: Item) -> str:
+def restated(text: str, was: Item, now: Item) -> str:
     """A description that names the method's range or class must not name them for another."""
     if was.range and was.range != now.range:
         old = read_range(was.range)
         low, high, unit = (re.escape(x) for x in (plain(old.low), plain(old.high), old.unit))
-        start = rf"(?:{low}\s*(?:{unit}\s*)?(?:to|\.+|…|–|-)\s*)?"
-        text = re.sub(rf"(?<![\d.]){start}{high}\s*{unit}\b", lambda _: now.range, text)
+        start = rf"({low}\s*(?:{unit}\s*)?(?:to|\.+|…|–|-)\s*)?"
+        new = read_range(now.range)
+        top = new.written[1] if new.low == 0 else now.range
+        whole = rf"(?<![\d.]){start}{high}\s*{unit}\b"
+        text = re.sub(whole, lambda found: now.range if found[1] else top, text)
     if was.tolerance != now.tolerance:
         if _CLASS.fullmatch(now.tolerance):
             return _CLASS.sub(now.tolerance, text)
@@ -222,9 +232,14 @@ def _set_range(table: Json, new: Range, item: Item, data: Json) -> Iterator[str]
             yield f"The resolution is taken as {table['resolution']}, from the range. Check it."
 
 
-def _set_tolerance(table: Json, text: str, before: str) -> None:
-    """A bare number is a class where the method has one."""
-    named = _CLASS.fullmatch(text) or (_CLASS.match(before) and _CLASS.fullmatch(f"class {text}"))
+def as_class(text: str, before: str) -> str:
+    """A typed tolerance, if it is a class. A bare number is one where there was one `before`."""
+    forms = (text, f"class {text}") if _CLASS.match(before) else (text,)
+    return next(filter(_CLASS.fullmatch, forms), "")
+
+
+def _set_tolerance(table: Json, text: str, before: str, unit: str) -> None:
+    named = _CLASS.fullmatch(as_class(text, before))
     by_letter = table.pop("tolerance_class", None) or table.keys() & {"probe", "thermocouple"}
     table.pop("tolerance", None)
     measure = _classed(table) or table.get("weight", {})
@@ -239,9 +254,14 @@ def _set_tolerance(table: Json, text: str, before: str) -> None:
         table["tolerance"] = f"{plain(parse_number(named[1]))} % of span"
     elif len(limits := text.split(" to ")) == 2:
         pairs = zip(("lower", "upper"), limits, strict=True)
-        table["tolerance"] = {key: limit for key, limit in pairs if limit.strip() != _NO_LIMIT}
+        table["tolerance"] = {key: _with_unit(x, unit) for key, x in pairs if x != _NO_LIMIT}
     elif text:
-        table["tolerance"] = text
+        table["tolerance"] = _with_unit(text, unit)
+        formula(table["tolerance"])
+
+
+def _with_unit(text: str, unit: str) -> str:
+    return f"{text} {unit}" if re.fullmatch(r"[-+±\d.,]+", text) else text
 
 
 def _follow_range(data: Json, method: Mapping[str, Any], order: Order) -> None:

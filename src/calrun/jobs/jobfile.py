@@ -53,7 +53,7 @@ class JobFile:
 
     def error(self, place: Place, cause: str) -> Mistake:
         if any(tuple(place[: len(each)]) == each for each in self.ordered):
-            return mistake_at(ORDER, "", place, cause)
+            return mistake_at(ORDER, "", ["item" if x == "uuc" else x for x in place], cause)
         # Of two that have as much of it, the later is the bench, where such a table belongs.
         nearest = max(reversed(self.parts), key=lambda part: part.depth(place), default=None)
         part = nearest if nearest and nearest.depth(place) else next(iter(self.parts), self)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator
 
+from calrun.errors import InputError
 from calrun.files import parse_toml, read_text
 from calrun.jobs.fields import Flag
 from calrun.jobs.jobfile import ORDER, JobFile
@@ -52,6 +53,21 @@ class Item(Table):
         if text:
             read_range(text)
         return text
+
+    @field_validator("received")
+    @classmethod
+    def _is_a_day(cls, text: str) -> str:
+        try:
+            return text and datetime.date.fromisoformat(text).isoformat()
+        except ValueError:
+            raise InputError("write a date as year-month-day, like 2025-03-14") from None
+
+    @field_validator("display")
+    @classmethod
+    def _is_a_display(cls, text: str) -> str:
+        if text.casefold() not in ("", "dial", "digital"):
+            raise InputError("write dial or digital")
+        return text.casefold()
 
     @property
     def given(self) -> dict[str, str]:

@@ -47,9 +47,8 @@ def read_range(text: str, unit: str = "") -> Range:
     ends = _TO.split(text.strip())
     try:
         low, high = map(parse_amount, ends if len(ends) > 1 else ["0", *ends])
-    except ValueError as error:
-        cause = f": {error}" if isinstance(error, InputError) and len(ends) <= 2 else ""
-        raise InputError(f"{text!r} is no range like 0 to 60 bar{cause}") from None
+    except ValueError:
+        raise InputError(f"{text!r} is no range in a known unit, like 0 to 60 bar") from None
     unit = high.unit or low.unit or unit
     first, last = low.to(unit) if low.unit else low.value, high.value
     if last < first == 0:  # as a vacuum gauge is marked

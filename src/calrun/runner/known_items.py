@@ -2,20 +2,21 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, func, select
 
 from calrun.bench.clock import iso_time
 from calrun.errors import InputError
 from calrun.files import parse_toml, read_text
 from calrun.jobs import Job
 from calrun.jobs.assembly import assembled
-from calrun.jobs.items import customer_of, details_of
+from calrun.jobs.items import as_class, customer_of, details_of, restated
 from calrun.jobs.orders import Item, Order, folded, is_same_mark, may_be_one
 from calrun.jobs.ranges import read_range
 from calrun.jobs.tables import Customer
@@ -60,14 +61,15 @@ class KnownItem:
         return item.may_be(self.item) and may_be_one(customer, self.customer)
 
     def brought_to(self, item: Item) -> Item:
-        brought = self.item.given
-        if item.range and not _is_same_range(item.range, self.item.range):
-            brought = {k: v for k, v in brought.items() if k not in ("resolution", "description")}
+        """What followed from a range or a class is not brought, if that is given anew."""
+        was, brought = self.item, self.item.given
+        ends, grade = was.range, item.given.get("tolerance", was.tolerance)
+        if item.range and ends and (ends := str(read_range(item.range, self.unit))) != was.range:
+            brought.pop("resolution", None)
+        if was.description:
+            now = Item(range=ends, tolerance=as_class(grade, was.tolerance) or grade)
+            brought["description"] = restated(was.description, was, now)
         return item.over(Item(**brought))
-
-
-def _is_same_range(typed: str, stored: str) -> bool:
-    return bool(stored) and read_range(typed, read_range(stored).unit) == read_range(stored)
 
 
 def method_of(run: Any) -> Path:
@@ -102,43 +104,48 @@ class Records:
     def _sightings(self, words: str) -> Iterator[KnownItem]:
         if self.db is None:
             return
-        # Only to narrow the search. A stored text may escape any other character.
-        letters = r"(?:\W|\\u\w{4}|[^\x00-\x7f])*".join(re.findall("[A-Za-z0-9]", words))
-        keys = r"\b(?:serial|id|name)\W*[=:]\s*"
-        pattern = re.compile(rf"{keys}(?:\W|\\u\w{{4}}|[^\x00-\x7f])*{letters}(?![a-z0-9])", re.I)
         with self.db.reading() as connection:
-            rows = self._runs_naming(connection, pattern)
+            issues, issued = _issues(connection, words)
+            rows = self._runs_naming(connection, words, issued)[:_MOST_RUNS]
             sheets = {c.id: c.content for c in read_changes(connection) if c.kind == "instrument"}
         for row in rows:
             with suppress(InputError):  # a run that can no longer be read brings nothing
-                yield from _items_of(self.db, row)
+                yield from _items_of(self.db, row, issues.get(row.uuid, []))
         for mark, sheet in sheets.items():
             yield KnownItem(_lasting(details_of({**sheet, "id": mark}).given), Customer())
 
-    def _runs_naming(self, connection: Connection, pattern: re.Pattern[str]) -> list[Row[Any]]:
-        issues = connection.scalars(select(known.c.text).where(known.c.kind == ISSUE))
-        issued = {json.loads(text).get("run") for text in issues if pattern.search(text)}
-        rows = []
-        with connection.execute(select(runs).order_by(runs.c.started.desc(), -runs.c.id)) as found:
-            for row in found:
-                counts = self.simulated or not row.simulated
-                if counts and (row.uuid in issued or pattern.search(row.job_text)):
-                    rows.append(row)
-                if len(rows) == _MOST_RUNS:
-                    break
-        return rows
+    def _runs_naming(self, connection: Connection, words: str, issued: set[str]) -> list[Row[Any]]:
+        """The newest first. This only narrows the search, so it may give too many."""
+        letters = r"\W*".join(re.findall(r"\w", words))
+        stated = re.compile(rf"(?:serial|id|name)\W*=\W*(?i:{letters})(?!\w)")
+        newest = select(runs).order_by(runs.c.started.desc(), runs.c.id.desc())
+        rows = connection.execute(newest if self.simulated else newest.where(~runs.c.simulated))
+        return [row for row in rows if row.uuid in issued or stated.search(row.job_text)]
+
+
+def _issues(connection: Connection, words: str) -> tuple[dict[str, list[bytes]], set[str]]:
+    """By run, the digests of its certificates; and the runs whose certificate has these words."""
+    paths = ("$.run", "$.model.item.serial", "$.model.item.id", "$.model.customer.name")
+    query = select(known.c.digest, func.json_extract(known.c.text, *paths))
+    digests, naming = defaultdict(list), set()
+    for digest, extract in connection.execute(query.where(known.c.kind == ISSUE)):
+        run, *marks = json.loads(extract)
+        digests[run].append(digest)
+        if any(is_same_mark(words, mark) for mark in marks if mark):
+            naming.add(run)
+    return digests, naming
 
 
 def _lasting(details: dict[str, Any]) -> Item:
     return Item(**{key: details[key] for key in _LASTING if details.get(key)})
 
 
-def _items_of(db: Database, row: Row[Any]) -> Iterator[KnownItem]:
+def _items_of(db: Database, row: Row[Any], digests: list[bytes]) -> Iterator[KnownItem]:
     """By the run's latest analysis. A certificate goes first, for it may have corrected them."""
     job = job_of_analysis(StoredRun(db, row.id))
     data = parse_toml(job.file.text, job.file.name)
     with db.reading() as connection:
-        issues = IssueRow.read(connection, known.c.text.contains(row.uuid))
+        issues = IssueRow.read(connection, known.c.digest.in_(digests)) if digests else []
     models = {each.data["uuc"]: each.data.get("model") for each in issues}
     last = f"run {row.id} of {iso_time(row.started)[:10]}"
     for uuc, table in zip(job.uucs, data.get("uuc", ()), strict=True):

@@ -101,6 +101,7 @@ class FormPage(Page):
                 except CalrunError as error:
                     self.remark(sentence(error), BAD)
                     self.set_focus(self.fields[key])
+                    self.fields[key].select_all()
                     return False
                 self._shown[key] = text
             if changed:

@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 
 from calrun.errors import InputError
-from calrun.jobs.items import details_of
+from calrun.jobs.items import wiring_of
 from calrun.runner.known_items import KnownItem
 from calrun.tui.bench import BenchScreen
 from calrun.tui.dialogues import Choose
@@ -51,7 +51,7 @@ class OrderScreen(FormPage):
 
     def panels(self) -> ComposeResult:
         form = self.form
-        usual = {key for place in form.places for key in details_of(place).given}
+        usual = {key for place in form.places for key in (*place, *wiring_of(place))}
         lacking = {*_IF_THE_METHOD_HAS_IT} - usual
         lacking |= {"range", "resolution"} if "functions" in form.method else set()
         if form.places:

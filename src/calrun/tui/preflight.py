@@ -193,6 +193,8 @@ class PreflightScreen(Page):
             return f"Press e to write your own figures at that line. {simulated}", WARN
         if isinstance(self._error, Mistake) and self._error.file == ORDER:
             return "Press Esc to put the order right.", WARN
+        if isinstance(self._error, Mistake) and "limits" in self._error.place:
+            return "Press b for other limits or another bench, or Esc for other points.", WARN
         if self._refusal:
             return "Press e for the editor at that line, b for the bench, Esc for the order.", WARN
         if self._problems():

@@ -188,6 +188,8 @@ class BenchForm:
             raise InputError("the method and the bench need a file each.")
         if tables is None:
             method, tables = divided(method, BENCH_TABLES)
+            if not tables.strip():
+                raise InputError(f"{bench} cannot be read. Name a bench file that is there.")
             tables = _HEADING + tables
         return {bench: tables, path: _naming(method, path, bench)}
 

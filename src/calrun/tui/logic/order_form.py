@@ -75,7 +75,11 @@ class OrderForm:
 
     def set_item(self, index: int, key: str, text: str) -> None:
         entry, was = self._entries[index], self.shown().items[index]
-        if key == "serial" and (was.serial or entry.chosen):  # it is another item now
+        is_replaced = {
+            "serial": was.serial or entry.chosen,
+            "id": was.id and not entry.typed.get("serial"),
+        }
+        if is_replaced.get(key):  # it is another item now
             entry.typed = {key: entry.typed[key] for key in _WIRING if key in entry.typed}
             if self.count == 1:
                 self._customer = {}
@@ -189,9 +193,9 @@ def _as_for(entry: _Entry, known: KnownItem) -> dict[str, str]:
     typed = dict(entry.typed)
     mark = typed.get("serial")
     if mark and is_same_mark(mark, known.item.id) and not is_same_mark(mark, known.item.serial):
-        typed |= {"id": known.item.id, "serial": known.item.serial}
-    elif mark == "" and typed.get("id"):
-        typed["serial"] = known.item.serial
+        typed |= {"id": known.item.id, "serial": ""}
+    if typed.get("id") and not typed.get("serial"):  # then it is the known item that gives one
+        typed.pop("serial", None)
     return typed
 
 
