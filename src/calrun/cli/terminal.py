@@ -11,7 +11,9 @@ import threading
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
+from rich.console import RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
 
 from calrun.bench.operator import Prompt
 from calrun.cli.output import console, warn
@@ -41,10 +43,19 @@ _UNSAID = ("safe", "by-hand", "unsafe")
 """The command's last words say these."""
 
 
+class _Bar(Progress):
+    below = ""
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield from super().get_renderables()
+        if self.below:
+            yield Text(printable(self.below))
+
+
 class Terminal:
     def __init__(self) -> None:
         self._console = console(stderr=True)
-        self._bar = Progress(
+        self._bar = _Bar(
             BarColumn(20), MofNCompleteColumn(), TextColumn("{task.description}", markup=False),
             console=self._console, auto_refresh=False, transient=True,
             redirect_stdout=False, redirect_stderr=False, disable=not self._console.is_terminal,

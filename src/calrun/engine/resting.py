@@ -60,7 +60,7 @@ class Course(Window):
                 problem = f"about {found.left * size:.2g} {unit} to go, and {allowed}"
             case "drifting":
                 rate = f"{60 * found.rate * size:+.2g} {unit} a minute"
-                problem = f"it drifts by {rate} without slowing, so no rest can be foreseen"
+                problem = f"it moves by {rate}, and is not slowing down"
             case "noisy":
                 scatter = f"{found.scatter * size:.2g} {unit}"
                 problem = f"a scatter of {scatter} hides whether it moves, where {allowed}"

@@ -64,6 +64,11 @@ Points = Annotated[
 Readings = Annotated[Count, Field(le=10_000_000)]
 
 
+def is_slow(unit: str) -> bool:
+    """Whether a bench for this unit usually takes minutes to settle, and not seconds."""
+    return unit == "%rh" or compatible(unit, "K")
+
+
 class Settling(Table):
     """When a point counts as settled. Without `within` or `auto`, it is after `at_least`."""
 
@@ -135,8 +140,7 @@ class Settling(Table):
 
     def allowing(self, allowed: Mapping[str, float], reference: str, unit: str) -> Self:
         """An automatic rule with its limits, and with the times that the job leaves open."""
-        is_slow = unit == "%rh" or compatible(unit, "K")
-        window, patience = _SLOW if is_slow else _QUICK
+        window, patience = _SLOW if is_slow(unit) else _QUICK
         window = self.window if "window" in self.model_fields_set else window
         if "give_up_after" in self.model_fields_set:
             patience = self.give_up_after

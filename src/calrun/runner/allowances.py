@@ -12,6 +12,7 @@ from calrun.engine.allowances import Allowance, fitted_rule
 from calrun.engine.procedures import Planned
 from calrun.engine.resting import unwatched_in
 from calrun.jobs import Job, Settling
+from calrun.jobs.plans import is_slow
 from calrun.results.result import Analysis
 from calrun.store.journal import Visit
 
@@ -43,9 +44,10 @@ def unwatched_caution(job: Job, rules: Sequence[Settling]) -> str:
     unseen = unwatched_in(job)
     if not unseen or not any(rule.auto for rule in rules) or any(r.at_least for r in rules):
         return ""
+    wait = "30 min" if is_slow(job.unit) else "1 min"
     return (
         f"calrun cannot see {', '.join(unseen)} settle, and the result will say so. State a wait "
-        'that is surely long enough, like settle = { auto = true, at_least = "30 min" }.'
+        f'that is surely long enough, like settle = {{ auto = true, at_least = "{wait}" }}.'
     )
 
 
