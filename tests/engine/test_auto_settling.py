@@ -24,7 +24,7 @@ def ran():
 
 def term(result, item=0):
     budget = result["results"][item]["points"][0]["budget"]
-    return next((line for line in budget if line["name"] == "settling"), None)
+    return next((line for line in budget if line["name"] == "auto_settling"), None)
 
 
 def waits(run):

@@ -33,8 +33,8 @@ def settling_terms(point: Point) -> Iterator[Term]:
             "whole cycle would give a smaller U."
         )
     yield point.term(
-        "settling", "What may remain of the approach", limit / ROOT_3, of_uuc=True, scope="point",
-        note=note, **RECTANGULAR,
+        "auto_settling", "What may remain of the approach", limit / ROOT_3, of_uuc=True,
+        scope="point", note=note, **RECTANGULAR,
     )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ import queue
 import re
 import sys
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from rich.console import RenderableType
@@ -132,8 +132,8 @@ class Terminal:
                     else:
                         self._bar.start() if not self._bar.disable else None
                         done, total, doing = self._status
-                        if self._is_settling and (lacking := self.attendance.control.waiting_for):
-                            doing += f"\n{printable(lacking)}"
+                        lacking = self.attendance.control.waiting_for
+                        self._bar.below = lacking if self._is_settling else ""
                         self._bar.update(
                             self._task,
                             completed=done,
