@@ -36,6 +36,7 @@ from calrun.results.rounding import exact, to_place
 from calrun.results.table import ResultTable
 from calrun.results.verdicts import AS_FOUND, AS_LEFT, verdict_of
 from calrun.runner import job_of
+from calrun.runner.corrected import Notice, notices_of
 from calrun.runner.results import job_of_analysis, read_result
 from calrun.schema import Line, Table
 from calrun.store.runs import StoredRun
@@ -118,6 +119,11 @@ class Analysed:
     def job(self) -> Job:
         number = self.result.analysis
         return job_of_analysis(self.run, number) if number else job_of(self.run)
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """Of the corrections that have been made since."""
+        return notices_of(self.run, self.result.analysis)
 
     @property
     def uucs(self) -> list[str]:

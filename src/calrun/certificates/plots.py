@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -54,7 +55,8 @@ def _drawn(
             for place, panel in enumerate(panels, start=1):
                 _draw(figure.add_subplot(down, across, place), panel, words, small=across > 1)
             svg = io.StringIO()
-            figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+            # `savefig` would draw it twice.
+            FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None, "Creator": None})
             drawn[f"plot-{number}.svg"] = (
                 svg.getvalue()
                 .replace(f"'{_MEASURED_WITH}'", "'Libertinus Serif', 'Times New Roman', serif")

@@ -40,13 +40,29 @@ def touches(run: Run, number: int) -> Iterator[Touch]:
         yield Touch(correction, number, tuple(dict.fromkeys(uucs)), tuple(found))
 
 
-def correction_notices(run: Run, number: int | None, uuc: str | None = None) -> list[str]:
-    """What a reader of this stored analysis should know, of one UUC or of all."""
+@dataclass(frozen=True)
+class Notice:
+    """What a reader of a stored analysis should know."""
+
+    text: str
+    uucs: tuple[str, ...] | None = None
+    """None if it is about them all."""
+
+    def concerns(self, uuc: str | None) -> bool:
+        return uuc is None or self.uucs is None or uuc in self.uucs
+
+
+def notices_of(run: Run, number: int | None) -> list[Notice]:
     try:
-        found = list(touches(run, number)) if number else []
+        return [Notice(_notice(each), each.uucs) for each in touches(run, number)] if number else []
     except CalrunError as error:
-        return [f"Analysis {number} could not be held against the list of corrections: {error}"]
-    return [_notice(touch) for touch in found if uuc is None or uuc in touch.uucs]
+        cause = f"Analysis {number} could not be held against the list of corrections: {error}"
+        return [Notice(cause)]
+
+
+def correction_notices(run: Run, number: int | None, uuc: str | None = None) -> list[str]:
+    """Their texts, of one UUC or of all."""
+    return [notice.text for notice in notices_of(run, number) if notice.concerns(uuc)]
 
 
 def _notice(touch: Touch) -> str:

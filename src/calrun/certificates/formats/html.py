@@ -2,8 +2,9 @@
 
 import base64
 import re
+from functools import lru_cache
 
-from jinja2 import StrictUndefined, TemplateError
+from jinja2 import StrictUndefined, Template, TemplateError
 from jinja2.sandbox import SandboxedEnvironment
 
 from calrun.certificates.document import document
@@ -23,23 +24,26 @@ def _css_text(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9 .-]", lambda match: f"\\{ord(match[0]):06x} ", text)
 
 
+@lru_cache(maxsize=4)
+def _compiled(template: str) -> Template:
+    environment = SandboxedEnvironment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["css"] = _css_text
+    return environment.from_string(template)
+
+
 def to_html(certificate: Certificate) -> bytes:
     pictures = {
         name: f"data:{_MEDIA_TYPES['svg']};base64,{base64.b64encode(svg).decode()}"
         for name, svg in plots(certificate).items()
     }
-    environment = SandboxedEnvironment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["css"] = _css_text
     data = document(certificate) | {
         key: picture and f"data:{_MEDIA_TYPES[picture.kind]};base64,{picture.base64}"
         for key, picture in (("logo", certificate.look.logo), ("symbol", certificate.symbol))
     }
     try:
-        page = environment.from_string(certificate.look.html_template).render(
-            doc=data, plots=pictures
-        )
+        page = _compiled(certificate.look.html_template).render(doc=data, plots=pictures)
     except (TemplateError, TypeError, ValueError, ArithmeticError, RecursionError) as error:
         line = f", line {error.lineno}" if hasattr(error, "lineno") else ""
         raise InputError(f"the HTML template{line}: {str(error).rstrip('.')}.") from error

@@ -6,7 +6,6 @@ from calrun.certificates.capability import folded
 from calrun.certificates.draft import kind_of
 from calrun.certificates.review.case import Case, Finding, at_points, same_serial
 from calrun.certificates.review.figures import Table
-from calrun.runner.corrected import correction_notices
 from calrun.store.typed import Retyped
 from calrun.stored import decoded
 
@@ -59,8 +58,9 @@ def conditions(case: Case) -> Iterator[Finding]:
 
 
 def corrections(case: Case) -> Iterator[Finding]:
-    for notice in correction_notices(case.source.run, case.source.result.analysis, case.uuc):
-        yield case.warns("corrected-since", notice)
+    for notice in case.source.notices:
+        if notice.concerns(case.uuc):
+            yield case.warns("corrected-since", notice.text)
 
 
 def serial_number(case: Case) -> Iterator[Finding]:
