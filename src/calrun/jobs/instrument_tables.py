@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -99,6 +100,12 @@ class InstrumentTable(Table):
         return str(value) if type(value) is int else value
 
 
+@cache
+def _reader_of(conversion: str) -> TypeAdapter[Any]:
+    kind: Any = dict[str, plugins.load("conversion", conversion)]  # type: ignore[misc]
+    return TypeAdapter(kind)
+
+
 class SensorTable(InstrumentTable):
     """It may have one further key, which names a conversion."""
 
@@ -124,8 +131,7 @@ class SensorTable(InstrumentTable):
         if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
         for key in given:
-            kind: Any = dict[str, plugins.load("conversion", key)]  # type: ignore[misc]
-            given |= TypeAdapter(kind).validate_python(given, context=info.context)
+            given |= _reader_of(key).validate_python(given, context=info.context)
         return self
 
     @property
