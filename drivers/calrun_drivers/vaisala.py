@@ -206,8 +206,8 @@ class Vaisala(VaisalaLine[OptionsT]):
 
     def _check_sum(self, text: str) -> None:
         """Whether the sum covers a prefix is not known."""
-        covered = (text[:-2], re.sub(f"^{PREFIX}", "", text[:-2], flags=re.IGNORECASE))
-        if all(sum(part.encode("latin-1")) % 256 != int(text[-2:], 16) for part in covered):
+        body, stated = text[:-2], int(text[-2:], 16)
+        if _sum_of(body) != stated != _sum_of(re.sub(f"^{PREFIX}", "", body, flags=re.IGNORECASE)):
             self.link.reject(f"sent {text!r}, whose checksum is wrong. Check the cable.")
 
     def _serial(self) -> str:
@@ -277,3 +277,7 @@ class Vaisala(VaisalaLine[OptionsT]):
         if not (is_it(self._shown_format()) or is_it(self._format())):
             raise InstrumentError(f"did not take back its output format. Send it FORM {form}")
         self._confirmed_format = form
+
+
+def _sum_of(text: str) -> int:
+    return sum(text.encode("latin-1")) % 256

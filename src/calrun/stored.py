@@ -7,6 +7,7 @@ an earlier release could say is still written as the same bytes, and what it wro
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, asdict, fields
+from functools import cache
 from typing import Any, TypeVar
 
 from calrun.errors import CalrunError
@@ -66,7 +67,8 @@ def decoded(kind: type[T], data: Mapping[str, Any]) -> T:
     )
 
 
-def _defaults(kind: Any) -> dict[str, Any]:
+@cache
+def _defaults(kind: Any) -> Mapping[str, Any]:
     return {field.name: _default(field) for field in fields(kind)}
 
 

@@ -48,22 +48,25 @@ def _its90_ratio(probe: Probe, celsius: float) -> float:
     kelvin = celsius + 273.15
     if kelvin < 273.16:
         x = (math.log(kelvin / 273.16) + 1.5) / 1.5
-        reference = math.exp(sum(a * x**i for i, a in enumerate(_ITS90_COLD)))
+        reference = math.exp(sum([a * x**i for i, a in enumerate(_ITS90_COLD)]))
     else:
         x = (kelvin - 754.15) / 481
-        reference = sum(c * x**i for i, c in enumerate(_ITS90_WARM))
+        reference = sum([c * x**i for i, c in enumerate(_ITS90_WARM)])
 
-    def distance(name: str) -> float:
-        low, high = (_ENDS[end] for end in name.split("-"))
-        return max(low - celsius, celsius - high, 0.0)
-
-    own = min(probe.deviations, key=lambda deviation: distance(deviation.range))
+    own = probe.deviations[0]
+    if len(probe.deviations) > 1:
+        own = min(probe.deviations, key=lambda each: _distance(celsius, each.range))
     w = reference
     for _ in range(3):
         w = reference + (w - 1) * (
             own.a + own.b * (math.log(w) if own.range.startswith("Ar") else w - 1)
         )
     return w
+
+
+def _distance(celsius: float, name: str) -> float:
+    low, _, high = name.partition("-")
+    return max(_ENDS[low] - celsius, celsius - _ENDS[high], 0.0)
 
 
 def _vapour_pressure(celsius: float, ice: bool) -> float:

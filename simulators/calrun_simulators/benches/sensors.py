@@ -47,6 +47,7 @@ class BenchChannel(Channel):
         self.beside: dict[str, BenchChannel] = {}
         """A source's channels in the worlds of the further quantities."""
         self._uucs = {uuc.name: uuc for uuc in world.job.uucs}
+        self._meter = instrument.table.meter
         self._scale = getattr(instrument.table, "scale", None)
         self._mirror = getattr(instrument.table, "mirror", None)
         head = world.job.heading.head
@@ -148,7 +149,7 @@ class BenchChannel(Channel):
             celsius = self._stepped(self._indication(now), "°C")
             celsius += self._heating * ((current / _USUAL_CURRENT) ** 2 - 1)
             return self._through_meter(nature.resistance(self._probe, celsius), "Ω", now)
-        if isinstance(wires := self._wires, Thermocouple) and quantity == "dc-voltage":
+        if quantity == "dc-voltage" and isinstance(wires := self._wires, Thermocouple):
             cold = world.temperature_at(wires.junction, now)
             cold += world.influences.of_conversion(self._instrument, "junction", "K")
             emf = microvolts(wires, self._stepped(self._indication(now), "°C"), cold)
@@ -315,7 +316,7 @@ class BenchChannel(Channel):
         return _in_steps(value, step) if step else value
 
     def _meter_error(self, value: float, unit: str) -> float:
-        if self._instrument.table.meter is None:
+        if self._meter is None:
             return 0.0
         roughly = float(f"{value:.3g}")  # near enough for a data sheet's "of reading"
         return self._world.influences.on_meter(self._instrument, roughly, unit, self._world.point)

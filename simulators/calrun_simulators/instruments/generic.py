@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from math import isfinite
 from typing import Any
 
@@ -97,13 +98,18 @@ class Generic(Described):
         words = {"*": star, "{value}": number, "{model}": "Simulated", "{serial}": str(serial)}
         text = ""
         for pattern in _listed(patterns):
-            line = re.sub(r"\{([^{}|]*)\|[^{}]*\}", r"\1", _filled(pattern, options))
-            # A blank at either end stands for one that must be there, beside some text.
-            line = re.sub(r"^\*(?= |$)|(?<= )\*$", "X", line)
+            line = _first_choices(_filled(pattern, options))
             for field, word in words.items():
                 line = line.replace(field, word)
             text += line + _ENDS[options.get("reply_end", "LF")]
         return text
+
+
+@lru_cache(maxsize=256)
+def _first_choices(pattern: str) -> str:
+    line = re.sub(r"\{([^{}|]*)\|[^{}]*\}", r"\1", pattern)
+    # A blank at either end stands for one that must be there, beside some text.
+    return re.sub(r"^\*(?= |$)|(?<= )\*$", "X", line)
 
 
 def _listed(patterns: Any) -> list[str]:

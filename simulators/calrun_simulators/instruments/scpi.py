@@ -90,6 +90,7 @@ def _channel_list(word: str) -> tuple[int, ...]:
 Handler = Callable[[Call], str | None]
 
 
+@lru_cache(maxsize=1024)
 def short(form: str) -> str:
     return re.sub(r"\[.*?\]|[a-z#]", "", form)
 

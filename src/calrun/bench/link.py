@@ -163,7 +163,7 @@ class Link:
         while (line := self._next_line(deadline, may_be_empty)) is not None:
             if line.strip() in self._echoes and self._is_echo(line):
                 continue
-            if DAMAGE.search(line):
+            if not line.isprintable() and DAMAGE.search(line):
                 self._reject_damaged(line)
             if match := fits(line):
                 self.replies += 1

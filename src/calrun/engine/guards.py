@@ -1,6 +1,8 @@
 """What the job forbids: a reference beyond the limits or at odds with the source, a room out of
 range, and a run that goes on too long."""
 
+from functools import cache
+
 from calrun.errors import CalrunError
 from calrun.jobs import Job
 from calrun.jobs.conversions import Sample
@@ -19,6 +21,7 @@ class Guards:
 
     def __init__(self, job: Job, started: float) -> None:
         self._job = job
+        self._limits = cache(job.limits)
         self.started = started
         self._was_inside = False
         self._times_outside = self._times_apart = 0
@@ -32,7 +35,7 @@ class Guards:
         """Armed once the reference has been inside, since a bench may be found outside."""
         if not self._job.source:
             return
-        low, high = self._job.limits(function)
+        low, high = self._limits(function)
         margin = _LIMIT_MARGIN * (high - low)
         inside = low - margin <= reference <= high + margin
         self._was_inside |= inside

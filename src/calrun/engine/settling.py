@@ -85,25 +85,26 @@ class Window:
 
     def _statistics(self) -> tuple[float, float, float, float]:
         """Seconds covered, spread, trend, and the trend's standard error."""
-        start = self._readings[0][0]
-        times = [time - start for time, _ in self._readings]
-        values = [value for _, value in self._readings]
-        count, spread = len(values), max(values) - min(values)
-        mean_time, mean_value = sum(times) / count, sum(values) / count
-        leverage = sum((time - mean_time) ** 2 for time in times)
+        readings, count = self._readings, len(self._readings)
+        times, values = zip(*readings, strict=True)
+        start, spread = times[0], max(values) - min(values)
+        seconds = times[-1] - start
+        mean_time, mean_value = sum([t - start for t in times]) / count, sum(values) / count
+        leverage = product = 0.0
+        for time, value in readings:
+            apart = time - start - mean_time
+            leverage += apart * apart
+            product += apart * (value - mean_value)
         if count < 3 or not leverage:
-            return times[-1], spread, 0.0, 0.0
-        slope = (
-            sum((t - mean_time) * (v - mean_value) for t, v in zip(times, values, strict=True))
-            / leverage
-        )
+            return seconds, spread, 0.0, 0.0
         # Noise from second differences: the bend of a slow approach must not pass for it.
-        bends = [
-            (a - 2 * b + c) ** 2 for a, b, c in zip(values, values[1:], values[2:], strict=False)
-        ]
-        noise = math.sqrt(sum(bends) / (6 * len(bends)))
+        bends, a, b = 0.0, values[0], values[1]
+        for c in values[2:]:
+            bend = a - 2 * b + c
+            bends, a, b = bends + bend * bend, b, c
+        slope, noise = product / leverage, math.sqrt(bends / (6 * (count - 2)))
         window = self._settling.window
-        return times[-1], spread, slope * window, noise / math.sqrt(leverage) * window
+        return seconds, spread, slope * window, noise / math.sqrt(leverage) * window
 
 
 def rule_of(held: Held, rule: Settling, point: float, unit: str) -> Settling:

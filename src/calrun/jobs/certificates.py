@@ -2,13 +2,13 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from calrun.bench import Reading
 from calrun.errors import InputError
 from calrun.jobs.conversions import Conversion, Probe, Sample
 from calrun.jobs.conversions.thermocouple import Deviation, Thermocouple
@@ -152,7 +152,9 @@ class ReferenceCertificate(Table):
         """A column of the table at `x`, interpolated linearly."""
         if not (anywhere or self.covers(x, END_MARGIN)):
             raise InputError(f"{x:g} {self.unit} is outside {self.coverage}")
-        return interpolate(self.points, column, min(max(x, self.points[0]), self.points[-1]))
+        points = self.points
+        low, high = points[0], points[-1]
+        return interpolate(points, column, low if x < low else high if x > high else x)
 
     def is_of_reading(self, unit: str) -> bool:
         """Whether the table corrects the raw reading (a dew point) and not the job's quantity."""
@@ -171,9 +173,10 @@ class ReferenceCertificate(Table):
         curve = self.curve(conversion)
         if not (self.points and self.unit):
             return curve.value(sample, unit)
-        x = self.argument(conversion, sample, unit)
-        corrected = x + self.at(self.mean_corrections, x, anywhere=anywhere)
-        if not self.is_of_reading(unit):
-            return convert(corrected, self.unit, unit)
-        main = replace(sample[0], value=convert(corrected, self.unit, sample[0].unit))
-        return curve.value([main, *sample[1:]], unit)
+        is_of_value, raw = compatible(self.unit, unit), sample[0]
+        value, given = (curve.value(sample, unit), unit) if is_of_value else (raw.value, raw.unit)
+        x = convert(value, given, self.unit)
+        value = convert(x + self.at(self.mean_corrections, x, anywhere=anywhere), self.unit, given)
+        if is_of_value:
+            return value
+        return curve.value([Reading(raw.quantity, value, given), *sample[1:]], unit)

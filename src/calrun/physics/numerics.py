@@ -22,7 +22,10 @@ def polynomial(coefficients: Sequence[float], x: float) -> float:
 
 
 def polynomial_slope(coefficients: Sequence[float], x: float) -> float:
-    return polynomial([power * c for power, c in enumerate(coefficients)][1:], x)
+    total = 0.0
+    for power in range(len(coefficients) - 1, 0, -1):
+        total = total * x + power * coefficients[power]
+    return total
 
 
 def solve(curve: Curve, slope: Curve, wanted: float, guess: float) -> float:
