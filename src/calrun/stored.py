@@ -7,7 +7,6 @@ an earlier release could say is still written as the same bytes, and what it wro
 
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, asdict, fields
-from functools import cache
 from typing import Any, TypeVar
 
 from calrun.errors import CalrunError
@@ -17,6 +16,7 @@ Json = dict[str, Any]
 T = TypeVar("T")
 
 _FIRST_KEYS: dict[type, tuple[str, ...]] = {}
+_DEFAULTS: dict[type, Mapping[str, Any]] = {}
 
 
 class FromLaterRelease(CalrunError):
@@ -67,9 +67,10 @@ def decoded(kind: type[T], data: Mapping[str, Any]) -> T:
     )
 
 
-@cache
 def _defaults(kind: Any) -> Mapping[str, Any]:
-    return {field.name: _default(field) for field in fields(kind)}
+    if kind not in _DEFAULTS:
+        _DEFAULTS[kind] = {field.name: _default(field) for field in fields(kind)}
+    return _DEFAULTS[kind]
 
 
 def _default(field: Field[Any]) -> Any:

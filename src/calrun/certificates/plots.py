@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 from matplotlib import style
 from matplotlib.axes import Axes
@@ -56,7 +57,8 @@ def _drawn(
                 _draw(figure.add_subplot(down, across, place), panel, words, small=across > 1)
             svg = io.StringIO()
             # `savefig` would draw it twice.
-            FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None, "Creator": None})
+            canvas: Any = FigureCanvasSVG(figure)
+            canvas.print_svg(svg, metadata={"Date": None, "Creator": None})
             drawn[f"plot-{number}.svg"] = (
                 svg.getvalue()
                 .replace(f"'{_MEASURED_WITH}'", "'Libertinus Serif', 'Times New Roman', serif")
