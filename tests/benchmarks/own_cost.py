@@ -1,11 +1,13 @@
 """What calrun itself costs, beside its peers in the same run.
 
-    python tests/benchmarks/own_cost.py [--peers FOLDER] [--only rate,scale,listing,start,budgets]
+    python tests/benchmarks/own_cost.py [--only PARTS] [--repeats N] [--keep FOLDER]
 
-The peers are installed in an environment of their own. It needs POSIX, for the peak memory.
+The peers, and release 0.1.0 from this repository's history, are installed in environments of their
+own. It needs POSIX.
 """
 
 import argparse
+import compileall
 import json
 import re
 import resource
@@ -15,13 +17,34 @@ import tempfile
 import time
 import uuid
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from statistics import median
 
-import budget_speed
-from reading_rate import generic, rate
+from budget_speed import budgets
+from reading_rate import generic, rate, storing
+from timing import CALRUN, RELEASE, REPOSITORY, compare, environment
+from waits import certificates, check, formats, rehearsal
 
-CALRUN = [sys.executable, "-m", "calrun"]
+
+class Bench:
+    """What the parts share. An environment is made when a part first asks for it."""
+
+    def __init__(self, folder, asked):
+        self.folder, self.repeats = folder, asked.repeats
+        self._kept, self._release = asked.keep or folder, asked.release
+
+    @cached_property
+    def peers(self):
+        python = environment(self._kept / "peers", "GTC>=1.5,<2", "metrolopy")
+        listed = subprocess.check_output([python, "-m", "pip", "freeze"], text=True).split()
+        print(*(x for x in listed if x.lower().startswith(("gtc", "metrolopy", "numpy", "scipy"))))
+        return python
+
+    @cached_property
+    def release(self):
+        source = f"git+{REPOSITORY.as_uri()}@{RELEASE}"
+        return self._release or environment(self._kept / "release", source)
 
 
 def large_job(readings):
@@ -64,7 +87,7 @@ def acquire(path, readings):
     print(json.dumps([marks["end"][0] - marks["session"][0], marks["end"][1]]))
 
 
-def scale(folder, python, repeats):
+def scale(bench):
     """Each large figure is taken between two small ones, since a machine's speed drifts."""
     from calrun.analysis.result import analyse
     from calrun.reports.readings import write_readings
@@ -86,7 +109,7 @@ def scale(folder, python, repeats):
         )
 
     def export(run):
-        with (folder / "readings.csv").open("w", newline="", encoding="utf-8") as file:
+        with (bench.folder / "readings.csv").open("w", newline="", encoding="utf-8") as file:
             write_readings(run, job_of(run), file)
 
     def seconds(action, path):
@@ -94,8 +117,8 @@ def scale(folder, python, repeats):
         action(StoredRun(Database(path), 1))
         return time.perf_counter() - start
 
-    counts = [10**5, *[10**6, 10**5] * min(repeats, 3)]
-    sizes = {folder / f"{i}.db": count for i, count in enumerate(counts)}
+    counts = [10**5, *[10**6, 10**5] * min(bench.repeats, 3)]
+    sizes = {bench.folder / f"{i}.db": count for i, count in enumerate(counts)}
     command = [sys.executable, __file__, "--acquire"]
     taken = [json.loads(subprocess.check_output([*command, p, str(n)])) for p, n in sizes.items()]
     report("Seconds to acquire", [each[0] for each in taken])
@@ -110,13 +133,14 @@ def scale(folder, python, repeats):
         report(f"Seconds to {name}", [seconds(action, path) for path in sizes])
 
 
-def listing(folder, python, repeats):
+def listing(bench):
     from calrun.store.database import Database
     from calrun.store.whole import store_whole
 
     sys.path.insert(0, str(Path(__file__).parents[1]))
     from support.runs import short_job, simulate
 
+    folder = bench.folder
     _, run, _ = simulate(short_job(points="[1000]", readings=2, settle='{ at_least = "30 s" }'))
     run.wire_rows.clear()
     for count in (100, 10_000):
@@ -126,39 +150,31 @@ def listing(folder, python, repeats):
             store_whole(db, replace(run, header=header))
     for words in (["runs"], ["runs", "--json"], ["show", "50", "--json"]):
         few, many = ([*CALRUN, *words, "--db", str(folder / f"{n}.db")] for n in (100, 10_000))
-        budget_speed.compare(f"calrun {' '.join(words)}, 10,000 runs and 100", many, few, repeats)
-
-
-def start(folder, python, repeats):
-    budget_speed.compare(
-        "--help, import GTC", [*CALRUN, "--help"], [python, "-c", "import GTC"], repeats
-    )
-
-
-def budgets(folder, python, repeats):
-    peers = Path(python).parents[1]
-    subprocess.run(
-        [sys.executable, budget_speed.__file__, "--peers", peers, "--repeats", str(repeats)],
-        check=True,
-    )
+        compare(f"calrun {' '.join(words)}, 10,000 runs over 100", many, few, bench.repeats)
 
 
 def main():
-    parts = {part.__name__: part for part in (rate, start, budgets, listing, scale)}
+    every = rehearsal, check, certificates, storing, budgets, formats, rate, listing, scale
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, help="keep the peers' environment in this folder")
-    parser.add_argument("--only", default=",".join(parts))
+    parser.add_argument("--only", default=",".join(parts), help="some of: %(default)s")
+    parser.add_argument("--keep", type=Path, help="keep the environments in this folder")
+    parser.add_argument("--release", metavar="PYTHON", help="an interpreter that has the release")
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--acquire", nargs=2, help=argparse.SUPPRESS)
     asked = parser.parse_args()
     if asked.acquire:
         acquire(Path(asked.acquire[0]), int(asked.acquire[1]))
         return
+    if unknown := set(asked.only.split(",")) - parts.keys():
+        parser.error(f"there is no part {min(unknown)}. Choose from {', '.join(parts)}.")
+    for package in ("src", "drivers", "procedures", "simulators"):  # as an installation does
+        compileall.compile_dir(REPOSITORY / package, quiet=1)
     # In the current folder: a temporary one may be in memory, where a commit costs nothing.
     with tempfile.TemporaryDirectory(dir=".") as scratch:
-        python = budget_speed.install_peers(asked.peers or Path(scratch, "peers"))
+        bench = Bench(Path(scratch).absolute(), asked)
         for name in asked.only.split(","):
-            parts[name](Path(scratch), python, asked.repeats)
+            parts[name](bench)
             sys.stdout.flush()
 
 

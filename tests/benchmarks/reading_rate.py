@@ -1,15 +1,18 @@
-"""Readings stored durably in a second, beside QCoDeS and a bare loop. A part of `own_cost.py`."""
+"""Readings stored durably, beside the release, QCoDeS and a bare loop. Parts of `own_cost.py`."""
 
+import json
 import socket
 import sqlite3
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections import Counter
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from unittest.mock import patch
+from pathlib import Path
+
+from timing import asker, by_turns, report
 
 READINGS = 5000
 
@@ -59,19 +62,32 @@ def generic(port):
     )
 
 
-def calrun_rate(port, path):
+def calrun_cost(port, path):
+    """Microseconds a reading, by the clock and of the processor."""
     from calrun.jobs import load_job
-    from calrun.runner import RunOptions, start_run
+    from calrun.runner import Attendance, RunOptions, start_run
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
     text = f'procedure = "log.py"\nscheme = "stability"\nunit = "hPa"\n[reference]\n{generic(port)}'
-    db = Database(path, create=True)
-    run_id, ending = start_run(db, load_job(text, fetch=lambda _: LOGGER.encode()), RunOptions())
-    run = StoredRun(db, run_id)
-    assert (ending.status, run.count_readings()) == ("complete", READINGS)
-    times = {entry.kind: entry.time for entry in run.entries}
-    return READINGS / (times["outcome"] - times["step"])
+    db, job, marks = (
+        Database(path, create=True),
+        load_job(text, fetch=lambda _: LOGGER.encode()),
+        {},
+    )
+
+    def mark(row):
+        if kind := getattr(row, "kind", None):
+            marks[kind] = time.perf_counter(), time.process_time()
+
+    run_id, ending = start_run(db, job, RunOptions(), Attendance(observers=[mark]))
+    assert (ending.status, StoredRun(db, run_id).count_readings()) == ("complete", READINGS)
+    ends = zip(marks["step"], marks["outcome"], strict=True)
+    return [(end - start) * 1e6 / READINGS for start, end in ends]
+
+
+def calrun_rate(port, path):
+    return 1e6 / calrun_cost(port, path)[0]
 
 
 def qcodes_rate(python, port, path):
@@ -79,7 +95,7 @@ def qcodes_rate(python, port, path):
     return float(subprocess.check_output(command).split()[-1])
 
 
-def bare_rate(port, path, timed=lambda part, function: function):
+def bare_rate(port, path):
     with (
         closing(sqlite3.connect(path)) as db,
         socket.create_connection(("127.0.0.1", port)) as link,
@@ -88,69 +104,44 @@ def bare_rate(port, path, timed=lambda part, function: function):
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         db.execute("CREATE TABLE readings (time REAL, value REAL)")
-        send, receive = timed("socket", link.sendall), timed("socket", link.recv)
-        execute, commit = timed("SQLite", db.execute), timed("SQLite", db.commit)
         start = time.perf_counter()
         for _ in range(READINGS):
-            send(b"MEAS?\n")
-            execute("INSERT INTO readings VALUES (?, ?)", (time.time(), float(receive(100))))
-            commit()
+            link.sendall(b"MEAS?\n")
+            db.execute("INSERT INTO readings VALUES (?, ?)", (time.time(), float(link.recv(100))))
+            db.commit()
         return READINGS / (time.perf_counter() - start)
 
 
-def calrun_timed(port, path, timed):
-    from calrun.bench.transport import TcpTransport
-    from calrun.engine.sampling import Sampler
-
-    measure = Sampler.measure
-
-    def measure_timed(sampler, *arguments):
-        recorder = sampler.station.recorder
-        with (
-            patch.object(TcpTransport, "write", timed("socket", TcpTransport.write)),
-            patch.object(TcpTransport, "read", timed("socket", TcpTransport.read)),
-            patch.object(recorder, "_write", timed("SQLite", recorder._write)),
-        ):
-            return measure(sampler, *arguments)
-
-    with patch.object(Sampler, "measure", measure_timed):
-        return calrun_rate(port, path)
-
-
-def parts_of(loop, port, path):
-    """Microseconds a reading in the socket, in SQLite, and in all else."""
-    spent = Counter()
-
-    def timed(part, function):
-        def call(*arguments):
-            start = time.perf_counter()
-            result = function(*arguments)
-            spent[part] += (time.perf_counter() - start) * 1e6 / READINGS
-            return result
-
-        return call
-
-    whole = 1e6 / loop(port, path, timed)
-    return spent["socket"], spent["SQLite"], whole - spent.total()
-
-
-def rate(folder, python, repeats):
-    subprocess.run([python, "-m", "pip", "install", "-q", "qcodes", "pyvisa-py"], check=True)
+@contextmanager
+def instrument():
+    """The port of one that answers at once."""
     with subprocess.Popen([sys.executable, "-c", INSTRUMENT], stdout=subprocess.PIPE) as server:
         try:
-            port, rounds = int(server.stdout.readline()), []
-            contenders = calrun_rate, partial(qcodes_rate, python), bare_rate
-            for i in range(repeats):  # each goes first in its turn
-                order = [(i + place) % 3 for place in range(3)]
-                found = {n: contenders[n](port, folder / f"{n}-{i}.db") for n in order}
-                rounds.append([found[n] for n in range(3)])
-            loops = {"calrun": calrun_timed, "bare loop": bare_rate}
-            profiles = [
-                [parts_of(loop, port, folder / f"{name} {i}.db") for name, loop in loops.items()]
-                for i in range(repeats)
-            ]
+            yield int(server.stdout.readline())
         finally:
             server.kill()
+
+
+def storing(bench):
+    """In memory too, where no wait for the disk hides what the software costs."""
+    places = {"on this disk": bench.folder, "in memory": Path("/dev/shm")}
+    with instrument() as port, ExitStack() as stack:
+        pythons = sys.executable, bench.release
+        sides = [asker(stack, [python, __file__, str(port)]) for python in pythons]
+        for name, folder in places.items():
+            if folder.is_dir():
+                pairs = by_turns(*(partial(ask, folder) for ask in sides), bench.repeats)
+                report(f"A stored reading {name}, over the release's", pairs, "µs")
+
+
+def rate(bench):
+    subprocess.run([bench.peers, "-m", "pip", "install", "-q", "qcodes", "pyvisa-py"], check=True)
+    contenders, rounds = (calrun_rate, partial(qcodes_rate, bench.peers), bare_rate), []
+    with instrument() as port:
+        for i in range(bench.repeats):  # each goes first in its turn
+            order = [(i + place) % 3 for place in range(3)]
+            found = {n: contenders[n](port, bench.folder / f"{n}-{i}.db") for n in order}
+            rounds.append([found[n] for n in range(3)])
     ours, qcodes, bare = map(statistics.median, zip(*rounds, strict=True))
     print(f"Readings a second: calrun {ours:.0f}, QCoDeS {qcodes:.0f}, bare loop {bare:.0f}")
     for name, column in (("QCoDeS", 1), ("the bare loop", 2)):
@@ -158,8 +149,9 @@ def rate(folder, python, repeats):
         print(
             f"  over {name}: {statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
         )
-    for name, own in zip(loops, zip(*profiles, strict=True), strict=True):
-        parts = map(statistics.median, zip(*own, strict=True))
-        print(
-            "  {}, µs a reading: socket {:.0f}, SQLite {:.0f}, the rest {:.0f}".format(name, *parts)
-        )
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        with tempfile.TemporaryDirectory(dir=line.strip()) as scratch:
+            print(json.dumps(calrun_cost(int(sys.argv[1]), Path(scratch, "runs.db"))), flush=True)
