@@ -123,7 +123,7 @@ class SheetGrid:
             return sum(self._widths[c] + len(self._gap(c, columns)) for c in columns)
 
         end = x + 1 + (x + 1 < count and self._columns[x + 1].is_error)
-        while first < x and needs(first, end) > room:
+        while first < x and (needs(first, end) > room or self._columns[first].is_error):
             first += 1
         end = x + 1
         while end < count and needs(first, end + 1) <= room:
