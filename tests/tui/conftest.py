@@ -38,7 +38,7 @@ class Operator:
         while not (found := condition()):
             assert self.app.is_running
             assert time.monotonic() < deadline, f"waited in vain for {what}:\n{self.screen}"
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.05)
         return found
 
     async def sees(self, *texts):

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from calrun.jobs import load_job
 from calrun.runner import RunOptions, result_of
+from calrun.runner.sessions import new_header
 from calrun.store.journal import Journal
-from calrun.store.runs import StoredRun
+from calrun.store.runs import StoredRun, new_run
 from calrun.tui.logic.launcher import launch_run
 from support.by_hand import GAUGE
 from support.runs import calrun, short_job
@@ -76,3 +78,14 @@ def test_nothing_typed_is_lost_when_the_screen_and_the_run_are_killed(operate, d
     ((retyped,),) = Journal(run.entries).retyped.values()
     assert (retyped.was, retyped.who, retyped.why) == (1.1, "A technician", "mistyped")
     assert calrun("replay", 1).status == 0
+
+
+def test_a_run_that_has_no_plan_yet_has_an_empty_sheet(operate, db):
+    job = load_job(GAUGE)
+
+    async def script(op):
+        await op.sees("Connecting to the instruments", "0 of 0 readings")
+        await op.press("1", "down", "enter", "=", then="0 of 0 readings")
+
+    with new_run(db, new_header(job, RunOptions()), {}):
+        operate(script)

@@ -11,7 +11,7 @@ from textual.binding import Binding, BindingType
 from calrun.engine.control import Request, RequestKind
 from calrun.tui import panels
 from calrun.tui.dialogues import Ask, Message, PromptDialogue
-from calrun.tui.logic.follower import Follower
+from calrun.tui.logic.follower import HURRIED_SECONDS, Follower
 from calrun.tui.logic.launcher import make_safe_after
 from calrun.tui.logic.live_view import View, place_of
 from calrun.tui.page import BACK, HELP, ZOOM
@@ -64,6 +64,11 @@ class RunScreen(RunView[Follower]):
     def on_mount(self) -> None:
         if self._panel:
             self.action_turn(to_sheet=True)
+            self.set_interval(HURRIED_SECONDS, self._look_if_changed)
+
+    def _look_if_changed(self) -> None:
+        if self._sheet and self.feed.view is not self.view:
+            self.look()
 
     def action_turn(self, to_sheet: bool) -> None:
         self._sheet = self._panel if to_sheet else None

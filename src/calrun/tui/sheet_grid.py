@@ -88,6 +88,8 @@ class SheetGrid:
         return address
 
     def draw(self, sheet: Sheet, cursor: Cursor, width: int, height: int) -> Text:
+        if not self.count:  # the run has yet to store its plan
+            return Text()
         y, x = self._spots[cursor.address] if cursor.address else (self._top, self._left)
         shown = max(height - _HEADINGS, 1)
         self._top = min(max(self._top, y + min(2, shown) - shown), max(y - (shown > 2), 0))

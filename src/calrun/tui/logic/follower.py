@@ -23,6 +23,8 @@ from calrun.tui.logic.live import SETTLING, LiveRun, same_sample
 from calrun.tui.logic.live_view import View
 
 POLL_SECONDS = 0.15
+HURRIED_SECONDS = 0.04
+"""For a second after an answer, when somebody is waiting for the next prompt."""
 _ROWS_WANTED = 12_000
 """Further behind than this, older readings are passed over: nothing on show rests on them."""
 _ROWS_WANTED_IN_SETTLING = 200_000
@@ -65,6 +67,7 @@ class Follower(Feed):
         super().__init__(db, run_id)
         self._seq = self._answered = self._given = 0
         self._was_running = False
+        self._hurry_until = 0.0
         self.was_made_safe = False
         """To be set when `calrun safe` has confirmed it, of which the journal knows nothing."""
         self.poll()
@@ -78,9 +81,15 @@ class Follower(Feed):
         data = {"prompt": prompt_id, "answer": answer} | ({"cell": cell} if cell else {})
         mailbox.post(self.db, self.run_id, "answer", data)
         self._answered = max(prompt_id, self._answered)
+        self._hurry_until = time.monotonic() + 1.0
+
+    def _pause(self) -> float:
+        if time.monotonic() < self._hurry_until:
+            return HURRIED_SECONDS
+        return POLL_SECONDS * (1 if self.view.status == "running" else 3)
 
     def _work(self) -> None:
-        while not self._stopped.wait(POLL_SECONDS * (1 if self.view.status == "running" else 3)):
+        while not self._stopped.wait(self._pause()):
             try:
                 self.poll()
             except Exception as error:  # a view that has stopped must never pass for a live one
