@@ -96,21 +96,22 @@ class Clerk:
         self._page.app.clear_notifications()
         return await self._page.app.push_screen_wait(dialogue)
 
-    def _begin(self, names: Sequence[str], key_file: str) -> "Issuing":
+    def _begin(self, names: Sequence[str], replaces: str, key_file: str) -> "Issuing":
         from calrun.tui.logic.issuing import Issuing
 
-        return Issuing(self._db, self._run_id, names, key_file)
+        return Issuing(self._db, self._run_id, names, replaces, key_file)
 
     async def issue(self, names: Sequence[str], standings: Mapping[str, "Standing"]) -> None:
         choices, old = self._page.choices, standings.get(names[0])
-        if replaces := old and old.number:
+        if replaces := old.number if old else "":
             text = (
                 f"{names[0]} has certificate {replaces}, which cannot be changed. Issue another "
                 "that replaces it? That will say what changed, and why."
             )
             if not await self._put(Confirm("Replace the certificate?", text, "danger")):
                 return
-        work = await asyncio.to_thread(self._begin, names, choices.key_file)
+        self._page.tell("Preparing the certificate.")
+        work = await asyncio.to_thread(self._begin, names, replaces, choices.key_file)
         if questions := await asyncio.to_thread(work.of_the_laboratory):
             text = "Certificates need this. It is asked once, and kept in the laboratory file."
             if not await self._ask("Your laboratory", text, questions, work.enter_laboratory):

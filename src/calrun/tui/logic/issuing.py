@@ -5,13 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from calrun.certificates import ledger
 from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacks_of
 from calrun.certificates.draft import Analysed, Details
 from calrun.certificates.formats import render
-from calrun.certificates.issue import drafts_of, issue
-from calrun.certificates.label import issued_in, labels_pdf
+from calrun.certificates.issue import drafts_of, find_issue, issue
 from calrun.certificates.laboratory import (
     LaboratoryTable,
     enter_in_laboratory_file,
@@ -51,19 +49,19 @@ class Proposal:
 class Issuing:
     """Some items of one run, on the way to their certificates. Any method may take seconds."""
 
-    def __init__(self, db: Database, run_id: int, names: Sequence[str], key_file: str) -> None:
+    def __init__(
+        self, db: Database, run_id: int, names: Sequence[str], replaces: str, key_file: str
+    ) -> None:
         self._db, self.source = db, Analysed.of(StoredRun(db, run_id))
         self._laboratory = find_laboratory(db.path)
-        self._typed: dict[str, dict[str, str]] = {name: {} for name in names}
+        self._typed: dict[str, dict[str, str]] = {name: {"replaces": replaces} for name in names}
         self.key_file = key_file
         self._key: Key | None = None
         self._old: dict[str, Certificate] = {}
         with db.reading() as connection:
-            for name in names:
-                for each in ledger.issued_for(connection, self.source.result.uuid, name):
-                    if not ledger.replacement_of(connection, each.number, each.digest):
-                        self._old[name] = each.certificate
-                        self._typed[name] = {"replaces": each.number}
+            for name in names if replaces else ():
+                old = find_issue(connection, replaces, self.source.result.uuid, name)
+                self._old[name] = old.certificate
         self._offer_what_is_known()
         for name, draft in self._drafts().items():
             if lack := next((each for each in lacks_of(draft) if not each.key), None):
@@ -223,6 +221,8 @@ def _checked(table: type[Table], asked: Question, text: str) -> str:
 
 
 def write_labels(db: Database, run_id: int, names: Sequence[str]) -> Path:
+    from calrun.certificates.label import issued_in, labels_pdf  # it loads the typesetter
+
     found = issued_in(Analysed.of(StoredRun(db, run_id)), names)
     name = f"{found[0].number}-label" + "s" * (len(found) > 1)
     return keep(name, labels_pdf(db, found, find_laboratory(db.path)), replace=True)
