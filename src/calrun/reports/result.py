@@ -1,6 +1,6 @@
 """A run's result for the terminal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
 from rich.console import RenderableType
@@ -109,6 +109,12 @@ def budget_of(lines: Sequence[BudgetLine]) -> RenderableType:
     return budget_table([line.to_json() for line in lines])
 
 
+def uuc_spelt_out(lines: Iterable[BudgetLine]) -> list[Text]:
+    """A term's name is a key of the job, so the abbreviation stays in it."""
+    is_used = any(line.name.startswith("uuc_") for line in lines)
+    return [_line("uuc: the item, or unit under calibration", "dim")] * is_used
+
+
 def _table_views(table: ResultTable, budgets: str) -> Iterator[RenderableType]:
     unit, name = table.unit, ", ".join(filter(None, (table.uuc, table.series)))
     if table.question:
@@ -133,10 +139,12 @@ def _table_views(table: ResultTable, budgets: str) -> Iterator[RenderableType]:
     if budgets == "range" and table.range:
         yield _line(f"\nBudget of {name}, each term at its worst point")
         yield budget_of(table.range.budget)
+        yield from uuc_spelt_out(table.range.budget)
     for point in table.points:
         if budgets in ("all", f"{point.point:g}"):
             yield _line(f"\nBudget of {name} at {point.point:g} {unit}")
             yield budget_of(point.budget)
+            yield from uuc_spelt_out(point.budget)
             yield from (_line(f"Note: {text}", "yellow") for text in point.warnings)
 
 

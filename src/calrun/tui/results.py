@@ -15,7 +15,15 @@ from textual.containers import Container, VerticalScroll
 from textual.content import Content
 from textual.widgets import Static, Tab, Tabs
 
-from calrun.reports.result import budget_of, cells_of, run_notes, sign_of, stated, table_notes
+from calrun.reports.result import (
+    budget_of,
+    cells_of,
+    run_notes,
+    sign_of,
+    stated,
+    table_notes,
+    uuc_spelt_out,
+)
 from calrun.results.columns import columns_of
 from calrun.results.point import BudgetLine
 from calrun.results.result import Result
@@ -101,7 +109,7 @@ class BudgetPanel(Static):
         if not (rows and width):
             self.update("")
             return
-        parts: list[RenderableType] = [plots.pareto(rows, width)]
+        parts: list[RenderableType] = [*uuc_spelt_out(rows), plots.pareto(rows, width)]
         if width >= 70:
             parts += [Text(), budget_of(rows)]
         self.update(Group(*parts))
