@@ -28,14 +28,16 @@ from support.runs import template
 
 BENCHES = {
     "pressure": ("barometer", {"points": "[850, 900, 950, 1000]", "readings": 5}, 0.12),
-    "bath": ("thermometer", {"points": "[25, 35, 45]", "return_to": 35, "readings": 10}, 0.07),
-    "chamber": ("chamber", {"points": "[30, 55, 80]"}, 0.4),
+    "bath": ("thermometer", {"points": "[25, 35, 45]", "return_to": 35, "readings": 10}, 0.045),
+    "chamber": ("chamber", {"points": "[30, 55, 80]"}, 0.55),
 }
 TARGET = 94.0
+ITEM = 2
+"""Among the medium's sensors, after the source and the reference."""
 
 
 class Unusual(Medium):
-    """The last sensor is an item's. Sizes are drawn anew for each run."""
+    """Sizes are drawn anew for each run."""
 
     def __init__(self, behaviour, U, physics, lags, random, start):
         draw, self._tau = Random(repr(lags)).uniform, physics.approach
@@ -43,7 +45,7 @@ class Unusual(Medium):
         self._size = U * 10 ** draw(-0.5, 1.0)
         self._slower = draw(4, 15)
         if behaviour == "slow sensor":
-            self._lags[-1] = 10 * max(*lags[:-1], physics.approach)
+            self._lags[ITEM] = 10 * max(*lags, physics.approach)
         if behaviour == "cycling":
             cycle = (U * draw(0.3, 3), physics.approach * draw(2, 8))
             physics = replace(physics, wobble=(*physics.wobble, cycle))
@@ -60,7 +62,7 @@ class Unusual(Medium):
         value, side = super().felt(sensor, now)
         age = max(now - self._began - self._lags[sensor], 0.0) / self._tau
         size = self._way * self._size
-        if self._behaviour == "two time constants" and sensor == len(self._lags) - 1:
+        if self._behaviour == "two time constants" and sensor == ITEM:
             value -= size * math.exp(-age / self._slower)
         elif self._behaviour == "overshoot":
             value += 10 * size * math.exp(-age / 4) * math.sin(age * 4 / self._slower)

@@ -8,9 +8,7 @@ from calrun.jobs import Job, Settling
 from calrun.store.journal import Rest, Visit
 
 _KEPT = 1000
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _INTERVAL_ON_THE_WAY = 1.0, 24.0, 30.0
-_QUICK, _SPARING = 10.0, 2.0
-"""While a sensor changes by so many allowances a reading, the readings are this much sparser."""
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL, _INTERVAL_ON_THE_WAY = 1.0, 20.0, 30.0
 
 
 class Course(Window):
@@ -72,13 +70,6 @@ class Course(Window):
         share = min(1 / max(found.left, 1.0), found.quiet / window if problem else 1.0)
         return Steadiness(found.quiet, self.spread, 0.0, problem, share)
 
-    def change_in(self, seconds: float) -> float:
-        """In allowances, at the rate between its last two readings."""
-        times, values = self._times, self._values
-        if len(times) < 2 or times[-1] <= times[-2]:
-            return 0.0
-        return abs(values[-1] - values[-2]) * seconds / (times[-1] - times[-2])
-
     @property
     def swing(self) -> float:
         """One of up to a fifth of U is part of any bench's noise."""
@@ -134,10 +125,7 @@ class RestWatch(Watch):
         return Course(rule, unit, rule.allowed[name])
 
     def interval(self, waited: float) -> float:
-        usual = pace(self._rule, waited, is_near=self.needs(""))
-        courses = (each for each in self._windows.values() if isinstance(each, Course))
-        is_early = self.needs("") and any(each.change_in(usual) > _QUICK for each in courses)
-        return _SPARING * usual if is_early and not self._rule.every else usual
+        return pace(self._rule, waited, is_near=self.needs(""))
 
     @property
     def unwatched(self) -> list[str]:
