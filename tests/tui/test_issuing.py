@@ -60,6 +60,8 @@ def test_from_no_laboratory_file_to_a_certificate_and_the_next_in_three_keys(ope
     operate(script)
     written = tomllib.loads(Path("laboratory.toml").read_text("utf-8"))
     assert (written["name"], written["address"]) == ('Ö "Lab"', "1 Road\nTown")
+    assert written["conditions"] == "(23 ± 2) °C"
+    assert Path("laboratory.toml").read_text("utf-8").startswith("# The laboratory")
     first, second = list_certificates(db)
     assert (first["by"], second["by"], second["number"][-4:]) == ("Head", "Head", "0002")
     text = pages(f"certificates/{second['number']}.pdf")[0]

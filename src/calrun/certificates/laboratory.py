@@ -218,7 +218,9 @@ def enter_in_laboratory_file(database: Path, values: Mapping[str, str]) -> Path:
 
     path = laboratory_path(database) or database.with_name(FILE_NAME)
     text = read_text(path) if path.exists() else starting_files(templates=False)[FILE_NAME]
-    parse_toml(text, str(path))
+    for key in values.keys() - parse_toml(text, str(path)).keys():
+        top = re.split(r"(?m)^(?:# )?\[", text, maxsplit=1)[0]  # an example there is switched on
+        text = re.sub(rf"(?m)^# {key} = .*", f'{key} = ""', top, count=1) + text[len(top) :]
     document = tomlkit.parse(text)
     for key in values.keys() & document.keys():
         document[key] = values[key]
