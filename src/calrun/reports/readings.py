@@ -1,7 +1,7 @@
 """A run's readings as a table, one a row."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import TextIO
 
 from calrun.bench.clock import iso_time
@@ -19,7 +19,8 @@ COLUMNS = (
 _PHASES = {"Measure": "measure", "Settle": "settle", "LeadIn": "lead-in", "Wait": "wait"}
 
 
-def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
+def reading_rows(run: Run, job: Job, without: Container[str] = ()) -> Iterator[tuple[object, ...]]:
+    """`without` names the instruments that are left out."""
     journal = Journal(run.entries)
     roles = {instrument.name: instrument.role for instrument in job.instruments}
     mains = {instrument.name: instrument.quantity for instrument in job.instruments}
@@ -27,7 +28,7 @@ def reading_rows(run: Run, job: Job) -> Iterator[tuple[object, ...]]:
     mirrors = {sensor.name for sensor in job.compared if sensor.conversion.either}
     named = {each.conversion.thermometer for each in job.compared}
     room_counts = bool(job.heading.head or (job.room_sensor and job.room_sensor.name in named))
-    for reading in run.readings():
+    for reading in (each for each in run.readings() if each.instrument not in without):
         attempt, name = journal.attempts[reading.step], reading.instrument
         visit, role = attempt.visit, roles[name]
         if role == "room":

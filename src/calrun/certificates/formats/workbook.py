@@ -174,8 +174,6 @@ def _readings(c: Certificate, run: StoredRun) -> Iterator[Cells]:
     """Those of other UUCs, which may be other customers', are left out."""
     job = job_of_analysis(run, c.analysis) if c.analysis else job_of(run)
     others = {uuc.name for uuc in job.uucs if plain(uuc.name) != c.item.name}
-    instrument = COLUMNS.index("instrument")
-    for time, *cells in reading_rows(run, job):
-        if cells[instrument - 1] not in others:
-            when = datetime.datetime.fromisoformat(str(time)).replace(tzinfo=None)
-            yield when, *(_plain(cell) if isinstance(cell, str) else cell for cell in cells)
+    for time, *cells in reading_rows(run, job, without=others):
+        when = datetime.datetime.fromisoformat(str(time)).replace(tzinfo=None)
+        yield when, *(_plain(cell) if isinstance(cell, str) else cell for cell in cells)
