@@ -13,9 +13,15 @@ Kind = Literal[
 
 
 @cache
+def _installed() -> Any:
+    """Looked for once, since that reads a file of every installed package."""
+    return entry_points()
+
+
+@cache
 def _entries(kind: Kind) -> Mapping[str, EntryPoint]:
     group = "calrun.benches" if kind == "bench" else f"calrun.{kind}s"
-    return {entry.name: entry for entry in entry_points(group=group)}
+    return {entry.name: entry for entry in _installed().select(group=group)}
 
 
 def names(kind: Kind) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
 from statistics import fmean
 from typing import Any
@@ -80,6 +81,9 @@ def largest_change(
     return max(changes, default=None)
 
 
+_known_change = lru_cache(maxsize=64)(largest_change)  # every point asks for the same
+
+
 def has_drift(point: Point) -> bool:
     """Whether the job has any figure for the reference's drift."""
     table = point.standard.instrument.table
@@ -103,7 +107,7 @@ def drift(point: Point, *, otherwise: float | None = None) -> Term:
     changes = [
         (_in_job_unit(point, change, new.unit), (new.date - old.date).days)
         for old, new in pairwise(c for c in point.standard.certificates if c.points)
-        if (change := largest_change(old, new, usual)) is not None
+        if (change := _known_change(old, new, usual)) is not None
     ]
     u = None if "reference_drift" in point.stated else otherwise  # a guess is no floor under it
     note = "no history: taken as equal to the calibration term"

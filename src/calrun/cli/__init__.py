@@ -1,5 +1,6 @@
 """The `calrun` command. Each command imports what it needs when it runs, so help is instant."""
 
+import gc
 import io
 import re
 import sys
@@ -112,6 +113,8 @@ def _refuse_stray_url(words: list[str]) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # looking for garbage among new imports took a tenth of every start
+        gc.set_threshold(100_000, 3, 3)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page may lack ± or Ω
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
