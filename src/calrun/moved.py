@@ -58,6 +58,7 @@ NAMES = {
     },
     "calrun.analysis.points": {"Stay": "VisitReadings"},
     "calrun.analysis.terms": {"completed": "with_reference_terms"},
+    "calrun.certificates.review.case": {"same_serial": "calrun.jobs.orders:same_serial"},
     "calrun.engine.set_point": {"Pilot": "SetPointControl"},
     "calrun.engine.station": {"Unit": "ConnectedInstrument"},
     "calrun.importing.stays": {"Stay": "Plateau"},

@@ -80,6 +80,21 @@ def test_an_old_job_gives_its_next_item_nothing_of_the_last_nor_its_place_in_the
     assert [each for each in DAIRYS if each in again] == []
 
 
+def test_a_certificate_for_another_item_takes_nothing_of_the_jobs_but_a_mended_one_does(folder):
+    write(gauge=OF_THE_DAIRY)
+    imported()
+    assert calrun("certificate", 1, "--serial", "B-2", *BREWERY, "-o", "other.html").status == 0
+    said = Path("other.html").read_text("utf-8")
+    own = ("dented", "2026-05-04", "Milk Lane", "Daisy", "PO-1")
+    assert [each for each in own if each in said] == []
+    issue(1)
+    first = calrun("certificates", "--json").json[0]["number"]
+    issue(1, "--serial", "A-7", "--customer", "Diary", "--replaces", first, "--reason", "Mistyped",
+          "-o", "mended.html")  # fmt: skip
+    assert all(each in Path("mended.html").read_text("utf-8") for each in own)
+    assert [each["id"] for each in calrun("certificates", "--json").json] == ["PG-17"] * 2
+
+
 @pytest.mark.parametrize(
     "order",
     [

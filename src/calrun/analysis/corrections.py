@@ -302,6 +302,16 @@ CORRECTIONS = (
         jobs="Jobs whose standard was entered from a DCC that marks no measured value. Compare "
         "`calrun register show` with the certificate.",
     ),
+    Correction(
+        "details-of-the-last-item",
+        "0.3.0",
+        (),
+        wrong="When another serial number or customer was given for a job, on the screen or for "
+        "its certificate, the ID, condition, address and order number of the one before were "
+        "kept. Once issued, that certificate took the other item's place in the register.",
+        jobs="Jobs that were used for more than one item. Check those details on their "
+        "certificates, and the serial number in `calrun register show`.",
+    ),
 )
 
 

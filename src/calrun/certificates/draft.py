@@ -23,6 +23,8 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
 from calrun.jobs.instrument_tables import UucTable
+from calrun.jobs.orders import folded, same_serial
+from calrun.jobs.tables import Customer
 from calrun.register.records import months_after
 from calrun.results.point import DecisionRule
 from calrun.results.result import (
@@ -153,7 +155,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
     decision = result.decision or DecisionRule(**job.heading.decision.model_dump())
     kind = kind_of(uuc.table, details)
     tables = [stated_series(each, decision, job, laboratory, words, kind) for each in own]
-    customer = job.heading.customer
+    customer = _customer(job.heading.customer, details)
     began, ended = narrative.days(source.run, result)
     if (due := _due(details.due, began)) and due <= ended:
         raise InputError(f"the due date, {due}, must be after the calibration, on {ended}.")
@@ -233,10 +235,18 @@ def _own_identity(instrument: InstrumentUsed, job: Job) -> ReportedIdentity:
     return (None if instrument.meter or by_hand else instrument.identity) or ReportedIdentity()
 
 
+def _customer(stated: Customer, details: Details) -> Customer:
+    """The job's address and order are not another customer's. A fuller name is no other."""
+    given, own = folded(details.customer), folded(stated.name)
+    return stated if given in own or own in given else Customer()
+
+
 def _item(
     uuc: Instrument[UucTable], reported: ReportedIdentity, details: Details, adjusted: bool
 ) -> Item:
     table = uuc.table
+    if details.serial and table.serial and not same_serial(details.serial, table.serial):
+        table = table.model_copy(update={"id": None, "condition": "", "received": None})
     return Item(
         name=uuc.name,
         description=details.item or table.description,

@@ -51,7 +51,14 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
         old = find_issue(connection, details.replaces, source.result.uuid, uuc).data
     if (old["run"], old["uuc"]) != (source.result.uuid, uuc):
         return details
-    return Details.model_validate(old["details"] | details.model_dump(exclude_defaults=True))
+    model, kept = old["model"], dict[str, Any]()
+    if details.serial:  # a mistyped one is mended, and it is still the same item
+        kept |= {key: model["item"].get(key) for key in ("id", "condition", "received")}
+    if details.customer:
+        kept |= {f"customer_{key}": model["customer"].get(key) for key in ("address", "contact")}
+        kept["order"] = model.get("order")
+    kept = {key: value for key, value in kept.items() if value}
+    return Details.model_validate(kept | old["details"] | details.model_dump(exclude_defaults=True))
 
 
 def drafts_of(

@@ -1,6 +1,7 @@
 """An order: one customer's items, apart from the method and the bench. See docs/orders.md."""
 
 import datetime
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,12 +17,18 @@ from calrun.schema import Line, Table
 
 
 def folded(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def is_same_mark(first: str, second: str) -> bool:
     """A plate may group its serial number with spaces, and a scanner may send capitals."""
     return folded(first).replace(" ", "") == folded(second).replace(" ", "")
+
+
+def same_serial(first: str, second: str) -> bool:
+    """Instruments pad theirs with zeros, and labels group theirs with spaces or dashes."""
+    one, other = ("".join(filter(str.isalnum, s)).lstrip("0").casefold() for s in (first, second))
+    return one == other
 
 
 class Item(Table):
@@ -118,4 +125,6 @@ def read_order(path: Path) -> Order:
     """A bench file that it names is sought from the order's own folder."""
     text = read_text(path)
     order = order_of(parse_toml(text, str(path)), str(path), text)
+    if not order.given:
+        raise InputError(f"{path} is empty. Give each item under [[item]].")
     return order.but(bench=str(path.parent / order.bench)) if order.bench else order

@@ -65,12 +65,6 @@ class Case:
         return Finding("blocks", self.uuc, message, check, liftable)
 
 
-def same_serial(first: str, second: str) -> bool:
-    """Instruments pad theirs with zeros, and labels group theirs with spaces or dashes."""
-    one, other = ("".join(filter(str.isalnum, s)).lstrip("0").casefold() for s in (first, second))
-    return one == other
-
-
 def at_points(table: Table, points: Iterable[float]) -> str:
     """Like "900, 1000 hPa (as found)"."""
     named = [f"{point:g}" for point in dict.fromkeys(points)]

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from calrun.certificates.review.case import Case, Finding, at_points, same_serial
+from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.jobs.certificates import END_MARGIN
-from calrun.jobs.orders import is_same_mark
+from calrun.jobs.orders import is_same_mark, same_serial
 from calrun.register.records import Calibration, calibration_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.units import compatible, convert

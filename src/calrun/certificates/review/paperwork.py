@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from calrun.certificates.capability import folded
 from calrun.certificates.draft import kind_of
-from calrun.certificates.review.case import Case, Finding, at_points, same_serial
+from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.certificates.review.figures import Table
+from calrun.jobs.orders import same_serial
 from calrun.store.typed import Retyped
 from calrun.stored import decoded
 
@@ -75,7 +76,8 @@ def serial_number(case: Case) -> Iterator[Finding]:
     elif uuc.table.serial and not same_serial(serial, uuc.table.serial):
         yield case.warns(
             "serial-job",
-            f"The serial number is given as {serial}, and in the job as {uuc.table.serial}.",
+            f"The serial number is given as {serial}, and in the job as {uuc.table.serial}. "
+            "Check the ID and the condition, which are not taken from another item's job.",
         )
     for other in case.source.job.uucs:
         alike = (other.table.serial, other.table.model) == (uuc.table.serial, uuc.table.model)

@@ -20,6 +20,7 @@ from calrun.store.database import Database
 from calrun.store.runs import Summary, list_runs
 
 _MOST_FILES = 500
+_EVERYDAY = ("pressure-gauge", "transmitter", "thermocouple", "loggers", "hand-held-multimeter")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ def jobs_in(folder: Path) -> Iterator[Choice]:
 
 
 def templates() -> Iterator[Choice]:
-    for name in plugins.names("template"):
+    """The everyday ones come first, where a small screen still shows them."""
+    names = plugins.names("template")
+    for name in dict.fromkeys([*(each for each in _EVERYDAY if each in names), *names]):
         with suppress(InputError, OSError):
             text = template_text(name)
             yield Choice(name, str(parse_toml(text, name).get("title", "")), text)
