@@ -72,7 +72,7 @@ class Sampler:
         function = visit.function if visit else None
         taken: dict[str, Taken] = {}
         units = self._in_use(units, visit) if self.job.further else units
-        if named := {unit.instrument.conversion.thermometer for unit in units} - {None}:
+        if named := {unit.thermometer for unit in units if unit.thermometer}:
             beside = (u for u in self._automatic("sensor", "room") if u.name in named)
             units = [*units, *(unit for unit in beside if unit not in units)]
 
@@ -87,13 +87,13 @@ class Sampler:
 
         # Every other sweep runs backwards, which cancels a linear drift between channels.
         in_order = units[::-1] if sample % 2 else units
-        for unit in (unit for unit in in_order if unit.driver.needs_operator):
+        for unit in [unit for unit in in_order if unit.driver.needs_operator]:
             read = partial(self._read, [unit], take, step, sample)
             taken |= self._through_notes(partial(self._by_hand, read, taken, step, sample, visit))
         if linked := [unit for unit in in_order if not unit.driver.needs_operator]:
             taken |= self._read(linked, take, step, sample)
         self._latest |= {name: each.sample for name, each in taken.items()}
-        for unit in (u for u in units if u.instrument.conversion.thermometer and u.name in taken):
+        for unit in [u for u in units if u.thermometer and u.name in taken] if named else ():
             with suppress(InputError):  # the next sweep says why, and the analysis refuses this one
                 each = taken[unit.name]
                 each.value = self.job.value_of(unit.instrument, each.sample, function, self._latest)
@@ -188,9 +188,8 @@ class Sampler:
     def _take(self, unit: ConnectedInstrument, visit: Visit | None, *, is_there: bool) -> Taken:
         driver, role = unit.driver, unit.instrument.role
         function = visit.function if visit else None
-        wanted = self.job.unit_of(function)
         if driver.needs_operator:
-            raw = driver.main_unit(driver.options)
+            raw, wanted = driver.main_unit(driver.options), self.job.unit_of(function)
             is_at_point = visit and role not in ("room", "sensor") and compatible(raw, wanted)
             is_at_point = is_at_point and not self.job.is_of_measures  # a comparator may be at zero
             driver.expected = convert(visit.point, wanted, raw) if visit and is_at_point else None

@@ -40,6 +40,10 @@ class ConnectedInstrument:
         return self.instrument.name
 
     @cached_property
+    def thermometer(self) -> str | None:
+        return self.instrument.conversion.thermometer
+
+    @cached_property
     def lane(self) -> str:
         """Units in one lane share a wire, and take turns."""
         return self.instrument.address.adapter or self.instrument.address.name
