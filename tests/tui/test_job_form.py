@@ -15,6 +15,7 @@ from calrun.tui.logic import bench_form, editor
 from calrun.tui.logic.bench_form import BenchForm
 from calrun.tui.logic.choices import jobs_in
 from calrun.tui.logic.job_form import with_value
+from calrun.tui.logic.preflight import example_lines
 
 BAROMETER = template_text("barometer")
 JOB, BENCH = Path("job.toml"), Path("bench.toml")
@@ -84,6 +85,16 @@ def test_a_certificate_replaces_the_examples_and_joins_the_real_ones(folder):
     old, new = saved(form, BENCH).reference.table.certificates
     assert (old.mean_corrections, old.U, old.example) == ((-0.01, 0.02), (0.03, 0.03), False)
     assert (new.number, new.date, new.errors) == ("K2", datetime.date(2025, 2, 1), (0.02, 0))
+
+
+def test_the_figures_that_are_still_examples_are_found_in_both_files(folder):
+    form, place = BenchForm(template_text("transmitter"), JOB), ("reference",)
+    typed = {"number": "K1", "date": "2024-02-01", "points": "0 10", "errors": "0 0", "U": "0.01"}
+    form.set_certificate(place, form.certificate_fields(place) | typed)
+    job = saved(form, BENCH)
+    found = [read_text(path).split("\n")[line - 1] for path, line in example_lines(job)]
+    assert [each.split('"')[1] for each in found] == ["0.0005 mA", "0.01 % of reading + 0.001 mA"]
+    assert job.reference.table.drift.text == "0.0005 bar"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

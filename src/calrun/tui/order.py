@@ -26,7 +26,7 @@ _ITEM_ROWS = (
     (("serial", "Serial number", "type or scan"), ("id", "ID", "")),
     (("description", "Description", ""),),
     (("manufacturer", "Maker", ""), ("model", "Model", "")),
-    (("range", "Range", "0 to 60 bar"), ("tolerance", "Tolerance", "class 1.6, or 0.1 bar")),
+    (("range", "Range", "lowest to highest"), ("tolerance", "Tolerance", "a class, or a limit")),
     (("resolution", "Resolution", ""), ("display", "Display", "dial or digital")),
     (("condition", "Condition", ""), ("received", "Received", "year-month-day")),
     (("at", "Connected at", ""), ("channel", "Channel", "")),
@@ -53,7 +53,7 @@ class OrderScreen(FormPage):
         form = self.form
         usual = {key for place in form.places for key in (*place, *wiring_of(place))}
         lacking = {*_IF_THE_METHOD_HAS_IT} - usual
-        lacking |= {"range", "resolution"} if "functions" in form.method else set()
+        lacking |= {"range", "tolerance", "resolution"} if "functions" in form.method else set()
         if form.places:
             with Vertical(id="item", classes="panel"):
                 for row in _ITEM_ROWS:
@@ -128,7 +128,7 @@ class OrderScreen(FormPage):
         elif known:
             self.remark(f"Known: {known}.", GOOD)
         else:
-            self.remark("Check the details against the item, its range above all.", FAINT)
+            self.remark("Check these details against the item." * bool(form.places), FAINT)
         self.refresh_bindings()
         if self._to_ask is not None:
             self._ask_which(self._to_ask)

@@ -27,7 +27,7 @@ from calrun.tui.bench import BenchScreen
 from calrun.tui.dialogues import Ask, Message
 from calrun.tui.logic.editor import place_of
 from calrun.tui.logic.launcher import launch_run, make_safe_by, watchable_speed
-from calrun.tui.logic.preflight import call_roll, certificates_in_force, check
+from calrun.tui.logic.preflight import call_roll, certificates_in_force, check, example_lines
 from calrun.tui.look import BAD, FAINT, GOOD, WARN, line, local, number, sentence, shortened, words
 from calrun.tui.page import BACK, HELP, Page
 from calrun.tui.widgets import Drawn, Grid, KeyBar, TitleBar, badge, entitle, simulated_badge
@@ -173,6 +173,10 @@ class PreflightScreen(Page):
         self.query_one(Grid).show(("  Name", "Address", "Model", "Serial", "Reading"), rows, 2)
         lines = [words(f"✗ {text}", BAD) for text in (self._refusal, *self._problems()) if text]
         lines += [words(text, WARN) for answer in answers.values() for text in answer.remarks]
+        if examples := self._examples():
+            where = f"{examples[0][0]}, line {examples[0][1]}"
+            more = f", and {len(examples) - 1} more" * (len(examples) > 1)
+            lines.append(words(f"! Still marked EXAMPLE: {where}{more}. Press e.", WARN))
         lines += _summary(checked, speed) if checked else []
         self.query_one("#summary", Static).update(Text("\n").join(lines))
         points = [visit.point for visit in checked.outline.visits] if checked else []
@@ -205,6 +209,9 @@ class PreflightScreen(Page):
             return "Reading the instruments…" if self.checked else "Checking the job…", "bold"
         return "Ready. Press Enter to start.", f"bold {GOOD}"
 
+    def _examples(self) -> list[tuple[Path, int]]:
+        return example_lines(self.checked.job) if self.checked and not self.is_simulated else []
+
     def _lacks_certificate(self) -> bool:
         return isinstance(self._error, Mistake) and "certificates" in self._error.place
 
@@ -219,7 +226,7 @@ class PreflightScreen(Page):
 
     def action_edit(self) -> None:
         if self._path and not self._is_starting:
-            self.calrun.edit(*place_of(self._error, self._path))
+            self.calrun.edit(*[*self._examples(), place_of(self._error, self._path)][0])
             self.action_again()
 
     def action_mode(self) -> None:

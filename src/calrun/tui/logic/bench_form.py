@@ -125,7 +125,10 @@ class BenchForm:
 
     def has_plain_certificate(self, place: Place) -> bool:
         """Whether the form has a field for all that its certificate says."""
-        others = self.certificate(place).keys() - {*CERTIFICATE_KEYS, "example"}
+        stated = self.certificate(place)
+        others = stated.keys() - {*CERTIFICATE_KEYS, "example"}
+        if stated.get("example"):  # its further columns are optional, but a curve is not
+            others &= {"probe", "deviation", "function"}
         return not (others or self.value((*place, "standard")))
 
     def certificate_fields(self, place: Place) -> dict[str, str]:
@@ -162,6 +165,7 @@ class BenchForm:
             if str(each.get("date")) != str(table["date"])
         ]
         self._put((*place, "certificates"), tomlkit.item([*earlier, table]))
+        self._put((*place, "drift"), None)  # and with it the comment that calls it an example
         for key in SHEET_KEYS:
             self._put((*place, key), sheet.get(key))
 

@@ -1,5 +1,6 @@
 """What the operator sees before a run: the checked job, and what each instrument answers."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,16 @@ def check(path: Path | None, db: str, options: RunOptions, order: Order | None =
     if path is None:
         return prepare(load_job(template_text("barometer"), "demo"), options)
     return prepare(read_job_with_register(path, db, order=order), options)
+
+
+def example_lines(job: Job) -> list[tuple[Path, int]]:
+    """Where a template's figure is still marked as an example. Nothing refuses to run with it."""
+    return [
+        (Path(part.name), number)
+        for part in job.file.parts or (job.file,)
+        for number, line in enumerate(part.text.split("\n"), start=1)
+        if re.match(r"[^#]*=.*\bEXAMPLE\b", line)
+    ]
 
 
 def call_roll(checked: Checked, options: RunOptions) -> list[Answer]:
