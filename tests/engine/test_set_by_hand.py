@@ -4,6 +4,8 @@ import pytest
 
 from calrun.bench.operator import SHOWN
 from calrun.engine import sampling
+from calrun.engine.control import Request
+from calrun.runner import resume_run
 from calrun.store.database import Database
 from support.by_hand import GAUGE, Typist, typed_run
 
@@ -24,3 +26,26 @@ def test_it_is_asked_for_again_if_the_bench_does_not_get_there(
     )
     assert typist.ending.status == status
     assert sum(prompt.action == "set" for prompt in typist.asked) == asked
+
+
+def request(kind):
+    return lambda attendance: attendance.control.send(Request(kind, "A technician"))
+
+
+def lead_ins(typist):
+    return [(each.value, each.text.split()[-1]) for each in typist.asked if "first" in each.text]
+
+
+@pytest.mark.parametrize(("done", "expected"), [(4, []), (6, [(2, "above.")])])
+def test_after_a_stop_a_falling_point_is_reached_from_above(folder, done, expected):
+    db, readings = Database("calrun.db", create=True), list("0011221100")
+    typed_run(db, GAUGE, [*readings[:done], request("abort")])
+    typist = Typist(readings[done:])
+    assert resume_run(db, 1, typist.attendance).status == "complete"
+    assert lead_ins(typist) == expected
+
+
+def test_a_retake_of_a_rising_point_is_reached_from_below(folder):
+    entries = [*"0011", request("retake"), *"11221100"]
+    typist = typed_run(Database("calrun.db", create=True), GAUGE, entries)
+    assert (typist.ending.status, lead_ins(typist)) == ("complete", [(0, "below.")])

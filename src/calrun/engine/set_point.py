@@ -24,6 +24,7 @@ from calrun.stored import encoded
 from calrun.units import convert
 
 _RETAKES = 3
+_AIR = 1013.25
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class SetPointControl:
         self._visits = 0
         self._at: int | None = None
         """The index of the position that the source was last sent to, if it is still there."""
+        self._set_by_hand: float | None = None
+        """Where the operator was last asked to take it, unless it may have been vented since."""
         self._function: str | None = None
         self._briefed: Visit | None = None
         """The visit that the operator last set up for. In standby, anything may be touched."""
@@ -135,15 +138,34 @@ class SetPointControl:
         before, source = here.before, self._job.source
         if not (before and source) or self._at == before.index:
             return
-        if source.driver.needs_operator or here.approach.visit.function:
+        if here.approach.visit.function:
             return
         settling = before.settling or here.settling
-        if settling:
+        if source.driver.needs_operator:
+            self._lead_in_by_hand(index, here, before, source.name)
+        elif settling:
             seq = self.begin(index, "LeadIn", replace(before, number=0), Settle(settling))
             self.go_to(before)
             self._at = None  # it is not there until it has settled
             self._sampler.settle(settling, seq, before.approach.visit, controlling=True)
             self._at = before.index
+
+    def _lead_in_by_hand(self, index: int, here: Position, before: Position, name: str) -> None:
+        """Only a pressure, and only if the straight way would come from the wrong side."""
+        job, point, then = self._job, here.approach.visit.point, before.approach.visit.point
+        if not job.pressure:
+            return
+        vented = 0.0 if job.pressure == "gauge" else convert(_AIR, "hPa", job.unit)
+        start = vented if self._set_by_hand is None else self._set_by_hand
+        if (point - start) * (point - then) < 0:
+            side = "above" if then > point else "below"
+            text = (
+                f"Unless it is still at {point:g} {job.unit}, first bring {name} to {then:g} "
+                f"{job.unit}. The point must be reached from {side}."
+            )
+            self.begin(index, "LeadIn", replace(before, number=0), Ask(text))
+            self.ask(Prompt(text, "confirm", "set", name, then, job.unit))
+            self._set_by_hand = then
 
     def go_to(self, position: Position) -> None:
         station, visit = self._station, position.approach.visit
@@ -151,7 +173,7 @@ class SetPointControl:
         self._hold_beside(visit)
         self.apply_options(visit.function)
         self._brief(visit)
-        unit = self._job.unit_of(visit.function)
+        unit, self._set_by_hand = self._job.unit_of(visit.function), visit.point
         by_reference = self._job.reference.conversion.instruction(visit.point, unit)
         if (instruction := position.approach.instruction or by_reference) and station.source:
             self.ask(Prompt(instruction, "confirm", "set", station.source.name, visit.point, unit))
@@ -199,7 +221,7 @@ class SetPointControl:
 
     def standby(self) -> SourceState | None:
         self.lose_position()
-        self._briefed = None
+        self._briefed = self._set_by_hand = None
         states: list[SourceState] = []
         self._station.command_source(lambda source: states.append(command_safe_state(source)))
         return states[0] if states else None
