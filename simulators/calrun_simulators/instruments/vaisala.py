@@ -82,6 +82,7 @@ class VaisalaLine(Simulator):
         return ""
 
     def start(self) -> None:
+        self.formats_written = 0
         self.units = [self._found(index, channel) for index, channel in enumerate(self.channels)]
         self._power_up()
 
@@ -141,6 +142,7 @@ class VaisalaLine(Simulator):
     def take_format(self, unit: Unit, form: str) -> None:
         if len(form) <= self.longest_format:
             unit.form = form
+            self.formats_written += 1
 
     @staticmethod
     def with_backslashes(form: str) -> str:
