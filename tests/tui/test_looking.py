@@ -74,7 +74,7 @@ def test_runs_are_searched_opened_and_replayed(operate, db):
     before = StoredRun(db, 1).last_seq
 
     async def script(op):
-        await op.sees("Try it", "demo", "hygrometer")
+        await op.sees("Try it", "demo", "pressure-gauge")
         await op.click("2 Runs", then=("[b]Old", "New"))
         await op.press("slash")
         await op.type("customer of-6", "enter")
