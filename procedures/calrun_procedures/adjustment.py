@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Generator
 from statistics import fmean
-from typing import Literal
+from typing import Any, Literal
 
-from calrun.engine import Ask, Outcome, Procedure, Standby, Step
-from calrun.jobs import Job
+from calrun.engine import Ask, Outcome, Procedure, Standby, Step, Visit
+from calrun.jobs import Instrument, Job
 from calrun.jobs.measurands import is_outside
 from calrun_procedures.cycles import CyclePlan, preload, rising_and_falling, stay
 
-Corrections = dict[str, dict[tuple[float, str], list[float]]]
+Series = list[tuple[Visit, Outcome]]
 
 
 class AdjustmentPlan(CyclePlan):
@@ -20,40 +20,49 @@ class AdjustmentPlan(CyclePlan):
 
 def found_and_left(plan: AdjustmentPlan, job: Job) -> Procedure:
     """An adjustment is needed when any point, in either direction, is outside the tolerance."""
-    found, is_dry = yield from _series(plan, "as found")
-    prompts = []
-    for uuc in job.uucs:
-        by_way = found.get(uuc.name, {})
-        is_out = any(
-            is_outside(-fmean(values), job.error_limits(uuc, point))
-            for (point, _), values in by_way.items()
-        )
-        means = {
-            point: fmean(x for (at, _), values in by_way.items() if at == point for x in values)
-            for point, _ in by_way
-        }
-        if means and plan.adjust != "never" and (is_out or is_dry or plan.adjust == "always"):
-            listed = ", ".join(f"{mean:+.3g} at {point:g}" for point, mean in sorted(means.items()))
-            text = f"Adjust {uuc.name}" + (
-                ", if it needs it." if is_dry else f". Its corrections in {job.unit}: {listed}."
-            )
-            prompts.append(Ask(text, action="adjust", instrument=uuc.name))
-    if prompts:
+    found = yield from _series(plan, "as found")
+    adjusted: set[str] = set()
+
+    def next_prompt() -> Ask | None:
+        prompts = (_prompt(plan, job, found, uuc) for uuc in job.uucs if uuc.name not in adjusted)
+        return next(filter(None, prompts), None)
+
+    if next_prompt():
         yield Standby()
-        for prompt in prompts:  # `yield from` would need a generator to send the outcomes to
-            _ = yield prompt
+    while prompt := next_prompt():  # anew each time, since a reading may be corrected meanwhile
+        if not (yield prompt).skipped:
+            adjusted.add(prompt.instrument)
+    if adjusted:
         yield from _series(plan, "as left")
 
 
-def _series(plan: CyclePlan, name: str) -> Generator[Step, Outcome, tuple[Corrections, bool]]:
-    corrections: Corrections = defaultdict(lambda: defaultdict(list))
-    is_dry = False
-    present: list[str] = []
+def _prompt(plan: AdjustmentPlan, job: Job, found: Series, uuc: Instrument[Any]) -> Ask | None:
+    last = next((each for _, each in reversed(found) if each.corrections), Outcome())
+    if plan.adjust == "never" or uuc.name not in last.corrections:  # it was dropped on the way
+        return None
+    by_way: dict[tuple[float, str], list[float]] = defaultdict(list)
+    for visit, outcome in found:
+        if uuc.name in outcome.corrections:
+            by_way[visit.point, visit.direction].append(outcome.corrections[uuc.name])
+    if found[-1][1].dry:
+        return Ask(f"Adjust {uuc.name}, if it needs it.", "adjust", uuc.name)
+    if plan.adjust != "always" and not any(
+        is_outside(-fmean(values), job.error_limits(uuc, point))
+        for (point, _), values in by_way.items()
+    ):
+        return None
+    means = {
+        point: fmean(x for (at, _), values in by_way.items() if at == point for x in values)
+        for point, _ in by_way
+    }
+    listed = ", ".join(f"{mean:+.3g} at {point:g}" for point, mean in sorted(means.items()))
+    text = f"Adjust {uuc.name}. Its corrections in {job.unit}: {listed}."
+    return Ask(text, "adjust", uuc.name, rests_on_readings=True)
+
+
+def _series(plan: CyclePlan, name: str) -> Generator[Step, Outcome, Series]:
+    found = []
     yield from preload(plan)
     for visit in rising_and_falling(plan.points, plan.cycles, name):
-        outcome = yield from stay(visit, plan)
-        is_dry = outcome.dry
-        present = list(outcome.corrections) or present  # not those that were dropped on the way
-        for uuc, correction in outcome.corrections.items():
-            corrections[uuc][visit.point, visit.direction].append(correction)
-    return {uuc: corrections[uuc] for uuc in present}, is_dry
+        found.append((visit, (yield from stay(visit, plan))))
+    return found

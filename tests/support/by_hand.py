@@ -37,9 +37,13 @@ class Typist:
         self._prompt = prompt
         self.asked += [prompt] if prompt else []
 
+    @property
+    def _acts_next(self):
+        return self.entries and callable(self.entries[0])
+
     def answer(self):
         prompt = self._prompt
-        if prompt.kind == "confirm":
+        if prompt.kind == "confirm" and not (prompt.action == "adjust" and self._acts_next):
             return "done"
         entry = self.entries.pop(0)
         if callable(entry):

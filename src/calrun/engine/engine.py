@@ -13,6 +13,7 @@ from calrun.bench.access import Bench
 from calrun.bench.clock import GivenUp, RealClock
 from calrun.bench.operator import JUDGE, Interrupted, Prompt
 from calrun.engine.control import Control, Halt, Request
+from calrun.engine.hindsight import Hindsight
 from calrun.engine.holding import Strayed
 from calrun.engine.outline import check_step, outline
 from calrun.engine.preparation import prepare
@@ -83,6 +84,7 @@ class Engine:
         self._sampler.heard_from = self._recovery.heard_from
         self._sampler.waits_for = control.note_wait
         self._set_point = SetPointControl(self._station, self._sampler)
+        self._hindsight = Hindsight(planned.job, journal)
         self._lapse = getattr(bench.clock, "lapse", lambda: None)
         self._checkpoints = 0
         self._paused = self._retake = self._wants_safe = False
@@ -150,6 +152,7 @@ class Engine:
             if index in done and index in self._journal.to_retake:
                 self._perform(index, step)  # the procedure keeps the outcome that it went on from
             self._remember(index, step, outcome)
+            outcome = self._hindsight.told(index, outcome)
             index += 1
 
     def _start_up(self, set_points: list[float]) -> None:
@@ -170,7 +173,8 @@ class Engine:
         return decoded(Outcome, self._journal.outcomes[index])
 
     def _remember(self, index: int, step: Step, outcome: Outcome) -> None:
-        if outcome.skipped and self._set_point.wanted:
+        is_withdrawn = isinstance(step, Ask) and step.rests_on_readings
+        if outcome.skipped and self._set_point.wanted and not is_withdrawn:
             self._given_up[self._set_point.wanted.index] = outcome.skipped
         if isinstance(step, Measure):
             self._last_measure = None if outcome.skipped else (index, step, self._set_point.wanted)
@@ -239,6 +243,8 @@ class Engine:
             case Ask(text, action, instrument) if action == JUDGE:
                 answer = self._set_point.ask(Prompt(text, "number", action, instrument))
                 return Outcome(means={instrument: float(answer)})
+            case Ask(rests_on_readings=True) if self._hindsight.is_behind:
+                return Outcome("a reading was corrected")
             case Ask(text, action, instrument):
                 self._set_point.ask(Prompt(text, action=action, instrument=instrument))
             case Change():
@@ -299,7 +305,10 @@ class Engine:
                 self._recovery.drop(
                     request.instrument, f"{request.instrument} was taken out {why}", for_good=True
                 )
-            case "note" | "go" | "retype":  # the journal has it
+            case "retype":  # what is being asked for may rest on the first value
+                latest = self._journal.latest
+                return bool(latest and latest.data.get("rests_on_readings"))
+            case "note" | "go":  # the journal has it
                 return False
             case _:
                 self._station.event("refused", f"There is nothing to {request.kind} just now")

@@ -1,11 +1,12 @@
 """Reading the instruments: one sweep at a time, until settled, or for a measurement."""
 
 import itertools
-import math
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import TypeVar
 
 from calrun.bench import InstrumentError, InvalidReading, NotReady
@@ -140,6 +141,15 @@ class Sampler:
         visit: Visit | None,
     ) -> dict[str, Taken]:
         """What was `taken` before it in the sweep may have been corrected meanwhile."""
+        self._correct(taken, step, sample, visit)
+        if reference := taken.get(self.job.reference.name):
+            self._reference_at = visit, reference.value
+        return read()
+
+    def _correct(
+        self, taken: Mapping[str, Taken], step: int, sample: int, visit: Visit | None
+    ) -> None:
+        function = visit.function if visit else None
         value_at = self.station.journal.value_at
         for name, each in taken.items():
             each.sample = [
@@ -147,14 +157,8 @@ class Sampler:
                 for r in each.sample
             ]
             with suppress(InputError):  # the analysis says why
-                instrument, function = (
-                    self.station[name].instrument,
-                    visit.function if visit else None,
-                )
+                instrument = self.station[name].instrument
                 each.value = self.job.value_of(instrument, each.sample, function, self._latest)
-        if reference := taken.get(self.job.reference.name):
-            self._reference_at = visit, reference.value
-        return read()
 
     def _through_notes(self, prompt: Callable[[], T]) -> T:
         """A request withdraws a prompt. Unless the step must begin again, it is put once more."""
@@ -336,8 +340,8 @@ class Sampler:
         job, visit = self.job, order.visit
         watched = [*self._watched(controlling), *self.station.units("reference", "uuc")]
         watched = self._in_use(watched, visit)
-        totals = {unit.name: 0.0 for unit in watched}
-        lows, highs = dict.fromkeys(totals, math.inf), dict.fromkeys(totals, -math.inf)
+        values = {unit.name: array("d") for unit in watched}
+        typed: list[dict[str, Taken]] = []
         room = None
         for count in range(order.readings):
             began = self.station.clock.now()
@@ -353,19 +357,23 @@ class Sampler:
                     room = self._note_room(taken[job.room_sensor.name].sample)
                 if problem := self._beyond_certificate(visit):
                     return Outcome(skipped=problem)
-            for name in totals:
-                value = taken[name].value
-                totals[name] += value
-                lows[name], highs[name] = min(lows[name], value), max(highs[name], value)
+            for name, own in values.items():
+                own.append(taken[name].value)
+            if by_hand := {u.name: taken[u.name] for u in watched if u.driver.needs_operator}:
+                typed.append(by_hand)
             # The last is a checkpoint too, in case the computer slept in the middle of it.
             self._wait_until(began + order.interval * (count + 1 < order.readings))
-        means = {name: total / order.readings for name, total in totals.items()}
+        for count, taken in enumerate(typed if self.station.journal.retyped else ()):
+            self._correct(taken, step, count, visit)
+            for name, each in taken.items():
+                values[name][count] = each.value
+        means = {name: reduce(add, own) / order.readings for name, own in values.items()}
         reference = means[job.reference.name]
         if job.source and job.source.name in means:
             self.guards.check_agreement(means.pop(job.source.name), reference, steady=True, times=1)
         return Outcome(
             means=means,
-            spreads={name: highs[name] - lows[name] for name in means},
+            spreads={name: max(values[name]) - min(values[name]) for name in means},
             corrections=job.corrections(means, visit.point, visit.function, room),
         )
 

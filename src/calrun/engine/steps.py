@@ -60,6 +60,8 @@ class Ask:
     text: str
     action: str = ""
     instrument: str = ""
+    rests_on_readings: bool = False
+    """Then it is withdrawn, and comes back `skipped`, if a typed reading is corrected meanwhile."""
 
 
 @stored_with("instrument", "options")
@@ -90,6 +92,7 @@ class Outcome:
     means: Mapping[str, float] = field(default_factory=dict)
     spreads: Mapping[str, float] = field(default_factory=dict)
     corrections: Mapping[str, float] = field(default_factory=dict)
+    """These change when a typed reading is corrected, so look at them as late as you can."""
     dry: bool = False
     """True while the job is only being checked: take the longest way, so that all of it is."""
 

@@ -22,6 +22,8 @@ def _last_elsewhere(
     then = None if index is None else journal.measured[index].visit
     if index is None or not (then and visit):
         return None
+    if any(each.step == journal.measured[index].seq for each in journal.afterthoughts):
+        return None  # its outcome holds a slip
     is_elsewhere = then.function == visit.function and then.point != visit.point
     return (index, decoded(Outcome, journal.outcomes[index])) if is_elsewhere else None
 

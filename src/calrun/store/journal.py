@@ -98,6 +98,12 @@ class Journal:
         """Attempts whose readings do not count for one instrument."""
         self.retyped: dict[ReadingKey, list[Retyped]] = {}
         """The corrections of each reading that was typed by hand, oldest first."""
+        self.outcome_of: dict[int, dict[str, Any]] = {}
+        """By the `seq` of each attempt that had one."""
+        self.afterthoughts: list[Retyped] = []
+        """The corrections that came after their attempt's outcome, in order."""
+        self.afterthoughts_at: dict[int, int] = {}
+        """By step index, how many of those there were when it was first finished."""
         self.identities: dict[str, dict[str, str]] = {}
         self.found: dict[str, dict[str, str]] = {}
         """The settings that have yet to be put back."""
@@ -167,6 +173,8 @@ class Journal:
     def _add_outcome(self, attempt: Attempt, outcome: dict[str, Any]) -> None:
         self.outcomes.setdefault(attempt.index, outcome)
         self.finished.setdefault(attempt.index, attempt)
+        self.outcome_of[attempt.seq] = outcome
+        self.afterthoughts_at.setdefault(attempt.index, len(self.afterthoughts))
         if attempt.kind == "Measure":
             self.to_retake.discard(attempt.index)
             self.discarded.pop((attempt.number, attempt.visit), None)
@@ -185,6 +193,8 @@ class Journal:
     def _add_retyped(self, time: float, data: dict[str, Any]) -> None:
         retyped = decoded(Retyped, data)
         self.retyped.setdefault(retyped.key, []).append(retyped)
+        if retyped.step in self.outcome_of:
+            self.afterthoughts.append(retyped)
         attempt = self.attempts.get(retyped.step)
         visit = attempt.visit if attempt else None
         where = f" at point {visit.point:g}, series {visit.pass_number}" if visit else ""
@@ -217,8 +227,11 @@ class Journal:
     @property
     def actions(self) -> list[tuple[str, str]]:
         """What the operator was asked to do, and did: (action, instrument), in order."""
-        asked = (attempt.data for attempt in self.finished.values() if attempt.kind == "Ask")
-        return [(data["action"], data["instrument"]) for data in asked]
+        return [
+            (attempt.data["action"], attempt.data["instrument"])
+            for index, attempt in self.finished.items()
+            if attempt.kind == "Ask" and not self.outcomes[index].get("skipped")
+        ]
 
     def counts(self, reading: StoredReading) -> bool:
         """Whether the reading was taken by a measurement that finished and still stands."""
