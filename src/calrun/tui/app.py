@@ -192,19 +192,20 @@ class Calrun(App[None]):
             self.follow(launched)
 
     @work
-    async def follow(self, launched: Launched) -> None:
-        """Open its run once that has begun, or say why it was refused."""
+    async def follow(self, launched: Launched) -> bool:
+        """Open its run once that has begun, or say why it was refused and give False."""
         self._starting += 1
         try:
             while (run_id := launched.run_id()) is None:
                 await asyncio.sleep(POLL_SECONDS)
         except CalrunError as error:
             self.home.refuse(error)
-            return
+            return False
         finally:
             self._starting -= 1
         self.clear_notifications()
         self.open_run(run_id)
+        return True
 
     @work(exclusive=True, group="queue")
     async def await_queue(self, launched: Launched | None) -> None:

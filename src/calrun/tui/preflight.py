@@ -245,7 +245,7 @@ class PreflightScreen(Page):
     async def action_start(self) -> None:
         if self._is_starting:
             return
-        self._is_starting = True
+        self._is_starting, has_begun = True, False
         try:
             async with self._bench:
                 if self._refusal or self.answers is None:
@@ -259,10 +259,10 @@ class PreflightScreen(Page):
                 launched = await self.attempt(
                     launch_run, self._path, self.choices.db, self._options(), self._order
                 )
-                if launched:
-                    await self.calrun.follow(launched).wait()
+                if launched:  # its run is opened even if this page is left meanwhile
+                    has_begun = await asyncio.shield(self.calrun.follow(launched).wait())
         finally:
-            self._is_starting = False
+            self._is_starting = has_begun  # or one more Enter would start a second run
             if self in self.app.screen_stack:
                 self._draw()
 
