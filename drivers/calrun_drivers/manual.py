@@ -1,16 +1,14 @@
 """The operator sets the source, or types the reading."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Literal
 
 from calrun.bench import UNITS, Identity, Reading, Source
 from calrun.bench.address import OPERATOR
 from calrun.bench.decoding import Exchange, values_in
-from calrun.bench.operator import FRAMING, SHOWN, Prompt, ask, read_prompt
+from calrun.bench.operator import AIR, FRAMING, SHOWN, Prompt, ask, read_prompt
 from calrun.jobs.fields import Flag, Size, Unit
 from calrun.schema import Line
-from calrun.units import compatible
 from calrun_drivers.described import Described, DescribedOptions
 
 
@@ -44,14 +42,12 @@ class Manual(Described[ManualOptions], Source[ManualOptions]):
         unit = self.options.unit
         text = f"Read {self.name}, in {unit}."
         prompt = Prompt(text, "number", "read", self.name, self.expected, unit)
-        prompt = prompt.expecting(self.likely)
-        if (stated := self.options.query_beyond) and compatible(stated.unit, unit):
-            prompt = replace(prompt, plausible=stated.to(unit, difference=True))
+        prompt = prompt.expecting(self.likely).held_to(self.options.query_beyond)
         found = [Reading(self.quantity, float(ask(self.link, prompt)), unit)]
         for quantity in self.options.also:
             text = f"Read the {quantity} of {self.name}, in {UNITS[quantity]}."
             further = Prompt(text, "number", "read", self.name, unit=UNITS[quantity])
-            found.append(Reading.of(quantity, ask(self.link, further)))
+            found.append(Reading.of(quantity, ask(self.link, further.expecting(AIR[quantity]))))
         return found
 
     @classmethod
@@ -64,7 +60,7 @@ class Manual(Described[ManualOptions], Source[ManualOptions]):
 
     def set(self, value: float) -> None:
         unit = self.options.unit
-        text = f"Set {self.name} to {value:g} {unit}."
+        text = f"Set {self.name} to {value:z.10g} {unit}."
         if self.quantity == "gauge-pressure" and value == 0:
             text = f"Vent {self.name} to the room, and leave it open."
         prompt = Prompt(text, "confirm", "set", self.name, value, unit)

@@ -32,6 +32,20 @@ def test_an_item_that_is_out_of_tolerance_is_queried_once(folder):
     assert queried(folder, [text for pair in pairs for text in pair]) == ["0.3", "13.4"]
 
 
+def test_the_air_of_a_room_is_queried_too(folder):
+    text = GAUGE.replace("[0, 1, 2]", "[0, 1]") + '[room]\ndriver = "manual"\n'
+    text += 'also = ["humidity", "pressure"]'
+    air = [("21.5", "450", "101.3"), ("21.5", "45 %", "1,013"), ("21.5", "18", "835")]
+    entries = [x for point, room in zip("010", air, strict=True) for x in (point, point, *room)]
+    assert typed_run(Database("calrun.db", create=True), text, entries).queried == ["450", "101.3"]
+
+
+def test_a_set_point_is_given_with_all_its_digits(folder):
+    text = GAUGE.replace("[0, 1, 2]", "[1.0132512]")
+    typist = typed_run(Database("calrun.db", create=True), text, ["1.013", "1.02"])
+    assert typist.asked[0].text == "Set source to 1.0132512 bar."
+
+
 def doubt(job, typed, unit, visit, reference):
     likely = likely_reading(job, job.uucs[0], unit, visit, [visit], reference)
     prompt = Prompt("", "number", unit=unit).expecting(likely)

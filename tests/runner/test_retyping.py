@@ -12,6 +12,7 @@ from calrun.runner.results import job_of
 from calrun.runner.retyping import request_for, retyping
 from calrun.runner.sheet_builder import sheet_of
 from calrun.store.database import Database
+from calrun.store.journal import Journal
 from calrun.store.runs import StoredRun
 from support.by_hand import GAUGE, Typist, typed_run
 from support.runs import calrun, calrun_process, short_job, simulate, template
@@ -89,6 +90,12 @@ def correcting(number, value):
     return send
 
 
+def test_a_correction_is_held_to_the_limit_that_the_job_states(db):
+    typed_run(db, f'{GAUGE}query_beyond = "0.5 bar"', GOOD)
+    assert calrun("correct", 1, "--reading", 6, "--to", "2.4", "--why", "x").status == 0
+    assert "--sure" in calrun("correct", 1, "--reading", 6, "--to", "2.6", "--why", "x").err
+
+
 def test_a_correction_or_a_note_costs_no_reading_of_the_point_in_hand(db):
     def note(attendance):
         attendance.control.send(Request("note", "A technician", "tapped"))
@@ -101,10 +108,53 @@ def test_a_correction_or_a_note_costs_no_reading_of_the_point_in_hand(db):
     assert_sound()
 
 
-def test_a_stopped_run_is_corrected_and_resumed(db):
-    def abort(attendance):
-        attendance.control.send(Request("abort", "A technician"))
+def abort(attendance):
+    attendance.control.send(Request("abort", "A technician"))
 
+
+ADJUSTED = GAUGE.replace('"cycles"', '"found-and-left"')
+GOOD = [*WITH_A_SLIP[:5], "2.02", *WITH_A_SLIP[6:]]
+
+
+def adjustments(typist):
+    return [prompt.text for prompt in typist.asked if prompt.action == "adjust"]
+
+
+@pytest.mark.parametrize(("at", "asked"), [(6, 0), (10, 1)])
+def test_a_corrected_slip_does_not_have_a_good_item_adjusted(db, at, asked):
+    entries = [*WITH_A_SLIP[:at], correcting(5, 2.02), *WITH_A_SLIP[at:]]
+    typist = typed_run(db, ADJUSTED, entries)
+    assert (typist.ending.status, len(adjustments(typist))) == ("complete", asked)
+    assert Journal(StoredRun(db, 1).entries).actions == []
+    assert [table["series"] for table in calrun("show", 1, "--json").json["results"]] == [
+        "as found"
+    ]
+    assert_sound()
+
+
+def test_an_adjustment_is_by_the_corrected_readings_and_is_not_decided_twice(db):
+    typist = typed_run(db, ADJUSTED, [*GOOD[:6], correcting(5, 2.301), *GOOD[6:], "0", abort])
+    assert "-0.3 at 2." in adjustments(typist)[0]
+    assert calrun("correct", 1, "--reading", 6, "--to", "2.02", "--why", "a slip").status == 0
+    typist = Typist(GOOD)
+    assert resume_run(db, 1, typist.attendance).status == "complete"
+    assert (typist.entries, adjustments(typist)) == ([], [])
+    assert_sound()
+
+
+def test_a_slip_in_an_earlier_reading_of_the_same_point_is_out_of_the_mean(db):
+    text = ADJUSTED.replace("[0, 1, 2]", "[2]").replace("readings = 1", "readings = 2")
+    typist = typed_run(db, text, ["2", "2.6", "2.02", correcting(1, 2.02), "2"])
+    assert (typist.ending.status, adjustments(typist)) == ("complete", [])
+
+
+def test_a_corrected_slip_does_not_make_an_item_look_frozen(db):
+    entries = [*GOOD[:3], "2.02", "2.001", correcting(3, 1.02), *GOOD[5:]]
+    assert typed_run(db, GAUGE, entries).ending.status == "complete"
+    assert corrections() == pytest.approx([0, 1.001 - 1.03, 2.001 - 2.02])
+
+
+def test_a_stopped_run_is_corrected_and_resumed(db):
     typed_run(db, GAUGE, [*WITH_A_SLIP[:7], abort])
     assert calrun("correct", 1, "--reading", 6, "--to", "2.02", "--why", "a slip").status == 0
     run = StoredRun(db, 1)

@@ -9,6 +9,7 @@ import pytest
 from textual.events import Key, Paste
 from textual.widgets import Input
 
+from calrun.bench.operator import Haste
 from calrun.engine.control import Request
 from calrun.jobs import load_job
 from calrun.runner import Attendance, RunOptions, start_run
@@ -88,7 +89,9 @@ def launched(folder, monkeypatch):
 
 
 @pytest.fixture
-def operate(launched):
+def operate(launched, monkeypatch):
+    monkeypatch.setattr(Haste, "SECONDS", 0.0)
+
     def run(script, job=None, size=(80, 24), **choices):
         async def main():
             app = Calrun(Choices("calrun.db", **choices), job)

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 import pytest
+from textual.events import Key
 
+from calrun.bench.operator import Haste
 from calrun.jobs import load_job
 from calrun.runner import RunOptions, result_of
 from calrun.runner.sessions import new_header
@@ -80,6 +82,42 @@ def test_nothing_typed_is_lost_when_the_screen_and_the_run_are_killed(operate, d
     assert calrun("replay", 1).status == 0
 
 
+def test_keys_that_were_meant_for_something_else_answer_nothing(operate, db, running, monkeypatch):
+    text = GAUGE.replace("[0, 1, 2]", "[1, 2]").replace('"cycles"', '"found-and-left"')
+    text = text.replace("cycles = 1", 'cycles = 1, adjust = "always"')
+
+    async def twice(op, when, then):
+        await op.sees(when)
+        monkeypatch.setattr(Haste, "SECONDS", 3600.0)
+        await op.press("enter", then=(when, "That Enter came too soon"))
+        monkeypatch.setattr(Haste, "SECONDS", 0.0)
+        await op.press("enter", then=then)
+
+    async def script(op):
+        await twice(op, "Set source to 1 bar. Then press Enter.", "Read reference at 1 bar")
+        assert "too soon" not in op.screen
+        for key in (*"1.9", "enter", *"1.02", "enter"):  # in one burst, past the query
+            op.app.focused.post_message(Key(key, "\r" if key == "enter" else key))
+        await op.sees("1.9 bar is far from 1 bar")
+        await op.press("n", then="Read reference at 1 bar")
+        await op.press(*"1.0")
+        page = op.app.screen  # another screen answers meanwhile
+        page.feed.answer(page.view.prompt[0], "1.001")
+        await op.sees("Read gauge at 1 bar")
+        await op.press("enter", then="The run has moved on since you began to type 1.0")
+        await op.enter("1.02", "Read gauge at 1 bar")
+        for point, series in ((2, 1), (1, 2)):
+            for name in ("reference", "gauge"):
+                await op.enter(str(point), f"Read {name} at {point} bar, as found, series {series}")
+        await op.sees("The run needs you")
+        await twice(op, "Adjust gauge.", "Set source to 1 bar.")
+
+    with running(text, ask=True):
+        operate(script)
+    typed = [r.value for r in StoredRun(db, 1).readings()]
+    assert typed == [1.001, 1.02, 2, 2, 1, 1]
+
+
 def test_a_run_that_has_no_plan_yet_has_an_empty_sheet(operate, db):
     job = load_job(GAUGE)
 
@@ -89,3 +127,19 @@ def test_a_run_that_has_no_plan_yet_has_an_empty_sheet(operate, db):
 
     with new_run(db, new_header(job, RunOptions()), {}):
         operate(script)
+
+
+def test_enter_again_while_the_run_starts_does_not_start_another(operate, db, launched):
+    Path("job.toml").write_text(GAUGE, "utf-8")
+
+    async def script(op):
+        await op.sees("Serial number")
+        await op.press("f5", then="Ready.")
+        opened, op.app.open_run = [], lambda run_id: opened.append(run_id)  # on a slow computer
+        await op.press("enter")
+        await op.until(lambda: opened)
+        await op.press("enter", "enter", then="Starting the run")
+        await op.press("escape", then="Serial number")
+
+    operate(script, Path("job.toml"))
+    assert len(launched) == 1

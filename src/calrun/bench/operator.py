@@ -6,6 +6,7 @@ and replayed with every other byte.
 
 import json
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
@@ -15,6 +16,7 @@ from calrun.bench.link import Framing, Link
 from calrun.bench.typed import read_display
 from calrun.errors import InputError
 from calrun.stored import decoded, encoded, stored_with
+from calrun.units import Amount, compatible
 
 FRAMING = Framing(command_end="\n", reply_end="\n", timeout=24 * 3600.0, encoding="utf-8")
 _WITHDRAWN = "-"
@@ -33,6 +35,23 @@ def parse_answer(typed: str) -> bool:
     return word in ("y", "yes", "pass")
 
 
+class Haste:
+    """Tells an Enter that was doubled or held down from one that answers an instruction."""
+
+    SECONDS = 0.5
+    """Nobody reads an instruction and carries it out in less."""
+    REFUSAL = "That Enter came too soon. Do what it says, and then press Enter"
+
+    def __init__(self, now: Callable[[], float] = time.monotonic) -> None:
+        """Make one as the instruction appears."""
+        self._now, self._since = now, now()
+
+    def is_too_soon(self) -> bool:
+        """Call it for every Enter."""
+        before, self._since = self._since, self._now()
+        return self._since - before < self.SECONDS
+
+
 class Interrupted(Exception):
     """A prompt was withdrawn, because the operator asked for something else."""
 
@@ -47,6 +66,10 @@ class Likely:
     reference: float | None = None
     also: tuple[float, ...] = ()
     """Other values that it may as well be near."""
+
+
+AIR = {"humidity": Likely(50.0, 45.0), "pressure": Likely(1000.0, 80.0, also=(840.0, 680.0))}
+"""What a room's further readings can be, in %rh and hPa, from the sea up to 4000 m."""
 
 
 @stored_with("text", "kind", "action", "instrument", "value", "unit", "plausible")
@@ -74,6 +97,12 @@ class Prompt:
             self, value=likely.value, plausible=likely.within or None, reference=likely.reference,
             also=likely.also,
         )  # fmt: skip
+
+    def held_to(self, limit: Amount | None) -> "Prompt":
+        """With the job's own `query_beyond`, if it has one."""
+        if not (limit and compatible(limit.unit, self.unit)):
+            return self
+        return replace(self, plausible=limit.to(self.unit, difference=True))
 
     def line(self) -> str:
         return json.dumps(encoded(self))

@@ -15,7 +15,7 @@ from rich.console import RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
-from calrun.bench.operator import Prompt
+from calrun.bench.operator import Haste, Prompt
 from calrun.cli.output import console, warn
 from calrun.cli.retyping import way_back
 from calrun.errors import CalrunError, InputError
@@ -66,6 +66,7 @@ class Terminal:
         self._typist: threading.Thread | None = None
         self._prompt: Prompt | None = None
         self._doubted: str | None = None
+        self._haste = Haste()
         self._status = (0, 0, "connecting")
         self._is_settling = False
         self._way_back: Generator[str, str, str] | None = None
@@ -158,10 +159,9 @@ class Terminal:
         self._prompt = prompt
         if prompt:
             # On a keyboard, what was typed before the question is no answer to it.
-            while (
-                sys.stdin and sys.stdin.isatty() and not self._typed.empty() and self._typed.get()
-            ):
+            while _has_keyboard() and not self._typed.empty() and self._typed.get():
                 pass
+            self._haste = Haste()
             if prompt.kind == "number" and not self._knows_the_way_back:
                 self._knows_the_way_back = True
                 self.say("To correct the last reading, type back. For the one before, back 2.")
@@ -187,6 +187,12 @@ class Terminal:
         if self._way_back or re.match(r"(?i)back\b", typed):
             self._go_back(typed, prompt)
             return None
+        if prompt.kind == "confirm" and _has_keyboard():
+            is_reading = re.match(r"[-+.,]*[0-9]", typed)
+            if self._haste.is_too_soon() or is_reading:
+                why = "No reading is wanted yet" if is_reading else "That Enter came too soon"
+                self.say(f"{why}. {_question(prompt)}")
+                return None
         if doubted is not None:
             if typed.lower() in ("y", "yes"):
                 return doubted
@@ -218,6 +224,10 @@ class Terminal:
             self._way_back = None
             if str(end):  # otherwise the run takes the correction, and asks again itself
                 self.say(f"{end} {_question(prompt)}")
+
+
+def _has_keyboard() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty())
 
 
 def _question(prompt: Prompt) -> str:

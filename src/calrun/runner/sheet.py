@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from calrun.bench import Reading
-from calrun.bench.operator import JUDGE, Prompt
+from calrun.bench.operator import AIR, JUDGE, Prompt
 from calrun.engine.by_hand import Stop
 from calrun.engine.slips import likely_reading
 from calrun.errors import InputError
@@ -93,12 +93,11 @@ class Sheet:
         prompt = Prompt("", "number", "read", name, unit=cell.unit)
         instrument = next(each for each in self.job.instruments if each.name == name)
         if quantity in getattr(instrument.options, "also", ()):
-            return prompt
+            return prompt.expecting(AIR[quantity])
         reference = self._values(cell).get(self.job.reference.name)
         planned = (stop.visit for stop in self.stops)
-        return prompt.expecting(
-            likely_reading(self.job, instrument, cell.unit, cell.visit, planned, reference)
-        )
+        likely = likely_reading(self.job, instrument, cell.unit, cell.visit, planned, reference)
+        return prompt.expecting(likely).held_to(getattr(instrument.options, "query_beyond", None))
 
     def error_of(self, cell: Cell, reference: float | None = None) -> Error | None:
         """`reference` stands in for one that has not been read in this sweep yet."""

@@ -11,7 +11,7 @@ from textual.events import Key
 from textual.screen import ModalScreen
 from textual.widgets import Button, Input, Label, OptionList, Static
 
-from calrun.bench.operator import Prompt
+from calrun.bench.operator import Haste, Prompt
 from calrun.errors import InputError
 from calrun.tui.look import line, sentence, words
 from calrun.tui.widgets import KeyBar
@@ -84,6 +84,16 @@ class Dialogue(ModalScreen[T | None]):
 class Message(Dialogue[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q", "cancel", show=False)]
     buttons = (("OK", "accept"),)
+
+
+class Instruction(Message):
+    """Something to do at the bench, which an Enter that was meant for a reading does not close."""
+
+    def on_mount(self) -> None:
+        self._haste = Haste()
+
+    def action_accept(self) -> None:
+        self.app.bell() if self._haste.is_too_soon() else self.close(None)
 
 
 class Confirm(Dialogue[bool]):
@@ -178,6 +188,9 @@ class PromptDialogue(Asking[str]):
         self.prompt_id, self.prompt = prompt_id, prompt
         self._is_typing = is_typing
 
+    def on_mount(self) -> None:
+        self._haste = Haste()
+
     def on_key(self, event: Key) -> None:
         self._is_typing |= event.is_printable
 
@@ -189,10 +202,11 @@ class PromptDialogue(Asking[str]):
         yield Static(id="problem")
 
     def action_accept(self) -> None:
-        if self._is_typing and self.prompt.kind == "confirm":
-            self._is_typing = False  # that Enter was meant for a reading
+        if self.prompt.kind == "confirm" and (self._haste.is_too_soon() or self._is_typing):
+            unwanted = "No reading is wanted yet. Do what it says, and then press Enter."
             self.app.bell()
-            self.complain("No reading is wanted yet. Do what it says, and then press Enter.")
+            self.complain(unwanted if self._is_typing else f"{Haste.REFUSAL}.")
+            self._is_typing = False  # that Enter was meant for a reading
             return
         typed = "".join(each.value for each in self.query(Input))
         try:

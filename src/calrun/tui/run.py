@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 
 from calrun.engine.control import Request, RequestKind
 from calrun.tui import panels
-from calrun.tui.dialogues import Ask, Message, PromptDialogue
+from calrun.tui.dialogues import Ask, Instruction, Message, PromptDialogue
 from calrun.tui.logic.follower import HURRIED_SECONDS, Follower
 from calrun.tui.logic.launcher import make_safe_after
 from calrun.tui.logic.live_view import View, place_of
@@ -143,7 +143,7 @@ class RunScreen(RunView[Follower]):
         if self._is_left_to_a_person:
             self._is_left_to_a_person = False
             text = f"{panels.safety_of(self.view)}\n\nPress Enter when it is done."
-            await self.app.push_screen_wait(Message("Make the bench safe", text, "prompt"))
+            await self.app.push_screen_wait(Instruction("Make the bench safe", text, "prompt"))
         typing = self._sheet.input if self._sheet else None
         is_busy = not typing or typing.chosen or typing.text or self.view.queue_goes_on
         if is_done and self.is_active and not is_busy:
@@ -244,7 +244,12 @@ class RunScreen(RunView[Follower]):
     def action_retake(self) -> None:
         def describe(view: View) -> str:
             where = place_of(view.job, view.last_visit) if view.last_visit else "the last visit"
-            return f"Measure {where} again. The first readings are kept, but no longer count."
+            text = f"Measure {where} again. The first readings are kept, but no longer count."
+            visit, source = view.last_visit, view.job.source
+            if visit and not visit.function and source and source.driver.needs_operator:
+                side = "below" if visit.direction == "up" else "above"
+                text += f" If the item has hysteresis, come to the point from {side} again."
+            return text
 
         if self.view.last_visit:
             self._request("retake", "Retake", describe)

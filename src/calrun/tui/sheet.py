@@ -58,7 +58,10 @@ class SheetPanel(Vertical, can_focus=True):
     def on_key(self, event: events.Key) -> None:
         typing, key, cell = self.input, event.key, self.input.cell
         is_answer = cell and cell.address.quantity == ANSWER and key in ("y", "n")
-        if key in _MOVES and cell:
+        is_begun = typing.text and not typing.is_selected
+        if typing.is_queried:  # the question is on its way, and this was meant for the next cell
+            pass
+        elif key in _MOVES and cell:
             typing.choose(self._grid.moved(typing.sheet, cell.address, *_MOVES[key]))
         elif key == "enter":
             self._enter()
@@ -70,7 +73,7 @@ class SheetPanel(Vertical, can_focus=True):
             typing.choose(None)
         elif event.character == "=":
             typing.recall()
-        elif event.is_printable and (typing.text or is_answer or key not in self._run_keys):
+        elif event.is_printable and (is_begun or is_answer or key not in self._run_keys):
             typing.type(event.character or "")
         else:
             return
@@ -80,7 +83,8 @@ class SheetPanel(Vertical, can_focus=True):
 
     def on_paste(self, event: events.Paste) -> None:
         event.stop()
-        self.input.type(line(event.text).plain.strip())
+        if not self.input.is_queried:
+            self.input.type(line(event.text).plain.strip())
         self.draw()
 
     def _enter(self) -> None:
@@ -113,7 +117,10 @@ class SheetPanel(Vertical, can_focus=True):
     async def _is_sure(self, question: str) -> bool:
         self.app.bell()
         self.input.is_selected = True
-        return await self._page.confirm("Are you sure?", question, "prompt")
+        try:
+            return await self._page.confirm("Are you sure?", question, "prompt")
+        finally:
+            self.input.is_queried = False
 
     @work
     async def _correct(self, wanted: Correction) -> None:

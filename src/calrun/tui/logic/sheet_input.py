@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from calrun.bench.operator import SHOWN, Prompt
+from calrun.bench.operator import SHOWN, Haste, Prompt
 from calrun.errors import InputError
 from calrun.runner.sheet import Address, Cell, Error, Sheet
 from calrun.store.journal import Visit
@@ -47,6 +47,10 @@ class SheetInput:
         """Where the operator has moved the cursor. Otherwise it follows the run."""
         self.pending: dict[Address, float] = {}
         """Entered, and not in the record yet."""
+        self.is_queried = False
+        """An entry waits for the operator to say that it is right, and no other is taken."""
+        self._typed_in: Address | None = None
+        self._haste = Haste(now)
         self._ahead: list[tuple[Address, str]] = []
         self._answered = 0
         self._entered_at = -_STILL_THERE - 1 + now()
@@ -127,8 +131,12 @@ class SheetInput:
         before, self.view = self.view, view
         if view.step is not before.step:
             self._step_seen = self._now()
+        if view.prompt != before.prompt:
+            self._haste = Haste(self._now)
         if view.paused or view.status != "running":
             self._last_set, self._shown = (None, None), (None, "")
+        if (last := self._last_set[0]) and view.visit and view.visit.point != last.point:
+            self._last_set = None, None
         cells, ahead = self.sheet.cells, dict(self._ahead)
         self.pending = {
             address: value
@@ -178,7 +186,9 @@ class SheetInput:
         return kept
 
     def type(self, characters: str) -> None:
-        self.text = ("" if self.is_selected else self.text) + characters
+        if self.is_selected or not self.text:
+            self.text, self._typed_in = "", self.cell.address if self.cell else None
+        self.text += characters
         self.text, self.is_selected, self.problem = self.text[:MAX_AMOUNT_LENGTH], False, ""
 
     def rub_out(self) -> None:
@@ -203,6 +213,9 @@ class SheetInput:
         """With None, `problem` may say why nothing was done."""
         text, cell, prompt = self.text.strip(), self.cell, self.prompt
         try:
+            if text and cell and cell.address != self._typed_in:
+                self.clear()
+                raise InputError(f"The run has moved on since you began to type {text[:16]}")
             if text and cell and cell.value is not None:
                 asked = self.sheet.prompt_for(cell)
                 answer = asked.accept(text)
@@ -214,11 +227,14 @@ class SheetInput:
                     )
                 self.choose(None)
             elif prompt and prompt.kind == "confirm":
-                if not text:
-                    self._entered_at = self._now()
-                    return self._confirmed("done")
+                is_too_soon = self._haste.is_too_soon()
                 self.clear()
-                raise InputError("The reading comes afterwards. Do this first, and press Enter")
+                if text:
+                    raise InputError("The reading comes afterwards. Do this first, and press Enter")
+                if is_too_soon:
+                    raise InputError(Haste.REFUSAL)
+                self._entered_at = self._now()
+                return self._confirmed("done")
             elif text and cell and self.asked:
                 answer_now = self._answer(cell, text)
                 self.text, self.is_selected = (text, True) if answer_now.doubt else ("", False)
@@ -236,6 +252,7 @@ class SheetInput:
         answer = Answer(prompt_id, accepted, cell.address, prompt.doubt(accepted))
         if answer.doubt:
             self.pending.pop(cell.address, None)
+            self.is_queried = True
         else:
             self.sending(answer)
         return answer
@@ -252,7 +269,7 @@ class SheetInput:
             self._entered_at -= _STILL_THERE
             self._last_set = None, None
         if answer.cell and self.pending.pop(answer.cell, None) is not None:
-            self.text, self.is_selected = answer.text, True
+            self.text, self.is_selected, self._typed_in = answer.text, True, answer.cell
 
     def _hold(self, cell: Cell, text: str) -> None:
         view = self.view
