@@ -86,6 +86,15 @@ def test_the_source_is_watched_for_a_reference_that_is_read_by_hand():
     assert min(waits(simulate(text)[1])) >= 2.5 * math.log(25 / 0.012) + 15
 
 
+def test_with_nothing_to_watch_the_wait_is_fixed_and_so_is_its_estimate():
+    text = re.sub(r"(?m)^driver = .*\nat = .*", 'driver = "manual"', JOB)
+    fixed = text.replace('"auto"', '{ at_least = "15 s" }')
+    assert check_job(load_job(text)).outline.seconds == check_job(load_job(fixed)).outline.seconds
+    result, run, _ = simulate(text)
+    assert waits(run) == pytest.approx([15] * 3)
+    assert "reference could not be watched" in "".join(result["results"][0]["warnings"])
+
+
 def test_a_log_is_imported_by_the_same_rule(folder):
     def row(second):
         point, age = (900, 950, 900)[second // 200], second % 200

@@ -9,6 +9,7 @@ from calrun.bench import Source
 from calrun.engine.briefing import briefings
 from calrun.engine.by_hand import Stop, Stops
 from calrun.engine.procedures import Planned
+from calrun.engine.resting import unwatched_in
 from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Step, Wait
 from calrun.errors import InputError, suggest
 from calrun.jobs import Job, Settling
@@ -147,7 +148,7 @@ def outline(planned: Planned) -> Outline:
                     target = convert(visit.point, job.unit, pace[0])
                     position, travel = target, abs(target - position) / pace[1] + pace[2]
                 case Settle(settling):
-                    judged = travel + settling.window if settling.is_judged else 0.0
+                    judged = _seconds_to_settle(job, settling, travel)
                     found.rules += [settling] * (settling not in found.rules)
                     found.seconds += max(judged, settling.at_least)
                     travel = 0.0
@@ -173,6 +174,15 @@ def outline(planned: Planned) -> Outline:
             raise InputError("the procedure measures nothing")
     found.stops = stops.found
     return found
+
+
+def _seconds_to_settle(job: Job, rule: Settling, travel: float) -> float:
+    if not rule.auto:
+        return travel + rule.window if rule.within else 0.0
+    window = rule.window_in(job.unit)
+    wired = (i for i in (job.source, *job.compared) if i and not i.driver.needs_operator)
+    watching = travel + window / 2 if any(each.is_read for each in wired) else 0.0
+    return watching + window * bool(unwatched_in(job))
 
 
 def _seconds_a_piece(step: Measure) -> float:

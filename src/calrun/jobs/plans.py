@@ -140,8 +140,7 @@ class Settling(Table):
 
     def allowing(self, allowed: Mapping[str, float], reference: str, unit: str) -> Self:
         """An automatic rule with its limits, and with the times that the job leaves open."""
-        window, patience = _SLOW if is_slow(unit) else _QUICK
-        window = self.window if "window" in self.model_fields_set else window
+        window, (_, patience) = self.window_in(unit), _SLOW if is_slow(unit) else _QUICK
         if "give_up_after" in self.model_fields_set:
             patience = self.give_up_after
         else:
@@ -153,6 +152,11 @@ class Settling(Table):
     def is_judged(self) -> bool:
         """Whether the readings decide, and not the clock alone."""
         return bool(self.auto or self.within)
+
+    def window_in(self, unit: str) -> float:
+        """The `for` of an automatic rule."""
+        usual, _ = _SLOW if is_slow(unit) else _QUICK
+        return self.window if "window" in self.model_fields_set else usual
 
     @property
     def fixed_wait(self) -> float:
