@@ -69,7 +69,8 @@ def test_the_salt_run_with_its_prompts_and_a_retake(operate, db):
         await op.type("the lid was ajar", "enter")
         await answer(op, "LiCl")
         await answer(op, "NaCl")
-        await op.sees("COMPLETE", "Close all the salt chambers.")
+        await op.sees("Make the bench safe", "Close all the salt chambers.")
+        await op.press("enter", then=("COMPLETE", "Close all the salt chambers."))
         assert op.bells >= 4
 
     operate(script, Path("salts.toml"), simulate=True, speed=1e6, who="Technician")
@@ -163,6 +164,7 @@ def test_a_run_outlives_its_screen_and_is_resumed_after_a_kill(operate, db, laun
         await op.press("s", then="simulated bench ended")
         await op.press("enter", "u", then="Go on with run 1?")
         await op.press("y", then=("The run needs you", "over NaCl"))
+        await op.press("enter", then="Make the bench safe")
         await op.press("enter", then=("COMPLETE", "2/2"))
 
     operate(start, Path("salts.toml"), simulate=True, speed=1e6)
@@ -194,6 +196,7 @@ def test_the_queue_is_ordered_started_and_followed(operate, db):
         await op.press("g", then="Start?")
         await op.press("y", then=("The run needs you", "over LiCl"))
         await op.press("enter", then=("The run needs you", "over NaCl"))
+        await op.press("enter", then="Make the bench safe")
         await op.press("enter", then=("The run needs you", "over LiCl"))
         await op.press("escape", then="Run 2: The second job")
 

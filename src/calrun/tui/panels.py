@@ -57,7 +57,10 @@ def safety_of(view: View) -> str:
     if source is None or "imported" in view.header.options:
         return ""
     if source.driver.needs_operator:  # the engine's notice reaches only its own terminal
-        return getattr(source.options, "safe_instruction", "") or f"Leave {source.name} safe."
+        usual = f"Vent {source.name} to the room." if view.job.pressure else ""
+        return (
+            getattr(source.options, "safe_instruction", "") or usual or f"Leave {source.name} safe."
+        )
     if view.safe:
         return "The bench is safe."
     return "The bench may NOT be safe: press s." if view.had_bench else ""
