@@ -87,7 +87,7 @@ def test_the_source_is_watched_for_a_reference_that_is_read_by_hand():
 
 
 def test_with_nothing_to_watch_the_wait_is_fixed_and_so_is_its_estimate():
-    text = re.sub(r"(?m)^driver = .*\nat = .*", 'driver = "manual"', JOB)
+    text = re.sub(r"(?m)^driver = .*\n(#.*\n)*at = .*", 'driver = "manual"', JOB)
     fixed = text.replace('"auto"', '{ at_least = "15 s" }')
     assert check_job(load_job(text)).outline.seconds == check_job(load_job(fixed)).outline.seconds
     result, run, _ = simulate(text)
