@@ -2,11 +2,14 @@
 
 import pytest
 
+from calrun.analysis.corrections import corrections_since
 from calrun.bench.operator import SHOWN
 from calrun.engine import sampling
 from calrun.engine.control import Request
-from calrun.runner import resume_run
+from calrun.jobs import load_job
+from calrun.runner import result_of, resume_run
 from calrun.store.database import Database
+from calrun.store.runs import StoredRun
 from support.by_hand import GAUGE, Typist, typed_run
 
 
@@ -49,3 +52,21 @@ def test_a_retake_of_a_rising_point_is_reached_from_below(folder):
     entries = [*"0011", request("retake"), *"11221100"]
     typist = typed_run(Database("calrun.db", create=True), GAUGE, entries)
     assert (typist.ending.status, lead_ins(typist)) == ("complete", [(0, "below.")])
+
+
+def test_only_an_earlier_releases_retake_is_in_doubt(folder):
+    db = Database("calrun.db", create=True)
+    typed_run(db, GAUGE, [*"0011", request("retake"), *"11221100"])
+    result = result_of(StoredRun(db, 1))
+    earlier = result | {"sessions": [{"revisions": {"engine": 2}}]}
+    linked = GAUGE.replace(
+        'reference = { driver = "manual"',
+        'reference = { driver = "druck-pace5000", at = "127.0.0.1:1"',
+    )
+
+    def names(text, stored):
+        return [each.name for each in corrections_since(load_job(text), stored)]
+
+    assert names(GAUGE, result) == names(GAUGE, earlier | {"events": []}) == []
+    assert names(GAUGE, earlier) == ["by-hand-from-the-wrong-side"]
+    assert names(linked, earlier | {"events": []}) == ["read-before-the-operator"]

@@ -200,3 +200,21 @@ def readout_is_a_share(job: Job, stored: Stored) -> bool:
         for sensor in job.sensors().values()
         if sensor.instrument.role == name.removesuffix("_readout")
     )
+
+
+def _was_pumped_before_0_3(job: Job, stored: Stored) -> bool:
+    revisions = (each.get("revisions") or {} for each in stored.get("sessions", ()))
+    is_pumped = job.pressure and job.source and job.source.driver.needs_operator
+    is_old = any(then.get("engine", 1) < 3 for then in revisions)
+    return bool(is_pumped and is_old and not stored.get("simulated"))
+
+
+def was_read_at_two_moments(job: Job, stored: Stored) -> bool:
+    ways = {each.driver.needs_operator for each in job.compared if each.is_read}
+    return len(ways) > 1 and _was_pumped_before_0_3(job, stored)
+
+
+def was_interrupted_by_hand(job: Job, stored: Stored) -> bool:
+    requests = {event.get("request") for event in stored.get("events", ())}
+    was_stopped = len(stored.get("sessions", ())) > 1 or not requests.isdisjoint({"safe", "retake"})
+    return was_stopped and _was_pumped_before_0_3(job, stored)

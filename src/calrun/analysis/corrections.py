@@ -312,6 +312,26 @@ CORRECTIONS = (
         jobs="Jobs that were used for more than one item. Check those details on their "
         "certificates, and the serial number in `calrun register show`.",
     ),
+    Correction(
+        "read-before-the-operator",
+        "0.3.0",
+        (),
+        wrong="Instruments with a link were read as a prompt appeared, and not when it was "
+        "answered. If the pressure sank or was trimmed meanwhile, or a piston did not float yet, "
+        "the reference and the item were read at different pressures.",
+        jobs="Runs with a pressure that is set by hand, in which some of the reference and the "
+        "items have a link and others do not.",
+        applies=jobs.was_read_at_two_moments,
+    ),
+    Correction(
+        "by-hand-from-the-wrong-side",
+        "0.3.0",
+        (),
+        wrong="After a stop or for a retake, the operator was only told to set the point. If it "
+        "was then reached from the other side, the item's hysteresis came out too small there.",
+        jobs="Runs with a pressure that is set by hand, which were resumed, made safe or retaken.",
+        applies=jobs.was_interrupted_by_hand,
+    ),
 )
 
 
