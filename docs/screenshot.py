@@ -20,8 +20,8 @@ CELL = 12.2
 
 
 def is_telling(view: View) -> bool:
-    """Both directions are in, and the reference has all but settled."""
-    is_near = view.waiting.text.startswith("Settling, reference: spread 0.0")
+    """Both directions are in, and a point is settling."""
+    is_near = view.waiting.text.startswith("Settling")
     return view.done >= 18 and is_near and bool(view.events)
 
 
@@ -64,7 +64,7 @@ def main() -> None:
         job, db = Path(folder, "job.toml"), str(Path(folder, "calrun.db"))
         with_room_sensor = re.sub(r"(?m)^# (driver|at) =", r"\1 =", template_text("barometer"))
         job.write_text(with_room_sensor, "utf-8")
-        run = launch_run(job, db, RunOptions(simulate=True, speed=20, operator="Technician"))
+        run = launch_run(job, db, RunOptions(simulate=True, speed=10, operator="Technician"))
         try:
             while run.run_id() is None:
                 run.has_ended(0.1)
