@@ -135,5 +135,8 @@ def test_runs_are_listed_as_their_certificates_state_them(gauges, monkeypatch):
         ("Dairy", "pass", "g-1", None),
     ]
     assert "real fail Brewery G-2" in " ".join(calrun("runs").out.split())
+    monkeypatch.setattr("calrun.cli.runs._LOOKED_UP", 1)
+    assert [run["verdict"] for run in calrun("runs", "--json").json] == [None, None, "pass"]
+    assert calrun("runs", "--json", "--last", 3).json[0]["customer"] == "Airport"
     mixed = [run_list.ListedItem("a", "1", verdict=each) for each in ("pass", "fail", "pass")]
     assert run_list.Particulars("", tuple(mixed)).outcome == "1/3 fail"

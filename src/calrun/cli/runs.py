@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +10,11 @@ from calrun.cli.options import DEFAULT_DB, AnyDb, RunOrPack, replacing, run_or_p
 from calrun.cli.output import JsonFlag, console, print_json, warn
 from calrun.errors import InputError
 
+if TYPE_CHECKING:
+    from calrun.reports.run_list import Particulars
+
 app = typer.Typer()
+_LOOKED_UP = 100
 
 
 def print_result(result: Mapping[str, Any], as_json: bool, budgets: str = "range") -> None:
@@ -36,7 +40,11 @@ def runs(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the runs, each with its customer, serial number and verdict."""
+    """List the runs, each with its customer, serial number and verdict.
+
+    --json lists every run, but looks up those three only for the newest 100, or for --last N. For
+    an older run they are null, and so is its `items`.
+    """
     from dataclasses import asdict
 
     from calrun.bench.clock import iso_time
@@ -49,15 +57,14 @@ def runs(
         database = Database(db)
         db, found = database.name, list_runs(database, last=last or (None if as_json else 30))
         came_from = origins(database) if database.is_central else {}
-        about = RunList(database).particulars(found)
+        about = RunList(database).particulars(found[-(last or _LOOKED_UP) :])
     if as_json:
         print_json(
             [
                 asdict(run)
                 | {"started": iso_time(run.started), "ended": run.ended and iso_time(run.ended)}
                 | dict(zip(("bench", "bench_run"), came_from.get(run.id, ()), strict=False))
-                | asdict(own := about[run.id])
-                | {"customer": own.customer or None, "verdict": own.verdict}
+                | _particulars(about.get(run.id))
                 for run in found
             ]
         )
@@ -67,6 +74,14 @@ def runs(
     screen = console()
     table = runs_table(found, about, came_from, screen.width)
     screen.print(table if found else f"There are no runs in {db}.")
+
+
+def _particulars(own: "Particulars | None") -> dict[str, Any]:
+    from dataclasses import asdict
+
+    if own is None:
+        return dict.fromkeys(("customer", "items", "verdict"))
+    return asdict(own) | {"customer": own.customer or None, "verdict": own.verdict}
 
 
 @app.command()
