@@ -8,7 +8,8 @@ signed is refused too.
   `basic_measurementError` and `calrun_correction`. Another deviation needs `--sign`, unless both
   readings are there. So does a table of nominal values and errors. Every other quantity among the
   results is named in a warning. One that is about as large as its point is never taken for a
-  deviation.
+  deviation. It is taken for a weight's value, with a warning, only if its refType says no more than
+  "result" or "mass".
 - If the DCC calls its item or result a weight, a mass, a resistor or a gauge block, the measured
   value is the true one. The point is then the nominal value, and the correction is measured −
   nominal.
