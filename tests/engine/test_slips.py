@@ -59,6 +59,13 @@ def test_a_meter_at_zero(typed, is_slip, reference):
     assert bool(doubt(job, typed, "mV", Visit(0.0, "up", 1, name, name), reference)) == is_slip
 
 
+@pytest.mark.parametrize(("typed", "is_slip"), [("5.002", False), ("4.990", False), ("5.02", True)])
+def test_a_meter_is_held_to_its_tolerance_before_the_calibrator_is_read(typed, is_slip):
+    # 0.15 % of 5 V, two digits and one step are 10.5 mV.
+    job, name = load_job(template("hand-held-multimeter")), "DC 6 V"
+    assert bool(doubt(job, typed, "V", Visit(5.0, "up", 1, name, name), None)) == is_slip
+
+
 @pytest.mark.parametrize(("typed", "is_slip"), [("12.15", False), ("12.5", True), ("1.2", True)])
 def test_a_signal_is_judged_in_its_own_unit(typed, is_slip):
     # 5 bar of 10 is 12 mA, and 1 % of the span is 0.16 mA.

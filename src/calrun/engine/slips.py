@@ -37,7 +37,8 @@ def likely_reading(
     if item := next((each for each in measurands if each.item is instrument), None):
         allowed = _allowed(item, visit.point)
         if reference is None:
-            found = Likely(visit.point, leeway + allowed)
+            is_there = allowed and _stands_at_the_point(job, visit)
+            found = Likely(visit.point, allowed if is_there else leeway + allowed)
         else:
             there = reference + item.head(reference)
             also = [there + error for error in _as_before(item, visit, journal)]
@@ -49,6 +50,12 @@ def likely_reading(
     with suppress(InputError):
         return _as_signal(job, instrument, found, own, unit)
     return None
+
+
+def _stands_at_the_point(job: Job, visit: Visit) -> bool:
+    """A calibrator or a pressure controller does. A bath, a chamber or a hand pump need not."""
+    is_climate = not visit.function and (compatible(job.unit, "K") or job.unit == "%rh")
+    return bool(job.source and not job.source.driver.needs_operator and not is_climate)
 
 
 def _allowed(item: Measurand, point: float) -> float:
