@@ -118,6 +118,27 @@ def test_keys_that_were_meant_for_something_else_answer_nothing(operate, db, run
     assert typed == [1.001, 1.02, 2, 2, 1, 1]
 
 
+def test_the_sheet_says_why_readings_are_set_aside_and_what_an_error_is_in(operate, running):
+    scale = 'unit = "mA"\nscale = { from = ["4 mA", "20 mA"], to = ["0 bar", "10 bar"] }'
+    two = 'references_within = "0.01 bar"\ninputs.uuc_readout.u = "0.001 bar"\nreference = ['
+    two += "".join(f'{{ name = "{n}", driver = "manual", resolution = "1 mbar" }},' for n in "ab")
+    text = GAUGE.replace('"0.02 bar"', f'"0.001 mA"\n{scale}').replace("[0, 1, 2]", "[3, 6]")
+    text = text.replace('reference = { driver = "manual", resolution = "0.001 bar" }', two + "]")
+
+    async def script(op):
+        await op.sees("Then press Enter.", "error, bar")
+        await op.press("enter")
+        await op.enter("3", "Read a at")
+        await op.enter("3.1", "Read b at")
+        await op.enter("8.8", "Read gauge at", then=("?3.1", "3 bar, series 1: ", "retaken"))
+        await op.enter("3", "Read a at")
+        await op.enter("3", "Read b at")
+        await op.enter("8.8", "Read gauge at", then=("Read a at 6 bar", " +0│"))
+
+    with running(text, ask=True):
+        operate(script)
+
+
 def test_a_run_that_has_no_plan_yet_has_an_empty_sheet(operate, db):
     job = load_job(GAUGE)
 

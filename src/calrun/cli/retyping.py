@@ -85,7 +85,7 @@ def _list(sheet: "Sheet", as_json: bool) -> None:
             str(number),
             sheet.where(cell),
             as_typed(cell.value or 0.0, quantity, cell.unit),
-            f"{error.value:+z.4g} {error.unit}" if error else "",
+            f"{round(error.value, 12):+z.4g} {error.unit}" if error else "",
             as_typed(cell.retyped[0].was, quantity, cell.unit) if cell.retyped else "",
         )
         table.add_row(*map(printable, row))

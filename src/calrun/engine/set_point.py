@@ -304,4 +304,4 @@ class SetPointControl:
 
 
 def _named(unit: str, visit: Visit) -> str:
-    return f"{visit.point:g} {unit}, pass {visit.pass_number}"
+    return f"{visit.point:g} {unit}, series {visit.pass_number}"

@@ -216,6 +216,8 @@ class SheetPanel(Vertical, can_focus=True):
         elif cell.value is not None:
             hint = "To correct it, type the right value and press Enter."
             hint += " Esc goes back." * bool(typing.chosen)
+        elif cell.left_out:
+            hint = "It is left out of the run."
         elif cell.earlier is not None and cell.address not in typing.pending:
             was = as_typed(cell.earlier, quantity, cell.unit)
             hint = f"{was} was typed here before. If it still shows that, press = and Enter."

@@ -24,6 +24,8 @@ class Column(NamedTuple):
     instrument: str
     quantity: str
     is_error: bool = False
+    unit: str = ""
+    """Of an error that is not in the unit of the reading beside it."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ class SheetGrid:
             spots[address] = rows[key], column
             by_series[series][column] = None
             if address.instrument in items:
-                by_series[series][column._replace(is_error=True)] = None
+                own = job.unit_of(cell.visit.function)
+                unit = "" if job.functions or compatible(cell.unit, own) else own
+                by_series[series][column._replace(is_error=True, unit=unit)] = None
         self._columns = [
             column
             for own in by_series.values()
@@ -169,7 +173,7 @@ class SheetGrid:
         value, mark, style = cell.value, "*" * bool(cell.retyped), INK if cell.is_typed else FAINT
         if value is None and address in cursor.pending:
             value, style = cursor.pending[address], FAINT
-        elif value is None and cell.earlier is not None:
+        elif value is None and cell.earlier is not None and not cell.left_out:
             value, mark, style = cell.earlier, "?", WARN
         text = "–" if cell.left_out else "·" * cell.is_typed
         text = text if value is None else mark + self._figure(sheet, cell, value)
@@ -177,7 +181,7 @@ class SheetGrid:
 
     def error_text(self, sheet: Sheet, cell: Cell, value: float, unit: str) -> str:
         decimals = self._decimals_of(sheet, cell) if unit == cell.unit else None
-        return f"{value:+z.3g}" if decimals is None else f"{value:+z.{decimals + 1}f}"
+        return f"{round(value, 12):+z.3g}" if decimals is None else f"{value:+z.{decimals + 1}f}"
 
     def _figure(self, sheet: Sheet, cell: Cell, value: float) -> str:
         decimals = self._decimals_of(sheet, cell)
@@ -230,6 +234,7 @@ def _label(sheet: Sheet, cell: Cell) -> str:
 
 def _heading(column: Column) -> str:
     name = line("error" if column.is_error else column.quantity or column.instrument).plain
+    name += f", {column.unit}" * bool(column.unit)
     name = {"reference": "ref."}.get(name, name)
     half = _LONGEST_NAME // 2
     return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}"

@@ -17,6 +17,8 @@ _ON_ITS_WAY = 3.0
 _STILL_THERE = 10.0
 _ON_THE_SHEET = ("set", "float")
 """The actions of the instructions that stand above the sheet. Any other opens a dialogue."""
+_NEWS = ("strayed", "skipped", "unsettled", "frozen", "room", "refused", "clock")
+"""The events in which the run itself sets readings aside, or does not do as it was asked."""
 
 
 @dataclass(frozen=True)
@@ -131,10 +133,13 @@ class SheetInput:
         before, self.view = self.view, view
         if view.step is not before.step:
             self._step_seen = self._now()
+        if view.events[-1:] != before.events[-1:]:
+            news = (e for e in view.events[::-1] if e.kind in _NEWS and e not in before.events)
+            self.problem = next((event.message for event in news), self.problem)
         if view.prompt != before.prompt:
             self._haste = Haste(self._now)
         if view.paused or view.status != "running":
-            self._last_set, self._shown = (None, None), (None, "")
+            self._last_set = None, None
         if (last := self._last_set[0]) and view.visit and view.visit.point != last.point:
             self._last_set = None, None
         cells, ahead = self.sheet.cells, dict(self._ahead)
