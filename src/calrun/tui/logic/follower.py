@@ -99,6 +99,7 @@ class Follower(Feed):
     def poll(self) -> View:
         prompt = self._open_prompt()  # first, so that all that led up to it is on show with it
         run, live = StoredRun(self.db, self.run_id), self._live
+        status = run.status  # now, or the run could end while its rows up to here are being read
         if run.last_seq > self._seq:
             entries = list(run.entries_after(self._seq))
             rows: Iterator[Entry | StoredReading] = heapq.merge(
@@ -114,8 +115,8 @@ class Follower(Feed):
                 self._given = number
                 if "cell" in data:
                     live.sheet.note_given(Address(*data["cell"]), float(data["answer"]))
-        view = live.view(run.status)
-        if run.status == "running":
+        view = live.view(status)
+        if status == "running":
             self._was_running, self.was_made_safe = True, False
             view = replace(view, prompt=prompt if prompt and prompt[0] > self._answered else None)
         elif self._was_running and queue.is_running(self.db):
