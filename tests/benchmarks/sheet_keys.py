@@ -17,6 +17,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from benchmarks.screen_load import Screen, report
+from calrun.bench.operator import Haste
 from calrun.engine.control import Request
 from calrun.jobs import load_job
 from calrun.runner import check_job
@@ -58,6 +59,7 @@ def measure(steps, cycles):
             while engine.run_id() is None:
                 time.sleep(0.1)
             with closing(Screen(db.name, (80, 24), b"Then press Enter")) as screen:
+                time.sleep(2 * Haste.SECONDS)
                 timed(screen, b"\r", b"Read reference")
                 os.write(screen.terminal, b"0\r")
                 screen.await_text(b"Read gauge")

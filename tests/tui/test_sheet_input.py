@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from calrun.bench.operator import Haste
 from calrun.runner import result_of
 from calrun.store.journal import Journal
 from calrun.store.runs import StoredRun
@@ -39,6 +40,7 @@ class Desk:
 
     def confirm(self, words):
         self.until(lambda typing: typing.prompt and words in typing.prompt.text)
+        self.time += Haste.SECONDS
         self.enter()
 
     def read(self, *texts):
