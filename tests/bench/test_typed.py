@@ -38,6 +38,10 @@ from calrun.errors import InputError
         ("1.5e-3", "V", 0, 0.0015),
         ("9.81 m/s²", "m/s²", None, 9.81),
         ("12.", "V", 12, 12),
+        ("-,5", "bar", 0, -0.5),
+        ("21.5 deg C", "°C", 21, 21.5),
+        ("29.9 inhg", "inHg", 30, 29.9),
+        ("2 kg/cm2", "bar", 2, 1.96133),
     ],
 )
 def test_it_reads_what_a_display_shows(typed, unit, near, value):

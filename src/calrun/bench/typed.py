@@ -14,6 +14,8 @@ _ANNUNCIATOR = re.compile(r"(?i)\s*(?:[AD]C|rms)$|^[AD]C\s*|(?<=bar|psi|.pa)\s*(
 _PREFIXES = ("p", "n", "µ", "m", "h", "k", "M", "G")
 _PREFIXED = re.compile(r"[pnuµμmhkMG]?(V|A|Ω|Ω|ohm|F|Hz|Pa|bar|g|m|K|s|W|N)")
 _SHORT = {"c": "°C", "°c": "°C", "f": "°F", "°f": "°F", "%": "%rh", "rh": "%rh", "psi": "psi"}
+_SHORT |= {"degc": "°C", "degf": "°F", "inhg": "inHg", "mmhg": "mmHg"}
+_SHORT |= dict.fromkeys(("kg/cm2", "kg/cm²", "kgf/cm2"), "kgf/cm²")
 _OVERLOAD = re.compile(r"(?i)-?[o0]\.?l\.?|overload")
 
 
@@ -29,6 +31,7 @@ def read_display(typed: str, unit: str, near: float | None = None) -> float:
     if not found or (found[2] != unit and re.search(r"[0-9]", found[2]) and "/" not in found[2]):
         raise InputError(f"{text[:40]!r} is not a number")
     digits = re.sub(r"^([+-]) ", r"\1", found[1].strip())
+    digits = re.sub(r"^([+-]?),", r"\g<1>0,", digits)
     values = {
         float(f"{convert(number, written, unit):.12g}") if written != unit else number
         for number in _numbers(digits, near is not None)

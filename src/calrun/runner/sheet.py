@@ -78,6 +78,10 @@ class Sheet:
     def typed(self) -> list[Cell]:
         return [cell for cell in self.cells.values() if cell.is_typed]
 
+    @cached_property
+    def typed_here(self) -> list[Cell]:
+        return [cell for cell in self.typed if cell.address.stop == self.at]
+
     def where(self, cell: Cell) -> str:
         visit, address = cell.visit, cell.address
         point = point_text(self.job, visit)

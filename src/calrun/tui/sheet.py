@@ -20,7 +20,7 @@ from calrun.tui.logic.live_view import View
 from calrun.tui.logic.sheet_input import Answer, Correction, SheetInput
 from calrun.tui.look import BAD, FAINT, GOOD, INK, VIOLET, WARN, line, sentence, words
 from calrun.tui.sheet_grid import Cursor, SheetGrid
-from calrun.tui.widgets import Drawn, entitle
+from calrun.tui.widgets import Drawn, Lines, entitle
 
 if TYPE_CHECKING:
     from calrun.tui.run import RunScreen
@@ -40,7 +40,7 @@ class SheetPanel(Vertical, can_focus=True):
         self._grid = SheetGrid(self.input.sheet)
         self._instruction: Text | None = None
         self._said = Static(id="instruction", classes="panel")
-        self._cells = Drawn(id="cells")
+        self._cells = Lines(id="cells")
         self._verdict = Drawn(id="verdict")
 
     def compose(self) -> ComposeResult:

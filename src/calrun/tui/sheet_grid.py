@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
-from rich.text import Text
 
 from calrun.runner.sheet import Address, Cell, Sheet, point_text, series_text
 from calrun.store.typed import ANSWER, as_typed
 from calrun.tui.look import BAD, BLUE, FAINT, GOOD, GROUND, INK, WARN, line
+from calrun.tui.widgets import Spans
 from calrun.units import compatible
 
 _CURSOR = f"bold {GROUND} on {BLUE}"
@@ -91,9 +91,9 @@ class SheetGrid:
                 return found
         return address
 
-    def draw(self, sheet: Sheet, cursor: Cursor, width: int, height: int) -> Text:
+    def draw(self, sheet: Sheet, cursor: Cursor, width: int, height: int) -> list[Spans]:
         if not self.count:  # the run has yet to store its plan
-            return Text()
+            return []
         y, x = self._spots[cursor.address] if cursor.address else (self._top, self._left)
         shown = max(height - _HEADINGS, 1)
         self._top = min(max(self._top, y + min(2, shown) - shown), max(y - (shown > 2), 0))
@@ -112,13 +112,13 @@ class SheetGrid:
         lines = self._headings(columns, rows)
         for row in rows:
             label = set_cell_size(self._labels[row], self._label_width)
-            drawn = Text().append(label, f"bold {INK}" if row == y else FAINT)
+            drawn = [(label, f"bold {INK}" if row == y else FAINT)]
             for column in columns:
                 text, style = cells[row, column]
-                drawn.append(self._gap(column, columns), FAINT)
-                drawn.append(" " * (self._widths[column] - cell_len(text)) + text, style)
+                padding = " " * (self._widths[column] - cell_len(text))
+                drawn += [(self._gap(column, columns), FAINT), (padding + text, style)]
             lines.append(drawn)
-        return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
+        return lines
 
     def _columns_in_view(self, first: int, x: int, room: int) -> range:
         """Whole columns only, since a number is never cut. The cursor's error comes with it."""
@@ -142,20 +142,20 @@ class SheetGrid:
         is_new = is_first or self._columns[column].series != self._columns[column - 1].series
         return "│" if is_new else " "
 
-    def _headings(self, columns: range, rows: range) -> list[Text]:
+    def _headings(self, columns: range, rows: range) -> list[Spans]:
         more = "↑" * (rows.start > 0) + "↓" * (rows.stop < len(self._labels))
         more += "←" * (columns.start > 0) + "→" * (columns.stop < len(self._columns))
-        above = Text(set_cell_size(more, self._label_width), BLUE)
-        below = Text(set_cell_size("Point", self._label_width), FAINT)
+        above = [(set_cell_size(more, self._label_width), BLUE)]
+        below = set_cell_size("Point", self._label_width)
         spans: Counter[str] = Counter()
         for column in columns:
             spans[self._columns[column].series] += self._widths[column] + 1
             heading = _heading(self._columns[column])
             padding = " " * (self._widths[column] - cell_len(heading))
-            below.append(self._gap(column, columns) + padding + heading)
+            below += self._gap(column, columns) + padding + heading
         for series, span in spans.items():
-            above.append("│", FAINT).append(set_cell_size(series, span - 1), f"bold {INK}")
-        return [above, below]
+            above += [("│", FAINT), (set_cell_size(series, span - 1), f"bold {INK}")]
+        return [above, [(below, FAINT)]]
 
     def _cell(self, sheet: Sheet, cursor: Cursor, y: int, x: int) -> tuple[str, str]:
         is_error = self._columns[x].is_error

@@ -1,13 +1,17 @@
 """The parts that every screen is made of."""
 
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from rich.console import RenderableType
+from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
 from textual.binding import Binding
 from textual.coordinate import Coordinate
+from textual.geometry import Region
+from textual.strip import Strip
 from textual.widget import Widget
 from textual.widgets import DataTable
 
@@ -33,6 +37,37 @@ class Drawn(Widget):
     def render(self) -> RenderableType:
         width, height = self.content_size
         return self._draw(width, height) if width > 0 and height > 0 else ""
+
+
+Spans = list[tuple[str, str]]
+"""A line, as pieces of text with their styles."""
+
+
+class Lines(Widget):
+    """Like `Drawn`, for what changes with every key: only the lines that differ are painted."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._draw: Callable[[int, int], list[Spans]] = lambda width, height: []
+        self._shows: object = None
+        self._lines: list[Spans] = []
+
+    def show(self, draw: Callable[[int, int], list[Spans]], shows: object) -> None:
+        if shows != self._shows:
+            self._draw, self._shows = draw, shows
+            self.on_resize()
+
+    def on_resize(self) -> None:
+        width, height = self.content_size
+        before, self._lines = self._lines, self._draw(width, height) if width and height else []
+        pairs = enumerate(zip_longest(before, self._lines))
+        if changed := [Region(0, y, width, 1) for y, (was, now) in pairs if was != now]:
+            self.refresh(*changed)
+
+    def render_line(self, y: int) -> Strip:
+        ground, spans = self.rich_style, self._lines[y] if y < len(self._lines) else []
+        strip = Strip(Segment(text, ground + Style.parse(style)) for text, style in spans)
+        return strip.adjust_cell_length(self.content_size.width, ground)
 
 
 def entitle(widget: Widget, title: str, subtitle: Text | str = "") -> None:

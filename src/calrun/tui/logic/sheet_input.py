@@ -76,8 +76,8 @@ class SheetInput:
         prompt, sheet = self.prompt, self.sheet
         if not (prompt and prompt.kind == "number" and sheet.step):
             return None
-        wanted = sheet.at, prompt.instrument, prompt.unit
-        own = (c for c in sheet.typed if (c.address.stop, c.address.instrument, c.unit) == wanted)
+        wanted = prompt.instrument, prompt.unit
+        own = (c for c in sheet.typed_here if (c.address.instrument, c.unit) == wanted)
         return next((cell for cell in own if cell.is_open), None)
 
     @property
