@@ -12,10 +12,11 @@ from calrun.engine.guards import GuardTripped
 from calrun.engine.holding import Hold, Strayed
 from calrun.engine.outline import options_for, special_terminals
 from calrun.engine.safe_state import SourceState, command_safe_state
-from calrun.engine.sampling import Sampler, Taken
+from calrun.engine.sampling import Sampler
 from calrun.engine.station import Station
 from calrun.engine.steps import Approach, Ask, Change, Measure, Outcome, Settle, Standby, Step
 from calrun.engine.stuck_sensors import refuse_frozen_reference
+from calrun.engine.sweeps import Taken
 from calrun.errors import CalrunError
 from calrun.jobs import Settling
 from calrun.jobs.quantities import OFF
