@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from contextlib import chdir
+from pathlib import Path
 
 import pytest
 from pypdf import PdfReader
@@ -12,7 +13,7 @@ from calrun.certificates.standing import standings_of
 from calrun.reports import run_list
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
-from certificates.making import certificate, issue, laboratory, page_text, pages, refusal
+from certificates.making import DETAILS, certificate, issue, laboratory, page_text, pages, refusal
 from support.gauges import gauge
 from support.runs import calrun
 
@@ -140,3 +141,37 @@ def test_runs_are_listed_as_their_certificates_state_them(gauges, monkeypatch):
     assert calrun("runs", "--json", "--last", 3).json[0]["customer"] == "Airport"
     mixed = [run_list.ListedItem("a", "1", verdict=each) for each in ("pass", "fail", "pass")]
     assert run_list.Particulars("", tuple(mixed)).outcome == "1/3 fail"
+
+
+def test_an_id_that_two_customers_use_mixes_up_neither_label_nor_due_date_nor_history(folder):
+    laboratory('number = "C-{count}"\n')
+    gauge("", 0.06, "2025-06-01")
+    issue(1, "--id", "PI-1", "--due", "12 months")
+    gauge("", -0.06, "2025-06-02")
+    other = ("--id", "PI-1", "--due", "12 months", "--customer", "Brewery")
+    said = certificate(2, "--issue", *DETAILS, *other).err
+    assert ("Another customer's item has the ID" in said, "has changed" in said) == (True, False)
+    assert ("Cert. C-1" in label(1), "Cert. C-2" in label(2)) == (True, True)
+    assert [each[2:] for each in due()] == [("Airport", "2026-06-01"), ("Brewery", "2026-06-02")]
+    gauge("", 0.06, "2025-07-01")
+    issue(3, "--id", "PI-1")
+    assert (
+        standings_of(Analysed.of(StoredRun(Database("calrun.db"), 3)))["gauge"].change.number
+        == "C-1"
+    )
+    assert [each[2] for each in due()] == ["Brewery"]
+
+
+def test_an_item_is_the_same_when_its_maker_or_an_id_is_stated_at_last(gauges):
+    issue(3, "--manufacturer", "Alpha", "--id", "PI-9")
+    assert "the item has a later one, C-3" in label(1)
+    assert [each[1] for each in due()] == ["G-2"]
+
+
+def test_a_pass_that_a_later_analysis_overturns_is_neither_labelled_nor_listed(gauges):
+    job = calrun("show", 1, "--job").out
+    for tolerance, verdict in (("2 %", "pass"), ("0.1 %", "fail")):
+        Path("job.toml").write_text(job.replace("1 % of span", f"{tolerance} of span"), "utf-8")
+        assert calrun("reanalyse", 1, "job.toml", "--reason", "its class").status == 0
+        assert calrun("runs", "--json").json[0]["verdict"] == verdict
+        assert ("CALIBRATED" if verdict == "pass" else "its verdict is now fail") in label(1)

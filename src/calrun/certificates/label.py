@@ -14,12 +14,14 @@ from calrun.certificates.draft import Analysed
 from calrun.certificates.formats.pdf import typeset
 from calrun.certificates.laboratory import Laboratory
 from calrun.certificates.model import Certificate
+from calrun.certificates.review import as_stated
 from calrun.certificates.wording import PLACEHOLDER, Words, packaged
 from calrun.errors import InputError
-from calrun.register.customers import item_of, newest_issues
+from calrun.register.customers import overtaken
 from calrun.register.issues import RegisteredIssue
 from calrun.register.records import Register, calibration_of, read_register
 from calrun.store.database import Database
+from calrun.store.runs import StoredRun, find_run
 
 SMALLEST_MODULE = 0.25
 """In mm: two dots of a label printer with 203 to the inch."""
@@ -47,17 +49,19 @@ def issued_in(source: Analysed, names: Sequence[str]) -> list[Certificate]:
     return found
 
 
-def label_of(register: Register, certificate: Certificate) -> Label:
+def label_of(register: Register, certificate: Certificate, laboratory: Laboratory) -> Label:
     """Only the valid certificate of an item's last calibration gets one."""
     issue = next(each for each in register.issued if each.digest == certificate.digest)
     own = calibration_of(issue)
-    why = f"it was {issue.void}" if issue.void else _overtaken(register, issue)
+    why = f"it was {issue.void}" if issue.void else _overturned(issue, certificate, laboratory)
+    if later := overtaken(register).get(issue):
+        why = f"the item has a later one, {later.number}"
     if issue.id:
         instrument = register[issue.id]
         own = next((each for each in instrument.calibrations if each.issue is issue), own)
         if own.is_withdrawn:
             why = why or f"it was {own.void}"
-        elif not own.void and (last := instrument.counting[-1]) is not own:
+        elif not own.void and instrument.changes and (last := instrument.counting[-1]) is not own:
             why = why or f"the item has a later one, {last.number}"
         elif not own.void and (finding := instrument.finding_against(own)):
             why = why or f"the item {finding}"
@@ -67,10 +71,20 @@ def label_of(register: Register, certificate: Certificate) -> Label:
     return Label(certificate, issue.id or "", due, issue.simulated)
 
 
-def _overtaken(register: Register, issue: RegisteredIssue) -> str:
-    last = newest_issues(register)[item_of(issue)]
-    is_later = last.origin["started"] > issue.origin["started"]
-    return f"the item has a later one, {last.number}" if is_later else ""
+def _overturned(issue: RegisteredIssue, certificate: Certificate, laboratory: Laboratory) -> str:
+    """A corrected reading or job leaves the certificate valid until it is replaced."""
+    if (run_id := find_run(issue.db, issue.data["run"])) is None:
+        return ""
+    source = Analysed.of(StoredRun(issue.db, run_id))
+    if source.result.analysis == issue.data["analysis"]:
+        return ""
+    verdict = as_stated(source, issue.data["uuc"], laboratory).certificate.verdict
+    if verdict == certificate.verdict:
+        return ""
+    return (
+        f"run {run_id} has been analysed again, and its verdict is now {verdict or 'none'}. "
+        "Replace the certificate first"
+    )
 
 
 def _heading(label: Label, words: Words) -> tuple[str, bool]:
@@ -123,7 +137,7 @@ def labels_pdf(db: Database, certificates: Sequence[Certificate], laboratory: La
     side = min(width, height, 0.4 * max(width, height))
     pages, files = [], {"main.typ": packaged("label.typ").encode()}
     for number, certificate in enumerate(certificates):
-        label, picture = label_of(register, certificate), None
+        label, picture = label_of(register, certificate, laboratory), None
         if code := code_of(label, laboratory.table.label_code):
             files[picture := f"code-{number}.svg"] = _qr(code, side)
         mark = ("label_id", label.id) if label.id else ("label_serial", certificate.item.serial)

@@ -1,6 +1,8 @@
 """An order: one customer's items, apart from the method and the bench. See docs/orders.md."""
 
 import datetime
+import os
+import re
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -29,6 +31,22 @@ def same_serial(first: str, second: str) -> bool:
     """Instruments pad theirs with zeros, and labels group theirs with spaces or dashes."""
     one, other = ("".join(filter(str.isalnum, s)).lstrip("0").casefold() for s in (first, second))
     return one == other
+
+
+def is_same_customer(first: str, second: str) -> bool:
+    """A name may be written more fully, or with other punctuation. No name fits any."""
+    one, other = (re.findall(r"\w+", folded(name)) for name in (first, second))
+    return {*one} <= {*other} or {*other} <= {*one} or "".join(one) == "".join(other)
+
+
+def is_slip(first: str, second: str) -> bool:
+    """Whether one wrong, missing or swapped key turns the one into the other."""
+    texts = ["".join(filter(str.isalnum, folded(text))) for text in (first, second)]
+    for _ in ("the same beginning", "the same end"):
+        alike = len(os.path.commonprefix(texts))
+        texts = [text[alike:][::-1] for text in texts]
+    one, other = texts
+    return max(len(one), len(other)) <= 1 or (len(one) == 2 and one == other[::-1])
 
 
 class Item(Table):

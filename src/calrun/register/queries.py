@@ -1,7 +1,7 @@
 """What the register holds, what falls due, and how an instrument has drifted."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 from calrun.analysis.terms import largest_change
@@ -10,8 +10,9 @@ from calrun.jobs.certificates import END_MARGIN, ReferenceCertificate
 from calrun.jobs.conversions import Conversion
 from calrun.jobs.loading import today
 from calrun.register.charts import next_check
-from calrun.register.customers import newest_issues
+from calrun.register.customers import Identity, overtaken
 from calrun.register.issued import usual_curve
+from calrun.register.issues import RegisteredIssue
 from calrun.register.records import Calibration, Instrument, Register, read_register
 from calrun.register.standards import job_tables
 from calrun.register.tabulating import tidy
@@ -46,10 +47,12 @@ def due(db: Database, within_days: int = 60) -> list[Due]:
 
 
 def due_in(register: Register, within_days: int) -> list[Due]:
-    day, found = today(), []
+    day, found, passed = today(), [], overtaken(register)
     for instrument in register:
         held = instrument.in_force(day)
         if held is None or held.simulated:
+            continue
+        if held.issue in passed and not instrument.changes:  # it came back under another ID
             continue
         until = held.valid_until
         if finding := instrument.finding_against(held):
@@ -61,7 +64,8 @@ def due_in(register: Register, within_days: int) -> list[Due]:
         if last_day and (left := (last_day - day).days) <= within_days:
             named = instrument.id, instrument.description, held.number
             found.append(Due(*named, last_day, left, is_check=True, **_whose(instrument, held)))
-    found += (each for each in _due_without_id(register, day) if each.days_left <= within_days)
+    apart = _due_without_id(register, passed, day)
+    found += (each for each in apart if each.days_left <= within_days)
     return sorted(found, key=lambda each: each.days_left)
 
 
@@ -71,13 +75,25 @@ def _whose(instrument: Instrument, held: Calibration) -> Json:
     return {"customer": customer or "", "serial": serial or ""}
 
 
-def _due_without_id(register: Register, day: datetime.date) -> Iterator[Due]:
+def _is_apart(register: Register, issue: RegisteredIssue, day: datetime.date) -> bool:
+    if not issue.id:
+        return True
+    instrument = register[issue.id]
+    if any(c.of_another and c.issue is issue for c in instrument.calibrations):
+        return True
+    held = instrument.in_force(day)
+    if instrument.changes or not (held and held.issue) or held.issue is issue:
+        return False
+    return not Identity.of(issue).is_also(Identity.of(held.issue))
+
+
+def _due_without_id(
+    register: Register, passed: Container[RegisteredIssue], day: datetime.date
+) -> Iterator[Due]:
     """Customers' items that have no ID, or whose ID the register knows as another's."""
-    for issue in newest_issues(register).values():
+    for issue in (each for each in register.issued if not (each.void or each in passed)):
         until, item = issue.data.get("valid_until"), issue.data["item"]
-        own = register[issue.id].calibrations if issue.id and until else ()
-        is_apart = not issue.id or any(c.of_another and c.issue is issue for c in own)
-        if until and is_apart and not issue.simulated:
+        if until and not issue.simulated and _is_apart(register, issue, day):
             last_day, owner = datetime.date.fromisoformat(until), issue.data["customer"]["name"]
             yield Due(
                 issue.id or "", item["description"] or item["model"], issue.number, last_day,

@@ -37,6 +37,8 @@ class ListedItem:
 class Particulars:
     customer: str = ""
     items: tuple[ListedItem, ...] = ()
+    result: int | None = None
+    """Where in the run's journal the analysis is that says this."""
 
     @property
     def verdict(self) -> str | None:
@@ -99,7 +101,7 @@ class RunList:
                 ListedItem(each.get("name", "uuc"), each.get("serial"), each.get("id"))
                 for each in job.get("uuc", ())
             ]
-            return Particulars(job.get("customer", {}).get("name", ""), tuple(items))
+            return Particulars(job.get("customer", {}).get("name", ""), tuple(items), seq)
         return Particulars()
 
     def _analysed(self, run_id: int, result: Mapping[str, Any]) -> list[ListedItem]:
@@ -140,12 +142,16 @@ def _what_is_listed(data: dict[str, Any]) -> dict[str, Any]:
     model, kept = data["model"], ("run", "replaces", "replaces_digest", "also_replaces")
     serial = model["item"]["serial"] or None
     item = ListedItem(data["uuc"], serial, data["id"], model["verdict"], data["number"])
-    listed = Particulars(model["customer"]["name"], (item,))
+    listed = Particulars(model["customer"]["name"], (item,), data.get("seal", {}).get("rows"))
     return {key: data[key] for key in kept if key in data} | {"listed": listed}
 
 
 def _with_certificates(run: Particulars, issued: Sequence[Particulars]) -> Particulars:
-    stated = {item.name: item for each in issued for item in each.items}
+    """A certificate's pass must not hide that a later analysis fails the item."""
+    latest, stated = {item.name: item.verdict for item in run.items}, {}
+    for each, item in ((each, item) for each in issued for item in each.items):
+        since = latest.get(item.name) if each.result not in (None, run.result) else None
+        stated[item.name] = replace(item, verdict=worst([item.verdict, since]))
     customers = ", ".join(dict.fromkeys(each.customer for each in issued))
     items = tuple(stated.get(item.name, item) for item in run.items)
     return replace(run, customer=customers or run.customer, items=items)

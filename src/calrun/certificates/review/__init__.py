@@ -64,6 +64,7 @@ What warns:
 - `conflict`: Benches disagree about a standard's record
 - `unidentified-standard`: A standard has neither a serial number nor an ID
 - `serial-job`: The serial number differs from the job's
+- `id-shared`: Another customer's item has the same ID, and one of the two has no serial number
 - `serial-twice`: Two items of one type have the same serial number
 - `adjusted`: The item was adjusted beforehand, and no remark says why there are no results from
   before

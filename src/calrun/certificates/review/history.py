@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.jobs.certificates import END_MARGIN
-from calrun.jobs.orders import is_same_mark, same_serial
+from calrun.jobs.orders import same_serial
+from calrun.register.customers import Identity
 from calrun.register.records import Calibration, calibration_of
 from calrun.results.verdicts import AS_FOUND, AS_LEFT
 from calrun.units import compatible, convert
@@ -32,24 +33,21 @@ class Change:
     """At those of today's points that can be compared with it."""
 
 
-def _may_be(name: str, other: str) -> bool:
-    return not (name and other) or is_same_mark(name, other)
-
-
 def _last_calibration(case: Case) -> Calibration | None:
     new, item = case.certificate, case.certificate.item
     is_registered = item.id in case.register.ids
-    held = case.register[item.id].counting if is_registered else []
-    held += (
+    own = Identity.stated(item.model_dump(), new.customer.name)
+    held = []
+    if is_registered and (instrument := case.register[item.id]).changes:
+        serial = instrument.stated_serial  # the laboratory has said which item has this ID
+        if not (serial and item.serial) or same_serial(serial, item.serial):
+            held = instrument.counting
+    entered = case.register[item.id].calibrations if is_registered else ()
+    withdrawn = {each.issue for each in entered if each.void and not each.of_another}
+    held += (  # it may have had no ID the last time, or one that another customer uses too
         calibration_of(issue)
         for issue in case.register.issued
-        if item.serial
-        and not issue.void
-        and not (is_registered and issue.id)  # it may have had no ID the last time
-        and same_serial(issue.data["serial"] or "", item.serial)
-        and issue.origin["sheet"].get("model", item.model) == item.model
-        and _may_be(item.manufacturer, issue.data["item"].get("manufacturer", ""))
-        and _may_be(new.customer.name, issue.data["customer"].get("name", ""))
+        if not (issue.void or issue in withdrawn) and own.is_also(Identity.of(issue))
     )
     earlier = [
         each

@@ -7,6 +7,7 @@ from calrun.certificates.draft import kind_of
 from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.certificates.review.figures import Table
 from calrun.jobs.orders import same_serial
+from calrun.register.customers import Identity
 from calrun.store.typed import Retyped
 from calrun.stored import decoded
 
@@ -103,6 +104,25 @@ def identification(case: Case) -> Iterator[Finding]:
             "id-of-another",
             f"The ID {item.id} belongs to serial number {owner}, and not to {item.serial}.",
         )
+    elif _is_another_customers(case):
+        yield case.warns(
+            "id-shared",
+            f"Another customer's item has the ID {item.id} too, and no serial number tells them "
+            "apart. The register will list both under that ID.",
+        )
+
+
+def _is_another_customers(case: Case) -> bool:
+    new = case.certificate
+    if new.item.id not in case.register.ids:
+        return False
+    own = Identity.stated(new.item.model_dump(), new.customer.name)
+    return any(
+        not own.is_also(Identity.of(issue))
+        for issue in (each.issue for each in case.register[new.item.id].counting[-1:])
+        if issue and issue.data["simulated"] == new.simulated and issue.data["run"] != new.run
+        if issue.number != new.replaces and not (own.serial and issue.data["serial"])
+    )
 
 
 def _serial_of(case: Case, mark: str) -> str:
