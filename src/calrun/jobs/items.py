@@ -65,7 +65,13 @@ def _tolerance_of(table: Mapping[str, Any]) -> str:
     if isinstance(stated, Mapping):
         return " to ".join(str(stated.get(key, _NO_LIMIT)) for key in ("lower", "upper"))
     share = _OF_SPAN.fullmatch(str(stated))
-    return f"class {share[1]}" if share else str(stated)
+    return f"class {share[1]}" if share and not _is_thermometer(table) else str(stated)
+
+
+def _is_thermometer(table: Mapping[str, Any]) -> bool:
+    """Its class is a standard's table, and no share of its span. A transmitter's is."""
+    ends = _range_of(table)
+    return ends is not None and "scale" not in table and compatible(ends.unit, "K")
 
 
 def _classed(table: Mapping[str, Any]) -> Any:
@@ -169,6 +175,7 @@ def _describe(table: Json, item: Item, data: Json) -> Iterator[str]:
     if "tolerance" in given and item.tolerance != was.tolerance:
         _set_tolerance(table, item.tolerance, was.tolerance, unit)
     now = details_of(table)
+    yield from _doubts_of_tolerance(was, now, item)
     for holder, key in ((table, "description"), (data, "title")):
         if key in holder:
             holder[key] = restated(holder[key], was, now)
@@ -184,17 +191,36 @@ def _describe(table: Json, item: Item, data: Json) -> Iterator[str]:
         table["resolution"] = _with_unit(item.resolution, usual)
 
 
+def _doubts_of_tolerance(was: Item, now: Item, item: Item) -> Iterator[str]:
+    if re.fullmatch(r"[±\d.,\s]+%", item.tolerance) and "%" not in now.range:
+        share = item.tolerance
+        yield f"{share} is taken as {share} of reading. If it is not, write {share} of span."
+    is_fixed = now.tolerance and not re.search(r"class|%|digit", now.tolerance)
+    if is_fixed and was.range and was.range != now.range and not item.tolerance:
+        yield f"The tolerance is still {now.tolerance}, as for {was.range}. Check it."
+
+
+def _either_mark(number: float | str) -> str:
+    """A pattern for it with a decimal point or a comma, and perhaps with more zeros."""
+    whole, _, decimals = plain(float(number)).partition(".")
+    return whole.replace("-", "[-−]") + (rf"[.,]{decimals}0*" if decimals else r"(?:[.,]0+)?")
+
+
 def restated(text: str, was: Item, now: Item) -> str:
     """A description that names the method's range or class must not name them for another."""
     if was.range and was.range != now.range:
         old = read_range(was.range)
-        low, high, unit = (re.escape(x) for x in (plain(old.low), plain(old.high), old.unit))
-        start = rf"({low}\s*(?:{unit}\s*)?(?:to|\.+|…|–|-)\s*)?"
+        low, high, unit = _either_mark(old.low), _either_mark(old.high), re.escape(old.unit)
+        start = rf"({low}\s*(?:{unit}\s*)?(?:to|bis|\.+|…|–|-|/)\s*\+?)?"
         new = read_range(now.range)
         top = new.written[1] if new.low == 0 else now.range
-        whole = rf"(?<![\d.]){start}{high}\s*{unit}\b"
+        whole = rf"(?<![\d.])(?<!\d,){start}{high}\s*{unit}\b"
         text = re.sub(whole, lambda found: now.range if found[1] else top, text)
     if was.tolerance != now.tolerance:
+        if share := re.fullmatch(r"class ([\d.]+)", was.tolerance):  # as in "accuracy ±1.6 % FS"
+            said = rf"(?i:accuracy:?\s*)?±?\s*?(?<![\d.,]){_either_mark(share[1])} ?%(?!\s?(?i:rh))"
+            whose = r"(?i:\s*(?:of )?(?:F\.?S\.?D?|span|full scale)(?!\w))?"
+            text = re.sub(rf"(^|[\s(]){said}{whose}", rf"\g<1>{was.tolerance}", text)
         if _CLASS.fullmatch(now.tolerance):
             return _CLASS.sub(now.tolerance, text)
         return re.sub(r",? *\(?\0\)?", "", _CLASS.sub("\0", text)).strip()
@@ -209,6 +235,10 @@ def _set_range(table: Json, new: Range, item: Item, data: Json) -> Iterator[str]
     if new == old:
         return
     table["measuring_range"] = new.written
+    shows = table.get("unit", unit)
+    is_read_by_eye = table.get("driver") == "manual" and "scale" not in table
+    if is_read_by_eye and compatible(shows, unit) and new.unit != (old.unit if old else unit):
+        table["unit"] = new.unit  # a bare number is typed in the unit of the dial
     if "scale" in table:
         first, last = (parse_amount(end).to(new.unit) for end in table["scale"]["to"])
         way = 1 if first < last else -1
@@ -248,6 +278,11 @@ def _set_tolerance(table: Json, text: str, before: str, unit: str) -> None:
         measure["class"] = named[1].upper()
     elif named and by_letter:
         table["tolerance_class"] = named[1].upper()
+    elif named and (_is_thermometer(table) or not named[1][0].isdigit()):
+        raise InputError(
+            f"calrun has no table of {named[0]} for this item. "
+            f"Give its limit as the tolerance, with a unit such as {unit}"
+        )
     elif named and not _range_of(table):
         raise InputError(f"{text} is a share of the span, so give the item's range too")
     elif named:
@@ -303,9 +338,6 @@ def _set_unit(data: Json, old: str, new: str) -> None:
     for table in references if isinstance(references, list) else [references]:
         if table.get("driver") == "manual" and not table.keys() & {"scale", "probe"}:
             table.setdefault("unit", old)
-    for table in data["uuc"]:
-        if table.get("driver") == "manual" and table.get("unit") == old:
-            table["unit"] = new
 
 
 def _has_bare_number(value: Any) -> bool:
