@@ -129,15 +129,20 @@ def reanalyse(
 ) -> None:
     """Apply a corrected job to a run's readings. The earlier results are kept."""
     from calrun.files import read_text
-    from calrun.jobs.assembly import order_in
+    from calrun.jobs.assembly import order_to_keep
     from calrun.runner import reanalysis, result_of
     from calrun.store.database import Database
     from calrun.store.runs import StoredRun
 
     database = Database(db)
-    # A corrected method is for the run's items. A copy of the run's own job has them already.
-    order = order_in(StoredRun(database, run_id).header.job_text)
-    order = order.but(look_up=False) if order and not order_in(read_text(job_path)) else None
+    run = StoredRun(database, run_id)
+    later = (entry.data.get("job_text") for entry in run.entries if entry.kind == "result")
+    order = order_to_keep([run.header.job_text, *filter(None, later)], read_text(job_path))
+    if order and (own := {key for item in order.items for key in item.given}):
+        warn(
+            f"The run's order gives the {', '.join(sorted(own))}, whatever {job_path} says. "
+            f"To correct those, start from `calrun show {run_id} --job`."
+        )
     number = reanalysis.reanalyse(
         database, run_id, options.job_at(job_path, db, order), reason=reason, by=operator,
         override=override,

@@ -4,7 +4,7 @@ A run stores that job's text, so all that reads a stored run is the same however
 """
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 from calrun.errors import InputError, suggest
 from calrun.files import parse_toml, read_text
 from calrun.jobs.descriptions import KEY
-from calrun.jobs.items import with_order
+from calrun.jobs.items import customer_of, details_of, with_order
 from calrun.jobs.jobfile import JobFile, Part
 from calrun.jobs.orders import Order, order_of
 from calrun.jobs.tables import JobTable
@@ -77,10 +77,32 @@ def as_stored(text: str, name: str, fetch: Callable[[str], bytes]) -> JobFile:
     return file
 
 
-def order_in(text: str) -> Order | None:
+def _order_in(text: str) -> Order | None:
     """The order for which a job was put together, if it was."""
     note = parse_toml(text, "the job").get(_NOTE)
     return order_of(note["order"]) if isinstance(note, dict) and "order" in note else None
+
+
+def order_to_keep(analysed: Sequence[str], corrected: str) -> Order | None:
+    """For a run's corrected job, given the jobs of its analyses so far.
+
+    A copy of the run's own job has its items already. A method gets them as the last analysis
+    had them, which may have corrected them.
+    """
+    orders = [_order_in(text) for text in analysed]
+    if (order := orders[-1]) is None or _order_in(corrected) in filter(None, orders):
+        return None
+    data = parse_toml(analysed[-1], "the job")
+    tables = data.get("uuc", ())
+    given = [each.over(order.each).given for each in order.items]
+    items = [
+        {key: getattr(details_of(table), key) for key in keys}
+        for table, keys in zip(tables, given or [order.each.given] * len(tables), strict=False)
+    ]
+    kept = {key: value for key, value in order.given.items() if key != "each"} | {"item": items}
+    if "customer" in kept:
+        kept["customer"] = customer_of(data).model_dump(exclude_unset=True)
+    return order_of(kept | {"look_up": False})
 
 
 def _tables_of(bench: Part, folder: str) -> Json:
