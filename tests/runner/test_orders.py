@@ -5,10 +5,14 @@ from pathlib import Path
 
 import pytest
 
+from calrun.certificates.draft import Analysed, Details
+from calrun.certificates.issue import inherited
 from calrun.errors import InputError
 from calrun.jobs.assembly import BENCH_TABLES, assembled
 from calrun.jobs.orders import order_of
 from calrun.jobs.templates import template_text
+from calrun.store.database import Database
+from calrun.store.runs import StoredRun
 from calrun.tui.logic.job_form import divided
 from support.runs import calrun, edited, template
 
@@ -16,6 +20,7 @@ GAUGE = template("pressure-gauge").replace("example = true ", "# ")
 WIDE = edited(GAUGE, limits='["-1 bar", "70 bar"]').replace(
     "[0,    2.5,      5,    7.5,     10]", "[-1, 0, 20, 40, 70]"
 )
+DIAL_THERMOMETER = GAUGE.replace(' bar"', ' °C"').replace('"bar"', '"°C"')
 OF_THE_DAIRY = GAUGE.replace(
     'name = "gauge"',
     'name = "PG-17"\nserial = "A-1"\nid = "PG-17"\nmanufacturer = "Oldmaker"\nadjusted = true\n'
@@ -122,6 +127,8 @@ def test_what_the_job_says_of_its_own_item_stays():
     ("text", "order", "said"),
     [
         (OF_THE_DAIRY, {"customer": {"name": "Brewery"}}, "is for A-1 of Dairy"),
+        (DIAL_THERMOMETER, {"each": {"tolerance": "class 1"}}, "no table of class 1"),
+        (GAUGE, {"each": {"tolerance": "class B"}}, "no table of class B"),
         (GAUGE, {"each": {"range": "0 to 50 °C"}}, "does not fit this job"),
         (GAUGE, {"item": [{"range": "4 bar"}, {"range": "6 bar"}]}, "different ranges"),
         (GAUGE + "[inputs.leak]\nu = 0.001", {"each": {"range": "100 psi"}}, "bare numbers in bar"),
@@ -133,7 +140,7 @@ def test_what_the_job_says_of_its_own_item_stays():
             "coefficients of P-1",
         ),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_an_order_that_the_method_cannot_serve_is_refused(text, order, said):
     with pytest.raises(InputError, match=said):
@@ -251,3 +258,66 @@ def test_a_key_cannot_be_in_both_files_and_another_bench_can_be_named(folder):
     assert calrun("check", "gauge.toml", "--range", "60", "--bench", "high/bench.toml").status == 0
     write(gauge=Path("gauge.toml").read_text("utf-8") + '[reference]\ndrift = "1 bar"\n')
     assert "bench.toml gives this too" in calrun("check", "gauge.toml").err
+
+
+def test_a_slip_is_mended_on_the_certificate_unless_another_run_has_that_item(folder):
+    def kept(run, *options):
+        assert calrun("certificate", run, *options, "-o", "c.html").status == 0
+        said = Path("c.html").read_text("utf-8")
+        return [each for each in ("dented", "Milk Lane", "Daisy") if each in said]
+
+    write(gauge=OF_THE_DAIRY)
+    imported()
+    assert kept(1, "--serial", "A-7", "--customer", "Diary") == ["dented", "Milk Lane", "Daisy"]
+    assert kept(1, "--customer", "Dairymaid Ltd") == ["dented"]
+    assert kept(1, "--serial", "XY", "--id", "PG-17") == ["dented", "Milk Lane", "Daisy"]
+    imported()
+    assert kept(2, "--serial", "A-7") == ["Milk Lane", "Daisy"]
+    issue(1)
+    again = ("--replaces", calrun("certificates", "--json").json[0]["number"], "--reason", "Whose")
+    details = Details(replaces=again[1], customer="Brewery", customer_address="Hop Street")
+    given = inherited(Analysed.of(StoredRun(Database("calrun.db"), 1)), "PG-17", details)
+    assert (given.customer_contact, given.order) == ("", "")
+    ran = calrun("certificate", 1, *again, *BREWERY[:2], "--issue", "--by", "Head")
+    assert "at the address of Dairy" in ran.err
+
+
+def test_a_corrected_method_keeps_the_items_as_they_were_last_corrected(folder):
+    write(gauge=GAUGE)
+    imported("--serial", "A-1", "--class", "2.5", "--range", "0-10", *BREWERY, error=0.15)
+    own = calrun("show", 1, "--job").out
+    write(gauge=own.replace('"A-1"', '"A-7"', 1).replace("2.5 % of span", "1 % of span"))
+    assert calrun("reanalyse", 1, "gauge.toml", "--reason", "the plate").status == 0
+    imported("--serial", "B-2", "--customer", "Dairy")  # by that copy of the first run's job
+    assert calrun("reanalyse", 2, "gauge.toml", "--reason", "the drift").status == 0
+    write(gauge=edited(GAUGE, drift='"0.002 bar"', tolerance='"4 % of span"'))
+    assert "order gives the" in calrun("reanalyse", 1, "gauge.toml", "--reason", "drift").err
+    listed = calrun("runs", "--json").json
+    assert [(x["items"][0]["serial"], x["customer"], x["verdict"]) for x in listed] == [
+        ("A-7", "Brewery", "fail"),
+        ("B-2", "Dairy", "pass"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("was", "now"),
+    [
+        ("Manometer 0/1,6 bar, Kl. 1,0", "Manometer 0 to 6 bar, class 2.5"),
+        (
+            "Gauge, 1.60 bar, accuracy ±1.0 % FS, 11 % glycol",
+            "Gauge, 6 bar, class 2.5, 11 % glycol",
+        ),
+    ],
+)
+def test_a_description_names_neither_the_old_range_nor_the_old_class(was, now):
+    text = edited(GAUGE, measuring_range='["0 bar", "1.6 bar"]')
+    text = text.replace("Bourdon tube pressure gauge, class 1.0", was)
+    item = tables(text, each={"range": "6 bar", "tolerance": "2.5"})["uuc"][0]
+    assert item["description"] == now
+
+
+def test_a_dial_is_read_in_the_unit_of_its_range_and_a_doubtful_tolerance_is_told():
+    text = edited(GAUGE, measuring_range='["0 psi", "145 psi"]\nunit = "psi"', tolerance='"2 psi"')
+    assert tables(text, each={"range": "1 bar"})["uuc"][0]["unit"] == "bar"
+    for each, said in (({"range": "1 bar"}, "still 2 psi"), ({"tolerance": "1 %"}, "of reading")):
+        assert said in " ".join(assembled(text, Path("job.toml"), order_of({"each": each})).notes)

@@ -134,3 +134,14 @@ def test_all_are_issued_and_the_safe_key_works_meanwhile(operate, db, running, m
         assert StoredRun(db, 2).status == "running"
     assert [each["uuc"] for each in list_certificates(db)] == ["barometer-1", "barometer-2"]
     assert len([*Path("certificates").glob("SIM-*.pdf")]) == 2
+
+
+def test_what_is_shown_beside_a_changed_serial_number_or_customer_stays(db):
+    laboratory(USUAL)
+    gauge("G-1", 0.02, "2025-06-01", f'id = "P-7"\ncondition = "dented"\n{CUSTOMER}')
+    work = Issuing(db, 1, ["gauge"], "", "")
+    typed = {"serial": "998877", "customer": "Northern Milk"}
+    work.answer({each: typed.get(each.key, each.offered) for each in work.questions()})
+    (shown,) = work.propose().certificates
+    assert (shown.item.serial, shown.item.id, shown.item.condition) == ("998877", "P-7", "dented")
+    assert (shown.customer.name, shown.customer.address) == ("Northern Milk", "Milk Lane")

@@ -23,7 +23,7 @@ from calrun.jobs import Instrument, Job
 from calrun.jobs.conversions import Probe
 from calrun.jobs.fields import Date, Name
 from calrun.jobs.instrument_tables import UucTable
-from calrun.jobs.orders import folded, same_serial
+from calrun.jobs.orders import is_same_customer, is_slip, same_serial
 from calrun.jobs.tables import Customer
 from calrun.register.records import months_after
 from calrun.results.point import DecisionRule
@@ -39,6 +39,7 @@ from calrun.results.table import ResultTable
 from calrun.results.verdicts import AS_FOUND, AS_LEFT, verdict_of
 from calrun.runner import job_of
 from calrun.runner.corrected import Notice, notices_of
+from calrun.runner.known_items import Records
 from calrun.runner.results import job_of_analysis, read_result
 from calrun.schema import Line, Table
 from calrun.store.runs import StoredRun
@@ -155,7 +156,9 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
     decision = result.decision or DecisionRule(**job.heading.decision.model_dump())
     kind = kind_of(uuc.table, details)
     tables = [stated_series(each, decision, job, laboratory, words, kind) for each in own]
-    customer = _customer(job.heading.customer, details)
+    customer = job.heading.customer
+    if is_another_customer(source, details.customer, customer.name):
+        customer = Customer()
     began, ended = narrative.days(source.run, result)
     if (due := _due(details.due, began)) and due <= ended:
         raise InputError(f"the due date, {due}, must be after the calibration, on {ended}.")
@@ -182,7 +185,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
             contact=details.customer_contact or customer.contact,
         ),
         order=details.order or customer.order,
-        item=_item(uuc, _own_identity(result.instrument(name), job), details, adjusted),
+        item=_item(source, uuc, _own_identity(result.instrument(name), job), details, adjusted),
         operator=details.technician or result.operator,
         began=began,
         ended=ended,
@@ -235,17 +238,36 @@ def _own_identity(instrument: InstrumentUsed, job: Job) -> ReportedIdentity:
     return (None if instrument.meter or by_hand else instrument.identity) or ReportedIdentity()
 
 
-def _customer(stated: Customer, details: Details) -> Customer:
-    """The job's address and order are not another customer's. A fuller name is no other."""
-    given, own = folded(details.customer), folded(stated.name)
-    return stated if given in own or own in given else Customer()
+def _is_mended(source: Analysed, given: str, stated: str) -> bool:
+    """Whether what was stated is a typing slip. It is not if another run has it too."""
+    records = Records(source.run.db, source.result.simulated)
+    return is_slip(given, stated) and not records.runs_with(stated) - {source.run.id}
+
+
+def is_another_customer(source: Analysed, given: str, stated: str) -> bool:
+    """Then the address and the order that were stated are not theirs."""
+    return not (is_same_customer(given, stated) or _is_mended(source, given, stated))
+
+
+def _is_another_item(source: Analysed, table: UucTable, details: Details) -> bool:
+    if not (details.serial and table.serial) or same_serial(details.serial, table.serial):
+        return False
+    if is_another_customer(source, details.customer, source.job.heading.customer.name):
+        return True
+    if details.id and table.id:
+        return details.id != table.id
+    return not _is_mended(source, details.serial, table.serial)
 
 
 def _item(
-    uuc: Instrument[UucTable], reported: ReportedIdentity, details: Details, adjusted: bool
+    source: Analysed,
+    uuc: Instrument[UucTable],
+    reported: ReportedIdentity,
+    details: Details,
+    adjusted: bool,
 ) -> Item:
     table = uuc.table
-    if details.serial and table.serial and not same_serial(details.serial, table.serial):
+    if _is_another_item(source, table, details):
         table = table.model_copy(update={"id": None, "condition": "", "received": None})
     return Item(
         name=uuc.name,

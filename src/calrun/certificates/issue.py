@@ -12,7 +12,7 @@ from calrun.certificates import ledger
 from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacking
 from calrun.certificates.document import words_of
-from calrun.certificates.draft import Analysed, Details, Draft, draft
+from calrun.certificates.draft import Analysed, Details, Draft, draft, is_another_customer
 from calrun.certificates.formats import render
 from calrun.certificates.laboratory import Laboratory, find_laboratory
 from calrun.certificates.model import Certificate
@@ -51,14 +51,18 @@ def inherited(source: Analysed, uuc: str, details: Details) -> Details:
         old = find_issue(connection, details.replaces, source.result.uuid, uuc).data
     if (old["run"], old["uuc"]) != (source.result.uuid, uuc):
         return details
-    model, kept = old["model"], dict[str, Any]()
+    model, before, kept = old["model"], old["details"], dict[str, Any]()
     if details.serial:  # a mistyped one is mended, and it is still the same item
         kept |= {key: model["item"].get(key) for key in ("id", "condition", "received")}
-    if details.customer:
+    is_readdressed = details.customer_address or details.customer_contact
+    if is_readdressed and is_another_customer(source, details.customer, model["customer"]["name"]):
+        theirs = ("customer_address", "customer_contact", "order")
+        before = {key: value for key, value in before.items() if key not in theirs}
+    elif details.customer:
         kept |= {f"customer_{key}": model["customer"].get(key) for key in ("address", "contact")}
         kept["order"] = model.get("order")
     kept = {key: value for key, value in kept.items() if value}
-    return Details.model_validate(kept | old["details"] | details.model_dump(exclude_defaults=True))
+    return Details.model_validate(kept | before | details.model_dump(exclude_defaults=True))
 
 
 def drafts_of(

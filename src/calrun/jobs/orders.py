@@ -1,7 +1,6 @@
 """An order: one customer's items, apart from the method and the bench. See docs/orders.md."""
 
 import datetime
-import os
 import re
 import unicodedata
 from pathlib import Path
@@ -41,11 +40,11 @@ def is_same_customer(first: str, second: str) -> bool:
 
 def is_slip(first: str, second: str) -> bool:
     """Whether one wrong, missing or swapped key turns the one into the other."""
-    texts = ["".join(filter(str.isalnum, folded(text))) for text in (first, second)]
-    for _ in ("the same beginning", "the same end"):
-        alike = len(os.path.commonprefix(texts))
-        texts = [text[alike:][::-1] for text in texts]
-    one, other = texts
+    one, other = ("".join(filter(str.isalnum, folded(text))) for text in (first, second))
+    while one and one[0] == other[:1]:
+        one, other = one[1:], other[1:]
+    while one and one[-1] == other[-1:]:
+        one, other = one[:-1], other[:-1]
     return max(len(one), len(other)) <= 1 or (len(one) == 2 and one == other[::-1])
 
 

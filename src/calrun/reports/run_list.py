@@ -149,9 +149,10 @@ def _what_is_listed(data: dict[str, Any]) -> dict[str, Any]:
 def _with_certificates(run: Particulars, issued: Sequence[Particulars]) -> Particulars:
     """A certificate's pass must not hide that a later analysis fails the item."""
     latest, stated = {item.name: item.verdict for item in run.items}, {}
-    for each, item in ((each, item) for each in issued for item in each.items):
-        since = latest.get(item.name) if each.result not in (None, run.result) else None
-        stated[item.name] = replace(item, verdict=worst([item.verdict, since]))
+    for each in issued:
+        for item in each.items:
+            since = latest.get(item.name) if each.result not in (None, run.result) else None
+            stated[item.name] = replace(item, verdict=worst([item.verdict, since]))
     customers = ", ".join(dict.fromkeys(each.customer for each in issued))
     items = tuple(stated.get(item.name, item) for item in run.items)
     return replace(run, customer=customers or run.customer, items=items)

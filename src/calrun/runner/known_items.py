@@ -101,6 +101,14 @@ class Records:
                 return customer
         return None
 
+    def runs_with(self, words: str) -> set[int]:
+        """The complete runs whose job or certificate may have this mark, or this customer."""
+        if self.db is None:
+            return set()
+        with self.db.reading() as connection:
+            rows = self._runs_naming(connection, words, _issues(connection, words)[1])
+        return {row.id for row in rows if row.status == "complete"}
+
     def _sightings(self, words: str) -> Iterator[KnownItem]:
         if self.db is None:
             return
@@ -164,12 +172,12 @@ def job_for(path: Path, db: str, order: Order | None, *, simulated: bool = False
     if order and Database.is_there(db):
         unit = parse_toml(text, str(path)).get("unit")
         records = Records(Database(db), simulated)
-        order, notes = completed(order, records, unit if isinstance(unit, str) else "")
+        order, notes = completed(order, records, unit if isinstance(unit, str) else "", path)
     file = assembled(text, path, order)
     return job_with_register(replace(file, notes=(*notes, *file.notes)), db)
 
 
-def completed(order: Order, records: Records, unit: str) -> tuple[Order, list[str]]:
+def completed(order: Order, records: Records, unit: str, method: Path) -> tuple[Order, list[str]]:
     """The order with what its known items and customer bring, and a sentence on each."""
     if not order.look_up:
         return order, []
@@ -185,6 +193,8 @@ def completed(order: Order, records: Records, unit: str) -> tuple[Order, list[st
                 f"--manufacturer or --customer, or give --new-item:{listed}"
             )
         notes += [f"The item is known: {each}." for each in fitting]
+        others = (x.method for x in fitting if x.method and x.method.resolve() != method.resolve())
+        notes += [f"It was last run by another method, {each}." for each in others]
         notes += [f"It is taken as another item than {each}." for each in named if not fitting]
         items += [fitting[0].brought_to(item) if fitting else item]
         owners += [each.customer for each in fitting]

@@ -65,6 +65,7 @@ What warns:
 - `unidentified-standard`: A standard has neither a serial number nor an ID
 - `serial-job`: The serial number differs from the job's
 - `id-shared`: Another customer's item has the same ID, and one of the two has no serial number
+- `same-address`: A replacement is for another customer, and has the first one's address
 - `serial-twice`: Two items of one type have the same serial number
 - `adjusted`: The item was adjusted beforehand, and no remark says why there are no results from
   before
@@ -105,6 +106,7 @@ _CHECKS: tuple[Callable[[Case], Iterator[Finding]], ...] = (
     paperwork.corrections,
     paperwork.serial_number,
     paperwork.identification,
+    paperwork.addressee,
     paperwork.dates,
     readings.nominal_points,
     readings.uncertainty,

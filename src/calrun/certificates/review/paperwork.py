@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from calrun.certificates.capability import folded
-from calrun.certificates.draft import kind_of
+from calrun.certificates.draft import is_another_customer, kind_of
 from calrun.certificates.review.case import Case, Finding, at_points
 from calrun.certificates.review.figures import Table
 from calrun.jobs.orders import same_serial
@@ -78,7 +78,7 @@ def serial_number(case: Case) -> Iterator[Finding]:
         yield case.warns(
             "serial-job",
             f"The serial number is given as {serial}, and in the job as {uuc.table.serial}. "
-            "Check the ID and the condition, which are not taken from another item's job.",
+            "Check that the ID and the condition are this item's.",
         )
     for other in case.source.job.uucs:
         alike = (other.table.serial, other.table.model) == (uuc.table.serial, uuc.table.model)
@@ -144,6 +144,20 @@ def _serial_of(case: Case, mark: str) -> str:
     return str(next(filter(None, serials), ""))
 
 
+def addressee(case: Case) -> Iterator[Finding]:
+    """A replacement keeps the address, which is right for a new name but not for a new customer."""
+    new = case.certificate.customer
+    for old in case.register.numbered.get(case.certificate.replaces, [])[:1]:
+        was = old.data["customer"]
+        is_kept = (was.get("address"), was.get("contact")) == (new.address, new.contact)
+        if is_kept and is_another_customer(case.source, new.name, was["name"]):
+            yield case.warns(
+                "same-address",
+                f"It is for {new.name}, at the address of {was['name']}. Check that, and the "
+                "order's number.",
+            )
+
+
 def dates(case: Case) -> Iterator[Finding]:
     """A date in UTC may be a day off the one on the wall, so one day can be overridden."""
     c = case.certificate
@@ -167,7 +181,7 @@ def technician(case: Case) -> Iterator[Finding]:
         yield case.warns(
             "login",
             f"The technician is given as '{name}', which is a login and names no person. "
-            "Write operator in the job, or add --technician to the certificate.",
+            "Name the technician when the certificate is issued, or as operator in the job.",
         )
 
 
@@ -178,7 +192,7 @@ def adjustment(case: Case) -> Iterator[Finding]:
         yield case.warns(
             "adjusted",
             "The item was adjusted beforehand, and there are no results from before that. "
-            "Say why not with --remark.",
+            "Say why not in a remark on the certificate.",
         )
 
 

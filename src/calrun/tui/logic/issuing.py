@@ -7,7 +7,7 @@ from pathlib import Path
 
 from calrun.certificates.amendments import amended
 from calrun.certificates.contents import lacks_of
-from calrun.certificates.draft import Analysed, Details
+from calrun.certificates.draft import Analysed, Details, is_another_customer
 from calrun.certificates.formats import render
 from calrun.certificates.issue import drafts_of, find_issue, issue
 from calrun.certificates.laboratory import (
@@ -30,6 +30,7 @@ from calrun.tui.logic.questions import Question, WrongAnswer
 
 FOLDER = Path("certificates")
 _ADDRESS = "street | town"
+_SHOWN_BESIDE = {"serial": ("id", "condition"), "customer": ("customer_address",)}
 _OF_THE_LABORATORY = (
     Question("name", "Laboratory", hint="its name"),
     Question("address", "Address", hint=_ADDRESS),
@@ -133,6 +134,8 @@ class Issuing:
             condition = item.condition or USUAL_CONDITION
             yield Question("item", "Description", item.description, "", not item.model, name)
             yield Question("serial", "Serial number", item.serial, "", not item.id, name)
+            if item.id:
+                yield Question("id", "ID", item.id, "", False, name)
             yield Question("condition", "Condition", condition, "on receipt", True, name)
         hint = "only if agreed: 12 months, or 2027-03-18"
         yield Question("due", "Next due", str(c.due or ""), hint, False)
@@ -146,20 +149,34 @@ class Issuing:
         yield Question("key", "Key file", offered, "a .p12 file, to sign", bool(table.signatories))
 
     def answer(self, answers: Mapping[Question, str]) -> None:
-        """What was left as the job has it stays the job's."""
+        """What was left as the job has it stays the job's. What was shown beside a serial number
+        or a customer that is changed here stays as it was shown."""
         before = {name: dict(own) for name, own in self._typed.items()}
         lacked = {(each.item, each.key) for each in self.unanswered()}
+        changed = {(x.item, x.key) for x, text in answers.items() if text != x.offered}
+        beside = {(item, each) for item, key in changed for each in _SHOWN_BESIDE.get(key, ())}
         try:
             for asked, text in answers.items():
                 if asked.key == "key":
                     self._use_key(asked, text)
-                elif text != asked.offered or (asked.item, asked.key) in lacked:
+                elif (asked.item, asked.key) in changed | lacked | beside:
                     for name in [asked.item] if asked.item else self._typed:
-                        self._typed[name][asked.key] = _checked(Details, asked, text)
-            self._drafts()
+                        self._enter(self._typed[name], asked, text)
+            drafts = self._drafts()
+            for asked, text in answers.items():
+                if asked.key == "id" and not text and drafts[asked.item].item.id:
+                    raise WrongAnswer(asked, "it can be changed here, but not taken away.")
         except InputError:
             self._typed = before
             raise
+
+    def _enter(self, own: dict[str, str], asked: Question, text: str) -> None:
+        if asked.key == "customer" and is_another_customer(self.source, text, asked.offered):
+            own.pop("customer_contact", None)
+        if asked.key == "id" and not text:
+            own.pop("id", None)
+        else:
+            own[asked.key] = _checked(Details, asked, text)
 
     def _use_key(self, asked: Question, text: str) -> None:
         path = Path(text.strip('"')).expanduser()
