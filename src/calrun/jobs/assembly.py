@@ -90,7 +90,7 @@ def order_to_keep(analysed: Sequence[str], corrected: str) -> Order | None:
     had them, which may have corrected them.
     """
     orders = [_order_in(text) for text in analysed]
-    if (order := orders[-1]) is None or _order_in(corrected) in filter(None, orders):
+    if (order := orders[-1]) is None or _order_in(corrected) in [x for x in orders if x]:
         return None
     data = parse_toml(analysed[-1], "the job")
     tables = data.get("uuc", ())

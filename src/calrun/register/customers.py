@@ -45,7 +45,7 @@ def overtaken(register: Register) -> dict[RegisteredIssue, RegisteredIssue]:
     """Each valid certificate whose item was calibrated here again, with the newest of that item."""
     valid = (issue for issue in register.issued if not issue.void)
     newest: dict[tuple[bool, str], list[tuple[Identity, RegisteredIssue]]] = defaultdict(list)
-    found = {}
+    found: dict[RegisteredIssue, RegisteredIssue] = {}
     for issue in sorted(valid, key=lambda each: each.origin["started"])[::-1]:
         own = Identity.of(issue)
         peers = [newest[issue.data["simulated"], mark] for mark in _marks(own)]
