@@ -67,5 +67,5 @@ def test_an_item_gets_the_capability_of_its_kind(barometers):
     laboratory(table.format("aneroid", 0.9) + table.format("digital barometer", 0.25))
     assert "unknown-kind" in {each["check"] for each in calrun("review", 1, "--json").json}
     ran = certificate(1, "--kind", "Digital barometer", "-o", "c.xml")
-    assert "--kind" not in ran.err
+    assert "as its kind" not in ran.err
     assert set(dcc_column("c.xml", "calrun_correction", "uncertaintyXMLList")) == {"0.25"}

@@ -321,3 +321,10 @@ def test_a_dial_is_read_in_the_unit_of_its_range_and_a_doubtful_tolerance_is_tol
     assert tables(text, each={"range": "1 bar"})["uuc"][0]["unit"] == "bar"
     for each, said in (({"range": "1 bar"}, "still 2 psi"), ({"tolerance": "1 %"}, "of reading")):
         assert said in " ".join(assembled(text, Path("job.toml"), order_of({"each": each})).notes)
+
+
+def test_an_item_of_no_known_owner_is_not_taken_for_a_customers_without_a_word(folder):
+    write(gauge=GAUGE)
+    imported("--serial", "77", "--id", "PG-1")
+    said = calrun("check", "gauge.toml", "--id", "PG-1", *BREWERY).err
+    assert "Check that it is the item of Brewery" in said

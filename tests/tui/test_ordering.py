@@ -5,12 +5,16 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
 from textual.events import Key
 
 from calrun.certificates import list_certificates
+from calrun.errors import InputError
+from calrun.runner.known_items import Records
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
 from calrun.tui.logic.choices import templates
+from calrun.tui.logic.scanning import mark_in
 from runner.test_orders import BREWERY, DAIRYS, OF_THE_DAIRY, apart, imported, issue, write
 from support.runs import calrun, template
 
@@ -155,3 +159,21 @@ def test_any_other_mistake_opens_the_editor_at_its_line(operate, folder, monkeyp
         await op.press("e", then="Ready.")
 
     operate(script, Path("gauge.toml"), simulate=True)
+
+
+def test_a_label_is_scanned_whatever_its_code_holds(db):
+    apart()
+    imported("--serial", "77", "--id", "B/4", "--condition", "good", *BREWERY)
+    issue(1)
+    number, records = list_certificates(db)[0]["number"], Records(db)
+    for code, scanned, mark in (
+        ("{id}", "B/4", "B/4"),
+        ("{number}", number, "77"),
+        ("{number}", "4711", "4711"),
+        ("{serial};{date}", "77;2026-06-01", "77"),
+        ("https://lab.example/?item={id}", "https://lab.example/?item=B%2F4", "B/4"),
+    ):
+        Path("laboratory.toml").write_text(f'label_code = "{code}"', "utf-8")
+        assert mark_in(scanned, records) == mark
+    with pytest.raises(InputError, match="no known item"):
+        mark_in("https://lab.example/?item=C", records)

@@ -60,6 +60,11 @@ class KnownItem:
     def may_be(self, item: Item, customer: Customer) -> bool:
         return item.may_be(self.item) and may_be_one(customer, self.customer)
 
+    def doubt(self, customer: Customer) -> str:
+        """A customer's mark may by chance be that of one of the laboratory's standards."""
+        is_unsure = customer.name and not self.customer.name
+        return f"Check that it is the item of {customer.name}." if is_unsure else ""
+
     def brought_to(self, item: Item) -> Item:
         """What followed from a range or a class is not brought, if that is given anew."""
         was, brought = self.item, self.item.given
@@ -192,7 +197,7 @@ def completed(order: Order, records: Records, unit: str, method: Path) -> tuple[
                 f"{item.serial or item.id} may be any of these. Say which by its --id, "
                 f"--manufacturer or --customer, or give --new-item:{listed}"
             )
-        notes += [f"The item is known: {each}." for each in fitting]
+        notes += [f"The item is known: {x}. {x.doubt(order.customer)}".strip() for x in fitting]
         others = (x.method for x in fitting if x.method and x.method.resolve() != method.resolve())
         notes += [f"It was last run by another method, {each}." for each in others]
         notes += [f"It is taken as another item than {each}." for each in named if not fitting]

@@ -17,6 +17,7 @@ from calrun.tui.dialogues import Choose
 from calrun.tui.form import FormPage
 from calrun.tui.logic.choices import nearby
 from calrun.tui.logic.order_form import OrderForm, method_in
+from calrun.tui.logic.scanning import mark_in
 from calrun.tui.look import BAD, FAINT, GOOD, WARN, sentence
 from calrun.tui.preflight import PreflightScreen
 from calrun.tui.widgets import TitleBar, entitle, simulated_badge
@@ -101,6 +102,7 @@ class OrderScreen(FormPage):
         elif key[0] == "customer":
             self.form.set_customer(key[1], text)
         else:
+            text = mark_in(text, self.form.records) if key == _SERIAL else text
             self.form.set_item(self._index, key[1], text)
             self._to_ask = self._index if key[1] in ("serial", "id") else self._to_ask
 
@@ -125,6 +127,8 @@ class OrderScreen(FormPage):
         elif other or shown.notes:
             others = [f"Taken as another item than {other}."] * bool(other)
             self.remark(" ".join([*shown.notes, *others]), WARN)
+        elif known and (doubt := known.doubt(shown.customer)):
+            self.remark(f"Known: {known}. {doubt}", WARN)
         elif known:
             self.remark(f"Known: {known}.", GOOD)
         else:

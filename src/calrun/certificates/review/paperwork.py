@@ -221,5 +221,5 @@ def kind_of_item(case: Case) -> Iterator[Finding]:
         yield case.warns(
             "unknown-kind",
             f"The capability at these points is declared for {', '.join(named)}, and {stated}. "
-            "If it is one of those, say so with kind in the job, or with --kind.",
+            "If it is one of those, give that as its kind.",
         )
