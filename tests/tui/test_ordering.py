@@ -48,6 +48,7 @@ def test_a_first_gauge_from_an_empty_folder_can_be_issued(operate, launched):
         await op.sees("0 2 4 6 8 10 12 14 16", "pressure gauge, class 1.6", "0.05 bar")
         burst(op, "\t\t\t\tDairy\nMilk Lane | Town\nTechnician\n\n")
         await op.sees("Press c for another certificate")
+        assert "--override" not in op.screen
         await op.press("c", then="Issued by")
         burst(op, "K-9\nInstitute\n2026-01-05\n\n\n0 25\n0 0,002\n\n")
         await op.sees("0 0,002")

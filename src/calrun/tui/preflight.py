@@ -171,7 +171,9 @@ class PreflightScreen(Page):
         listed = checked.job.instruments if checked else ()
         rows = [_row(each, answers.get(each.name), self.has_class("wide")) for each in listed]
         self.query_one(Grid).show(("  Name", "Address", "Model", "Serial", "Reading"), rows, 2)
-        lines = [words(f"✗ {text}", BAD) for text in (self._refusal, *self._problems()) if text]
+        refusal = self._refusal.replace(" with --override", "")  # the advice names the keys
+        refusal = refusal.replace("with --simulate", "on the simulated bench")
+        lines = [words(f"✗ {text}", BAD) for text in (refusal, *self._problems()) if text]
         lines += [words(text, WARN) for answer in answers.values() for text in answer.remarks]
         if examples := self._examples():
             where = f"{examples[0][0]}, line {examples[0][1]}"
