@@ -47,13 +47,35 @@ def test_one_exponential_is_left_within_the_allowance_and_soon_after(seed):
         (lambda t: step(t, 5 * LAG), {"digit": 15}),
         (step, {"noise": 8}),
         (lambda t: 6 * math.exp(-t / 60), {}),
+        (lambda t: step(t // 35 * 35, 30), {}),
     ],
-    ids=["two lags", "overshoot", "ringing", "slow", "coarse", "both", "noisy", "begun late"],
+    ids=["two lags", "overshoot", "ringing", "slow", "coarse", "both", "noisy", "late", "held"],
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_other_approaches_are_waited_out(truth, more, seed):
     time, _ = waited(truth, seed=seed, **more)
     assert max(abs(truth(time + later)) for later in range(300)) <= 1.5
+
+
+@pytest.mark.parametrize("slower", [10, 30])
+@pytest.mark.parametrize("size", [5, 10, 15, 25])
+def test_a_hidden_creep_leaves_no_more_than_the_manual_says(slower, size):
+    def truth(time):
+        return step(time) + size * math.exp(-time / (slower * LAG))
+
+    assert truth(waited(truth, longest=3000)[0]) <= 0.7 * slower
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scatter_far_beyond_the_allowance_enlarges_it(seed):
+    time, found = waited(step, noise=300, seed=seed)
+    assert step(time) <= 10 <= found.allowed <= 60
+
+
+def test_a_reference_that_stood_until_the_source_set_off_is_not_taken_for_seldom_renewed():
+    times, values = range(300), [900.0] * 200 + [0.0] * 100
+    assert distance_to_rest(times, values, USUAL).cause == "held"
+    assert not distance_to_rest(times, values, USUAL, leads=True).cause
 
 
 def test_a_leak_never_comes_to_rest():

@@ -118,6 +118,45 @@ def test_a_log_is_imported_by_the_same_rule(folder):
     assert re.search(r"barometer-2: about \S+ hPa to go", cut_short["missing"])
 
 
+def logged(folder, lag, stay, step, *, item_every=1, apart=False):
+    """The result for barometer-2, which follows the points with `lag`."""
+    own, other = ["time,reference [hPa],barometer-1 [hPa]"], ["time,barometer-2 [hPa]"]
+    for count, second in enumerate(range(0, 3 * stay, step)):
+        point, age = (900, 950, 900)[second // stay], second % stay
+        quick, slow = (point + (925 - point) * 2 * math.exp(-age / each) for each in (2, lag))
+        time = f"2026-01-05 {second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
+        own.append(f"{time},{quick:.3f},{quick:.2f}")
+        other.append(f"{time}," + f"{slow:.2f}" * (count % item_every == item_every // 3))
+    joined = [f"{a},{b.split(',')[1]}" for a, b in zip(own, other, strict=True)]
+    files = {"a.csv": own, "b.csv": other} if apart else {"a.csv": joined}
+    job = short_job(points="[900, 950]", settle='"auto"', readings=3 if item_every == 1 else 40)
+    for name, lines in {"job.toml": [job], **files}.items():
+        (folder / name).write_text("\n".join(lines), "utf-8")
+    return calrun("import", "job.toml", *files, "--json")
+
+
+LOGS = {
+    "every 5 s": {"stay": 1500, "step": 5},
+    "few rows": {"stay": 1710, "step": 90},
+    "item seldom": {"stay": 600, "step": 2, "item_every": 10},
+    "item apart": {"stay": 1500, "step": 5, "apart": True},
+}
+
+
+@pytest.mark.parametrize("log", LOGS.values(), ids=LOGS)
+def test_a_log_gives_no_result_for_an_item_that_is_still_over_a_U_from_rest(folder, log):
+    slow = logged(folder, 300, **log)
+    assert slow.status or not slow.json["results"][1]["points"]
+    assert re.search(r"barometer-2.*(a minute|to go|trend)", slow.err + slow.out)
+    points = logged(folder, 10, **log).json["results"][1]["points"]
+    assert [p["indication"] for p in points] == pytest.approx([900, 950], abs=0.012)
+
+
+def test_an_item_with_too_few_entries_in_a_log_is_named_as_not_watched(folder):
+    result = logged(folder, 10, stay=300, step=2, item_every=30).json["results"][1]
+    assert "barometer-2 could not be watched" in "".join(result["warnings"])
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

@@ -29,8 +29,8 @@ def settling_terms(point: Point) -> Iterator[Term]:
         )
     if any(_left(stay, name) > 3 * rest.allowed for stay in stays for name, rest in rests):
         point.warnings.append(
-            "The bench cycled about its point, and U allows for that. A measurement that lasts a "
-            "whole cycle would give a smaller U."
+            "The readings went on swinging about the point, and U allows for that. A longer "
+            "measurement, of a whole cycle if the bench cycles, would give a smaller U."
         )
     yield point.term(
         "auto_settling", "What may remain of the approach", limit / ROOT_3, of_uuc=True,

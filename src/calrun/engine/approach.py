@@ -29,8 +29,13 @@ _MARGIN = 2.0
 _CONFIRMED = 0.55
 """However quick the approach was, this share of the usual time is left for a drift to show."""
 _FEWEST_CYCLES = 2
+_LATEST = 16
+"""The readings that show the scatter."""
+_NOISIEST, _PATIENCE = 10.0, 4.0
+"""Scatter of more allowances than this enlarges the allowance, after so many usual times of calm.
+It is the scatter that then decides U, and no wait could see through it."""
 
-Cause = Literal["", "unseen", "confirming", "moving", "drifting", "noisy", "swinging"]
+Cause = Literal["", "unseen", "confirming", "moving", "drifting", "noisy", "swinging", "held"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Distance:
     digit: float = 0.0
     swing: float = 0.0
     """The amplitude of a lasting cycle about its rest."""
+    allowed: float = 1.0
+    """What `left` was held against."""
 
 
 def on_grid(value: float, allowance: float) -> float:
@@ -55,18 +62,25 @@ def on_grid(value: float, allowance: float) -> float:
     return round(max(min(value / allowance, 1e15), -1e15) * _GRID) / _GRID
 
 
-def distance_to_rest(times: Sequence[float], values: Sequence[float], usual: float) -> Distance:
-    """`values` are `on_grid`. A sensor whose approach is not among them is watched for `usual`."""
+def distance_to_rest(
+    times: Sequence[float], values: Sequence[float], usual: float, *, leads: bool = False
+) -> Distance:
+    """`values` are `on_grid`. A sensor whose approach is not among them is watched for `usual`.
+
+    One that `leads` is read from before the source sets off, and may well stand still at first.
+    """
     if len(values) < FEWEST_READINGS or times[-1] <= times[0]:
         return Distance("unseen", quiet=times[-1] - times[0])
-    found = _approach(times, values, usual)
+    found = _approach(times, values, usual, leads)
     if found.cause and times[-1] - times[0] >= 2 * usual:
         return _cycle(times, values, found) or found
     return found
 
 
-def _approach(times: Sequence[float], values: Sequence[float], usual: float) -> Distance:
-    now, scatter, digit = times[-1], _scatter(values[-16:]), _digit(values)
+def _approach(
+    times: Sequence[float], values: Sequence[float], usual: float, leads: bool
+) -> Distance:
+    now, scatter, digit = times[-1], _scatter(values[-_LATEST:]), _digit(values)
     band, level = max(_BAND, 4 * scatter, 1.5 * digit), sorted(values[-3:])[1]
     arrived = _last_beyond(times, values, level, band)
     falls = ((_last_beyond(times, values, level, far * band), log) for far, log in _FALLS)
@@ -88,19 +102,23 @@ def _approach(times: Sequence[float], values: Sequence[float], usual: float) -> 
         own = span * (before + 1) / (2 * (before - 1)) if before > 1 else math.inf
         reach = max(lag, min(own, _SLOWEST_TAIL * lag))
     left = max(ahead, abs(rate) * max(_MARGIN * lag, reach))
+    is_long_calm = quiet >= _PATIENCE * usual and len(times) - last >= _LATEST
+    allowed = max(scatter / _NOISIEST, 1.0) if is_long_calm else 1.0
     cause: Cause = ""
-    if left > 1:
+    if left > allowed:
         cause = "drifting" if reach >= _SLOWEST_TAIL * lag else "moving"
-        cause = "noisy" if not is_sure and ahead <= 1 < 2 * doubt * lag else cause
+        cause = "noisy" if not is_sure and ahead <= allowed < 2 * doubt * lag else cause
     elif is_unseen and quiet < usual:
         cause = "unseen"
-    elif 2 * doubt * lag > 1:
+    elif 2 * doubt * lag > allowed:
         cause = "noisy"
     elif quiet < _CONFIRMED * usual or quiet < _last_swing(times, values, level, band):
         cause = "confirming"
+    elif quiet < 2 * _last_hold(times, values, level, band, leads):
+        cause = "held"
     # A cycle that is only a few readings long passes for scatter, but does not average out so.
     swing = math.sqrt(2) * _mean_and_deviation(values[last:])[1] if scatter > 1 and not cause else 0
-    return Distance(cause, left, rate, quiet, scatter, digit, swing)
+    return Distance(cause, left, rate, quiet, scatter, digit, swing, allowed)
 
 
 def _cycle(times: Sequence[float], values: Sequence[float], so_far: Distance) -> Distance | None:
@@ -127,7 +145,7 @@ def _cycle(times: Sequence[float], values: Sequence[float], so_far: Distance) ->
     if swing <= so_far.scatter and (left > 1 or not is_lasting):
         return None
     cause: Cause = "" if left <= 1 and is_lasting else "swinging"
-    return replace(so_far, cause=cause, left=left, quiet=quiet, swing=swing)
+    return replace(so_far, cause=cause, left=left, quiet=quiet, swing=swing, allowed=1.0)
 
 
 def _last_beyond(
@@ -156,6 +174,17 @@ def _last_swing(
     return 0.0 if above is None or below is None else abs(above - below)
 
 
+def _last_hold(
+    times: Sequence[float], values: Sequence[float], level: float, band: float, leads: bool
+) -> float:
+    """How long it stood at its last reading beyond the band, as if it were seldom renewed."""
+    beyond = (i for i in range(len(values) - 1, -1, -1) if abs(values[i] - level) > band)
+    first = last = next(beyond, 0)
+    while first and abs(values[first - 1] - values[last]) <= 0.5:
+        first -= 1
+    return 0.0 if leads and not first else times[last] - times[first]
+
+
 def _line(times: Sequence[float], values: Sequence[float]) -> tuple[float, float]:
     """The slope, and its standard error for readings with a scatter of 1."""
     middle, origin = math.fsum(times) / len(times), values[0]
@@ -180,7 +209,7 @@ def _scatter(values: Sequence[float]) -> float:
 
 def _digit(values: Sequence[float]) -> float:
     """The step of a display that is coarse enough to repeat itself, or 0."""
-    if all(a != b for a, b in pairwise(values[-16:])):
+    if all(a != b for a, b in pairwise(values[-_LATEST:])):
         return 0.0
     changes = (abs(b - a) for a, b in pairwise(reversed(values)) if a != b)
     smallest = min(islice(changes, 8), default=0.0)

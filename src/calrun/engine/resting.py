@@ -14,9 +14,11 @@ _SHORTEST_INTERVAL, _LONGEST_INTERVAL, _INTERVAL_ON_THE_WAY = 1.0, 20.0, 30.0
 class Course(Window):
     """One sensor's readings since it set off, judged by how far it still has to go."""
 
-    def __init__(self, settling: Settling, unit: str, allowance: float) -> None:
+    def __init__(
+        self, settling: Settling, unit: str, allowance: float, *, leads: bool = False
+    ) -> None:
         super().__init__(settling, unit)
-        self.allowance = allowance
+        self.allowance, self._leads = allowance, leads
         self._times: list[float] = []
         self._values: list[float] = []
         self._found: Distance | None = None
@@ -36,7 +38,8 @@ class Course(Window):
     @property
     def found(self) -> Distance:
         if self._found is None:
-            self._found = distance_to_rest(self._times, self._values, self._settling.window)
+            usual = self._settling.window
+            self._found = distance_to_rest(self._times, self._values, usual, leads=self._leads)
         return self._found
 
     def as_reference(self, set_point: float | None) -> Steadiness:
@@ -46,7 +49,7 @@ class Course(Window):
 
     def as_follower(self) -> Steadiness:
         found, size, unit = self.found, self.allowance, self._unit
-        allowed, window = f"{size:.2g} is allowed", self._settling.window
+        allowed, window = f"{found.allowed * size:.2g} is allowed", self._settling.window
         match found.cause:
             case "unseen" if len(self._times) < FEWEST_READINGS:
                 problem = f"{len(self._times)} of {FEWEST_READINGS} readings"
@@ -54,6 +57,8 @@ class Course(Window):
                 problem = f"its approach was not seen, so it is watched for {window:.0f} s"
             case "confirming":
                 problem = "it seems to be at rest, and is watched for a slower drift"
+            case "held":
+                problem = "its reading is seldom renewed, so the next one is waited for"
             case "moving":
                 problem = f"about {found.left * size:.2g} {unit} to go, and {allowed}"
             case "drifting":
@@ -71,9 +76,11 @@ class Course(Window):
         return Steadiness(found.quiet, self.spread, 0.0, problem, share)
 
     @property
-    def swing(self) -> float:
-        """One of up to a fifth of U is part of any bench's noise."""
-        return float(f"{self.found.swing * self.allowance:.2g}") if self.found.swing > 2 else 0.0
+    def rest(self) -> Rest:
+        """A swing of up to a fifth of U is part of any bench's noise."""
+        found, size = self.found, self.allowance
+        allowed = max(float(f"{found.allowed * size:.2g}"), size) if found.allowed > 1 else size
+        return Rest(allowed, float(f"{found.swing * size:.2g}") if found.swing > 2 else 0.0)
 
     @property
     def spread(self) -> float:
@@ -122,7 +129,7 @@ class RestWatch(Watch):
             self._windows[self._reference] = self._window(rule, self._own, self.unit, 0.0)
 
     def _window(self, rule: Settling, name: str, unit: str, resolution: float) -> Window:
-        return Course(rule, unit, rule.allowed[name])
+        return Course(rule, unit, rule.allowed[name], leads=name == self._own)
 
     def interval(self, waited: float) -> float:
         return pace(self._rule, waited, is_near=self.needs(""))
@@ -136,7 +143,7 @@ class RestWatch(Watch):
         found = dict(self._rests)
         for name, each in self._windows.items():
             if isinstance(each, Course) and each and name in found:
-                found[name] = Rest(each.allowance, each.swing)
+                found[name] = each.rest
         return found
 
     def holding(self) -> Settling:

@@ -110,13 +110,14 @@ def read_log(
         rows = [order[row] for row in rows_to_read(log, stay, planned)]
         readings = wide.taken(rows, visit.function)
         if pairing:
-            readings += pairing.readings(rows, [order[row] for row in stay.settled], planned)
+            still = [order[row] for row in stay.settled]
+            readings += pairing.readings(rows, still, planned, log.times[stay.rows[0]])
         if takes and takes[-1].visit and takes[-1].visit.series != visit.series:
             cause = f"the visits from here are taken {visit.series!r}"
             table.warnings.append(str(table.problem(rows[0], None, cause)))
         short += len(rows) < planned.readings
         allowed = planned.settling.allowed
-        rests = {name: Rest(size, stay.swings.get(name, 0.0)) for name, size in allowed.items()}
+        rests = {name: stay.rests.get(name, Rest(size)) for name, size in allowed.items()}
         takes.append(ImportedVisit(len(takes) + 1, visit, readings, rests=rests))
     if not found_series:
         raise InputError(_nothing_found(wide, log, takes, listed(strays)))

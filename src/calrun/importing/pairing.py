@@ -14,7 +14,7 @@ import math
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import fmean
@@ -23,6 +23,7 @@ import numpy as np
 
 from calrun.engine.settling import Window
 from calrun.errors import InputError
+from calrun.importing.at_rest import last_seen_moving, widened
 from calrun.importing.channels import AnyInstrument, Wide, main_column, own_reading, unit_for
 from calrun.importing.plan import PlannedVisit
 from calrun.importing.stays import calm_rows, thinned
@@ -132,9 +133,16 @@ class Pairing:
         return max(_interval(times) for times in (self.times, *(other.times for other in logs)))
 
     def readings(
-        self, rows: Sequence[int], settled: Sequence[int], planned: PlannedVisit
+        self,
+        rows: Sequence[int],
+        settled: Sequence[int],
+        planned: PlannedVisit,
+        arrival: float | None = None,
     ) -> list[ImportedSample]:
-        """For each of the reference's `rows`, the nearest of each instrument's within `settled`."""
+        """For each of the reference's `rows`, the nearest of each instrument's within `settled`.
+
+        An automatic rule follows each item from the time of the reference's `arrival`.
+        """
         begin, end = sorted((self.times[settled[0]], self.times[settled[-1]]))
         lead = 1.5 * planned.settling.window + 4 * self.pace  # enough to judge a UUC by
         begin, found = max(begin, self.times[rows[0]] - lead), []
@@ -145,7 +153,7 @@ class Pairing:
                 usable = [row for row in inside if other.wide.has(name, row)]
                 pairs = self._nearest(other, usable, rows)
                 if name in (uuc.name for uuc in other.wide.job.uucs):
-                    pairs = self._steady(other, name, usable, pairs, planned)
+                    pairs = self._steady(other, name, usable, pairs, planned, arrival)
                 found += [
                     reading._replace(row=other.first_row + row)
                     for row, sample in pairs.items()
@@ -176,6 +184,7 @@ class Pairing:
         own: list[int],
         pairs: dict[int, int],
         planned: PlannedVisit,
+        arrival: float | None,
     ) -> dict[int, int]:
         """Without the rows in which a UUC was still on its way, or already on the next."""
         job, visit, rule = other.wide.job, planned.visit, planned.settling
@@ -187,7 +196,15 @@ class Pairing:
             other.warn(f"{name} has no reading while the reference is settled at {where}")
             return {}
         rows = calm_rows(rows, [(values, resolution)], rule)
-        if problem := _unsteadiness(other, name, own, rows, planned):
+        problem = ""
+        if arrival is not None and name in rule.allowed:
+            since = other.between(arrival, other.times[rows[-1]])
+            course = [(other.times[r], other.wide.value(name, r, visit.function)) for r in since]
+            course = [(time, value) for time, value in course if not math.isnan(value)]
+            until, problem = last_seen_moving(course, rule, name, unit)
+            rows = [row for row in rows if other.times[row] > until]
+            planned = replace(planned, settling=widened(rule, [time for time, _ in course]))
+        if not rows or (problem := _unsteadiness(other, name, own, rows, planned)):
             other.warn(f"{name} is left out at {where}, since it had not settled ({problem})")
             return {}
         mean = fmean(values[row] for row in rows)

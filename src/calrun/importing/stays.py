@@ -31,10 +31,10 @@ from typing import NamedTuple
 import numpy as np
 
 from calrun.engine.settling import Window
-from calrun.importing.at_rest import AtRest, stretches_at_rest
+from calrun.importing.at_rest import ENOUGH_ROWS, AtRest, stretches_at_rest, widened
 from calrun.importing.plan import PlannedVisit
 from calrun.jobs import Settling
-from calrun.store.journal import Direction
+from calrun.store.journal import Direction, Rest
 
 _NEAR_SHARE = 0.01
 """Under a fixed wait, the reference is at a point within this share of the points' span."""
@@ -70,7 +70,7 @@ class Plateau:
     """The reference's mean while settled."""
     beside: Mapping[str, float] = field(default_factory=dict)
     """The point at which each further quantity was settled too."""
-    swings: Mapping[str, float] = field(default_factory=dict)
+    rests: Mapping[str, Rest] = field(default_factory=dict)
     """By sensor, as an automatic rule found them."""
 
 
@@ -121,12 +121,12 @@ def find_stays(log: Log, rules: Mapping[float, Settling]) -> list[Plateau]:
         rule = rules[point]
         left_at = min(left_at, float(times[start]))  # the clock may have been set back
         since = left_at if rule.within else float(times[start])
-        stretches, problem, swings = _settled(log, rows, point, rule, since + rule.at_least)
+        stretches, problem, rests = _settled(log, rows, point, rule, since + rule.at_least)
         for place, settled in enumerate(stretches or [[]]):
             level = fmean(log.reference[row] for row in settled) if settled else math.nan
             is_again = is_return or place > 0
             stay = Plateau(point, direction, rows, settled, problem, is_again, level)
-            stays.append(replace(stay, swings=swings))
+            stays.append(replace(stay, rests=rests))
         searched, latest = stop, index
         left_at = float(times[stop - 1]) if stretches else left_at
     return stays
@@ -158,7 +158,7 @@ def divided(
                 beside, before = {**stay.beside, name: held.point}, (parts or found)[-1:]
                 is_same = any(each.beside == beside for each in before)
                 part = replace(stay, settled=settled, problem="", beside=beside)
-                part = replace(part, swings={**stay.swings, **held.swings})
+                part = replace(part, rests={**stay.rests, **held.rests})
                 parts.append(
                     replace(
                         part,
@@ -182,8 +182,8 @@ def thinned(times: Sequence[float], rows: Sequence[int], interval: float) -> Ite
 
 def _settled(
     log: Log, rows: Sequence[int], point: float, rule: Settling, earliest: float
-) -> tuple[list[list[int]], str, Mapping[str, float]]:
-    """At each level, the rows of the best stretch; why there is none; and the sensors' swings."""
+) -> tuple[list[list[int]], str, Mapping[str, Rest]]:
+    """At each level, the rows of the best stretch; why there is none; and what may remain."""
     times, found = log.times, AtRest()
     if not rule.within:
         waited = [row for row in rows if times[row] >= earliest]
@@ -191,14 +191,14 @@ def _settled(
     if rule.auto:
         columns = {log.name: log.reference, **log.uucs}
         found = stretches_at_rest(times, columns, rows, rule, log.unit)
-    # Rows that lie far apart show no approach, but it says the more when they agree.
+    # A few rows that lie far apart show no approach, but it says the more when they agree.
     is_sparse = times[rows[-1]] - times[rows[0]] >= (len(rows) - 1) * rule.window / 5
-    if not rule.auto or (is_sparse and not found.stretches):
-        found = _steady_windows(log, rows, point, rule, earliest)
+    if not rule.auto or (is_sparse and len(rows) < ENOUGH_ROWS and not found.stretches):
+        found = replace(_steady_windows(log, rows, point, rule, earliest), rests=found.rests)
     if not found.stretches:
         return [], found.problem, {}
     chosen = _best_stretches(log, rows, found.stretches, rule, earliest)
-    return chosen, "" if chosen else _too_soon(rule), found.swings
+    return chosen, "" if chosen else _too_soon(rule), found.rests
 
 
 def _too_soon(rule: Settling) -> str:
@@ -208,7 +208,8 @@ def _too_soon(rule: Settling) -> str:
 def _steady_windows(
     log: Log, rows: Sequence[int], point: float, rule: Settling, earliest: float
 ) -> AtRest:
-    times = log.times
+    times, stated = log.times, rule.window
+    rule = widened(rule, [times[row] for row in rows]) if rule.auto else rule
     reference = Window(rule, log.unit)
     followers = {name: Window(rule, log.unit, log.resolutions[name]) for name in log.uucs}
     # The rule is judged at its own pace, as on a bench, however quick the logger was.
@@ -236,7 +237,7 @@ def _steady_windows(
             stretches[-1][1] = time
         else:
             stretches.append([time - state.seconds, time])
-    return AtRest(stretches or _agreeing(log, rows, rule.window, rule.within or 0.0), problem)
+    return AtRest(stretches or _agreeing(log, rows, stated, rule.within or 0.0), problem)
 
 
 def _best_stretches(
