@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from calrun.bench.driver import UNITS, quantity_in
-from calrun.units import convert
+from calrun.units import compatible, convert
 
 
 class Channel:
@@ -82,8 +82,10 @@ class Channel:
         )
 
     def command(self, target: float, unit: str, now: float) -> None:
-        """`drive`, likewise."""
+        """`drive`, likewise. A chamber is also set in the unit of a further quantity."""
         quantity = self._quantity_in(unit)
+        if not compatible(unit, UNITS.get(quantity, unit)):
+            quantity = quantity_in(unit)
         self.drive(
             quantity, convert(target, unit, UNITS.get(quantity, self.other_unit or unit)), now
         )
