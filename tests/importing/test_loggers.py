@@ -168,6 +168,16 @@ def test_a_step_at_the_very_start_does_not_move_a_right_clock():
     assert found is None or abs(found) < 60
 
 
+def test_a_chamber_that_is_set_by_hand_is_simulated_with_its_humidity(folder):
+    job = SHORT.replace('"weiss-votsch"\nat = "127.0.0.1:49531"', '"manual"')
+    assert job != SHORT
+    (folder / "job.toml").write_text(job, "utf-8")
+    ran = calrun("run", "job.toml", "--simulate", "--serial", "A-1", "--json")
+    assert ran.status == 0, ran.err
+    points = points_of(ran.json, "logger-1", "humidity at 23 °C")
+    assert [point["reference"] for point in points] == pytest.approx([30, 70], abs=2)
+
+
 IMPORTED = """
 procedure = "in-order"
 scheme = "gum"
@@ -229,6 +239,21 @@ def test_the_reference_may_be_a_file_too(folder):
     (point,) = points_of(result, "fridge", "humidity at 40 °C")
     assert point["error"] == pytest.approx(-2, abs=0.05)
     assert logs["van"]["problem"] and calrun("replay", 1).status == 0
+
+
+def test_a_certificate_counts_each_visit_once_and_names_no_other_loggers_file(folder):
+    job = IMPORTED + LOGGER.format("fridge", "A-1") + LOGGER.format("van", "A-2")
+    (folder / "job.toml").write_text(job, "utf-8")
+    both = list(zip(followed([5, 40, 20], 1), followed([60, 30, 45], 1), strict=True))[::6]
+    rows = [f"2026-06-03 {n // 60:02}:{n % 60:02},{t:.2f},{h:.2f}" for n, (t, h) in enumerate(both)]
+    for name in ("reference", "fridge", "van"):
+        heading = f"Time,{name} (°C),humidity {name} (%rh)"
+        (folder / f"{name}.csv").write_text("\n".join([heading, *rows]), "utf-8")
+    assert calrun("import", "job.toml", "reference.csv", "fridge.csv", "van.csv").status == 0
+    assert calrun("certificate", 1, "--uuc", "van", "-o", "van.html").status == 0
+    page = (folder / "van.html").read_text("utf-8")
+    assert "from 3 visits" in page
+    assert "reference.csv" in page and "van.csv" in page and "fridge" not in page
 
 
 @pytest.mark.parametrize(

@@ -192,6 +192,7 @@ def draft(source: Analysed, name: str, laboratory: Laboratory, details: Details)
         due=due,
         method=result.method,
         method_notes=(
+            *narrative.import_notes(source.run, result, name, words),
             *narrative.method_notes(source.run, job, uuc, own, words),
             *narrative.log_notes(result, name, words),
         ),

@@ -1,6 +1,7 @@
 """What a certificate says in sentences about its run: the method, departures and remarks."""
 
 import datetime
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from calrun.bench.clock import day_of
@@ -41,12 +42,19 @@ def days(run: Run, result: Result) -> tuple[datetime.date, datetime.date]:
     return began, max(began, day_of(max(times, default=run.header.started)))
 
 
+def import_notes(run: Run, result: Result, uuc: str, words: Words) -> Iterator[str]:
+    """Another logger's file is no source of this one's results, and may name its owner."""
+    if imported := run.header.options.get("imported"):
+        own = {log.digest for log in result.logs if log.instrument == uuc}
+        foreign = {log.digest for log in result.logs} - own
+        further = (each for each in imported.get("others", ()) if each["digest"] not in foreign)
+        yield words("imported", file=_origin(imported, *further))
+
+
 def method_notes(
     run: Run, job: Job, uuc: Instrument[UucTable], own: Sequence[ResultTable], words: Words
 ) -> Iterator[str]:
     points, table = [point for result in own for point in result.points], uuc.table
-    if "imported" in run.header.options:
-        yield words("imported", file=_origin(run.header.options["imported"]))
     if sequence := next((result.sequence for result in own if result.sequence), None):
         count = max(len(point.indications) for point in points)
         yield words("sequence", sequence=sequence, count=count)
@@ -54,8 +62,11 @@ def method_notes(
         counts = sorted({point.visits or 0 for point in points})
         yield words("cycles", count=" / ".join(map(str, counts)))
     elif points and all(point.visits for point in points):
-        readings, visits = (sum(getattr(p, key) for p in points) for key in ("readings", "visits"))
-        yield words("means", readings=readings, visits=visits)
+        visits: Counter[str] = Counter()
+        for result in own:  # One visit serves a temperature and its humidity alike.
+            visits[result.unit if job.further else ""] += sum(p.visits or 0 for p in result.points)
+        readings = sum(point.readings or 0 for point in points)
+        yield words("means", readings=readings, visits=max(visits.values()))
     if job.heading.model and any(point.applied for point in points):
         yield words("model_applied", model=" ".join(job.heading.model.split()))
     yield from filter(None, [uuc.conversion.described(words, job.unit, of_item=True)])
@@ -178,8 +189,7 @@ def _either_way(tolerance: DataSheet, words: Words) -> str:
     return f"±({limit})" if "+" in limit and not limit.startswith("(") else f"±{limit}"
 
 
-def _origin(imported: Json) -> str:
-    files = (imported, *imported.get("others", ()))
+def _origin(*files: Json) -> str:
     return ", ".join(f"{each['file']} (SHA-256 {each['digest'][:16]}…)" for each in files)
 
 
