@@ -59,7 +59,7 @@ def import_views(report: Json) -> Iterator[RenderableType]:
         table.add_row(
             str(visit["visit"]),
             *[printable(visit["series"])] * len(series),
-            f"{visit['point']:g} {visit['unit']}",
+            f"{visit['point']:.10g} {visit['unit']}",
             str(visit["pass"]),
             visit["direction"],
             str(visit["readings"]),

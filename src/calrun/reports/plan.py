@@ -10,6 +10,7 @@ from rich.text import Text
 from calrun.engine.outline import Outline
 from calrun.jobs import Job
 from calrun.reports.result import duration, plain_table
+from calrun.units import convert
 
 _PASSES_SHOWN = 12
 
@@ -34,7 +35,8 @@ def plan_views(job: Job, outline: Outline) -> Iterator[RenderableType]:
     columns = ("Instrument", "Role", "Driver", "Address")
     table = plain_table(columns, columns)
     for i in job.instruments:
-        table.add_row(*map(Text, (i.name, i.role, i.driver_name, i.address.at)))
+        role = "item" if i.role == "uuc" else i.role
+        table.add_row(*map(Text, (i.name, role, i.driver_name, i.address.at)))
     yield table
     yield Text()
     for _, certificate in job.in_force():
@@ -48,13 +50,15 @@ def plan_views(job: Job, outline: Outline) -> Iterator[RenderableType]:
         name = first.function or ", ".join(
             filter(None, (first.series, f"series {first.pass_number}, {first.direction}"))
         )
-        points = ", ".join(f"{visit.point:g}" for visit in visits)
-        yield Text(f"  {name}: {points} {job.unit_of(first.function)}")
+        unit = job.unit_of(first.function)
+        shown = job.functions[first.function].range.unit if first.function else unit
+        points = ", ".join(f"{convert(visit.point, unit, shown):g}" for visit in visits)
+        yield Text(f"  {name}: {points} {shown}")
     if len(passes) > _PASSES_SHOWN:
         yield Text(f"  and {len(passes) - _PASSES_SHOWN} more")
     counts = " to ".join(map(str, dict.fromkeys((min(outline.readings), max(outline.readings)))))
     yield Text(
-        f"{len(outline.visits)} visits of {counts} readings. "
+        f"{len(outline.visits)} visits of {counts} reading{'s' * (counts != '1')}. "
         f"Estimated duration: about {duration(outline.seconds)}."
     )
     for prompt in dict.fromkeys(outline.prompts):
