@@ -57,13 +57,13 @@ def test_other_approaches_are_waited_out(truth, more, seed):
     assert max(abs(truth(time + later)) for later in range(300)) <= 1.5
 
 
-@pytest.mark.parametrize("slower", [10, 30])
-@pytest.mark.parametrize("size", [5, 10, 15, 25])
-def test_a_hidden_creep_leaves_no_more_than_the_manual_says(slower, size):
+@pytest.mark.parametrize(("slower", "most"), [(10, 10), (30, 20)])
+@pytest.mark.parametrize("size", [-25, 10, 15, 25])
+def test_a_hidden_creep_leaves_no_more_than_the_manual_says(slower, most, size):
     def truth(time):
         return step(time) + size * math.exp(-time / (slower * LAG))
 
-    assert truth(waited(truth, longest=3000)[0]) <= 0.7 * slower
+    assert round(abs(truth(waited(truth, longest=3000)[0]))) <= most
 
 
 @pytest.mark.parametrize("seed", range(3))

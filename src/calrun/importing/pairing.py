@@ -4,7 +4,8 @@
   item's log has rows. Each is paired with the nearest row in time of every other table, within the
   settled stretch, and no row is used twice. Readings keep their own times.
 - An item that has no rows in a stretch, or still has a trend there, is left out of that visit, with
-  a warning. If it has fewer than four rows, its last ones must agree within `within`.
+  a warning. If it has fewer than four rows, its last ones must agree within `within`. Under an
+  automatic rule, its rows up to the last in which it was surely on its way are left out too.
 - Clocks are taken as written, and never shifted. `--date` and `--utc-offset` are for the tables
   that state none. An item that reads nearer to another point than to its own gets a warning about
   the clock.
