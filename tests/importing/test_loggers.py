@@ -252,7 +252,7 @@ def test_a_certificate_counts_each_visit_once_and_names_no_other_loggers_file(fo
     assert calrun("import", "job.toml", "reference.csv", "fridge.csv", "van.csv").status == 0
     assert calrun("certificate", 1, "--uuc", "van", "-o", "van.html").status == 0
     page = (folder / "van.html").read_text("utf-8")
-    assert "from 3 visits" in page
+    assert "from 3 visits" in page and "0.1 K; 0.1 %rh" in " ".join(page.split())
     assert "reference.csv" in page and "van.csv" in page and "fridge" not in page
 
 

@@ -108,14 +108,20 @@ def particulars(
     """Those that the job states. A gauge's certificate shows the gaps too."""
     table, heading = uuc.table, job.heading
     ends = [words.amount(end, job.unit) for end in table.measuring_range or ()]
-    size = None if job.functions else table.resolution
+    channels = (
+        each
+        for held, its in job.quantities
+        for each in its.uucs
+        if held.items[each.name] == uuc.name
+    )
+    sizes = () if job.functions else (each.table.resolution for each in (uuc, *channels))
     number, revision = heading.procedure_number, heading.procedure_revision
     found = {
         "procedure": words("revision", number=number, revision=revision).lstrip(", ")
         if revision
         else number,
         "measuring_range": words("from_to", low=ends[0], high=ends[1]) if ends else "",
-        "resolution": words.amount(size.value, size.unit) if size else "",
+        "resolution": "; ".join(words.amount(size.value, size.unit) for size in sizes if size),
         "kind_of_pressure": words(f"pressure_{job.pressure}") if heading.pressure else "",
         "medium": heading.medium
         or (

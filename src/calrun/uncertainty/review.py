@@ -88,7 +88,8 @@ def _curved(budget: Budget, linked: Sequence[Group]) -> Iterator[str]:
 def _scatter(source: Input, fixed_k: bool) -> Iterator[str]:
     n = len(source.readings)
     if source.type == "A" and source.u and source.dof < ENOUGH_READINGS - 1:
-        basis = f"{n} readings" if n == source.dof + 1 else f"{source.dof:g} degrees of freedom"
+        freedom = f"{source.dof:g} degree{'s' * (source.dof != 1)} of freedom"
+        basis = f"{n} readings" if n == source.dof + 1 else freedom
         yield (
             f"{source.name} rests on only {basis}. With fewer than {ENOUGH_READINGS} readings, "
             "its u is unreliable. Take more, or use a pooled s"
