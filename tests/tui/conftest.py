@@ -25,14 +25,24 @@ class Operator:
     def __init__(self, app, pilot):
         self.app, self.pilot, self.bells = app, pilot, 0
         app.bell = self._hear
+        self._seen, display = None, app._display
+
+        def displayed(*arguments):
+            self._seen = None
+            display(*arguments)
+
+        app._display = displayed
 
     def _hear(self):
         self.bells += 1
 
     @property
     def screen(self):
-        """The characters on the terminal, without their colours."""
-        return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
+        """The characters on the terminal, without their colours. They are dear to work out."""
+        top, now = self.app.screen, time.monotonic()
+        if not (self._seen and self._seen[0] is top and now < self._seen[1] + 1):
+            self._seen = top, now, "\n".join(each.text for each in top._compositor.render_strips())
+        return self._seen[2]
 
     async def until(self, condition, what="the condition"):
         deadline = time.monotonic() + PATIENCE

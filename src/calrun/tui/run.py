@@ -45,7 +45,7 @@ class RunScreen(RunView[Follower]):
         super().__init__(feed)
         self._put_up = self._rung_for = 0
         self._rung_at = 0.0
-        self._is_asking = self._is_left_to_a_person = False
+        self._is_asking = self._is_left_to_a_person = self._is_winding_up = False
         self._dialogue: PromptDialogue | None = None
         keys = {
             key
@@ -118,7 +118,8 @@ class RunScreen(RunView[Follower]):
             self._sheet.look(self.feed.view)
         super().look()
         self._attend_prompt()
-        if self.view.next_run and self.is_active and not self._is_asking:
+        is_held = self._is_asking or self._is_winding_up
+        if self.view.next_run and self.is_active and not is_held:
             self._is_asking = True
             self.calrun.open_run(self.view.next_run)
 
@@ -135,6 +136,7 @@ class RunScreen(RunView[Follower]):
             event.kind == "by-hand" and event not in before.events for event in view.events[-20:]
         )
         if is_done or (self._is_left_to_a_person and (view.paused or view.status != "running")):
+            self._is_winding_up = True  # at once, or the queue's next run would take the screen
             self._wind_up(is_done)
 
     @work
@@ -144,6 +146,7 @@ class RunScreen(RunView[Follower]):
             self._is_left_to_a_person = False
             text = f"{panels.safety_of(self.view)}\n\nPress Enter when it is done."
             await self.app.push_screen_wait(Instruction("Make the bench safe", text, "prompt"))
+        self._is_winding_up = False
         typing = self._sheet.input if self._sheet else None
         is_busy = not typing or typing.chosen or typing.text or self.view.queue_goes_on
         if is_done and self.is_active and not is_busy:
