@@ -21,6 +21,11 @@ def pytest_xdist_auto_num_workers():
     return cores if os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS") else cores + 2
 
 
+def pytest_collection_modifyitems(items):
+    """The screen's tests are the longest. At the end, they would leave the other workers idle."""
+    items.sort(key=lambda item: item.path.parent.name != "tui")
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk through every module and test
 
