@@ -81,7 +81,8 @@ def _particulars(own: "Particulars | None") -> dict[str, Any]:
 
     if own is None:
         return dict.fromkeys(("customer", "items", "verdict"))
-    return asdict(own) | {"customer": own.customer or None, "verdict": own.verdict}
+    items = [asdict(item) for item in own.items]
+    return {"customer": own.customer or None, "items": items, "verdict": own.verdict}
 
 
 @app.command()
