@@ -50,10 +50,11 @@ class Page(Screen[None]):
         return self.calrun.choices
 
     def on_screen_suspend(self) -> None:
-        self.add_class("covered")
+        # A class on the screen itself would have every widget in it styled anew.
+        self.query("KeyBar").add_class("covered")
 
     def on_screen_resume(self) -> None:
-        self.remove_class("covered")
+        self.query("KeyBar").remove_class("covered")
 
     async def confirm(self, title: str, question: str, tone: str = "") -> bool:
         answer = await self.app.push_screen_wait(Confirm(title, question, tone))
