@@ -2,12 +2,14 @@
 
 import os
 import sys
+import threading
 import tracemalloc
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
+from calrun.certificates.formats.offline import no_downloads
 from calrun.engine.settling import Watch
 from calrun.errors import CalrunError
 from calrun.jobs import load_job
@@ -16,6 +18,7 @@ from calrun.store.chain import rows_of
 from calrun.store.record import Entry
 from calrun.store.runs import StoredRun
 from calrun.tui.logic import follower as follower_module
+from calrun.tui.logic import launcher
 from calrun.tui.logic.choices import search_runs
 from calrun.tui.logic.follower import Follower, Replayer
 from calrun.tui.logic.launcher import launch_run, watchable_speed
@@ -179,3 +182,17 @@ def test_a_refusal_comes_back_from_a_process_in_a_session_of_its_own(launched, u
 
 def test_the_usual_speed_brings_a_run_within_three_minutes():
     assert [watchable_speed(seconds) for seconds in (60, 3600, 8 * 3600)] == [1, 20, 200]
+
+
+def test_a_run_is_not_started_with_the_proxy_that_keeps_typst_offline(launched, monkeypatch):
+    given, start = [], launcher.detached
+    monkeypatch.setenv("https_proxy", "http://127.0.0.1:1")
+    monkeypatch.setattr(
+        launcher, "detached", lambda *a, **k: given.append(k["env"]) or start(*a, **k)
+    )
+    thread = threading.Thread(target=launcher.Launched, args=(["--version"],))
+    with no_downloads():
+        thread.start()
+        thread.join(0.2)
+    thread.join()
+    assert given[0]["https_proxy"] == "http://127.0.0.1:1"

@@ -11,6 +11,7 @@ from calrun.store.runs import StoredRun
 from calrun.tui.logic.follower import Follower
 from calrun.tui.logic.sheet_input import SheetInput
 from support.by_hand import GAUGE
+from support.runs import template
 
 LINKED = GAUGE.replace(
     'reference = { driver = "manual"',
@@ -120,3 +121,14 @@ def test_a_reference_with_a_link_shows_that_the_point_is_set(desk, db):
     journal = Journal(StoredRun(db, 1).entries)
     assert shown == pytest.approx([-each["gauge"] for each in journal.corrections.values()])
     assert result_of(StoredRun(db, 1))["results"][0]["points"][2]["indication"] == 2.02
+
+
+def test_the_error_as_typed_does_not_rest_on_the_point_before(desk):
+    with desk(template("hand-held-multimeter")) as at:
+        at.until(lambda typing: typing.prompt)
+        at.feed.answer(at.input.view.prompt[0], "done")
+        at.read("30.0")
+        at.until(lambda typing: typing.asked and typing.asked.visit.point == -0.3)
+        at.input.type("-300.1")
+        error = at.input.error_as_typed()
+    assert (error.value, error.unit, error.is_out) == (pytest.approx(-0.1), "mV", False)

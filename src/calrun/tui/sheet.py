@@ -172,7 +172,8 @@ class SheetPanel(Vertical, can_focus=True):
         view = self.input.view
         job = view.job
         is_linked = not job.reference.driver.needs_operator and view.status == "running"
-        reading = panels.figure_of(view, job.reference.name) if is_linked else ""
+        is_here = view.reference_here is not None
+        reading = panels.figure_of(view, job.reference.name) if is_linked and is_here else ""
         is_preload = view.visit and not view.visit.pass_number and view.status == "running"
         last = "Last reference" if view.prompt or view.paused else "Reference"
         parts = ("Preload" * bool(is_preload), f"{last} {reading} {view.unit}" * bool(reading))

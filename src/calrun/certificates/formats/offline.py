@@ -29,3 +29,9 @@ def no_downloads() -> Iterator[None]:
                     del os.environ[name]
                 else:
                     os.environ[name] = value
+
+
+def usual_environment() -> dict[str, str]:
+    """For a process that is started meanwhile, whose notifications must still find their way."""
+    with _one_at_a_time:
+        return dict(os.environ)

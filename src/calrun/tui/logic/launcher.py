@@ -1,6 +1,5 @@
 """Starting calrun in a process that outlives the terminal, and hearing how it began."""
 
-import os
 import re
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import tomlkit
 
+from calrun.certificates.formats.offline import usual_environment
 from calrun.errors import CalrunError
 from calrun.jobs.orders import Order
 from calrun.machine import detached
@@ -40,7 +40,7 @@ class Launched:
     def __init__(self, arguments: Sequence[str]) -> None:
         # -P: a calrun.py in the user's folder is not to be taken for the program.
         command = [sys.executable, "-P", "-m", "calrun", *arguments]
-        environment = {key: value for key, value in os.environ.items() if key not in _STYLING}
+        environment = {key: x for key, x in usual_environment().items() if key not in _STYLING}
         try:
             with tempfile.NamedTemporaryFile(prefix="calrun-", suffix=".log", delete=False) as log:
                 self.log = Path(log.name)

@@ -35,6 +35,7 @@ class LiveRun:
         self._function: str | None = None
         self._sample: list[StoredReading] = []
         self._sweep = -1
+        self._reference_here: float | None = None
         self._heard: set[str] = set()
         self._values: dict[str, float] = {}
         self._room: dict[str, tuple[float, str]] = {}
@@ -93,6 +94,7 @@ class LiveRun:
             value = job.value_of(self._sensors[name], sample, self._function, self._latest)
             if name == job.reference.name:
                 self._trace.append((first.time, value))
+                self._reference_here = value
             self._values[name] = value
             self._heard.add(name)
             if self._watch:
@@ -148,7 +150,7 @@ class LiveRun:
             self._function = attempt.visit.function
             self._values.clear()
         if attempt.kind in ("Approach", "LeadIn"):
-            self._band = None
+            self._band = self._reference_here = None
             self._values = {k: v for k, v in self._values.items() if k == self.job.reference.name}
         if not self._values or (attempt.kind == "Approach" and not self._is_judged()):
             self._trace.clear()
@@ -226,6 +228,7 @@ class LiveRun:
             done=done,
             seconds_left=max((len(self._points) - done) * each - into_visit, 0.0),
             events=tuple(journal.events[-EVENTS_KEPT:]),
+            reference_here=self._reference_here,
             sheet=sheet,
             step=journal.latest,
         )

@@ -86,6 +86,8 @@ class View:
     """The newest ones."""
     prompt: tuple[int, Prompt] | None = None
     """The open prompt, with its number in the mailbox."""
+    reference_here: float | None = None
+    """The reference's value, unless it was last read at another point."""
     sheet: Sheet | None = None
     """If anything is typed by hand."""
     step: Attempt | None = None

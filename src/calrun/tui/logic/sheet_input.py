@@ -298,7 +298,9 @@ class SheetInput:
             return None
         job = self.sheet.job
         is_here = cell.address.stop == self.sheet.at and not job.reference.driver.needs_operator
-        reference = self.view.values.get(job.reference.name) if is_here else None
+        reference = self.view.reference_here if is_here else None
+        if is_here and reference is None and job.functions:  # a calibrator stands at its point
+            reference = cell.visit.point
         waiting = {a: replace(self.sheet.cells[a], value=x) for a, x in self.pending.items()}
         sheet = (
             replace(self.sheet, cells={**self.sheet.cells, **waiting}) if waiting else self.sheet
