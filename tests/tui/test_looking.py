@@ -129,6 +129,24 @@ def test_a_study_shows_its_lines_for_the_job(operate, db):
 
 
 @pytest.mark.parametrize(
+    ("name", "said", "row"),
+    [("hand-held-multimeter", "Errors, mV", " range "), ("weight", "U, mg", "┃     200 ")],
+)
+def test_results_name_the_unit_that_their_figures_are_in(operate, db, name, said, row):
+    start_run(db, load_job(template(name)), RunOptions(simulate=True))
+    table = read_result(StoredRun(db, 1)).tables[0]
+
+    async def script(op):
+        op.app.open_results(1)
+        await op.sees(said, row)
+        cells = next(line for line in op.screen.split("\n") if row in line).split()
+        shown, U = cells[cells.index("2.00") - 1], (table.range or table.points[0]).U
+        assert float(shown) == pytest.approx(1000 * U, rel=0.06)
+
+    operate(script)
+
+
+@pytest.mark.parametrize(
     ("arguments", "said"),
     [
         (["absent.toml"], "absent.toml cannot be read"),

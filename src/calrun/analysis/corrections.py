@@ -332,6 +332,14 @@ CORRECTIONS = (
         jobs="Runs with a pressure that is set by hand, which were resumed, made safe or retaken.",
         applies=jobs.was_interrupted_by_hand,
     ),
+    Correction(
+        "unit-on-the-screen",
+        "0.3.0",
+        (),
+        wrong="The screen's table of results named the job's unit, such as V or g, over figures "
+        "that were in mV or mg. Certificates and `calrun show` were right.",
+        jobs="Figures of multimeters and material measures that were copied from the screen.",
+    ),
 )
 
 

@@ -27,6 +27,7 @@ from calrun.reports.result import (
 from calrun.results.columns import columns_of
 from calrun.results.point import BudgetLine
 from calrun.results.result import Result
+from calrun.results.rounding import in_decades
 from calrun.results.table import ResultTable
 from calrun.store.database import Database
 from calrun.store.runs import StoredRun
@@ -62,14 +63,15 @@ def _grid(
     """The verdict follows the results. With a change, both follow U, so that they are in view."""
     whole = table.range
     U = max(whole.U, *(point.stated_U for point in table.points)) if whole else 0.0
+    columns, usual = columns_of(table), table.shown[0]
+    U *= 10.0 ** in_decades(table.unit, next((c.unit for c in columns if c.key == "U"), ""))[1]
     of_range = {"point": "range", "U": stated(U), "k": f"{whole.k:.2f}"} if whole else {}
-    columns = columns_of(table)
     cells = [
         [number(text, "bold" * (column.key == table.figure)) for text in cells_of(column)]
         + [number(of_range.get(column.key, ""), FAINT)] * bool(whole)
         for column in columns
     ]
-    headings = [column.heading for column in columns]
+    headings = [c.heading + f", {c.unit}" * (c.unit not in ("", usual)) for c in columns]
     place = sum(column.panel == "results" for column in columns)
     verdicts = [point.verdict for point in table.points] + [table.verdict] * bool(whole)
     headings.insert(place, "Verdict")
@@ -241,7 +243,7 @@ class ResultsScreen(Page):
         result, grid = self._results[self._index], self.query_one(Grid)
         standing = self._standings.get(result.uuc)
         grid.show(*_grid(result, changes_in(result, standing), grid.size.width - 1))
-        entitle(grid, f"{result.form.capitalize()}s, {result.unit}", sign_of(result))
+        entitle(grid, f"{result.form.capitalize()}s, {result.shown[0]}", sign_of(result))
         said = words(self._trouble, BAD) or words("The review is going on.", FAINT)
         said = headline(self.run, result, standing) if standing else said
         self.query_one("#standing", Static).update(said)
