@@ -13,7 +13,7 @@ from calrun.files import parse_toml
 from calrun.results.verdicts import AS_LEFT, Judged, verdict_of, worst
 from calrun.store import tables
 from calrun.store.database import Database
-from calrun.store.issues import IssueRow, cancellations
+from calrun.store.issues import IssueRow, still_valid
 from calrun.store.journal import Journal
 from calrun.store.ledger import known
 from calrun.store.runs import StoredRun, Summary
@@ -131,8 +131,7 @@ class RunList:
             if (held := self._issued) and held[0] == count and held[1] <= since:
                 return held[2]
             rows = IssueRow.read(connection, known.c.time >= since, keep=_what_is_listed)
-            void = {*cancellations(connection), *(old for row in rows for old in row.replaced)}
-            for row in (row for row in rows if not {row.digest, row.number} & void):
+            for row in still_valid(connection, rows):
                 found.setdefault(row.data["run"], []).append(row.data["listed"])
             self._issued = count, since, found
         return found

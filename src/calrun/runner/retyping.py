@@ -11,7 +11,7 @@ from calrun.runner.sheet import Cell
 from calrun.store import mailbox
 from calrun.store.chain import first_break
 from calrun.store.database import Database
-from calrun.store.issues import IssueRow, cancellations
+from calrun.store.issues import IssueRow, still_valid
 from calrun.store.journal import Journal
 from calrun.store.record import Entry, Row
 from calrun.store.recorder import Recorder
@@ -95,10 +95,9 @@ def after_retyping(db: Database, run_id: int) -> list[str]:
     uuid = StoredRun(db, run_id).header.uuid
     with db.reading() as connection:
         issues = [each for each in IssueRow.read(connection) if each.data["run"] == uuid]
-        void = {*cancellations(connection), *(name for each in issues for name in each.replaced)}
+        valid = still_valid(connection, issues)
     return [
         f"Certificate {each.number} rests on the readings as they were. If its figures have "
         "changed, issue an amendment."
-        for each in issues
-        if void.isdisjoint((each.number, each.digest))
+        for each in valid
     ]

@@ -1,6 +1,6 @@
 """Issued certificates, which are rows of the ledger and are stored nowhere else."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -67,3 +67,9 @@ class IssueRow:
             lambda each: each.digest,
             lambda each: [digests.get(named, named) for named in each.replaced],
         )
+
+
+def still_valid(connection: Connection, issues: Sequence[IssueRow]) -> list[IssueRow]:
+    """Those that are neither cancelled nor replaced by another of them."""
+    void = {*cancellations(connection), *(old for each in issues for old in each.replaced)}
+    return [each for each in issues if void.isdisjoint((each.number, each.digest))]
