@@ -74,7 +74,8 @@ class FormPage(Page):
             each.select_all() if each is self.focused else each.action_home()
 
     def remark(self, text: object, style: str = "") -> None:
-        self.query_one("#remark", Static).update(words(text, style))
+        for each in self.query("#remark").results(Static):  # none, while the page is taken down
+            each.update(words(text, style))
 
     @property
     def focused_key(self) -> Any:

@@ -109,6 +109,8 @@ class OrderScreen(FormPage):
     async def show(self) -> None:
         form, index = self.form, self._index
         shown = await asyncio.to_thread(form.shown)
+        if not self.query("#remark"):  # the run has opened meanwhile, and the page is taken down
+            return
         values = {"points": shown.points or "", "count": str(form.count)}
         for key in self.fields:
             if isinstance(key, tuple):
